@@ -1,0 +1,63 @@
+//! Instantiates the kernels for every dimension and degree, and maps run-time choices onto them.
+//!
+//! Space kernels depend on (D, N) and time kernels on M alone, so the compiler sees 26 + 13
+//! instances and any pair (N, M) can still be chosen.
+
+use crate::convection::{Convection, Rusanov};
+use crate::simd::Simd;
+use crate::stencil::{Blocks, Compiled, Stencils};
+use crate::time::{Slab, TimeKernels, TimeMatrices};
+
+/// The highest degree, in space and in time.
+pub const MAX_DEGREE: usize = 12;
+
+/// Makes the kernels of one dimension and degree.
+pub trait SpaceKernels: Send + Sync {
+    /// Compiles block rows.
+    fn stencils(&self, simd: Simd, rows: &[Blocks]) -> Box<dyn Stencils>;
+
+    /// Convection with a Rusanov speed of `speed` times the larger normal velocity.
+    fn convection(&self, simd: Simd, speed: f64) -> Box<dyn Convection>;
+}
+
+struct Instance<const D: usize, const P: usize>;
+
+impl<const D: usize, const P: usize> SpaceKernels for Instance<D, P> {
+    fn stencils(&self, simd: Simd, rows: &[Blocks]) -> Box<dyn Stencils> {
+        Box::new(Compiled::<D, P>::new(simd, rows))
+    }
+
+    fn convection(&self, simd: Simd, speed: f64) -> Box<dyn Convection> {
+        Box::new(Rusanov::<D, P>::new(simd, speed))
+    }
+}
+
+macro_rules! instantiate {
+    ($($degree:literal)*) => { paste::paste! {
+        $(
+            static [<PLANE_P $degree>]: Instance<2, { $degree + 1 }> = Instance;
+            static [<VOLUME_P $degree>]: Instance<3, { $degree + 1 }> = Instance;
+        )*
+
+        /// The kernels for this dimension and degree N, if they were compiled.
+        pub fn space_kernels(dimension: usize, degree: usize) -> Option<&'static dyn SpaceKernels> {
+            match (dimension, degree) {
+                $(
+                    (2, $degree) => Some(&[<PLANE_P $degree>]),
+                    (3, $degree) => Some(&[<VOLUME_P $degree>]),
+                )*
+                _ => None,
+            }
+        }
+
+        /// The kernels for this degree M in time, if they were compiled.
+        pub fn time_kernels(simd: Simd, degree: usize, matrices: &TimeMatrices) -> Option<Box<dyn TimeKernels>> {
+            match degree {
+                $($degree => Some(Box::new(Slab::<{ $degree + 1 }>::new(simd, matrices))),)*
+                _ => None,
+            }
+        }
+    }};
+}
+
+instantiate!(0 1 2 3 4 5 6 7 8 9 10 11 12);

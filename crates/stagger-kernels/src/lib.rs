@@ -1,0 +1,33 @@
+//! The inner loops of Stagger, specialised at compile time for each dimension and degree.
+//!
+//! This crate is an implementation detail of `stagger` and promises no stable interface.
+//!
+//! Data come in two shapes, both made of [`Lanes`]:
+//!
+//! - A *tile* is one row of elements along x. It holds `P^(D-1)` contiguous rows of nodes, where
+//!   `P` is the degree plus one. Kernels named `across` work along y or z, with lanes along a row.
+//! - A *line* is eight rows, transposed by [`pack`] so that each lane holds one of them. Kernels
+//!   named `along` work on lines.
+#![allow(unsafe_code)]
+
+mod basis;
+mod columns;
+mod convection;
+mod instances;
+mod simd;
+mod stencil;
+#[cfg(test)]
+mod tests;
+mod tile;
+mod time;
+mod transform;
+
+pub use basis::Basis;
+pub use columns::{Column, ColumnShape, Columns};
+pub use convection::{Convection, ConvectionCell};
+pub use instances::{MAX_DEGREE, SpaceKernels, space_kernels, time_kernels};
+pub use simd::{LANES, Lanes, Simd};
+pub use stencil::{Blocks, Stencils};
+pub use tile::{Span, Store, pack, unpack};
+pub use time::{TimeKernels, TimeMatrices, TimeMatrix};
+pub use transform::{Block, Transform};

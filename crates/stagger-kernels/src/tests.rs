@@ -1,0 +1,228 @@
+//! Every instance, on every instruction set of this processor, against a plain loop.
+
+use crate::*;
+use approx::assert_abs_diff_eq;
+use bytemuck::cast_slice;
+use fastrand::Rng;
+
+fn numbers(rng: &mut Rng, count: usize) -> Vec<f64> {
+    (0..count).map(|_| 2.0 * rng.f64() - 1.0).collect()
+}
+
+fn vectors(rng: &mut Rng, count: usize) -> Vec<Lanes> {
+    (0..count).map(|_| Lanes(std::array::from_fn(|_| 2.0 * rng.f64() - 1.0))).collect()
+}
+
+fn flat(lanes: &[Lanes]) -> &[f64] {
+    cast_slice(lanes)
+}
+
+/// Calls `check(rng, simd, kernels, dimension, nodes)` for every instance.
+fn each_instance(check: impl Fn(&mut Rng, Simd, &dyn SpaceKernels, usize, usize)) {
+    let mut rng = Rng::with_seed(1);
+    for simd in Simd::available() {
+        for (dimension, degree) in (0..=MAX_DEGREE).flat_map(|degree| [(2, degree), (3, degree)]) {
+            check(&mut rng, simd, space_kernels(dimension, degree).unwrap(), dimension, degree + 1);
+        }
+    }
+}
+
+/// General, symmetric and antisymmetric rows over each range of cells.
+fn random_rows(rng: &mut Rng, n: usize) -> Vec<Blocks> {
+    let mut rows = Vec::new();
+    for taps in [0..3, 0..2, 1..3, 1..2] {
+        for sign in [0.0, 1.0, -1.0] {
+            let raw = numbers(rng, taps.len() * n * n);
+            let mut entries = raw.iter().zip(raw.iter().rev()).map(|(a, b)| a + sign * b);
+            let mut block = |tap| {
+                if taps.contains(&tap) { entries.by_ref().take(n * n).collect() } else { vec![0.0; n * n] }
+            };
+            rows.push([block(0), block(1), block(2)]);
+        }
+    }
+    rows
+}
+
+fn plain_row(row: &Blocks, n: usize, i: usize, value: impl Fn(usize, usize) -> f64) -> f64 {
+    (0..3 * n).map(|k| row[k / n][i + n * (k % n)] * value(k / n, k % n)).sum()
+}
+
+/// A span that starts and ends inside a vector, with the stride of its nodes in values.
+fn ragged_span(axis: usize, n: usize) -> (Span, usize) {
+    (Span { axis, pitch: 3, x: 3..21 }, 3 * LANES * n.pow(axis as u32 - 1))
+}
+
+#[test]
+fn the_basis_integrates_and_differentiates_exactly() {
+    for n in 1..=17 {
+        let basis = Basis::new(n);
+        let power = 2 * n as i32 - 1;
+        let integral: f64 = (0..n).map(|i| basis.weights[i] * basis.nodes[i].powi(power)).sum();
+        assert_abs_diff_eq!(integral, 1.0 / f64::from(power + 1), epsilon = 1e-15);
+        let slope: f64 = (0..n).map(|i| basis.slope(i, 1.0) * basis.nodes[i].powi(n as i32 - 1)).sum();
+        assert_abs_diff_eq!(slope, n as f64 - 1.0, epsilon = 1e-11);
+    }
+}
+
+#[test]
+fn stencils_agree_with_a_plain_loop() {
+    each_instance(|rng, simd, kernels, dimension, n| {
+        let rows = random_rows(rng, n);
+        let stencils = kernels.stencils(simd, &rows);
+        let ids: Vec<u32> = (0..rows.len() as u32).collect();
+        let (source, mut target) = (vectors(rng, rows.len() * n), vectors(rng, rows.len() * n));
+        stencils.along(&ids, &source, &mut target, Store::Set(2.0));
+        for (at, &value) in flat(&target).iter().enumerate() {
+            let (cell, i, lane) = (at / LANES / n, at / LANES % n, at % LANES);
+            let node = |tap, j| source[(cell + rows.len() + tap - 1) % rows.len() * n + j].0[lane];
+            assert_abs_diff_eq!(value, 2.0 * plain_row(&rows[cell], n, i, node), epsilon = 1e-12);
+        }
+        for (id, axis) in ids.iter().flat_map(|&id| (1..dimension).map(move |axis| (id, axis))) {
+            let (span, stride) = ragged_span(axis, n);
+            let [a, b, c, old] = [(); 4].map(|()| vectors(rng, 3 * n.pow(dimension as u32 - 1)));
+            let mut target = old.clone();
+            stencils.across(id, [&a, &b, &c], &mut target, &span, Store::Add(-0.5));
+            for (at, &value) in flat(&target).iter().enumerate() {
+                let i = at / stride % n;
+                let sum = plain_row(&rows[id as usize], n, i, |tap, j| {
+                    flat([&a, &b, &c][tap])[at - i * stride + j * stride]
+                });
+                let change = if span.x.contains(&(at % 24)) { -0.5 * sum } else { 0.0 };
+                assert_abs_diff_eq!(value, flat(&old)[at] + change, epsilon = 1e-12);
+            }
+        }
+    });
+}
+
+/// −C at node `i`, from `value(component, cell, node)`.
+fn plain_convection(
+    basis: &Basis,
+    cell: ConvectionCell,
+    [normal, carried]: [usize; 2],
+    i: usize,
+    value: impl Fn(usize, usize, usize) -> f64,
+) -> f64 {
+    let nodes = 0..basis.count();
+    let trace = |c, cell, end| nodes.clone().map(|j| basis.value(j, end) * value(c, cell, j)).sum::<f64>();
+    let flux = |face: usize| {
+        let [u, q] = [normal, carried].map(|c| [trace(c, face, 1.0), trace(c, face + 1, 0.0)]);
+        let speed = 2.0 * u[0].abs().max(u[1].abs());
+        if cell.open[face] { 0.5 * (u[0] * q[0] + u[1] * q[1]) - 0.5 * speed * (q[1] - q[0]) } else { 0.0 }
+    };
+    let term =
+        |j| basis.slope(i, basis.nodes[j]) * value(normal, 1, j) * value(carried, 1, j) * basis.weights[j];
+    let weak =
+        nodes.clone().map(term).sum::<f64>() + basis.value(i, 0.0) * flux(0) - basis.value(i, 1.0) * flux(1);
+    weak * cell.inverse_width / basis.weights[i]
+}
+
+#[test]
+fn convection_agrees_with_a_plain_loop() {
+    each_instance(|rng, simd, kernels, dimension, n| {
+        let (basis, convection) = (Basis::new(n), kernels.convection(simd, 2.0));
+        let cells = [[true, true], [true, false], [false, true]]
+            .map(|open| ConvectionCell { inverse_width: 0.7, open });
+        let [lines, mut targets] = [(); 2].map(|()| [(); 3].map(|()| vectors(rng, 3 * n)));
+        convection.along(
+            &cells,
+            lines.each_ref().map(|line| &line[..]),
+            targets.each_mut().map(|line| &mut line[..]),
+        );
+        for (c, at) in (0..dimension).flat_map(|c| (0..3 * n).map(move |at| (c, at))) {
+            let node =
+                |c: usize, tap: usize, j: usize| lines[c][(at / n + 2 + tap) % 3 * n + j].0[at % LANES];
+            let expected = plain_convection(&basis, cells[at / n], [0, c], at % n, node);
+            assert_abs_diff_eq!(targets[c][at].0[at % LANES], expected, epsilon = 1e-10);
+        }
+        for axis in 1..dimension {
+            let ((span, stride), length) = (ragged_span(axis, n), 3 * n.pow(dimension as u32 - 1));
+            let tiles = [(); 3].map(|()| [(); 3].map(|()| vectors(rng, length)));
+            let mut targets = [(); 3].map(|()| vec![Lanes::ZERO; length]);
+            let sources = tiles.each_ref().map(|three| three.each_ref().map(|tile| &tile[..]));
+            convection.across(cells[axis - 1], sources, targets.each_mut().map(|tile| &mut tile[..]), &span);
+            for (c, at) in (0..dimension).flat_map(|c| (0..length * LANES).step_by(17).map(move |at| (c, at)))
+            {
+                let i = at / stride % n;
+                let node =
+                    |c: usize, tap: usize, j: usize| flat(&tiles[c][tap])[at - i * stride + j * stride];
+                let inside = f64::from(span.x.contains(&(at % 24)));
+                let expected = inside * plain_convection(&basis, cells[axis - 1], [axis, c], i, node);
+                assert_abs_diff_eq!(flat(&targets[c])[at], expected, epsilon = 1e-10);
+            }
+        }
+    });
+}
+
+#[test]
+fn packing_transposes_and_unpacking_undoes_it() {
+    let mut rng = Rng::with_seed(2);
+    for (simd, count) in
+        Simd::available().into_iter().flat_map(|simd| (1..=LANES).map(move |count| (simd, count)))
+    {
+        let (rows, mut line) = (vectors(&mut rng, 2 * count), vec![Lanes::ZERO; 16]);
+        pack(simd, &rows, 2, &mut line);
+        assert!((0..16 * count).all(|at| line[at % 16].0[at / 16] == flat(&rows)[at]));
+        let mut doubled = vectors(&mut rng, 2 * count);
+        unpack(simd, &line, &mut doubled, 2, false);
+        unpack(simd, &line, &mut doubled, 2, true);
+        assert!(flat(&doubled).iter().zip(flat(&rows)).all(|(&twice, once)| twice == 2.0 * once));
+    }
+}
+
+#[test]
+fn transforms_agree_with_a_plain_loop() {
+    let mut rng = Rng::with_seed(3);
+    for (simd, size) in Simd::available().into_iter().flat_map(|simd| (1..15).map(move |size| (simd, size))) {
+        let mut factor = || {
+            let (mut order, entries): (Vec<_>, _) = ((0..2 * size).collect(), numbers(&mut rng, size * size));
+            rng.shuffle(&mut order);
+            let block = |k| {
+                Block::from_fn(
+                    order[k * size..][..size].to_vec(),
+                    (k..2 * size).step_by(2).collect(),
+                    |i, j| entries[i + size * j],
+                )
+            };
+            vec![block(0), block(1)]
+        };
+        let factors: Vec<_> = (0..=size % 4).map(|_| factor()).collect();
+        let mut line = vectors(&mut rng, 2 * size);
+        let mut expected: Vec<f64> = line.iter().map(|lanes| lanes.0[5]).collect();
+        for factor in &factors {
+            let source = expected.clone();
+            for (block, i) in factor.iter().flat_map(|block| (0..size).map(move |i| (block, i))) {
+                expected[block.rows[i]] =
+                    (0..size).map(|j| block.entries[i * size + j] * source[block.columns[j]]).sum();
+            }
+        }
+        Transform::new(simd, 2 * size, &factors).apply(&mut line, &mut vec![Lanes::ZERO; 4 * size]);
+        line.iter()
+            .zip(expected)
+            .for_each(|(lanes, value)| assert_abs_diff_eq!(lanes.0[5], value, epsilon = 1e-12));
+    }
+}
+
+#[test]
+fn time_kernels_agree_with_a_plain_loop() {
+    let mut rng = Rng::with_seed(4);
+    for (simd, q) in Simd::available().into_iter().flat_map(|simd| (1..=13).map(move |q| (simd, q))) {
+        let identity: Vec<f64> = (0..q * q).map(|k| f64::from(k % q == k / q)).collect();
+        let a: Vec<f64> =
+            (0..q * q).map(|k| if k % q > k / q + 1 { 0.0 } else { identity[k] + 0.1 * rng.f64() }).collect();
+        let (enter, leave) = (identity.clone(), identity.clone());
+        let matrices =
+            TimeMatrices { integral: a.clone(), derivative: identity, enter, hessenberg: a.clone(), leave };
+        let kernels = time_kernels(simd, q - 1, &matrices).unwrap();
+        let (x, eigenvalues) = (vectors(&mut rng, q), vectors(&mut rng, 1));
+        let mut product = x.clone();
+        kernels.multiply(TimeMatrix::Integral, 3.0, &mut product.chunks_mut(1).collect::<Vec<_>>());
+        let mut b = x.clone();
+        for (i, lane) in (0..q * LANES).map(|at| (at / LANES, at % LANES)) {
+            let plain: f64 = (0..q).map(|j| 3.0 * a[i + q * j] * x[j].0[lane]).sum();
+            assert_abs_diff_eq!(product[i].0[lane], plain, epsilon = 1e-13);
+            b[i].0[lane] += (eigenvalues[0].0[lane] + 2.0) * plain;
+        }
+        kernels.solve(3.0, &eigenvalues, 2.0, &mut b.chunks_mut(1).collect::<Vec<_>>(), 0);
+        assert_abs_diff_eq!(flat(&b), flat(&x), epsilon = 1e-13);
+    }
+}
