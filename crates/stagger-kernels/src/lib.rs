@@ -14,6 +14,7 @@ mod basis;
 mod columns;
 mod convection;
 mod instances;
+mod memory;
 mod simd;
 mod stencil;
 #[cfg(test)]
@@ -26,6 +27,7 @@ pub use basis::Basis;
 pub use columns::{Column, ColumnShape, Columns};
 pub use convection::{Convection, ConvectionCell};
 pub use instances::{MAX_DEGREE, SpaceKernels, space_kernels, time_kernels};
+pub use memory::zeroed;
 pub use simd::{LANES, Lanes, Simd};
 pub use stencil::{Blocks, Stencils};
 pub use tile::{Span, Store, pack, unpack};

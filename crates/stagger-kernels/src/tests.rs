@@ -74,7 +74,8 @@ fn stencils_agree_with_a_plain_loop() {
         stencils.along(&ids, &source, &mut target, Store::Set(2.0));
         for (at, &value) in flat(&target).iter().enumerate() {
             let (cell, i, lane) = (at / LANES / n, at / LANES % n, at % LANES);
-            let node = |tap, j| source[(cell + rows.len() + tap - 1) % rows.len() * n + j].0[lane];
+            let node =
+                |tap: usize, j: usize| source[(cell + rows.len() + tap - 1) % rows.len() * n + j].0[lane];
             assert_abs_diff_eq!(value, 2.0 * plain_row(&rows[cell], n, i, node), epsilon = 1e-12);
         }
         for (id, axis) in ids.iter().flat_map(|&id| (1..dimension).map(move |axis| (id, axis))) {

@@ -1,0 +1,110 @@
+//! Writes files so that a reader sees the old contents or the new, never a part.
+
+use crate::error::{Error, Result};
+use stagger::internal::Communicator;
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+/// Where a file grows until it is whole.
+pub(crate) fn draft_of(path: &Path) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(".part");
+    name.into()
+}
+
+/// Replaces `path` by what `fill` writes, creating its folder if need be.
+pub fn replace_with(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+    let draft = draft_of(path);
+    let write = || {
+        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        let mut file = BufWriter::with_capacity(1 << 18, File::create(&draft)?);
+        fill(&mut file)?;
+        file.flush()?;
+        fs::rename(&draft, path)
+    };
+    write().map_err(|cause| {
+        // The draft is of no use, and on a full disk its room is.
+        let _ = fs::remove_file(&draft);
+        Error::writing(path, cause)
+    })
+}
+
+/// Replaces `path` by `contents`.
+pub fn replace(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    replace_with(path, |file| file.write_all(contents.as_ref()))
+}
+
+/// Makes a failure on any rank the failure of all, so that they stop together with one message.
+pub fn agree<T>(ranks: &(dyn Communicator + 'static), result: Result<T>) -> Result<T> {
+    let own = result.as_ref().err().map(|error| (error.status(), error.to_string()));
+    let claim =
+        own.as_ref().map(|(status, message)| [ranks.rank() as f64, f64::from(*status), message.len() as f64]);
+    let Some([rank, status, length]) = ranks.first(claim) else { return result };
+    let mut bytes = match own {
+        Some((_, message)) if rank == ranks.rank() as f64 => message.bytes().map(f64::from).collect(),
+        _ => vec![0.0; length as usize],
+    };
+    ranks.sum(&mut bytes);
+    let bytes: Vec<u8> = bytes.into_iter().map(|byte| byte as u8).collect();
+    Err(Error::with_status(status as u8, String::from_utf8_lossy(&bytes).into()))
+}
+
+/// Runs `work` on the first rank alone, and shares its failure.
+pub fn on_first(ranks: &(dyn Communicator + 'static), work: impl FnOnce() -> Result<()>) -> Result<()> {
+    agree(ranks, if ranks.rank() == 0 { work() } else { Ok(()) })
+}
+
+/// One rank's handle on a file that all ranks write their own parts of.
+pub(crate) struct Parts {
+    file: BufWriter<File>,
+    position: u64,
+}
+
+impl Parts {
+    pub(crate) fn put(&mut self, position: u64, bytes: &[u8]) -> io::Result<()> {
+        if position != self.position {
+            self.file.seek(SeekFrom::Start(position))?;
+        }
+        self.position = position + bytes.len() as u64;
+        self.file.write_all(bytes)
+    }
+}
+
+/// Writes the draft of `path`: `header`, then what `fill` puts on each rank. On success every part
+/// is on the disk; on failure the draft is gone.
+pub(crate) fn write_together(
+    ranks: &(dyn Communicator + 'static),
+    path: &Path,
+    header: &[u8],
+    fill: impl FnOnce(&mut Parts) -> io::Result<()>,
+) -> Result<PathBuf> {
+    let (draft, failure) = (draft_of(path), |cause| Error::writing(path, cause));
+    let write = || {
+        let mut parts = Parts {
+            file: BufWriter::with_capacity(1 << 18, OpenOptions::new().write(true).open(&draft)?),
+            position: 0,
+        };
+        fill(&mut parts)?;
+        parts.file.flush()?;
+        parts.file.get_ref().sync_all()
+    };
+    let create = || {
+        path.parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .and_then(|()| fs::write(&draft, header))
+            .map_err(failure)
+    };
+    let written = on_first(ranks, create).and_then(|()| agree(ranks, write().map_err(failure)));
+    if written.is_err() && ranks.rank() == 0 {
+        let _ = fs::remove_file(&draft);
+    }
+    written.map(|()| draft)
+}
+
+/// The little-endian bytes of `values`, in `buffer`.
+pub(crate) fn encode<'a>(values: &[f64], buffer: &'a mut Vec<u8>) -> &'a mut Vec<u8> {
+    buffer.clear();
+    buffer.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    buffer
+}

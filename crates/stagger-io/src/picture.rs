@@ -1,0 +1,121 @@
+//! Pictures of a plane through a flow.
+
+use crate::plot::Map;
+use stagger::Sample;
+use stagger::internal::Engine;
+
+pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
+
+/// The rows of pixels that are sampled at once, which bounds the memory that a picture takes.
+const BAND: usize = 32;
+
+/// What a picture colours by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quantity {
+    /// |u|.
+    Speed,
+    /// One component of the velocity.
+    Velocity(usize),
+    /// The pressure.
+    Pressure,
+    /// The vorticity normal to the plane.
+    Vorticity,
+    /// The Q-criterion.
+    Q,
+}
+
+impl Quantity {
+    pub(crate) const NAMED: [(&str, Self); 7] = [
+        ("speed", Self::Speed),
+        ("u", Self::Velocity(0)),
+        ("v", Self::Velocity(1)),
+        ("w", Self::Velocity(2)),
+        ("p", Self::Pressure),
+        ("vorticity", Self::Vorticity),
+        ("q", Self::Q),
+    ];
+
+    pub(crate) fn name(self) -> &'static str {
+        Self::NAMED.iter().find(|(_, quantity)| *quantity == self).map_or("", |(name, _)| name)
+    }
+
+    fn of(self, sample: &Sample, normal: usize) -> f64 {
+        match self {
+            Self::Speed => sample.velocity.iter().map(|u| u * u).sum::<f64>().sqrt(),
+            Self::Velocity(component) => sample.velocity[component],
+            Self::Pressure => sample.pressure,
+            Self::Vorticity => sample.vorticity()[normal],
+            Self::Q => sample.q_criterion(),
+        }
+    }
+}
+
+/// What to draw.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Picture {
+    /// The colour.
+    pub quantity: Quantity,
+    /// The axis normal to the plane.
+    pub normal: usize,
+    /// The plane's position; by default the middle of the box.
+    pub at: Option<f64>,
+    /// The part of each axis to show; by default all of it.
+    pub window: [Option<[f64; 2]>; 3],
+    /// The ends of the colour scale.
+    pub range: Option<[f64; 2]>,
+    /// Whether to draw streamlines of the velocity in the plane.
+    pub streamlines: bool,
+}
+
+impl Picture {
+    /// The whole middle plane along z, without streamlines.
+    pub fn of(quantity: Quantity) -> Self {
+        Self { quantity, normal: 2, at: None, window: [None; 3], range: None, streamlines: false }
+    }
+
+    /// Samples the flow. Every rank must call this.
+    pub fn draw(&self, engine: &Engine, title: &str) -> Map {
+        let ends = |axis: usize| {
+            let edges = engine.mesh().axes[axis].edges();
+            self.window[axis].unwrap_or([edges[0], edges[edges.len() - 1]])
+        };
+        let plane = [[1, 2], [0, 2], [0, 1]][self.normal];
+        let (extent, position) =
+            (plane.map(ends), [self.at.unwrap_or(0.5 * ends(self.normal).iter().sum::<f64>())]);
+        let size = Map::size_for(extent);
+        let [across, up] = [0, 1].map(|k| {
+            (0..size[k])
+                .map(|i| extent[k][0] + (extent[k][1] - extent[k][0]) * (i as f64 + 0.5) / size[k] as f64)
+                .collect::<Vec<_>>()
+        });
+        let (mut values, mut velocity) = (Vec::new(), Vec::new());
+        for band in up.chunks(BAND) {
+            let mut lattice = [&position[..]; 3];
+            (lattice[plane[0]], lattice[plane[1]]) = (&across, band);
+            let samples = engine.sample_lattice(lattice);
+            values.extend(
+                samples.iter().map(|sample| sample.map(|sample| self.quantity.of(&sample, self.normal))),
+            );
+            velocity.extend(
+                samples
+                    .iter()
+                    .filter(|_| self.streamlines)
+                    .map(|sample| sample.map(|sample| plane.map(|axis| sample.velocity[axis]))),
+            );
+        }
+        let place = if engine.mesh().dimension == 3 {
+            format!(", {} = {:.4}", AXES[self.normal], position[0])
+        } else {
+            String::new()
+        };
+        let labels = [format!("{title}{place}"), AXES[plane[0]].into(), AXES[plane[1]].into()];
+        Map {
+            labels,
+            extent,
+            size,
+            values,
+            velocity: self.streamlines.then_some(velocity),
+            range: self.range,
+        }
+    }
+}

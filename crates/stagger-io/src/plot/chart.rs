@@ -1,0 +1,153 @@
+//! Line charts.
+
+use super::{Area, Drawn, FONT, Scale, load_font, printable, save_png};
+use crate::error::{Error, Result};
+use crate::files;
+use plotters::prelude::*;
+use std::path::Path;
+
+const PANEL: (u32, u32) = (560, 430);
+
+/// How a series is drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Style {
+    /// A line.
+    Line,
+    /// Open circles.
+    Markers,
+    /// A line through dots.
+    Dotted,
+}
+
+struct Series {
+    label: String,
+    style: Style,
+    colour: usize,
+    points: Vec<(f64, f64)>,
+}
+
+/// One panel.
+pub struct Chart {
+    labels: [String; 3],
+    logarithmic: [bool; 2],
+    series: Vec<Series>,
+}
+
+impl Chart {
+    /// An empty chart with linear axes.
+    pub fn new(title: &str, x: &str, y: &str) -> Self {
+        Self { labels: [title, x, y].map(printable), logarithmic: [false; 2], series: Vec::new() }
+    }
+
+    /// Makes the x or the y axis logarithmic. Call it before adding a series.
+    #[must_use]
+    pub fn logarithmic(self, x: bool, y: bool) -> Self {
+        Self { logarithmic: [x, y], ..self }
+    }
+
+    /// Adds a series in one of ten colours. An empty label keeps it out of the legend.
+    pub fn add(
+        &mut self,
+        label: &str,
+        style: Style,
+        colour: usize,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) {
+        let [log_x, log_y] = self.logarithmic;
+        let mut points: Vec<_> = points
+            .into_iter()
+            .filter(|&(x, y)| Scale::can_show(x, log_x) && Scale::can_show(y, log_y))
+            .collect();
+        // More points than a few per pixel only make the file larger.
+        let stride = points.len().div_ceil(2000).max(1);
+        points = points.iter().step_by(stride).chain(points.last().filter(|_| stride > 1)).copied().collect();
+        self.series.push(Series { label: printable(label), style, colour, points });
+    }
+
+    fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let x = Scale::around(points().map(|point| point.0), self.logarithmic[0]);
+        let y = Scale::around(points().map(|point| point.1), self.logarithmic[1]);
+        let corner = self.emptiest_corner(&x, &y);
+        let mut builder = ChartBuilder::on(area);
+        builder.caption(&self.labels[0], (FONT, 18)).margin(12).x_label_area_size(42).y_label_area_size(78);
+        let mut chart = builder.build_cartesian_2d(x, y)?;
+        let mut mesh = chart.configure_mesh();
+        mesh.x_desc(&self.labels[1]).y_desc(&self.labels[2]).label_style((FONT, 14)).x_labels(7).y_labels(9);
+        mesh.max_light_lines(0).bold_line_style(RGBColor(228, 228, 228)).draw()?;
+        for series in &self.series {
+            let (colorous::Color { r, g, b }, style) =
+                (colorous::CATEGORY10[series.colour % 10], series.style);
+            let (colour, points) = (RGBColor(r, g, b), series.points.iter().copied());
+            let line = if style == Style::Markers { TRANSPARENT.into() } else { colour.stroke_width(2) };
+            let (radius, dot) = match style {
+                Style::Line => (0, TRANSPARENT.into()),
+                Style::Markers => (4, colour.stroke_width(1)),
+                Style::Dotted => (3, colour.filled()),
+            };
+            chart.draw_series(
+                points.clone().filter(|_| radius > 0).map(|point| Circle::new(point, radius, dot)),
+            )?;
+            let drawn =
+                chart.draw_series(LineSeries::new(points.filter(|_| style != Style::Markers), line))?;
+            if !series.label.is_empty() {
+                let key = move |at| {
+                    EmptyElement::at(at)
+                        + PathElement::new([(0, 0), (20, 0)], line)
+                        + Circle::new((10, 0), radius, dot)
+                };
+                drawn.label(&series.label).legend(key);
+            }
+        }
+        if self.series.iter().any(|series| !series.label.is_empty()) {
+            let mut legend = chart.configure_series_labels();
+            legend
+                .position(corner)
+                .label_font((FONT, 13))
+                .background_style(WHITE.mix(0.85))
+                .margin(6)
+                .draw()?;
+        }
+        Ok(())
+    }
+
+    /// The corner where the legend hides the least.
+    fn emptiest_corner(&self, x: &Scale, y: &Scale) -> SeriesLabelPosition {
+        let height = 6 * self.series.iter().filter(|series| !series.label.is_empty()).count() as i32 + 5;
+        let hidden = |right: bool, top: bool| {
+            let inside = |point: &&(f64, f64)| {
+                x.map(&point.0, if right { (100, 0) } else { (0, 100) }) < 42
+                    && y.map(&point.1, if top { (100, 0) } else { (0, 100) }) < height
+            };
+            self.series
+                .iter()
+                .map(|series| 1000 * series.points.iter().filter(inside).count() / series.points.len().max(1))
+                .sum::<usize>()
+        };
+        let corners = [(true, true), (false, true), (false, false), (true, false)];
+        match corners.into_iter().min_by_key(|&(right, top)| hidden(right, top)) {
+            Some((false, true)) => SeriesLabelPosition::UpperLeft,
+            Some((false, false)) => SeriesLabelPosition::LowerLeft,
+            Some((true, false)) => SeriesLabelPosition::LowerRight,
+            _ => SeriesLabelPosition::UpperRight,
+        }
+    }
+}
+
+/// Draws `charts` in a grid of so many columns: as SVG if the path ends so, and otherwise as PNG.
+pub fn save_charts(path: &Path, columns: usize, charts: &[Chart]) -> Result<()> {
+    fn draw<B: DrawingBackend>(area: &Area<B>, grid: (usize, usize), charts: &[Chart]) -> Drawn<B> {
+        area.fill(&WHITE)?;
+        charts.iter().zip(area.split_evenly(grid)).try_for_each(|(chart, panel)| chart.draw(&panel))
+    }
+    let grid = (charts.len().div_ceil(columns), columns);
+    let size = (PANEL.0 * grid.1 as u32, PANEL.1 * grid.0 as u32);
+    if path.extension().is_none_or(|extension| extension != "svg") {
+        return save_png(path, size, |area| draw(area, grid, charts));
+    }
+    load_font();
+    let mut svg = String::new();
+    draw(&SVGBackend::with_string(&mut svg, size).into_drawing_area(), grid, charts)
+        .map_err(|cause| Error::writing(path, cause))?;
+    files::replace(path, svg)
+}

@@ -1,0 +1,135 @@
+//! Colour maps of a plane.
+
+use super::streamlines::streamlines;
+use super::{Area, Drawn, FONT, Scale, printable, save_png};
+use crate::error::Result;
+use plotters::prelude::*;
+use std::path::Path;
+
+/// The pixels left of, right of, above and below the map.
+const MARGINS: [u32; 4] = [70, 110, 36, 48];
+const SOLID: [u8; 3] = [150, 150, 150];
+
+/// Values on the pixels of a rectangle.
+pub struct Map {
+    /// The title, and the names of the two axes.
+    pub labels: [String; 3],
+    /// The ends of the two axes.
+    pub extent: [[f64; 2]; 2],
+    /// The pixels along each axis.
+    pub size: [usize; 2],
+    /// By pixel, from the lower left, row by row; `None` in solids.
+    pub values: Vec<Option<f64>>,
+    /// The velocity in the plane at each pixel, if streamlines are wanted.
+    pub velocity: Option<Vec<Option<[f64; 2]>>>,
+    /// The ends of the colour scale. Without them it spans all but the most extreme values.
+    pub range: Option<[f64; 2]>,
+}
+
+impl Map {
+    /// The pixels for a rectangle: in proportion, unless that would leave a thin strip.
+    pub fn size_for(extent: [[f64; 2]; 2]) -> [usize; 2] {
+        let aspect = (extent[0][1] - extent[0][0]) / (extent[1][1] - extent[1][0]);
+        let width = (640.0 * aspect).clamp(160.0, 1100.0);
+        [width as usize, (width / aspect).clamp(150.0, 640.0) as usize]
+    }
+
+    /// The ends of the colour scale, and whether it is centred on zero.
+    fn colour_range(&self) -> ([f64; 2], bool) {
+        let mut sorted: Vec<f64> =
+            self.values.iter().flatten().copied().filter(|value| Scale::can_show(*value, false)).collect();
+        sorted.sort_by(f64::total_cmp);
+        // Corner singularities would otherwise take up the whole scale.
+        let quantile =
+            |fraction: f64| sorted.get((fraction * sorted.len() as f64) as usize).copied().unwrap_or(0.0);
+        let [low, high] = self.range.unwrap_or([quantile(0.004), quantile(0.996)]);
+        if low < -0.02 * high && high > -0.02 * low && self.range.is_none_or(|_| low == -high) {
+            ([-high.max(-low), high.max(-low)], true)
+        } else if high - low > 1e-9 * high.abs().max(1e-100) {
+            ([low, high], false)
+        } else {
+            ([low - 0.5 * low.abs().max(1.0), low + 0.5 * low.abs().max(1.0)], false)
+        }
+    }
+
+    fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
+        let ([left, right, top, bottom], [width, height]) = (MARGINS, self.size);
+        let ([low, high], centred) = self.colour_range();
+        let colour = |fraction: f64| {
+            let colour = if centred {
+                colorous::RED_BLUE.eval_continuous(1.0 - fraction)
+            } else {
+                colorous::VIRIDIS.eval_continuous(fraction)
+            };
+            colour.into_array()
+        };
+        let mut pixels: Vec<[u8; 3]> = self
+            .values
+            .iter()
+            .map(|value| value.map_or(SOLID, |value| colour(((value - low) / (high - low)).clamp(0.0, 1.0))))
+            .collect();
+        if let Some(velocity) = &self.velocity {
+            let (pixel, ink) = (
+                [0, 1].map(|axis| (self.extent[axis][1] - self.extent[axis][0]) / self.size[axis] as f64),
+                if centred { 30.0 } else { 255.0 },
+            );
+            for (pixel, coverage) in pixels.iter_mut().zip(streamlines(velocity, self.size, pixel)) {
+                *pixel = pixel
+                    .map(|channel| (f64::from(channel) + 0.7 * coverage * (ink - f64::from(channel))) as u8);
+            }
+        }
+        let put = |x: usize, y: usize, [r, g, b]: [u8; 3]| {
+            area.draw_pixel(
+                (left as i32 + x as i32, (top as usize + height - 1 - y) as i32),
+                &RGBColor(r, g, b),
+            )
+        };
+        pixels.iter().enumerate().try_for_each(|(at, &pixel)| put(at % width, at / width, pixel))?;
+        (0..18 * height).try_for_each(|at| {
+            put(width + 14 + at % 18, at / 18, colour((at / 18) as f64 / height as f64))
+        })?;
+
+        area.draw_text(&printable(&self.labels[0]), &(FONT, 18).into_text_style(area), (left as i32, 9))?;
+        let [x, y] = self.extent.map(|[start, end]| Scale::linear(start..end));
+        let mut builder = ChartBuilder::on(area);
+        let mut axes = builder
+            .margin_top(top)
+            .margin_right(right)
+            .x_label_area_size(bottom)
+            .y_label_area_size(left)
+            .build_cartesian_2d(x.clone(), y)?;
+        let mut mesh = axes.configure_mesh();
+        mesh.disable_mesh().label_style((FONT, 14)).x_labels(width / 70).y_labels(height / 30);
+        mesh.x_desc(printable(&self.labels[1])).y_desc(printable(&self.labels[2])).draw()?;
+        let mut builder = ChartBuilder::on(area);
+        builder
+            .margin_top(top)
+            .margin_bottom(bottom)
+            .margin_left(left + width as u32 + 14)
+            .right_y_label_area_size(right - 32);
+        builder
+            .build_cartesian_2d(x, Scale::linear(low..high))?
+            .configure_mesh()
+            .disable_mesh()
+            .label_style((FONT, 14))
+            .y_labels(height / 30)
+            .draw()
+    }
+}
+
+/// Draws `maps` into a PNG file, in a grid of so many columns.
+pub fn save_maps(path: &Path, columns: usize, maps: &[Map]) -> Result<()> {
+    let frame = |map: &Map| {
+        (map.size[0] as u32 + MARGINS[0] + MARGINS[1], map.size[1] as u32 + MARGINS[2] + MARGINS[3])
+    };
+    let cell = maps
+        .iter()
+        .map(frame)
+        .fold((1, 1), |(width, height), frame| (width.max(frame.0), height.max(frame.1)));
+    save_png(path, (cell.0 * columns as u32, cell.1 * maps.len().div_ceil(columns) as u32), |area| {
+        maps.iter().enumerate().try_for_each(|(index, map)| {
+            let corner = (cell.0 * (index % columns) as u32, cell.1 * (index / columns) as u32);
+            map.draw(&area.clone().shrink(corner, frame(map)))
+        })
+    })
+}

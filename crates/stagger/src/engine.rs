@@ -1,0 +1,189 @@
+//! The solver's body, compiled once for all dimensions and degrees.
+
+use crate::control::{Control, Plan, fastest_point};
+use crate::domain::Domain;
+use crate::error::{Error, Result, require};
+use crate::partition::Communicator;
+use crate::scheme::{Rk3, SemiImplicit, SpaceTime, State};
+use crate::setup::flow::Problem;
+use crate::setup::method::{LinearSolver, Method, Picard, Scheme};
+use crate::space::Space;
+use crate::space::field::{Dual, Field, with_scratch};
+use crate::space::grid::Grid;
+use std::sync::Arc;
+
+pub(crate) enum Stepper {
+    Rk3(Rk3),
+    SemiImplicit(SemiImplicit),
+    SpaceTime(SpaceTime),
+}
+
+/// A running flow, with the parts of the interface that only Stagger's own tools need.
+pub struct Engine {
+    pub(crate) space: Space,
+    pub(crate) state: State,
+    pub(crate) stepper: Stepper,
+    pub(crate) control: Control,
+    /// Whether the space-time scheme holds the slab that ends at the present time.
+    pub(crate) has_slab: bool,
+    /// The velocity before the last step, if its change is tracked.
+    previous: Option<Vec<Field<Dual>>>,
+    /// What stopped a step half way. The fields are then no longer a solution.
+    failure: Option<Error>,
+}
+
+impl Engine {
+    pub(crate) fn new(problem: &Problem, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
+        method.check()?;
+        let viscosity = problem.viscosity;
+        require(viscosity >= 0.0 && viscosity.is_finite(), "viscosity", || {
+            format!("must be zero or a positive number, not {viscosity}")
+        })?;
+        require(problem.start.is_finite(), "start", || "must be a finite time".into())?;
+        let bytes = memory(problem, method, ranks.size());
+        // The reservation is never touched, so it costs nothing if the system grants it.
+        if std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes as usize).is_err() {
+            return Err(Error::Memory { bytes });
+        }
+        let space = Space::new(Grid::new(Domain::new(problem)?, method, ranks)?, problem, method);
+        let grid = &space.grid;
+        check_force(&space, problem.start)?;
+        let scratch = (grid.coordinates.iter().map(Vec::len).max().unwrap_or(0) + 32) * 6
+            + grid.main.tile_length()
+            + 2304;
+        rayon::broadcast(|_| with_scratch(scratch, |_| ()));
+        let mut state = State::new(&space, method, problem.start)?;
+        state.start(&space, &problem.initial, problem.start, method.scheme == Scheme::Rk3)?;
+        let stepper = match method.scheme {
+            Scheme::Rk3 => Stepper::Rk3(Rk3::new(&space)),
+            Scheme::SemiImplicit => Stepper::SemiImplicit(SemiImplicit::new(&space, method)),
+            Scheme::SpaceTime { time_degree } => {
+                Stepper::SpaceTime(SpaceTime::new(&space, method, time_degree)?)
+            }
+        };
+        let stiffness = match &stepper {
+            // Its eigenvalues leave the real axis, where three stages reach less far.
+            Stepper::SemiImplicit(SemiImplicit { diffusion: Some(diffusion), .. }) => 1.2 * diffusion.radius,
+            _ => space.diffusion.radius,
+        };
+        let control = Control::new(&space, &state, method, problem.start, stiffness);
+        Ok(Self { space, state, stepper, control, has_slab: false, previous: None, failure: None })
+    }
+
+    fn plan(&mut self, target: f64) -> Result<Plan> {
+        let time = self.control.clock.time;
+        self.failure.clone().map_or(Ok(()), Err)?;
+        require(target > time && target.is_finite(), "the target time", || {
+            format!("must lie after the present {time}, not at {target}")
+        })?;
+        let plan = self.control.plan(&self.space, &self.state, target);
+        require(plan.after.time > time, "the time step", || {
+            format!("is {:e}, too small to advance t = {time}", plan.step.dt)
+        })?;
+        self.state.solvers.steps_held = plan.after.held;
+        Ok(plan)
+    }
+
+    /// Builds what the next step towards `target` needs. Returns its size, the size that is
+    /// allowed, and whether its viscosity is explicit.
+    pub fn prepare(&mut self, target: f64) -> Result<(f64, f64, bool)> {
+        let Plan { step, after } = self.plan(target)?;
+        match self.stepper {
+            Stepper::Rk3(_) if !step.explicit => {
+                self.state.solvers.prepare(&self.space, Rk3::stiffness(&self.space, step.dt))
+            }
+            Stepper::SemiImplicit(_) if !step.explicit => {
+                self.state.solvers.prepare(&self.space, step.dt * self.space.viscosity)
+            }
+            _ => {}
+        }
+        Ok((step.dt, after.allowed, step.explicit))
+    }
+
+    /// Takes one step towards `target`.
+    pub fn step_towards(&mut self, target: f64) -> Result<()> {
+        let plan = self.plan(target)?;
+        // Entering the pool once is cheaper than entering it for every sweep.
+        let result =
+            if self.space.grid.main.threaded { rayon::scope(|_| self.take(plan)) } else { self.take(plan) };
+        self.failure = result.clone().err();
+        result
+    }
+
+    fn take(&mut self, Plan { step, after }: Plan) -> Result<()> {
+        let (space, state, grid) = (&self.space, &mut self.state, &self.space.grid);
+        for (previous, velocity) in self.previous.iter_mut().flatten().zip(&state.velocity) {
+            grid.combine(previous, 0.0, [(1.0, velocity)]);
+        }
+        match &mut self.stepper {
+            Stepper::Rk3(scheme) => scheme.step(space, state, step)?,
+            Stepper::SemiImplicit(scheme) => scheme.step(space, state, step)?,
+            Stepper::SpaceTime(scheme) => scheme.step(space, state, step)?,
+        }
+        (self.control.clock, self.has_slab) = (after, true);
+        self.control.measure(grid, &state.main);
+        if self.control.has_diverged() {
+            let fractions = [0.0, 0.5, 8.0 / 15.0, 2.0 / 3.0, 1.0];
+            fractions
+                .into_iter()
+                .try_for_each(|fraction| check_force(space, step.start + fraction * step.dt))?;
+            let point = fastest_point(grid, &state.main)[..grid.dimension].to_vec();
+            return Err(Error::Diverged { time: after.time, step: after.steps, point });
+        }
+        Ok(())
+    }
+
+    /// Keeps the velocity of each step, for [`Self::acceleration`].
+    pub fn track_acceleration(&mut self) {
+        self.previous = Some(self.space.grid.staggered_vector());
+    }
+
+    /// max |∂u/∂t| over the last step, if it was tracked.
+    pub fn acceleration(&self) -> Option<f64> {
+        let (grid, previous) = (&self.space.grid, self.previous.as_ref().filter(|_| self.has_slab)?);
+        let change = |(old, new): (&Field<Dual>, &Field<Dual>)| {
+            grid.largest(old.shape, &|tile| {
+                with_scratch(old.shape.tile_length(), |change| {
+                    grid.combine_tile(change, 0.0, [(1.0, new.tile(tile)), (-1.0, old.tile(tile))]);
+                    grid.peak(change)
+                })
+            })
+        };
+        Some(
+            previous.iter().zip(&self.state.velocity).map(change).fold(0.0, f64::max) / self.control.clock.dt,
+        )
+    }
+}
+
+fn check_force(space: &Space, time: f64) -> Result<()> {
+    let flaw = space.force.flaw(&space.grid, time);
+    flaw.map_or(Ok(()), |point| {
+        Err(Error::NotFinite { data: "force", point: point[..space.grid.dimension].to_vec(), time })
+    })
+}
+
+/// An estimate of the bytes that each of `ranks` ranks needs, without capacitance matrices.
+pub(crate) fn memory(problem: &Problem, method: &Method, ranks: usize) -> f64 {
+    let (dimension, n) = (problem.axes.len() as f64, method.degree.min(12) as f64 + 1.0);
+    let lengths = problem.axes.iter().map(|axis| n * axis.elements() as f64);
+    let points = lengths.clone().product::<f64>() * (1.0 + 8.0 / (n * problem.axes[0].elements() as f64));
+    let iterative = method.linear_solver == LinearSolver::Krylov || !problem.solids.is_empty();
+    let slab = method.time_degree().map_or(0.0, |degree| {
+        let history = if matches!(method.iteration(), Picard::Tolerance(_)) {
+            14.0 * (dimension + 1.0) + 1.0
+        } else {
+            0.0
+        };
+        (degree.min(12) as f64 + 1.0) * (2.0 * dimension + 1.0 + history + if iterative { 23.0 } else { 0.0 })
+    });
+    let forced = problem.force.iter().filter(|component| !component.is_zero()).count() as f64;
+    let fields = 4.0 * dimension + 3.0 + slab + forced + if iterative { 6.0 } else { 0.0 };
+    let elements: f64 = problem.axes.iter().map(|axis| axis.elements() as f64).product();
+    // Dense eigenvectors, forward and backward, for two sets of conditions, and room to find them.
+    let dense = problem.axes.iter().zip(lengths).map(|(axis, length)| {
+        let circulant = axis.is_periodic() && axis.widths.iter().all(|&width| width == axis.widths[0]);
+        if circulant { (length / n).powi(2) } else { 8.0 * length * length }
+    });
+    let transforms = if method.linear_solver == LinearSolver::Krylov { 0.0 } else { dense.sum() };
+    8.0 * ((fields * points + 30.0 * elements * dimension) / ranks as f64 + transforms + elements)
+}

@@ -1,0 +1,71 @@
+//! What can go wrong, with the figures that a caller needs to explain it.
+
+/// The result of anything in this crate that can fail.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// An impossible set-up, or a run that cannot go on.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)] // Each message explains its fields.
+pub enum Error {
+    /// A setting has a value that makes no sense.
+    #[error("{setting} {reason}")]
+    Invalid { setting: &'static str, reason: String },
+    /// No kernels were compiled for this degree.
+    #[error("{setting} {degree} is not supported: choose one from 0 to 12")]
+    Degree { setting: &'static str, degree: usize },
+    /// Part of a side has no boundary condition.
+    #[error("side {side} has no boundary condition at {}: give it one, or make the axis periodic", at(point))]
+    MissingCondition { side: String, point: Vec<f64> },
+    /// A boundary condition cannot be placed. `boundary` counts them from zero, in the order given.
+    #[error("the condition on \"{surface}\" {reason}")]
+    Boundary { boundary: usize, surface: String, reason: String },
+    /// A solid cannot be placed. `solid` counts them from zero, in the order given.
+    #[error("solid \"{name}\" {reason}")]
+    Solid { solid: usize, name: String, reason: String },
+    /// The system refuses the memory that the grid needs.
+    #[error("the grid needs about {:.3} GB of memory, which the system refuses", bytes / 1e9)]
+    Memory { bytes: f64 },
+    /// The ranks cannot each get a block of elements.
+    #[error(
+        "{ranks} ranks cannot share {rows:?} rows of elements along y and z: use {usable} ranks, or a finer grid"
+    )]
+    TooManyRanks { ranks: usize, rows: [usize; 2], usable: usize },
+    /// The given velocities would compress a closed region of fluid.
+    #[error(
+        "at t = {time:.6}, {inflow:.6e} flows into a closed region and {outflow:.6e} flows out: \
+         balance them, or add a pressure or outflow boundary"
+    )]
+    Imbalance { time: f64, inflow: f64, outflow: f64 },
+    /// A given function is infinite or NaN somewhere.
+    #[error("the {data} is not a finite number at {}, t = {time:.6}", at(point))]
+    NotFinite { data: &'static str, point: Vec<f64>, time: f64 },
+    /// The solution grew without bound.
+    #[error(
+        "the flow diverged at t = {time:.6}, in step {step}, near {}: try a smaller dt or cfl, or a finer grid there",
+        at(point)
+    )]
+    Diverged { time: f64, step: u64, point: Vec<f64> },
+    /// An iteration did not reach its tolerance.
+    #[error(
+        "{iteration} stopped at a relative residual of {residual:.1e} after {count} iterations: try a smaller step or a larger tolerance"
+    )]
+    NotConverged { iteration: &'static str, count: usize, residual: f64 },
+    /// A point lies outside the box, or inside a solid.
+    #[error("the point {} is not in the fluid", at(point))]
+    Outside { point: Vec<f64> },
+}
+
+fn at(point: &[f64]) -> String {
+    let rounded = point.iter().map(|x| format!("{x:.5e}").parse().unwrap_or(*x).to_string());
+    format!("({})", rounded.collect::<Vec<_>>().join(", "))
+}
+
+/// Fails with [`Error::Invalid`] unless `holds`.
+pub(crate) fn require(holds: bool, setting: &'static str, reason: impl FnOnce() -> String) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::Invalid { setting, reason: reason() }) }
+}
+
+pub(crate) fn require_positive(setting: &'static str, value: f64) -> Result<()> {
+    require(value > 0.0 && value.is_finite(), setting, || format!("must be a positive number, not {value}"))
+}

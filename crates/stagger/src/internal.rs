@@ -1,0 +1,59 @@
+//! What Stagger's own crates need beyond the public interface. Any release may change it.
+//!
+//! A case file gives its dimension at run time, so this goes below the typed front.
+
+pub use crate::arrays::Array;
+pub use crate::control::Clock;
+pub use crate::element::{Column, Element, Interpolation, Sums};
+pub use crate::engine::Engine;
+pub use crate::mesh::{Index, Mesh, indices};
+pub use crate::partition::{Communicator, Serial};
+pub use crate::probe::{Operation, Probe};
+
+use crate::setup::flow::Problem;
+use crate::{Flow, Method, Norms, Result, Scalar, Solver};
+use std::sync::Arc;
+
+/// A [`Flow`] of either dimension.
+#[derive(Clone)]
+pub struct AnyFlow(Problem);
+
+impl<const D: usize> From<Flow<D>> for AnyFlow {
+    fn from(flow: Flow<D>) -> Self {
+        Self(flow.0)
+    }
+}
+
+impl AnyFlow {
+    /// The geometry.
+    pub fn mesh(&self) -> Result<Mesh> {
+        Mesh::carve(&self.0.axes, &self.0.solids)
+    }
+
+    /// Replaces the initial velocity.
+    pub fn set_initial(&mut self, velocity: crate::Vector<3>) {
+        self.0.initial = velocity.0;
+    }
+
+    /// An estimate of the bytes that each of `ranks` ranks needs.
+    pub fn memory(&self, method: &Method, ranks: usize) -> f64 {
+        crate::engine::memory(&self.0, method, ranks)
+    }
+
+    /// Sets up this rank's part of the flow.
+    pub fn start(&self, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Engine> {
+        Engine::new(&self.0, method, ranks)
+    }
+}
+
+impl Engine {
+    /// The error of u, v, w or p, which are fields 0 to 3.
+    pub fn field_error(&self, field: usize, exact: &Scalar<3>) -> Result<Norms> {
+        self.error(field, &exact.0)
+    }
+}
+
+/// The body of a solver.
+pub fn engine<const D: usize>(solver: Solver<D>) -> Engine {
+    solver.0
+}

@@ -1,0 +1,297 @@
+//! The pressure and viscous solves, and the choice among their methods.
+//!
+//! | Domain | Method |
+//! |---|---|
+//! | a box with sides of one kind | the tensor-product solver |
+//! | solids or mixed sides | that with a capacitance matrix, or as the preconditioner of CG or GMRES |
+//! | any, on request | CG or GMRES alone |
+
+mod capacitance;
+pub(crate) mod krylov;
+mod lines;
+pub(crate) mod modes;
+mod tensor;
+
+use crate::domain::Quantity;
+use crate::error::Result;
+use crate::setup::method::{LinearSolver, Method};
+use crate::space::Space;
+use crate::space::field::{Field, Main, data_of};
+use capacitance::{Capacitance, Irregular};
+use krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
+use modes::Modes;
+use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};
+use std::sync::Arc;
+use tensor::Tensor;
+
+/// The operator `identity` · I + `laplacian` · L.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Equation {
+    pub(crate) identity: f64,
+    pub(crate) laplacian: f64,
+}
+
+impl Equation {
+    pub(crate) const POISSON: Self = Self { identity: 0.0, laplacian: 1.0 };
+
+    pub(crate) fn apply(
+        self,
+        space: &Space,
+        quantity: Quantity,
+        source: &mut Field<Main>,
+        target: &mut Field<Main>,
+    ) {
+        space.apply_laplacian(quantity, self.laplacian, source, target, |_, source, target| {
+            if self.identity != 0.0 {
+                space.grid.combine_tile(target, 1.0, [(self.identity, source)]);
+            }
+        });
+    }
+}
+
+/// The solvers for the fields that share one set of boundary conditions.
+struct Elliptic {
+    quantity: Quantity,
+    tensor: Option<Tensor>,
+    /// Whether the tensor-product solver is exact.
+    plain: bool,
+    capacitance: Option<Capacitance>,
+}
+
+pub(crate) struct Solvers {
+    /// The pressure's, then those of the velocity.
+    elliptic: Vec<Elliptic>,
+    /// The index of each velocity component's.
+    of_component: Vec<usize>,
+    tolerance: f64,
+    work: Option<[Field<Main>; 3]>,
+    slab_work: Vec<Vec<Field<Main>>>,
+    /// How many steps have had the present size. New viscous matrices pay only once it has settled.
+    pub(crate) steps_held: u64,
+    /// The iterations of CG and GMRES so far.
+    pub(crate) iterations: usize,
+}
+
+impl Solvers {
+    pub(crate) fn new(space: &Space, method: &Method) -> Result<Self> {
+        let (grid, domain) = (&space.grid, &space.grid.domain);
+        let gives = |quantity: Quantity, face| {
+            domain.kind(face).is_some_and(|kind| quantity.is_given(kind, face.axis))
+        };
+        let mut known: Vec<(usize, [bool; 2], Arc<Modes>)> = Vec::new();
+        let mut build = |quantity: Quantity| -> Result<Elliptic> {
+            if method.linear_solver == LinearSolver::Krylov {
+                return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
+            }
+            // A side counts as given if any of it is, so the box is singular only if the truth is.
+            let side = |surface| {
+                domain
+                    .faces
+                    .iter()
+                    .any(|(&face, placement)| placement.surface == surface && gives(quantity, face))
+            };
+            let given: Vec<[bool; 2]> =
+                (0..grid.dimension).map(|axis| [side(2 * axis), side(2 * axis + 1)]).collect();
+            let mut modes = Vec::new();
+            for (axis, &ends) in given.iter().enumerate() {
+                let same = |(other, other_ends, _): &&(usize, _, _)| {
+                    domain.mesh.axes[*other] == domain.mesh.axes[axis] && *other_ends == ends
+                };
+                let shared = known.iter().find(same).map(|entry| Ok(entry.2.clone()));
+                modes
+                    .push(shared.unwrap_or_else(|| Modes::new(grid, axis, ends, space.sigma).map(Arc::new))?);
+                known.push((axis, ends, modes[axis].clone()));
+            }
+            let irregular = Irregular::find(grid, quantity, &given);
+            let plain = irregular.elements.is_empty();
+            let capacitance = if plain { None } else { Capacitance::new(grid, quantity, &irregular) };
+            Ok(Elliptic { quantity, tensor: Some(Tensor::new(grid, modes)), plain, capacitance })
+        };
+        let (mut elliptic, mut of_component) = (vec![build(Quantity::Pressure)?], Vec::new());
+        for quantity in (0..grid.dimension).map(Quantity::Velocity) {
+            let alike = |other: &Elliptic| {
+                domain.faces.keys().all(|&face| gives(quantity, face) == gives(other.quantity, face))
+            };
+            let index = (1..elliptic.len()).find(|&index| alike(&elliptic[index])).unwrap_or(elliptic.len());
+            if index == elliptic.len() {
+                elliptic.push(build(quantity)?);
+            }
+            of_component.push(index);
+        }
+        Ok(Self {
+            elliptic,
+            of_component,
+            tolerance: method.linear_tolerance,
+            work: None,
+            slab_work: Vec::new(),
+            steps_held: 0,
+            iterations: 0,
+        })
+    }
+
+    /// Whether a new step size means new matrices.
+    pub(crate) fn depend_on_step(&self) -> bool {
+        self.elliptic[1..].iter().any(|solver| solver.capacitance.is_some())
+    }
+
+    /// Solves LΦ = b in place. `noise` gives the size of b that is round-off, if that is needed.
+    pub(crate) fn pressure(
+        &mut self,
+        space: &Space,
+        field: &mut Field<Main>,
+        noise: &dyn Fn() -> f64,
+    ) -> Result<()> {
+        self.solve(space, 0, Equation::POISSON, field, noise)
+    }
+
+    /// Solves (I + `factor` L) V = b in place, for each component.
+    pub(crate) fn viscous(&mut self, space: &Space, factor: f64, fields: &mut [Field<Main>]) -> Result<()> {
+        let equation = Equation { identity: 1.0, laplacian: factor };
+        let mut components = fields.iter_mut().enumerate().filter(|_| factor > 0.0);
+        components
+            .try_for_each(|(c, field)| self.solve(space, self.of_component[c], equation, field, &|| 0.0))
+    }
+
+    /// Builds the matrices that [`Self::viscous`] would build for this `factor`.
+    pub(crate) fn prepare(&mut self, space: &Space, factor: f64) {
+        for index in (1..self.elliptic.len()).filter(|_| factor > 0.0) {
+            self.has_matrices(space, index, Equation { identity: 1.0, laplacian: factor });
+        }
+    }
+
+    /// Whether a capacitance matrix solves `equation`. It is built here if that pays.
+    fn has_matrices(&mut self, space: &Space, index: usize, equation: Equation) -> bool {
+        let Elliptic { tensor: Some(tensor), capacitance: Some(capacitance), .. } = &mut self.elliptic[index]
+        else {
+            return false;
+        };
+        // Building takes a box solve per unknown, and a step with CG about a hundred.
+        let settled = index == 0 || self.steps_held >= capacitance.unknowns as u64 / 100;
+        settled
+            && capacitance.prepare(
+                space,
+                tensor,
+                equation,
+                self.work.get_or_insert_with(|| work_fields(space)),
+            )
+    }
+
+    fn solve(
+        &mut self,
+        space: &Space,
+        index: usize,
+        equation: Equation,
+        field: &mut Field<Main>,
+        noise: &dyn Fn() -> f64,
+    ) -> Result<()> {
+        let (grid, solver) = (&space.grid, &mut self.elliptic[index]);
+        if let (Some(tensor), true) = (&mut solver.tensor, solver.plain) {
+            tensor.solve(grid, equation, field);
+            return Ok(());
+        }
+        let direct = self.has_matrices(space, index, equation);
+        let (solver, work) = (&mut self.elliptic[index], self.work.get_or_insert_with(|| work_fields(space)));
+        if let (Some(tensor), Some(capacitance), true) = (&mut solver.tensor, &mut solver.capacitance, direct)
+        {
+            capacitance.solve(space, tensor, equation, field, work);
+            return Ok(());
+        }
+        let singular = equation.identity == 0.0;
+        if singular {
+            grid.remove_means(field);
+        }
+        let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
+        self.iterations +=
+            conjugate_gradients(grid, &mut Single { space, solver, equation }, tolerance, field, work)?;
+        if singular {
+            grid.remove_means(field);
+        }
+        Ok(())
+    }
+
+    /// Solves (I + `factor` A L) V = b in place, for one component at every time node.
+    pub(crate) fn slab(
+        &mut self,
+        space: &Space,
+        component: usize,
+        time: &dyn TimeKernels,
+        factor: f64,
+        fields: &mut [Field<Main>],
+    ) -> Result<()> {
+        let solver = &mut self.elliptic[self.of_component[component]];
+        match &mut solver.tensor {
+            _ if factor == 0.0 => {}
+            Some(tensor) if solver.plain => tensor.solve_slab(&space.grid, time, factor, fields),
+            _ => {
+                self.slab_work.resize_with(RESTART + 3, || space.grid.scalars(fields.len()));
+                let tolerance = Tolerance { relative: self.tolerance, absolute: 0.0 };
+                self.iterations += gmres(
+                    &space.grid,
+                    &mut Coupled { space, solver, time, factor },
+                    tolerance,
+                    fields,
+                    &mut self.slab_work,
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn work_fields(space: &Space) -> [Field<Main>; 3] {
+    [(); 3].map(|()| space.grid.scalar())
+}
+
+struct Single<'a> {
+    space: &'a Space,
+    solver: &'a mut Elliptic,
+    equation: Equation,
+}
+
+impl System for Single<'_> {
+    fn apply(&mut self, source: &mut [Field<Main>], target: &mut [Field<Main>]) {
+        self.equation.apply(self.space, self.solver.quantity, &mut source[0], &mut target[0]);
+    }
+
+    fn precondition(&mut self, fields: &mut [Field<Main>]) {
+        let (grid, field) = (&self.space.grid, &mut fields[0]);
+        match &mut self.solver.tensor {
+            Some(tensor) => {
+                tensor.solve(grid, self.equation, field);
+                grid.clear_solids(field);
+            }
+            // The paper's CG works on H = ML, whose residual is M times that of L.
+            None => field.update(|tile, data| grid.weigh(tile, data)),
+        }
+    }
+}
+
+struct Coupled<'a> {
+    space: &'a Space,
+    solver: &'a mut Elliptic,
+    time: &'a dyn TimeKernels,
+    factor: f64,
+}
+
+impl System for Coupled<'_> {
+    fn apply(&mut self, source: &mut [Field<Main>], target: &mut [Field<Main>]) {
+        let (grid, time, factor) = (&self.space.grid, self.time, self.factor);
+        for (source, target) in source.iter_mut().zip(&mut *target) {
+            Equation::POISSON.apply(self.space, self.solver.quantity, source, target);
+        }
+        grid.main.for_each_tile::<{ MAX_DEGREE + 1 }>(data_of(target), &|tile, mut nodes| {
+            time.multiply(TimeMatrix::Integral, factor, &mut nodes);
+            nodes
+                .into_iter()
+                .zip(&*source)
+                .for_each(|(node, source)| grid.combine_tile(node, 1.0, [(1.0, source.tile(tile))]));
+        });
+    }
+
+    fn precondition(&mut self, fields: &mut [Field<Main>]) {
+        if let Some(tensor) = &mut self.solver.tensor {
+            tensor.solve_slab(&self.space.grid, self.time, self.factor, fields);
+            fields.iter_mut().for_each(|field| self.space.grid.clear_solids(field));
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! The eigenvectors of L along one axis, as a fast transform.
+//!
+//! Symmetry gives an orthogonal change of basis in which L falls apart into blocks: two for a
+//! mirror-symmetric axis, and one per element for a uniform periodic axis. Only those blocks are
+//! diagonalised, and only they need dense products.
+
+use crate::domain::Junction;
+use crate::error::{Error, Result};
+use crate::setup::axis::Axis;
+use crate::space::grid::Grid;
+use crate::space::line::Term;
+use crate::space::operator::LineOperator;
+use faer::{Mat, Side};
+use stagger_kernels::{Block, LANES, Lanes, Transform};
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+
+pub(crate) struct Modes {
+    /// From nodal values to the coefficients of the eigenvectors, which are orthonormal under M.
+    pub(crate) forward: Transform,
+    pub(crate) backward: Transform,
+    /// Exactly zero in the kernel.
+    pub(crate) eigenvalues: Vec<f64>,
+}
+
+type Factor = Vec<Block>;
+
+impl Modes {
+    /// `given` says at which ends the value is given.
+    pub(crate) fn new(grid: &Grid, axis: usize, given: [bool; 2], sigma: f64) -> Result<Self> {
+        let (line, n) = (&grid.domain.mesh.axes[axis], grid.basis.count());
+        let length = n * line.elements();
+        let uniform = line.widths.iter().all(|&width| width == line.widths[0]);
+        let (mut factors, groups) = if uniform && line.is_periodic() {
+            fourier_basis(line.elements(), n)
+        } else if given[0] == given[1] && line.widths.iter().eq(line.widths.iter().rev()) {
+            (
+                vec![fold(length)],
+                vec![(0..length.div_ceil(2)).collect(), (length.div_ceil(2)..length).collect()],
+            )
+        } else {
+            (Vec::new(), vec![(0..length).collect()])
+        };
+        let laplacian = LineOperator::new(grid, Term::Laplacian(sigma), &box_junctions(line, given));
+        let weights = &grid.weights[axis][..length];
+        let identity = [(0..length).map(|at| Block::from_fn(vec![at], vec![at], |_, _| 1.0)).collect()];
+        let [enter, leave] = transforms(grid, if factors.is_empty() { &identity } else { &factors }, weights);
+
+        let (mut eigenvalues, mut blocks) = (vec![0.0; length], Vec::new());
+        for group in groups.into_iter().filter(|group: &Vec<usize>| !group.is_empty()) {
+            let block = restrict(&group, length, |line, spare| {
+                leave.apply(line, spare);
+                spare[..length].copy_from_slice(line);
+                laplacian.apply(&spare[..length], line);
+                enter.apply(line, spare);
+            });
+            let failure = Error::NotConverged { iteration: "the eigensolver", count: 0, residual: f64::NAN };
+            let eigen = block.self_adjoint_eigen(Side::Lower).map_err(|_| failure)?;
+            group.iter().enumerate().for_each(|(i, &at)| eigenvalues[at] = eigen.S()[i]);
+            blocks.push(Block::from_fn(group.clone(), group, |i, j| eigen.U()[(j, i)]));
+        }
+        factors.push(blocks);
+
+        let sawtooth = sigma == 0.0 && uniform && line.is_periodic() && n.is_multiple_of(2);
+        zero_kernel(&mut eigenvalues, usize::from(given == [false; 2]) + usize::from(sawtooth), sigma);
+        let [forward, backward] = transforms(grid, &factors, weights);
+        Ok(Self { forward, backward, eigenvalues })
+    }
+
+    pub(crate) fn kernel_size(&self) -> usize {
+        self.eigenvalues.iter().filter(|&&eigenvalue| eigenvalue == 0.0).count()
+    }
+}
+
+/// The dual cells of a line without solids.
+pub(crate) fn box_junctions(line: &Axis, given: [bool; 2]) -> Vec<Junction> {
+    let junction = |face| {
+        let beside = line.beside(face);
+        let widths = beside.map(|element| element.map_or(0.0, |element| line.widths[element]));
+        Junction { widths, given: (0..2).any(|end| beside[end].is_none() && given[end]) }
+    };
+    (0..=line.elements()).map(junction).collect()
+}
+
+/// Zeroes the `count` smallest eigenvalues. They are known by construction, because at high degree
+/// the paper's L has true eigenvalues barely above round-off. It also has a sawtooth in the kernel
+/// on some stretched periodic axes, which only its size reveals.
+fn zero_kernel(eigenvalues: &mut [f64], count: usize, sigma: f64) {
+    let mut order: Vec<usize> = (0..eigenvalues.len()).collect();
+    order.sort_by(|&a, &b| eigenvalues[a].total_cmp(&eigenvalues[b]));
+    let round_off = if sigma == 0.0 { 8.0 * f64::EPSILON * eigenvalues[order[order.len() - 1]] } else { 0.0 };
+    for (rank, at) in order.into_iter().enumerate() {
+        if rank < count || eigenvalues[at] <= round_off {
+            eigenvalues[at] = 0.0;
+        }
+    }
+}
+
+/// The rows and columns `group` of the symmetric operator that `apply` applies to a line in place.
+fn restrict(group: &[usize], length: usize, apply: impl Fn(&mut [Lanes], &mut [Lanes])) -> Mat<f64> {
+    let (mut block, mut spare) = (Mat::zeros(group.len(), group.len()), vec![Lanes::ZERO; 2 * length]);
+    for (batch, columns) in group.chunks(LANES).enumerate() {
+        let mut line = vec![Lanes::ZERO; length];
+        columns.iter().enumerate().for_each(|(lane, &at)| line[at].0[lane] = 1.0);
+        apply(&mut line, &mut spare);
+        for (i, &at) in group.iter().enumerate() {
+            (0..columns.len()).for_each(|lane| block[(i, batch * LANES + lane)] = line[at].0[lane]);
+        }
+    }
+    block
+}
+
+/// Q √M and its inverse, where Q is the orthogonal product of `factors`.
+fn transforms(grid: &Grid, factors: &[Factor], weights: &[f64]) -> [Transform; 2] {
+    let weighted = |power: f64| {
+        let mut factors = factors.to_vec();
+        for block in &mut factors[0] {
+            for (entry, &column) in block.entries.iter_mut().zip(block.columns.iter().cycle()) {
+                *entry *= weights[column].powf(power);
+            }
+        }
+        factors
+    };
+    let inverse: Vec<Factor> =
+        weighted(-0.5).iter().rev().map(|factor| factor.iter().map(Block::transposed).collect()).collect();
+    [weighted(0.5), inverse].map(|factors| Transform::new(grid.simd, weights.len(), &factors))
+}
+
+/// Sums of mirrored positions in the first half, and differences in the second.
+fn fold(length: usize) -> Factor {
+    let pair = |at: usize| match length - 1 - at {
+        mirror if mirror == at => Block::from_fn(vec![at], vec![at], |_, _| 1.0),
+        mirror => Block::from_fn(vec![at, mirror], vec![at, mirror], |i, j| {
+            if i + j == 2 { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 }
+        }),
+    };
+    (0..length.div_ceil(2)).map(pair).collect()
+}
+
+/// Entry (`row`, `element`) of the orthonormal real Fourier transform over element centres. Row k
+/// is the cosine of wave number k, and row `count` − k the sine.
+fn fourier(count: usize, row: usize, element: usize) -> f64 {
+    let wave = row.min(count - row);
+    let phase = TAU * ((wave * (2 * element + 1)) % (2 * count)) as f64 / (2 * count) as f64;
+    let norm = (if wave == 0 || 2 * wave == count { 1.0 } else { 2.0 } / count as f64).sqrt();
+    norm * if 2 * row < count { phase.cos() } else { phase.sin() }
+}
+
+/// The factors and the invariant groups of a uniform periodic axis with `n` nodes per element.
+///
+/// L is block circulant and commutes with reflection. So for each wave number, the cosine of the
+/// even parts of the elements couples only to the sine of their odd parts, and vice versa.
+fn fourier_basis(count: usize, n: usize) -> (Vec<Factor>, Vec<Vec<usize>>) {
+    let identity = |length: usize| {
+        (0..length).map(|at| Block::from_fn(vec![at], vec![at], |_, _| 1.0)).collect::<Factor>()
+    };
+    // One Cooley-Tukey split costs `radix` + 2 `count` / `radix` products a point; a fold, half of `count`.
+    let cost = |radix: &usize| radix + 2 * count / radix + 4;
+    let radix = (2..count)
+        .filter(|radix| count.is_multiple_of(*radix))
+        .min_by_key(cost)
+        .filter(|radix| cost(radix) < count / 2);
+    let (mut factors, first) = match radix {
+        None => (vec![kronecker(&fold(count), &fold(n), n)], fold(count)),
+        Some(radix) => {
+            let strided = |start| (start..count).step_by(count / radix).collect::<Vec<_>>();
+            let first: Factor = (0..count / radix)
+                .map(|start| Block::from_fn(strided(start), strided(start), |i, j| fourier(radix, i, j)))
+                .collect();
+            (vec![kronecker(&identity(count), &fold(n), n), kronecker(&first, &identity(n), n)], first)
+        }
+    };
+    factors.push(kronecker(&remainder(count, &first), &identity(n), n));
+    let group = |row: usize| {
+        (0..n).map(|node| if node < n.div_ceil(2) { row } else { (count - row) % count } * n + node).collect()
+    };
+    (factors, (0..count).map(group).collect())
+}
+
+/// What remains of the Fourier transform after the orthogonal factor `first`, in its blocks.
+fn remainder(count: usize, first: &Factor) -> Factor {
+    let mut blocks: Vec<(Vec<usize>, Vec<usize>, Vec<Vec<f64>>)> = Vec::new();
+    for row in 0..count {
+        let (wave, mut entries) =
+            ((0..count).map(|element| fourier(count, row, element)).collect::<Vec<_>>(), vec![0.0; count]);
+        for block in first {
+            for (&at, factors) in block.rows.iter().zip(block.entries.chunks(block.columns.len())) {
+                entries[at] =
+                    factors.iter().zip(&block.columns).map(|(factor, &column)| factor * wave[column]).sum();
+            }
+        }
+        let mut merged = (
+            vec![row],
+            (0..count).filter(|&at| entries[at].abs() > 1e-13).collect::<Vec<_>>(),
+            vec![entries],
+        );
+        let touched = merged.1.clone();
+        for (rows, columns, entries) in
+            blocks.extract_if(.., |block| touched.iter().any(|at| block.1.binary_search(at).is_ok()))
+        {
+            merged.0.extend(rows);
+            merged.1.extend(columns);
+            merged.2.extend(entries);
+        }
+        merged.1.sort_unstable();
+        merged.1.dedup();
+        blocks.push(merged);
+    }
+    blocks
+        .into_iter()
+        .map(|(rows, columns, entries)| Block::from_fn(rows, columns.clone(), |i, j| entries[i][columns[j]]))
+        .collect()
+}
+
+/// `outer` across elements times `inner` across their `n` nodes.
+fn kronecker(outer: &Factor, inner: &Factor, n: usize) -> Factor {
+    let positions = |elements: &[usize], nodes: &[usize]| {
+        elements.iter().flat_map(|element| nodes.iter().map(move |node| element * n + node)).collect()
+    };
+    let product = |a: &Block, b: &Block| {
+        let (height, width) = (b.rows.len(), b.columns.len());
+        Block::from_fn(positions(&a.rows, &b.rows), positions(&a.columns, &b.columns), |i, j| {
+            a.entries[i / height * a.columns.len() + j / width] * b.entries[i % height * width + j % width]
+        })
+    };
+    outer.iter().flat_map(|a| inner.iter().map(move |b| product(a, b))).collect()
+}

@@ -1,0 +1,128 @@
+//! The elements of the box, and which of them are solid.
+
+use crate::error::{Error, Result};
+use crate::setup::axis::Axis;
+use crate::setup::flow::{SIDES, Solid};
+use std::ops::Range;
+
+/// The position of an element along x, y and z.
+pub type Index = [usize; 3];
+
+/// Every index in a box of them, x running fastest.
+pub fn indices([x, y, z]: [Range<usize>; 3]) -> impl Iterator<Item = Index> {
+    z.flat_map(move |k| {
+        let x = x.clone();
+        y.clone().flat_map(move |j| x.clone().map(move |i| [i, j, k]))
+    })
+}
+
+/// `index` with another position along `axis`.
+pub(crate) fn with(mut index: Index, axis: usize, position: usize) -> Index {
+    index[axis] = position;
+    index
+}
+
+/// The geometry of a flow.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mesh {
+    /// Two or three.
+    pub dimension: usize,
+    /// In 2D, z is one element of unit width.
+    pub axes: [Axis; 3],
+    /// The elements that each solid box covers.
+    pub solids: Vec<[Range<usize>; 3]>,
+}
+
+impl Mesh {
+    /// A box along two or three `axes`, with solids given by their elements.
+    pub fn new(axes: &[Axis], solids: Vec<[Range<usize>; 3]>) -> Self {
+        Self {
+            dimension: axes.len(),
+            axes: std::array::from_fn(|axis| axes.get(axis).cloned().unwrap_or_else(Axis::flat)),
+            solids,
+        }
+    }
+
+    /// A box with solids given by their coordinates.
+    pub(crate) fn carve(axes: &[Axis], solids: &[Solid]) -> Result<Self> {
+        let place = |(index, solid): (usize, &Solid)| {
+            let fault = |reason: String| Error::Solid { solid: index, name: solid.name.clone(), reason };
+            if solid.name.is_empty() || SIDES.contains(&solid.name.to_lowercase().as_str()) {
+                return Err(fault("needs a name that is neither empty nor that of a side".into()));
+            }
+            let mut ranges = [0..1, 0..1, 0..1];
+            for (axis, ends) in solid.extent.iter().enumerate() {
+                let name = &SIDES[2 * axis][..1];
+                let [from, to] = ends.map(|end| {
+                    axes[axis].edge_at(end).ok_or_else(|| {
+                        let edges = axes[axis].edges();
+                        let above = edges.partition_point(|&edge| edge < end).clamp(1, edges.len() - 1);
+                        fault(format!(
+                            "has a face at {name} = {end}, off the element edges: the nearest are {} and {}",
+                            edges[above - 1],
+                            edges[above]
+                        ))
+                    })
+                });
+                ranges[axis] = from?..to?;
+                if ranges[axis].is_empty() {
+                    return Err(fault(format!(
+                        "must run from a smaller to a larger {name}, not from {} to {}",
+                        ends[0], ends[1]
+                    )));
+                }
+            }
+            Ok(ranges)
+        };
+        Ok(Self::new(axes, solids.iter().enumerate().map(place).collect::<Result<_>>()?))
+    }
+
+    /// The number of elements along each axis.
+    pub fn counts(&self) -> Index {
+        self.axes.each_ref().map(Axis::elements)
+    }
+
+    /// Every element, solid ones included.
+    pub fn elements(&self) -> impl Iterator<Item = Index> + use<> {
+        indices(self.counts().map(|count| 0..count))
+    }
+
+    /// The last solid box that covers `element`.
+    pub fn solid_at(&self, element: Index) -> Option<usize> {
+        self.solids.iter().rposition(|solid| (0..3).all(|axis| solid[axis].contains(&element[axis])))
+    }
+
+    /// Whether `point` lies in the fluid or on its boundary.
+    pub fn contains(&self, point: [f64; 3]) -> bool {
+        let found = [0, 1, 2].map(|axis| self.axes[axis].locate(point[axis]));
+        indices([0..2, 0..2, 0..2]).any(|[i, j, k]| match (found[0][i], found[1][j], found[2][k]) {
+            (Some(x), Some(y), Some(z)) => self.solid_at([x.0, y.0, z.0]).is_none(),
+            _ => false,
+        })
+    }
+
+    /// The point at `fractions` of an element's widths from its lowest corner.
+    pub fn point(&self, element: Index, fractions: [f64; 3]) -> [f64; 3] {
+        [0, 1, 2].map(|axis| self.coordinate(axis, element[axis], fractions[axis]))
+    }
+
+    /// One coordinate of [`Self::point`]. In 2D, z is zero.
+    pub fn coordinate(&self, axis: usize, element: usize, fraction: f64) -> f64 {
+        let edges = self.axes[axis].edges();
+        if axis < self.dimension {
+            (1.0 - fraction) * edges[element] + fraction * edges[element + 1]
+        } else {
+            0.0
+        }
+    }
+
+    /// The widths of an element.
+    pub fn widths(&self, element: Index) -> [f64; 3] {
+        [0, 1, 2].map(|axis| self.axes[axis].widths[element[axis]])
+    }
+
+    /// The element beyond a face of `element`, unless the box ends there.
+    pub(crate) fn neighbour(&self, element: Index, axis: usize, end: usize) -> Option<Index> {
+        self.axes[axis].beside(element[axis] + end)[end].map(|position| with(element, axis, position))
+    }
+}

@@ -1,0 +1,140 @@
+//! Low-storage Runge-Kutta with a projection at each stage (docs/method.md).
+
+use super::{State, Step};
+use crate::error::Result;
+use crate::space::Space;
+use crate::space::boundary::Given;
+use crate::space::field::{Field, Main, data_of};
+use crate::space::transport::Stage;
+use stagger_kernels::Store;
+
+/// The weights of a stage's own rate and of the one before (Wray's scheme).
+const GAMMA: [f64; 3] = [8.0 / 15.0, 5.0 / 12.0, 3.0 / 4.0];
+const ZETA: [f64; 3] = [0.0, -17.0 / 60.0, -5.0 / 12.0];
+
+/// The fractions of the step at which the stages begin and end.
+const TIMES: [f64; 4] = [0.0, 8.0 / 15.0, 2.0 / 3.0, 1.0];
+
+/// The implicit weight of viscosity. This is the one value that gives second order when all stages
+/// share it, so that they solve the same system. A step damps the stiffest modes to a third.
+const BETA: f64 = 31.0 / 150.0;
+
+/// The fraction of the step at which the last stage's Φ samples the pressure.
+const LAST_PRESSURE: f64 = 5.0 / 6.0;
+
+pub(crate) struct Rk3 {
+    /// The explicit terms of the last stage.
+    rates: Vec<Field<Main>>,
+    /// V, the velocity before the projection.
+    predictor: Vec<Field<Main>>,
+    /// The boundary data at the start of this stage and of the one before.
+    earlier: [Given; 2],
+    /// Φ on the boundary.
+    boundary_potential: Given,
+}
+
+impl Rk3 {
+    pub(crate) fn new(space: &Space) -> Self {
+        let zeros = || space.faces.zeros();
+        Self {
+            rates: space.grid.vector(),
+            predictor: space.grid.vector(),
+            earlier: [zeros(), zeros()],
+            boundary_potential: zeros(),
+        }
+    }
+
+    /// The factor on L in the viscous system.
+    pub(crate) fn stiffness(space: &Space, dt: f64) -> f64 {
+        BETA * dt * space.viscosity
+    }
+
+    pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let implicit = !step.explicit;
+        state.sample_boundary(space, step.start)?;
+        for stage in 0..3 {
+            self.advance_boundary(space, state, step, stage)?;
+            if implicit {
+                self.carry_pressure(space, state, step.dt, stage);
+            }
+            self.predict(space, state, step, stage);
+            if implicit {
+                state.solvers.viscous(space, Self::stiffness(space, step.dt), &mut self.predictor)?;
+            }
+            space.to_dual(&mut self.predictor, &mut state.velocity);
+            state.project(space, implicit)?;
+            state.accept_increment(space, implicit);
+            space.to_main(&mut state.velocity, &mut state.main);
+        }
+        state.recover_pressure(space, LAST_PRESSURE, share(2) * step.dt);
+        Ok(())
+    }
+
+    /// Moves `given` to the end of the stage, and sets `impulse` to the boundary's Φ over it.
+    fn advance_boundary(&mut self, space: &Space, state: &mut State, step: Step, stage: usize) -> Result<()> {
+        self.earlier.swap(0, 1);
+        std::mem::swap(&mut self.earlier[0], &mut state.given);
+        state.impulse.combine(0.0, GAMMA[stage] * step.dt, &self.earlier[0]);
+        state.impulse.combine(1.0, ZETA[stage] * step.dt, &self.earlier[1]);
+        state.sample_boundary(space, step.start + TIMES[stage + 1] * step.dt)
+    }
+
+    /// Sets Φ to the last pressure times this stage's length, and leaves in `impulse` only what
+    /// the boundary's Φ differs from that.
+    fn carry_pressure(&mut self, space: &Space, state: &mut State, dt: f64, stage: usize) {
+        if stage == 0 {
+            space.grid.combine(&mut state.potential, 0.0, [(share(0) * dt, &state.pressure)]);
+            self.boundary_potential.combine(0.0, share(0) * dt, &self.earlier[0]);
+        } else {
+            space.grid.combine(&mut state.potential, share(stage) / share(stage - 1), []);
+            self.boundary_potential
+                .values
+                .iter_mut()
+                .for_each(|value| *value *= share(stage) / share(stage - 1));
+        }
+        state.impulse.combine(1.0, -1.0, &self.boundary_potential);
+        space.fetch_potential(&mut state.potential);
+    }
+
+    /// V = U + Δt (γR + ζR′), and with implicit viscosity the rest of its system's right side.
+    fn predict(&mut self, space: &Space, state: &mut State, step: Step, stage: usize) {
+        let (grid, dt, old) = (&space.grid, step.dt, &self.earlier[0]);
+        space.fetch_velocity(&mut state.main);
+        let diffusion = step.explicit.then_some(&space.diffusion);
+        let at = Stage { velocity: &state.main, given: old, time: step.start + TIMES[stage] * dt, diffusion };
+        let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
+        grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
+            let (mut predictor, mut rates) = ([u, v, w], [a, b, c]);
+            for (c, velocity) in state.main.iter().enumerate() {
+                match stage {
+                    0 => predictor[c].copy_from_slice(velocity.tile(tile)),
+                    _ => grid.combine_tile(
+                        predictor[c],
+                        0.0,
+                        [(1.0, velocity.tile(tile)), (ZETA[stage] * dt, rates[c])],
+                    ),
+                }
+            }
+            space.rate(at, tile, &mut rates);
+            for (c, target) in predictor.iter_mut().enumerate().take(grid.dimension) {
+                grid.combine_tile(target, 1.0, [(GAMMA[stage] * dt, rates[c])]);
+                if !step.explicit {
+                    let (before, after) =
+                        ((BETA - share(stage)) * dt * space.viscosity, -Self::stiffness(space, dt));
+                    space.diffusion.operators[c].iter().for_each(|operator| {
+                        operator.on_tile(&state.main[c], tile, target, Store::Add(before))
+                    });
+                    space.faces.add_viscous(tile, c, space.diffusion.profile, old, before, target);
+                    space.faces.add_viscous(tile, c, space.diffusion.profile, &state.given, after, target);
+                    space.subtract_main_gradient(c, &state.potential, &self.boundary_potential, tile, target);
+                }
+            }
+        });
+        self.boundary_potential.combine(f64::from(!step.explicit), 1.0, &state.impulse);
+    }
+}
+
+/// A stage's fraction of the step.
+fn share(stage: usize) -> f64 {
+    GAMMA[stage] + ZETA[stage]
+}

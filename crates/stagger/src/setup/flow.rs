@@ -1,0 +1,156 @@
+//! The physical problem: box, solids, fluid, and given data.
+
+use super::axis::Axis;
+use super::function::{Function, Scalar, Vector};
+
+/// The names of the sides, by axis and then end.
+pub(crate) const SIDES: [&str; 6] = ["x-", "x+", "y-", "y+", "z-", "z+"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// Walls too: their velocity is zero.
+    Velocity,
+    Slip,
+    Pressure,
+    Outflow,
+}
+
+impl Kind {
+    pub(crate) fn gives_pressure(self) -> bool {
+        matches!(self, Self::Pressure | Self::Outflow)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Condition {
+    pub(crate) kind: Kind,
+    /// The velocity, or the pressure followed by zeros.
+    pub(crate) data: [Function; 3],
+    pub(crate) only_where: Option<Function>,
+}
+
+impl Condition {
+    pub(crate) const WALL: Self = Self { kind: Kind::Velocity, data: [Function::ZERO; 3], only_where: None };
+}
+
+/// A boundary condition.
+#[derive(Clone)]
+pub struct Boundary<const D: usize>(Condition);
+
+impl<const D: usize> Boundary<D> {
+    /// A no-slip wall at rest.
+    pub fn wall() -> Self {
+        Self(Condition::WALL)
+    }
+
+    /// A given velocity: an inflow or a moving wall.
+    pub fn velocity(velocity: impl Into<Vector<D>>) -> Self {
+        Self(Condition { data: velocity.into().0, ..Condition::WALL })
+    }
+
+    /// No flow through the surface and no shear along it.
+    pub fn slip() -> Self {
+        Self(Condition { kind: Kind::Slip, ..Condition::WALL })
+    }
+
+    /// A given pressure, with no normal gradient of the velocity.
+    pub fn pressure(pressure: impl Into<Scalar<D>>) -> Self {
+        let data = [pressure.into().0, Function::ZERO, Function::ZERO];
+        Self(Condition { kind: Kind::Pressure, data, only_where: None })
+    }
+
+    /// Like [`Self::pressure`], but fluid that flows back in brings no momentum, and so no energy.
+    pub fn outflow(pressure: impl Into<Scalar<D>>) -> Self {
+        Self(Condition { kind: Kind::Outflow, ..Self::pressure(pressure).0 })
+    }
+
+    /// Limits the condition to the element faces at whose centre `indicator` is not zero.
+    #[must_use]
+    pub fn only_where(self, indicator: Scalar<D>) -> Self {
+        Self(Condition { only_where: Some(indicator.0), ..self.0 })
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Solid {
+    pub(crate) name: String,
+    pub(crate) extent: Vec<[f64; 2]>,
+}
+
+/// A [`Flow`] without its type parameter, so that the solver is compiled once.
+#[derive(Clone)]
+pub(crate) struct Problem {
+    pub(crate) axes: Vec<Axis>,
+    pub(crate) solids: Vec<Solid>,
+    pub(crate) viscosity: f64,
+    pub(crate) convection: bool,
+    pub(crate) force: [Function; 3],
+    pub(crate) start: f64,
+    pub(crate) initial: [Function; 3],
+    pub(crate) boundaries: Vec<(Vec<String>, Condition)>,
+}
+
+/// An incompressible flow of unit density in `D` = 2 or 3 dimensions. A solver checks it.
+#[derive(Clone)]
+pub struct Flow<const D: usize>(pub(crate) Problem);
+
+impl<const D: usize> Flow<D> {
+    /// Fluid of this kinematic viscosity, at rest in a box.
+    pub fn new(axes: [Axis; D], viscosity: f64) -> Self {
+        const { assert!(D == 2 || D == 3, "a flow has two or three dimensions") };
+        Self(Problem {
+            axes: axes.into(),
+            solids: Vec::new(),
+            viscosity,
+            convection: true,
+            force: [Function::ZERO; 3],
+            start: 0.0,
+            initial: [Function::ZERO; 3],
+            boundaries: Vec::new(),
+        })
+    }
+
+    /// Sets the velocity at the start.
+    #[must_use]
+    pub fn initial(mut self, velocity: impl Into<Vector<D>>) -> Self {
+        self.0.initial = velocity.into().0;
+        self
+    }
+
+    /// Sets the time at the start, which is otherwise zero.
+    #[must_use]
+    pub fn starting_at(mut self, time: f64) -> Self {
+        self.0.start = time;
+        self
+    }
+
+    /// Sets the body force per unit mass.
+    #[must_use]
+    pub fn force(mut self, force: impl Into<Vector<D>>) -> Self {
+        self.0.force = force.into().0;
+        self
+    }
+
+    /// Turns convection off for Stokes flow, or back on.
+    #[must_use]
+    pub fn convection(mut self, convection: bool) -> Self {
+        self.0.convection = convection;
+        self
+    }
+
+    /// Fills a box with solid, given by its two ends along each axis. They must lie on element
+    /// edges. Its faces are walls unless a condition names it. Boxes of one name form one body.
+    #[must_use]
+    pub fn solid(mut self, name: &str, extent: [[f64; 2]; D]) -> Self {
+        self.0.solids.push(Solid { name: name.into(), extent: extent.into() });
+        self
+    }
+
+    /// Puts a condition on sides (`x-`, `x+`, `y-` and so on) or on solids, by name. It overrides
+    /// earlier ones.
+    #[must_use]
+    pub fn boundary(mut self, on: impl IntoIterator<Item = impl AsRef<str>>, condition: Boundary<D>) -> Self {
+        self.0.boundaries.push((on.into_iter().map(|name| name.as_ref().into()).collect(), condition.0));
+        self
+    }
+}

@@ -1,0 +1,286 @@
+//! What boundary values add to the operators, face by face.
+//!
+//! The operators themselves act as if every given value were zero.
+
+use super::field::{Dual, Field, Main, Shape, values, values_mut};
+use super::grid::Grid;
+use super::line::Lifts;
+use crate::domain::{FaceId, Quantity};
+use crate::mesh::{Index, with};
+use crate::setup::flow::Kind;
+use stagger_kernels::Lanes;
+use std::ops::Range;
+
+/// The most nodes on a face.
+pub(crate) const FACE_NODES: usize = 13 * 13;
+
+/// A boundary face of which this rank owns the element, the half cell or both.
+pub(crate) struct Face {
+    pub(crate) id: FaceId,
+    pub(crate) kind: Kind,
+    pub(crate) condition: usize,
+    pub(crate) surface: usize,
+    pub(crate) region: usize,
+    /// The element's width along the normal.
+    pub(crate) width: f64,
+    pub(crate) tile: Option<usize>,
+    half_cell: Index,
+    /// Which of its data are zero at all times.
+    zero: [bool; 3],
+}
+
+impl Face {
+    /// The outward normal along its axis.
+    pub(crate) fn normal(&self) -> f64 {
+        2.0 * self.id.end as f64 - 1.0
+    }
+
+    /// The two axes along the face, the faster first.
+    pub(crate) fn tangents(&self) -> [usize; 2] {
+        [[1, 2], [0, 2], [0, 1]][self.id.axis]
+    }
+
+    /// Calls `visit(face node, offset)` for the lines that cross the face in cell `x` of a tile.
+    #[inline]
+    fn lines(&self, shape: &Shape, x: usize, mut visit: impl FnMut(usize, usize)) {
+        let ([a, b], strides) = (self.tangents(), shape.strides());
+        for j in 0..shape.nodes[b] {
+            for i in 0..shape.nodes[a] {
+                visit(j * shape.nodes[a] + i, x * shape.nodes[0] + i * strides[a] + j * strides[b]);
+            }
+        }
+    }
+
+    /// Adds `factor` · `profile` · `data` to cell `x` of a tile.
+    fn lift(&self, shape: &Shape, x: usize, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
+        let (tile, stride) = (values_mut(tile), shape.strides()[self.id.axis]);
+        self.lines(shape, x, |node, offset| {
+            let value = factor * data[node];
+            profile.iter().enumerate().for_each(|(i, weight)| tile[offset + i * stride] += weight * value);
+        });
+    }
+
+    /// Sums each line of the element against `profile`.
+    pub(crate) fn contract(&self, field: &Field<Main>, tile: usize, profile: &[f64], sums: &mut [f64]) {
+        let (tile, stride) = (values(field.tile(tile)), field.shape.strides()[self.id.axis]);
+        self.lines(&field.shape, self.id.element[0], |node, offset| {
+            sums[node] =
+                profile.iter().enumerate().map(|(i, weight)| weight * tile[offset + i * stride]).sum();
+        });
+    }
+}
+
+/// Given values at the nodes of every face: three velocity components, then the pressure.
+#[derive(Clone)]
+pub(crate) struct Given {
+    pub(crate) values: Vec<f64>,
+    pub(crate) nodes: usize,
+}
+
+/// The slot of the pressure in [`Given`].
+pub(crate) const PRESSURE: usize = 3;
+
+impl Given {
+    pub(crate) fn get(&self, face: usize, slot: usize) -> &[f64] {
+        &self.values[(4 * face + slot) * self.nodes..][..self.nodes]
+    }
+
+    pub(crate) fn get_mut(&mut self, face: usize, slot: usize) -> &mut [f64] {
+        &mut self.values[(4 * face + slot) * self.nodes..][..self.nodes]
+    }
+
+    /// `self` = `keep` · `self` + `factor` · `other`.
+    pub(crate) fn combine(&mut self, keep: f64, factor: f64, other: &Self) {
+        self.values
+            .iter_mut()
+            .zip(&other.values)
+            .for_each(|(value, other)| *value = keep * *value + factor * other);
+    }
+}
+
+pub(crate) struct Faces {
+    /// Sorted by tile.
+    pub(crate) list: Vec<Face>,
+    by_tile: Vec<Range<usize>>,
+    pub(crate) lifts: [Lifts; 2],
+    shape: Shape,
+    nodes: usize,
+}
+
+impl Faces {
+    pub(crate) fn new(grid: &Grid) -> Self {
+        let domain = &grid.domain;
+        let faces = domain.faces.iter().filter_map(|(&id, placement)| {
+            let (line, condition) = (&domain.mesh.axes[id.axis], &domain.conditions[placement.condition]);
+            let half_cell = with(id.element, id.axis, (id.element[id.axis] + id.end) % line.faces());
+            let tile = grid.main.tile_of(id.element);
+            tile.or(grid.dual[id.axis].tile_of(half_cell))?;
+            Some(Face {
+                id,
+                kind: condition.kind,
+                condition: placement.condition,
+                surface: placement.surface,
+                region: domain.region(id.element)?,
+                width: line.widths[id.element[id.axis]],
+                tile,
+                half_cell,
+                zero: condition.data.each_ref().map(|function| function.is_zero()),
+            })
+        });
+        let mut list: Vec<Face> = faces.collect();
+        list.sort_by_key(|face| face.tile);
+        let start = |tile| list.partition_point(|face| face.tile < Some(tile));
+        let by_tile = (0..grid.main.tiles()).map(|tile| start(tile)..start(tile + 1)).collect();
+        Self {
+            list,
+            by_tile,
+            lifts: [0, 1].map(|end| Lifts::new(&grid.basis, end)),
+            shape: grid.main,
+            nodes: grid.main.rows(),
+        }
+    }
+
+    pub(crate) fn zeros(&self) -> Given {
+        Given { values: vec![0.0; 4 * self.list.len() * self.nodes], nodes: self.nodes }
+    }
+
+    fn of(&self, tile: usize) -> impl Iterator<Item = (usize, &Face, &Lifts)> {
+        self.by_tile[tile]
+            .clone()
+            .map(|index| (index, &self.list[index], &self.lifts[self.list[index].id.end]))
+    }
+
+    /// Adds `factor` times the given normal velocity's part of the divergence.
+    pub(crate) fn add_divergence(&self, tile: usize, given: &Given, factor: f64, target: &mut [Lanes]) {
+        for (index, face, lifts) in
+            self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[face.id.axis])
+        {
+            face.lift(
+                &self.shape,
+                face.id.element[0],
+                target,
+                factor / face.width,
+                &lifts.flux,
+                given.get(index, face.id.axis),
+            );
+        }
+    }
+
+    /// Adds `factor` times the given pressure's part of `to_main` G along `axis`.
+    pub(crate) fn add_main_gradient(
+        &self,
+        tile: usize,
+        axis: usize,
+        given: &Given,
+        factor: f64,
+        target: &mut [Lanes],
+    ) {
+        for (index, face, lifts) in self
+            .of(tile)
+            .filter(|(_, face, _)| face.id.axis == axis && face.kind.gives_pressure() && !face.zero[0])
+        {
+            face.lift(
+                &self.shape,
+                face.id.element[0],
+                target,
+                factor / face.width,
+                &lifts.flux,
+                given.get(index, PRESSURE),
+            );
+        }
+    }
+
+    /// Adds `factor` times the given pressure's part of G.
+    pub(crate) fn add_gradient(&self, given: &Given, factor: f64, velocity: &mut [Field<Dual>]) {
+        for (index, face) in
+            self.list.iter().enumerate().filter(|(_, face)| face.kind.gives_pressure() && !face.zero[0])
+        {
+            let (field, profile) = (&mut velocity[face.id.axis], &self.lifts[face.id.end].flux);
+            let shape = field.shape;
+            if let Some(tile) = shape.tile_of(face.half_cell) {
+                face.lift(
+                    &shape,
+                    face.half_cell[0],
+                    field.tile_mut(tile),
+                    2.0 * factor / face.width,
+                    profile,
+                    given.get(index, PRESSURE),
+                );
+            }
+        }
+    }
+
+    /// Adds `factor` times a given velocity component's part of a viscous operator.
+    pub(crate) fn add_viscous(
+        &self,
+        tile: usize,
+        component: usize,
+        profile: fn(&Lifts) -> &[f64],
+        given: &Given,
+        factor: f64,
+        target: &mut [Lanes],
+    ) {
+        for (index, face, lifts) in
+            self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[component])
+        {
+            face.lift(
+                &self.shape,
+                face.id.element[0],
+                target,
+                factor / face.width.powi(2),
+                profile(lifts),
+                given.get(index, component),
+            );
+        }
+    }
+
+    /// Adds the boundary faces' part of −C(U), with a Rusanov speed of `speed` times the larger
+    /// normal velocity.
+    pub(crate) fn add_convection(
+        &self,
+        tile: usize,
+        velocity: &[Field<Main>],
+        given: &Given,
+        speed: f64,
+        targets: &mut [&mut [Lanes]; 3],
+    ) {
+        if self.by_tile[tile].is_empty() {
+            return;
+        }
+        let (mut inner_normal, mut flux) = ([0.0; FACE_NODES], [0.0; FACE_NODES]);
+        for (index, face, lifts) in self.of(tile) {
+            let (axis, normal) = (face.id.axis, face.normal());
+            face.contract(&velocity[axis], tile, &lifts.trace, &mut inner_normal);
+            for (component, field) in velocity.iter().enumerate() {
+                if component == axis {
+                    flux[..self.nodes].copy_from_slice(&inner_normal[..self.nodes]);
+                } else {
+                    face.contract(field, tile, &lifts.trace, &mut flux);
+                }
+                let is_given = Quantity::Velocity(component).is_given(face.kind, axis);
+                let (given_normal, given) = (given.get(index, axis), given.get(index, component));
+                for node in 0..self.nodes {
+                    let (u, inner) = (inner_normal[node], flux[node]);
+                    flux[node] = match face.kind {
+                        Kind::Pressure => u * inner,
+                        Kind::Outflow => normal * (normal * u).max(0.0) * inner,
+                        Kind::Velocity | Kind::Slip => {
+                            let (outer_u, outer) =
+                                (given_normal[node], if is_given { given[node] } else { inner });
+                            0.5 * (u * inner + outer_u * outer
+                                - speed * u.abs().max(outer_u.abs()) * normal * (outer - inner))
+                        }
+                    };
+                }
+                face.lift(
+                    &self.shape,
+                    face.id.element[0],
+                    targets[component],
+                    -1.0 / face.width,
+                    &lifts.flux,
+                    &flux,
+                );
+            }
+        }
+    }
+}

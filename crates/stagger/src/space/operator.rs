@@ -1,0 +1,170 @@
+//! A 1D operator, laid out over the tiles of one rank.
+
+use super::field::{Field, Shape, with_scratch};
+use super::grid::Grid;
+use super::line::Term;
+use crate::domain::{Junction, Quantity};
+use crate::mesh::Index;
+use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, pack, unpack};
+use std::collections::HashMap;
+use std::marker::PhantomData;
+use std::ops::Range;
+
+/// Something for each cell of each tile.
+pub(crate) struct Plan<T> {
+    /// By tile, then cell.
+    pub(crate) cells: Vec<Vec<T>>,
+    /// The same as runs of equal neighbours, by their nodes along x. A plain box has one per tile
+    /// for anything that does not depend on x.
+    pub(crate) runs: Vec<Vec<(Range<usize>, T)>>,
+}
+
+impl<T: Copy + PartialEq> Plan<T> {
+    pub(crate) fn new(shape: Shape, mut of_cell: impl FnMut(Index) -> T) -> Self {
+        let cells: Vec<Vec<T>> = (0..shape.tiles())
+            .map(|tile| (0..shape.cells[0]).map(|x| of_cell(shape.cell(tile, x))).collect())
+            .collect();
+        let runs_of = |cells: &Vec<T>| {
+            let mut end = 0;
+            let runs = cells.chunk_by(T::eq).map(|run| {
+                let start = end;
+                end += run.len() * shape.nodes[0];
+                (start..end, run[0])
+            });
+            runs.collect()
+        };
+        Self { runs: cells.iter().map(runs_of).collect(), cells }
+    }
+}
+
+/// The distinct rows of an operator.
+#[derive(Default)]
+pub(crate) struct Rows {
+    ids: HashMap<[[u64; 3]; 2], u32>,
+    blocks: Vec<Blocks>,
+}
+
+impl Rows {
+    pub(crate) fn id(&mut self, grid: &Grid, term: Term, junctions: [Junction; 2]) -> u32 {
+        *self.ids.entry(junctions.map(Junction::key)).or_insert_with(|| {
+            self.blocks.push(term.row(&grid.basis, junctions));
+            self.blocks.len() as u32 - 1
+        })
+    }
+
+    pub(crate) fn compile(&self, grid: &Grid) -> Box<dyn Stencils> {
+        grid.kernels.stencils(grid.simd, &self.blocks)
+    }
+}
+
+/// Maps a field on the grid `From` to one on the grid `To`.
+pub(crate) struct Operator<From, To> {
+    axis: usize,
+    reach: [bool; 2],
+    simd: Simd,
+    target: Shape,
+    stencils: Box<dyn Stencils>,
+    plan: Plan<u32>,
+    grids: PhantomData<fn(From) -> To>,
+}
+
+impl<From: Sync, To> Operator<From, To> {
+    /// `term` along `axis`, with the boundary conditions of `quantity`.
+    pub(crate) fn new(grid: &Grid, term: Term, quantity: Quantity, axis: usize) -> Self {
+        let onto_dual = matches!(term, Term::ToDual | Term::Gradient);
+        let target = if onto_dual { grid.dual[axis] } else { grid.main };
+        let mut rows = Rows::default();
+        let plan = Plan::new(target, |cell| {
+            let junctions = if onto_dual {
+                [grid.domain.junction(quantity, axis, cell); 2]
+            } else {
+                grid.domain.junctions(quantity, axis, cell)
+            };
+            rows.id(grid, term, junctions)
+        });
+        Self {
+            axis,
+            reach: term.reach(),
+            simd: grid.simd,
+            target,
+            stencils: rows.compile(grid),
+            plan,
+            grids: PhantomData,
+        }
+    }
+
+    /// Fetches what the operator reads of `source` from other ranks.
+    pub(crate) fn fetch(&self, grid: &Grid, source: &mut Field<From>) {
+        let periodic = grid.domain.mesh.axes[self.axis].is_periodic();
+        for end in (0..2).filter(|&end| self.reach[end]) {
+            source.fetch(&grid.partition, self.axis, periodic, end);
+        }
+    }
+
+    pub(crate) fn apply(&self, grid: &Grid, source: &mut Field<From>, target: &mut Field<To>, store: Store) {
+        self.fetch(grid, source);
+        target.update(|tile, target| self.on_tile(source, tile, target, store));
+    }
+
+    /// One tile of the result. The source must have been fetched.
+    pub(crate) fn on_tile(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], mut store: Store) {
+        if self.axis == 0 {
+            return self.along_x(source, tile, target, store);
+        }
+        let runs = &self.plan.runs[tile];
+        if runs.len() > 1 && !store.adds() {
+            // Neighbouring runs share a vector, which neither may overwrite.
+            target.fill(Lanes::ZERO);
+            store = Store::Add(store.factor());
+        }
+        let sources = source.around(self.axis, self.target.cell(tile, 0));
+        for (x, id) in runs {
+            self.stencils.across(
+                *id,
+                sources,
+                target,
+                &Span { axis: self.axis, pitch: self.target.pitch, x: x.clone() },
+                store,
+            );
+        }
+    }
+
+    /// An operator along x, on rows of `tile` that are already transposed.
+    pub(crate) fn on_line(&self, tile: usize, source: &[Lanes], target: &mut [Lanes], store: Store) {
+        self.stencils.along(&self.plan.cells[tile], source, target, store);
+    }
+
+    fn along_x(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], store: Store) {
+        let (from, to) = (source.shape, self.target);
+        with_scratch(LANES * (from.vectors() + to.vectors()), |scratch| {
+            let (line, result) = scratch.split_at_mut(LANES * from.vectors());
+            result[to.width()..].fill(Lanes::ZERO);
+            for (rows, target) in
+                source.tile(tile).chunks(LANES * from.pitch).zip(target.chunks_mut(LANES * to.pitch))
+            {
+                pack(self.simd, rows, from.pitch, line);
+                self.on_line(tile, &line[..from.width()], result, Store::Set(store.factor()));
+                unpack(self.simd, result, target, to.pitch, store.adds());
+            }
+        });
+    }
+}
+
+/// An operator on one line of elements, away from any field.
+pub(crate) struct LineOperator {
+    stencils: Box<dyn Stencils>,
+    ids: Vec<u32>,
+}
+
+impl LineOperator {
+    /// `junctions` has an entry for each face, the last one included.
+    pub(crate) fn new(grid: &Grid, term: Term, junctions: &[Junction]) -> Self {
+        let mut rows = Rows::default();
+        let ids = junctions.windows(2).map(|pair| rows.id(grid, term, [pair[0], pair[1]])).collect();
+        Self { stencils: rows.compile(grid), ids }
+    }
+
+    pub(crate) fn apply(&self, source: &[Lanes], target: &mut [Lanes]) {
+        self.stencils.along(&self.ids, source, target, Store::Set(1.0));
+    }
+}

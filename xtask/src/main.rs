@@ -1,0 +1,53 @@
+//! `cargo xtask`: makes every table, plot and timing in `results/`.
+
+mod convergence;
+mod spectral;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+use indicatif::{ProgressBar, ProgressStyle};
+use std::path::PathBuf;
+
+/// Makes Stagger's tables, plots and timings.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+struct Harness {
+    #[command(subcommand)]
+    task: Task,
+    /// The folder to write to; `results` refreshes the committed results.
+    #[arg(long, global = true, default_value = "target/results", value_name = "DIR")]
+    out: PathBuf,
+}
+
+#[derive(Subcommand)]
+enum Task {
+    /// Reproduces the paper's convergence tables.
+    Convergence {
+        /// The table to make.
+        #[arg(long, default_value = "all")]
+        case: convergence::Case,
+        /// Only the two coarsest grids of each degree.
+        #[arg(long)]
+        quick: bool,
+        /// Fails if a row strays from the independent implementation or from the paper.
+        #[arg(long)]
+        check: bool,
+    },
+    /// Plots the error against the degree, and the paper's runs on very few elements.
+    Spectral,
+}
+
+/// A bar on a terminal, and nothing otherwise.
+fn progress(work: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} {percent:>3}%  {eta} left  {msg}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(work).with_style(style)
+}
+
+fn main() -> Result<()> {
+    let Harness { task, out } = Harness::parse();
+    match task {
+        Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),
+        Task::Spectral => spectral::run(&out),
+    }
+}
