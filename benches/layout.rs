@@ -35,7 +35,7 @@ impl Cube {
         let tile = |y: usize, z: usize| &source[(z % count * count + y % count) * length..][..length];
         for (index, target) in target.chunks_mut(length).enumerate() {
             let (y, z) = (index % count + count, index / count + count);
-            let span = |axis| Span { axis, pitch, x: 0..width };
+            let span = |axis| Span { axis, pitch, x: 0..width, sheets: 0..self.nodes };
             self.stencils.across(
                 0,
                 [tile(y, z - 1), tile(y, z), tile(y, z + 1)],
@@ -91,7 +91,7 @@ impl Cube {
                     for start in (0..self.nodes).map(|node| node * vectors * LANES) {
                         (left[start], right[start + count - 1]) = (own[start + count - 1], own[start]);
                     }
-                    let span = Span { axis: 1, pitch: vectors, x: 0..vectors * LANES };
+                    let span = Span { axis: 1, pitch: vectors, x: 0..vectors * LANES, sheets: 0..1 };
                     plane.across(
                         0,
                         [&before, &source[..sheet], &after],

@@ -1,6 +1,7 @@
 //! `cargo xtask`: makes every table, plot and timing in `results/`.
 
 mod convergence;
+mod perf;
 mod spectral;
 
 use anyhow::Result;
@@ -17,6 +18,9 @@ struct Harness {
     /// The folder to write to; `results` refreshes the committed results.
     #[arg(long, global = true, default_value = "target/results", value_name = "DIR")]
     out: PathBuf,
+    /// The folder of published curves. Without it the plots lack them, and the checks still run.
+    #[arg(long, global = true, default_value = "../shared/reference", value_name = "DIR")]
+    reference: PathBuf,
 }
 
 #[derive(Subcommand)]
@@ -35,6 +39,12 @@ enum Task {
     },
     /// Plots the error against the degree, and the paper's runs on very few elements.
     Spectral,
+    /// Times our workloads beside a field copy and the peak rate of multiply-adds.
+    Perf {
+        /// Only this part.
+        #[arg(long)]
+        only: Option<perf::Part>,
+    },
 }
 
 /// A bar on a terminal, and nothing otherwise.
@@ -45,9 +55,10 @@ fn progress(work: u64) -> ProgressBar {
 }
 
 fn main() -> Result<()> {
-    let Harness { task, out } = Harness::parse();
+    let Harness { task, out, reference } = Harness::parse();
     match task {
         Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),
         Task::Spectral => spectral::run(&out),
+        Task::Perf { only } => perf::run(only, &reference, &out),
     }
 }

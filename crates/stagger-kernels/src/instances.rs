@@ -3,7 +3,7 @@
 //! Space kernels depend on (D, N) and time kernels on M alone, so the compiler sees 26 + 13
 //! instances and any pair (N, M) can still be chosen.
 
-use crate::convection::{Convection, Rusanov};
+use crate::convection::{Convection, ConvectionForm, Rusanov};
 use crate::simd::Simd;
 use crate::stencil::{Blocks, Compiled, Stencils};
 use crate::time::{Slab, TimeKernels, TimeMatrices};
@@ -16,8 +16,8 @@ pub trait SpaceKernels: Send + Sync {
     /// Compiles block rows.
     fn stencils(&self, simd: Simd, rows: &[Blocks]) -> Box<dyn Stencils>;
 
-    /// Convection with a Rusanov speed of `speed` times the larger normal velocity.
-    fn convection(&self, simd: Simd, speed: f64) -> Box<dyn Convection>;
+    /// The convective term.
+    fn convection(&self, simd: Simd, form: ConvectionForm) -> Box<dyn Convection>;
 }
 
 struct Instance<const D: usize, const P: usize>;
@@ -27,8 +27,8 @@ impl<const D: usize, const P: usize> SpaceKernels for Instance<D, P> {
         Box::new(Compiled::<D, P>::new(simd, rows))
     }
 
-    fn convection(&self, simd: Simd, speed: f64) -> Box<dyn Convection> {
-        Box::new(Rusanov::<D, P>::new(simd, speed))
+    fn convection(&self, simd: Simd, form: ConvectionForm) -> Box<dyn Convection> {
+        Box::new(Rusanov::<D, P>::new(simd, form))
     }
 }
 

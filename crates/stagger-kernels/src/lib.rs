@@ -25,7 +25,7 @@ mod transform;
 
 pub use basis::Basis;
 pub use columns::{Column, ColumnShape, Columns};
-pub use convection::{Convection, ConvectionCell};
+pub use convection::{Convection, ConvectionCell, ConvectionForm};
 pub use instances::{MAX_DEGREE, SpaceKernels, space_kernels, time_kernels};
 pub use memory::zeroed;
 pub use simd::{LANES, Lanes, Simd};

@@ -204,8 +204,15 @@ impl<const D: usize, const P: usize> Stencils for Compiled<D, P> {
         assert!(sources.iter().all(|source| source.len() == target.len()));
         let (row, add) = (&self.rows[id as usize], store.adds());
         let [a, b, c] = sources;
-        dispatch!(self.simd, V => span.walk::<V, D, P>(target.len(), store.factor(), #[inline(always)] |at, stride, weights| {
+        // Tiles are visited in order, so the last one that a row reads is the one not yet in cache.
+        let newest = match row {
+            Stencil::General(taps) => taps.last().map_or(1, |(tap, _)| *tap),
+            Stencil::Mirrored { outer, .. } => outer[1],
+        };
+        dispatch!(self.simd, V => span.walk::<V, D, P>(target.len(), store.factor(), #[inline(always)] |at, stride, ahead, weights| {
             let sources = [Nodes::source(a, at, stride), Nodes::source(b, at, stride), Nodes::source(c, at, stride)];
+            sources[newest].prefetch::<P>(ahead);
+            Nodes::target(target, at, stride).prefetch::<P>(ahead);
             // SAFETY: `walk` keeps all P nodes inside the tiles, which have one length.
             unsafe { row.apply(&sources, Nodes::target(target, at, stride), weights, add) }
         }))

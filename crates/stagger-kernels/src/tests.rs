@@ -49,7 +49,7 @@ fn plain_row(row: &Blocks, n: usize, i: usize, value: impl Fn(usize, usize) -> f
 
 /// A span that starts and ends inside a vector, with the stride of its nodes in values.
 fn ragged_span(axis: usize, n: usize) -> (Span, usize) {
-    (Span { axis, pitch: 3, x: 3..21 }, 3 * LANES * n.pow(axis as u32 - 1))
+    (Span { axis, pitch: 3, x: 3..21, sheets: 0..n }, 3 * LANES * n.pow(axis as u32 - 1))
 }
 
 #[test]
@@ -99,6 +99,7 @@ fn stencils_agree_with_a_plain_loop() {
 fn plain_convection(
     basis: &Basis,
     cell: ConvectionCell,
+    skew: bool,
     [normal, carried]: [usize; 2],
     i: usize,
     value: impl Fn(usize, usize, usize) -> f64,
@@ -108,19 +109,26 @@ fn plain_convection(
     let flux = |face: usize| {
         let [u, q] = [normal, carried].map(|c| [trace(c, face, 1.0), trace(c, face + 1, 0.0)]);
         let speed = 2.0 * u[0].abs().max(u[1].abs());
-        if cell.open[face] { 0.5 * (u[0] * q[0] + u[1] * q[1]) - 0.5 * speed * (q[1] - q[0]) } else { 0.0 }
+        let central = if skew { 0.25 * (u[0] + u[1]) * q[face] } else { 0.5 * (u[0] * q[0] + u[1] * q[1]) };
+        if cell.open[face] { central - 0.5 * speed * (q[1] - q[0]) } else { 0.0 }
     };
-    let term =
-        |j| basis.slope(i, basis.nodes[j]) * value(normal, 1, j) * value(carried, 1, j) * basis.weights[j];
-    let weak =
-        nodes.clone().map(term).sum::<f64>() + basis.value(i, 0.0) * flux(0) - basis.value(i, 1.0) * flux(1);
+    let term = |a: usize, b: usize| basis.slope(a, basis.nodes[b]) * value(normal, 1, b) * basis.weights[b];
+    let volume = |j| value(carried, 1, j) * if skew { 0.5 * (term(i, j) - term(j, i)) } else { term(i, j) };
+    let weak = nodes.clone().map(volume).sum::<f64>() + basis.value(i, 0.0) * flux(0)
+        - basis.value(i, 1.0) * flux(1);
     weak * cell.inverse_width / basis.weights[i]
 }
 
 #[test]
 fn convection_agrees_with_a_plain_loop() {
+    check_convection(false);
+    check_convection(true);
+}
+
+fn check_convection(skew: bool) {
     each_instance(|rng, simd, kernels, dimension, n| {
-        let (basis, convection) = (Basis::new(n), kernels.convection(simd, 2.0));
+        let (basis, convection) =
+            (Basis::new(n), kernels.convection(simd, ConvectionForm { speed: 2.0, skew }));
         let cells = [[true, true], [true, false], [false, true]]
             .map(|open| ConvectionCell { inverse_width: 0.7, open });
         let [lines, mut targets] = [(); 2].map(|()| [(); 3].map(|()| vectors(rng, 3 * n)));
@@ -132,7 +140,7 @@ fn convection_agrees_with_a_plain_loop() {
         for (c, at) in (0..dimension).flat_map(|c| (0..3 * n).map(move |at| (c, at))) {
             let node =
                 |c: usize, tap: usize, j: usize| lines[c][(at / n + 2 + tap) % 3 * n + j].0[at % LANES];
-            let expected = plain_convection(&basis, cells[at / n], [0, c], at % n, node);
+            let expected = plain_convection(&basis, cells[at / n], skew, [0, c], at % n, node);
             assert_abs_diff_eq!(targets[c][at].0[at % LANES], expected, epsilon = 1e-10);
         }
         for axis in 1..dimension {
@@ -147,7 +155,7 @@ fn convection_agrees_with_a_plain_loop() {
                 let node =
                     |c: usize, tap: usize, j: usize| flat(&tiles[c][tap])[at - i * stride + j * stride];
                 let inside = f64::from(span.x.contains(&(at % 24)));
-                let expected = inside * plain_convection(&basis, cells[axis - 1], [axis, c], i, node);
+                let expected = inside * plain_convection(&basis, cells[axis - 1], skew, [axis, c], i, node);
                 assert_abs_diff_eq!(flat(&targets[c])[at], expected, epsilon = 1e-10);
             }
         }

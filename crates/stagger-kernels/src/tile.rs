@@ -3,6 +3,9 @@
 use crate::simd::{LANES, Lanes, Simd, Vector, dispatch};
 use std::ops::Range;
 
+/// How many vectors ahead a sweep prefetches. It reads more streams than the hardware can follow.
+const AHEAD: usize = 4;
+
 /// What a kernel does with its result.
 #[derive(Clone, Copy, Debug)]
 pub enum Store {
@@ -34,18 +37,20 @@ pub struct Span {
     pub pitch: usize,
     /// The nodes along x. [`Store::Set`] zeroes the rest of the vectors at either end.
     pub x: Range<usize>,
+    /// The nodes along the remaining axis, of which 2D has one.
+    pub sheets: Range<usize>,
 }
 
 impl Span {
-    /// Calls `visit(offset, stride, weights)` for each vector of lines through a tile. The lines'
-    /// nodes lie at `offset + node * stride`, which is below `tile_length`; `weights` is `factor`
-    /// inside the span and zero outside.
+    /// Calls `visit(offset, stride, ahead, weights)` for each vector of lines through a tile. The
+    /// lines' nodes lie at `offset + node * stride`, which is below `tile_length`. A later call will
+    /// be at `offset + ahead`. `weights` is `factor` inside the span and zero outside.
     #[inline(always)]
     pub(crate) fn walk<V: Vector, const D: usize, const P: usize>(
         &self,
         tile_length: usize,
         factor: f64,
-        mut visit: impl FnMut(usize, usize, V),
+        mut visit: impl FnMut(usize, usize, usize, V),
     ) {
         let vectors = self.x.start / LANES..self.x.end.div_ceil(LANES);
         assert!((1..D).contains(&self.axis) && vectors.end <= self.pitch);
@@ -59,7 +64,7 @@ impl Span {
         };
         let (first, inner, last) =
             (weights(vectors.start), Lanes([factor; LANES]), weights(vectors.end.max(1) - 1));
-        for sheet in 0..P.pow(D as u32 - 2) {
+        for sheet in self.sheets.start..self.sheets.end.min(P.pow(D as u32 - 2)) {
             for vector in vectors.clone() {
                 let weights = if vector == vectors.start {
                     &first
@@ -68,7 +73,9 @@ impl Span {
                 } else {
                     &inner
                 };
-                visit(sheet * sheet_stride + vector, stride, V::load(weights));
+                let ahead =
+                    AHEAD + if vector + AHEAD < vectors.end { 0 } else { sheet_stride - vectors.len() };
+                visit(sheet * sheet_stride + vector, stride, ahead, V::load(weights));
             }
         }
     }
@@ -100,6 +107,14 @@ impl Nodes {
         V::load(unsafe { &*self.first.add(node * self.stride) })
     }
 
+    /// Starts loading the `P` nodes that lie `ahead` vectors further on.
+    #[inline(always)]
+    pub(crate) fn prefetch<const P: usize>(self, ahead: usize) {
+        for node in 0..P {
+            prefetch(self.first.wrapping_add(node * self.stride + ahead));
+        }
+    }
+
     /// Writes `weights * value`, or adds it.
     ///
     /// # Safety
@@ -122,6 +137,7 @@ pub fn pack(simd: Simd, rows: &[Lanes], pitch: usize, line: &mut [Lanes]) {
         let mut sources = [&Lanes::ZERO; LANES];
         for row in 0..LANES {
             sources[row] = &rows[row][x];
+            prefetch(std::ptr::from_ref(sources[row]).wrapping_add(LANES * pitch));
         }
         V::transpose(sources, #[inline(always)] |node, column| block[node] = column.lanes());
     })
@@ -134,9 +150,21 @@ pub fn unpack(simd: Simd, line: &[Lanes], rows: &mut [Lanes], pitch: usize, add:
     assert!(blocks.len() <= pitch);
     dispatch!(simd, V => for (x, block) in blocks.iter().enumerate() {
         V::transpose(block.each_ref(), #[inline(always)] |row, values| if row < count {
+            prefetch(rows.as_ptr().wrapping_add((row + LANES) * pitch + x));
             // SAFETY: row < rows.len() / pitch and x < pitch.
             let slot = unsafe { rows.get_unchecked_mut(row * pitch + x) };
             *slot = if add { values.add(V::load(slot)) } else { values }.lanes();
         });
     })
+}
+
+/// Hints that this vector will be read soon.
+#[inline(always)]
+pub(crate) fn prefetch(address: *const Lanes) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address, and every x86-64 has SSE.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    let _ = address;
 }

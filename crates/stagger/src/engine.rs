@@ -48,10 +48,11 @@ impl Engine {
         let space = Space::new(Grid::new(Domain::new(problem)?, method, ranks)?, problem, method);
         let grid = &space.grid;
         check_force(&space, problem.start)?;
-        let scratch = (grid.coordinates.iter().map(Vec::len).max().unwrap_or(0) + 32) * 6
-            + grid.main.tile_length()
+        // Every thread's scratch space is sized now, so that no step has to.
+        let scratch = (grid.coordinates.iter().map(Vec::len).max().unwrap_or(0) + 32) * 8
+            + 3 * grid.main.tile_length()
             + 2304;
-        rayon::broadcast(|_| with_scratch(scratch, |_| ()));
+        rayon::broadcast(|_| with_scratch(scratch, |_| with_scratch(scratch, |_| ())));
         let mut state = State::new(&space, method, problem.start)?;
         state.start(&space, &problem.initial, problem.start, method.scheme == Scheme::Rk3)?;
         let stepper = match method.scheme {

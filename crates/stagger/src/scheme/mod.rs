@@ -91,14 +91,37 @@ impl State {
     }
 
     fn correct(&mut self, space: &Space) -> Result<()> {
-        let grid = &space.grid;
-        let noise = || {
-            let speed: f64 =
-                self.velocity.iter().map(|u| grid.largest(u.shape, &|tile| grid.peak(u.tile(tile)))).sum();
-            f64::EPSILON * speed * (space.diffusion.radius * grid.domain.volume()).sqrt()
-        };
-        self.solvers.pressure(space, &mut self.increment, &noise)?;
+        self.solvers.pressure(space, &mut self.increment, &|| noise(space, &self.velocity))?;
         space.subtract_gradient(&mut self.increment, &mut self.velocity);
+        Ok(())
+    }
+
+    /// Sets U = V − `to_main` GδΦ, with the δΦ that [`Self::project`] would find for `to_dual` V.
+    /// That differs from the way through the dual grid only by not filtering V, and u is left behind.
+    fn project_on_main(
+        &mut self,
+        space: &Space,
+        predictor: &mut Vec<Field<Main>>,
+        incremental: bool,
+    ) -> Result<()> {
+        space.main_constraint(
+            predictor,
+            &self.given,
+            incremental.then_some(&self.potential),
+            &mut self.increment,
+        );
+        if !space.faces.list.is_empty() {
+            self.increment
+                .update(|tile, target| space.faces.add_laplacian(tile, &self.impulse, -1.0, target));
+        }
+        self.solvers.pressure(space, &mut self.increment, &|| noise(space, predictor))?;
+        space.fetch_potential(&mut self.increment);
+        space.grid.main.for_each_tile::<3>(data_of(&mut *predictor), &|tile, targets| {
+            for (axis, target) in targets.into_iter().enumerate().take(space.grid.dimension) {
+                space.subtract_main_gradient(axis, &self.increment, &self.impulse, tile, target);
+            }
+        });
+        std::mem::swap(predictor, &mut self.main);
         Ok(())
     }
 
@@ -200,4 +223,11 @@ impl State {
             None => Ok(()),
         }
     }
+}
+
+/// The norm of the round-off in the divergence of `velocity`.
+fn noise<L: Sync>(space: &Space, velocity: &[Field<L>]) -> f64 {
+    let grid = &space.grid;
+    let speed: f64 = velocity.iter().map(|u| grid.largest(u.shape, &|tile| grid.peak(u.tile(tile)))).sum();
+    f64::EPSILON * speed * (space.diffusion.radius * grid.domain.volume()).sqrt()
 }

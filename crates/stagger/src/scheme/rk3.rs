@@ -4,9 +4,9 @@ use super::{State, Step};
 use crate::error::Result;
 use crate::space::Space;
 use crate::space::boundary::Given;
-use crate::space::field::{Field, Main, data_of};
+use crate::space::field::{Field, Main, data_of, with_scratch};
 use crate::space::transport::Stage;
-use stagger_kernels::Store;
+use stagger_kernels::{Lanes, Store};
 
 /// The weights of a stage's own rate and of the one before (Wray's scheme).
 const GAMMA: [f64; 3] = [8.0 / 15.0, 5.0 / 12.0, 3.0 / 4.0];
@@ -61,10 +61,14 @@ impl Rk3 {
             if implicit {
                 state.solvers.viscous(space, Self::stiffness(space, step.dt), &mut self.predictor)?;
             }
-            space.to_dual(&mut self.predictor, &mut state.velocity);
-            state.project(space, implicit)?;
+            if stage < 2 {
+                state.project_on_main(space, &mut self.predictor, implicit)?;
+            } else {
+                space.to_dual(&mut self.predictor, &mut state.velocity);
+                state.project(space, implicit)?;
+                space.to_main(&mut state.velocity, &mut state.main);
+            }
             state.accept_increment(space, implicit);
-            space.to_main(&mut state.velocity, &mut state.main);
         }
         state.recover_pressure(space, LAST_PRESSURE, share(2) * step.dt);
         Ok(())
@@ -103,32 +107,40 @@ impl Rk3 {
         let diffusion = step.explicit.then_some(&space.diffusion);
         let at = Stage { velocity: &state.main, given: old, time: step.start + TIMES[stage] * dt, diffusion };
         let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
+        let (length, own, last) = (grid.main.tile_length(), GAMMA[stage] * dt, ZETA[stage] * dt);
+        let (before, after) = ((BETA - share(stage)) * dt * space.viscosity, -Self::stiffness(space, dt));
+        let add_implicit_terms = |c: usize, tile: usize, target: &mut [Lanes]| {
+            space.diffusion.operators[c]
+                .iter()
+                .for_each(|operator| operator.on_tile(&state.main[c], tile, target, Store::Add(before)));
+            space.faces.add_viscous(tile, c, space.diffusion.profile, old, before, target);
+            space.faces.add_viscous(tile, c, space.diffusion.profile, &state.given, after, target);
+            space.subtract_main_gradient(c, &state.potential, &self.boundary_potential, tile, target);
+        };
         grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
-            let (mut predictor, mut rates) = ([u, v, w], [a, b, c]);
-            for (c, velocity) in state.main.iter().enumerate() {
-                match stage {
-                    0 => predictor[c].copy_from_slice(velocity.tile(tile)),
-                    _ => grid.combine_tile(
-                        predictor[c],
-                        0.0,
-                        [(1.0, velocity.tile(tile)), (ZETA[stage] * dt, rates[c])],
-                    ),
+            with_scratch(3 * length, |scratch| {
+                // R is summed up in scratch space, which stays in cache, and kept only if it is needed.
+                let mut parts = scratch.chunks_mut(length);
+                let mut rates = [(); 3].map(|()| parts.next().unwrap_or_default());
+                space.rate(at, tile, &mut rates);
+                for (c, (target, kept)) in
+                    [(u, a), (v, b), (w, c)].into_iter().enumerate().take(grid.dimension)
+                {
+                    let (velocity, rate) = (state.main[c].tile(tile), &mut *rates[c]);
+                    rate.chunks_mut(grid.main.pitch)
+                        .for_each(|row| row[grid.main.vectors()..].fill(Lanes::ZERO));
+                    match stage {
+                        0 => grid.combine_tile(target, 0.0, [(1.0, velocity), (own, rate)]),
+                        _ => grid.combine_tile(target, 0.0, [(1.0, velocity), (own, rate), (last, kept)]),
+                    }
+                    if stage < 2 {
+                        kept.copy_from_slice(rate);
+                    }
+                    if !step.explicit {
+                        add_implicit_terms(c, tile, target);
+                    }
                 }
-            }
-            space.rate(at, tile, &mut rates);
-            for (c, target) in predictor.iter_mut().enumerate().take(grid.dimension) {
-                grid.combine_tile(target, 1.0, [(GAMMA[stage] * dt, rates[c])]);
-                if !step.explicit {
-                    let (before, after) =
-                        ((BETA - share(stage)) * dt * space.viscosity, -Self::stiffness(space, dt));
-                    space.diffusion.operators[c].iter().for_each(|operator| {
-                        operator.on_tile(&state.main[c], tile, target, Store::Add(before))
-                    });
-                    space.faces.add_viscous(tile, c, space.diffusion.profile, old, before, target);
-                    space.faces.add_viscous(tile, c, space.diffusion.profile, &state.given, after, target);
-                    space.subtract_main_gradient(c, &state.potential, &self.boundary_potential, tile, target);
-                }
-            }
+            })
         });
         self.boundary_potential.combine(f64::from(!step.explicit), 1.0, &state.impulse);
     }

@@ -1,7 +1,7 @@
 //! The numerical choices: scheme, degrees, time step and linear solvers.
 
 use crate::error::{Error, Result, require, require_positive};
-use stagger_kernels::{MAX_DEGREE, Simd};
+use stagger_kernels::{ConvectionForm, MAX_DEGREE, Simd};
 
 /// A polynomial degree as a type. One above 12 does not compile.
 ///
@@ -253,15 +253,16 @@ impl Method {
         f64::from(self.variant == Variant::Stabilised)
     }
 
-    /// The Rusanov speed over the larger normal velocity.
-    pub(crate) fn signal_speed(&self) -> f64 {
-        if self.variant == Variant::Paper { 2.0 } else { 1.0 }
+    /// The paper's schemes keep its conservative form, which an unresolved flow can blow up.
+    pub(crate) fn convection_form(&self) -> ConvectionForm {
+        let paper = self.variant == Variant::Paper;
+        ConvectionForm { speed: if paper { 2.0 } else { 1.0 }, skew: !paper && self.scheme == Scheme::Rk3 }
     }
 
     /// The chosen CFL number, or a stable one.
     pub(crate) fn courant_number(&self) -> f64 {
         // A fit to the linear stability limit of upwind DG under three-stage Runge-Kutta.
-        let limit = 1.0 / (0.68 + 0.14 * self.degree.max(1) as f64) / self.signal_speed();
+        let limit = 1.0 / (0.68 + 0.14 * self.degree.max(1) as f64) / self.convection_form().speed;
         // k cold Picard iterations act like an explicit scheme of order k, and converge only
         // while Δt λ ρ(A) < 1.
         let share = match (self.time_degree(), self.iteration()) {

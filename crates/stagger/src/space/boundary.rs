@@ -8,7 +8,7 @@ use super::line::Lifts;
 use crate::domain::{FaceId, Quantity};
 use crate::mesh::{Index, with};
 use crate::setup::flow::Kind;
-use stagger_kernels::Lanes;
+use stagger_kernels::{ConvectionForm, Lanes};
 use std::ops::Range;
 
 /// The most nodes on a face.
@@ -190,6 +190,22 @@ impl Faces {
         }
     }
 
+    /// Adds `factor` times the given pressure's part of L.
+    pub(crate) fn add_laplacian(&self, tile: usize, given: &Given, factor: f64, target: &mut [Lanes]) {
+        for (index, face, lifts) in
+            self.of(tile).filter(|(_, face, _)| face.kind.gives_pressure() && !face.zero[0])
+        {
+            face.lift(
+                &self.shape,
+                face.id.element[0],
+                target,
+                factor / face.width.powi(2),
+                &lifts.laplacian,
+                given.get(index, PRESSURE),
+            );
+        }
+    }
+
     /// Adds `factor` times the given pressure's part of G.
     pub(crate) fn add_gradient(&self, given: &Given, factor: f64, velocity: &mut [Field<Dual>]) {
         for (index, face) in
@@ -234,14 +250,13 @@ impl Faces {
         }
     }
 
-    /// Adds the boundary faces' part of −C(U), with a Rusanov speed of `speed` times the larger
-    /// normal velocity.
+    /// Adds the boundary faces' part of −C(U).
     pub(crate) fn add_convection(
         &self,
         tile: usize,
         velocity: &[Field<Main>],
         given: &Given,
-        speed: f64,
+        form: ConvectionForm,
         targets: &mut [&mut [Lanes]; 3],
     ) {
         if self.by_tile[tile].is_empty() {
@@ -261,16 +276,18 @@ impl Faces {
                 let (given_normal, given) = (given.get(index, axis), given.get(index, component));
                 for node in 0..self.nodes {
                     let (u, inner) = (inner_normal[node], flux[node]);
-                    flux[node] = match face.kind {
-                        Kind::Pressure => u * inner,
-                        Kind::Outflow => normal * (normal * u).max(0.0) * inner,
-                        Kind::Velocity | Kind::Slip => {
-                            let (outer_u, outer) =
-                                (given_normal[node], if is_given { given[node] } else { inner });
-                            0.5 * (u * inner + outer_u * outer
-                                - speed * u.abs().max(outer_u.abs()) * normal * (outer - inner))
-                        }
-                    };
+                    let own_half = if form.skew { 0.5 * u * inner } else { 0.0 };
+                    flux[node] = -own_half
+                        + match face.kind {
+                            Kind::Pressure => u * inner,
+                            Kind::Outflow => normal * (normal * u).max(0.0) * inner,
+                            Kind::Velocity | Kind::Slip => {
+                                let (outer_u, outer) =
+                                    (given_normal[node], if is_given { given[node] } else { inner });
+                                0.5 * (u * inner + outer_u * outer
+                                    - form.speed * u.abs().max(outer_u.abs()) * normal * (outer - inner))
+                            }
+                        };
                 }
                 face.lift(
                     &self.shape,

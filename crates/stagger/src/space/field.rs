@@ -62,6 +62,13 @@ impl Shape {
         self.rows() * self.pitch
     }
 
+    /// Cuts the nodes along the axis that a sweep leaves alone into groups that stay in the L2
+    /// cache, with their neighbours, while several operators read them.
+    pub(crate) fn sheet_groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (sheets, group) = (self.nodes[2], (300 / (self.nodes[1] * self.pitch)).max(1));
+        (0..sheets).step_by(group).map(move |start| start..sheets.min(start + group))
+    }
+
     /// The distance between neighbouring nodes along each axis, in values.
     pub(crate) fn strides(&self) -> Index {
         [1, self.pitch * LANES, self.nodes[1] * self.pitch * LANES]
@@ -134,14 +141,14 @@ fn both<R: Send>(threaded: bool, a: impl FnOnce() -> R + Send, b: impl FnOnce() 
 
 /// Lends this thread's scratch space, which holds whatever it held before.
 pub(crate) fn with_scratch<R>(length: usize, work: impl FnOnce(&mut [Lanes]) -> R) -> R {
-    thread_local!(static SCRATCH: RefCell<Vec<Lanes>> = const { RefCell::new(Vec::new()) });
-    // Taken, not borrowed: a user's closure may call rayon, which may run another tile here.
-    let mut scratch = SCRATCH.take();
+    // A stack, since `work` may need scratch space too.
+    thread_local!(static SCRATCH: RefCell<Vec<Vec<Lanes>>> = const { RefCell::new(Vec::new()) });
+    let mut scratch = SCRATCH.with_borrow_mut(Vec::pop).unwrap_or_default();
     if scratch.len() < length {
         scratch.resize(length, Lanes::ZERO);
     }
     let result = work(&mut scratch[..length]);
-    SCRATCH.set(scratch);
+    SCRATCH.with_borrow_mut(|stack| stack.push(scratch));
     result
 }
 

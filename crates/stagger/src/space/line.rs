@@ -16,6 +16,8 @@ pub(crate) enum Term {
     Divergence,
     /// `to_main` G.
     MainGradient,
+    /// Div `to_dual`.
+    MainDivergence,
     /// The derivative inside each element, without the jumps.
     Derivative,
     /// L = M⁻¹(DᵀM*⁻¹D + σS), with this σ.
@@ -80,6 +82,9 @@ impl Term {
             Self::Laplacian(sigma) => coupled(&|cell, own, other, i, j| {
                 cell.inner(&cell.derivative[own], &cell.derivative[other], i, j)
                     + sigma * cell.penalty(own, other, i, j)
+            }),
+            Self::MainDivergence => coupled(&|cell, own, other, i, j| {
+                -cell.inner(&cell.derivative[own], &cell.overlap[other], i, j)
             }),
             Self::Penalty => coupled(&DualCell::penalty),
             Self::FluxLaplacian => {

@@ -39,6 +39,7 @@ pub(crate) struct Space {
     gradient: Vec<Operator<Main, Dual>>,
     divergence: Vec<Operator<Dual, Main>>,
     main_gradient: Vec<Operator<Main, Main>>,
+    main_divergence: Vec<Operator<Main, Main>>,
     /// M⁻¹S; empty if σ is zero.
     penalty: Vec<Operator<Main, Main>>,
     pub(crate) derivative: Vec<Operator<Main, Main>>,
@@ -55,7 +56,7 @@ impl Space {
             force: Force::new(&grid, &problem.force, problem.start),
             viscosity: problem.viscosity,
             sigma,
-            convective: problem.convection.then(|| Convective::new(&grid, method.signal_speed())),
+            convective: problem.convection.then(|| Convective::new(&grid, method.convection_form())),
             diffusion: Diffusion::new(&grid, Term::Laplacian(sigma)),
             laplacian: each_axis(&grid, Term::Laplacian(sigma)),
             to_dual: each_axis(&grid, Term::ToDual),
@@ -63,6 +64,7 @@ impl Space {
             gradient: each_axis(&grid, Term::Gradient),
             divergence: each_axis(&grid, Term::Divergence),
             main_gradient: each_axis(&grid, Term::MainGradient),
+            main_divergence: each_axis(&grid, Term::MainDivergence),
             penalty: if sigma > 0.0 { each_axis(&grid, Term::Penalty) } else { Vec::new() },
             derivative: each_axis(&grid, Term::Derivative),
             grid,
@@ -114,12 +116,34 @@ impl Space {
         potential: Option<&Field<Main>>,
         target: &mut Field<Main>,
     ) {
-        self.divergence
+        self.residual(&self.divergence, velocity, given, potential, target);
+    }
+
+    /// [`Self::constraint`] for u = `to_dual` V, without going to the dual grid.
+    pub(crate) fn main_constraint(
+        &self,
+        velocity: &mut [Field<Main>],
+        given: &Given,
+        potential: Option<&Field<Main>>,
+        target: &mut Field<Main>,
+    ) {
+        self.residual(&self.main_divergence, velocity, given, potential, target);
+    }
+
+    fn residual<L: Sync>(
+        &self,
+        divergence: &[Operator<L, Main>],
+        velocity: &mut [Field<L>],
+        given: &Given,
+        potential: Option<&Field<Main>>,
+        target: &mut Field<Main>,
+    ) {
+        divergence
             .iter()
             .zip(&mut *velocity)
             .for_each(|(operator, component)| operator.fetch(&self.grid, component));
         target.update(|tile, target| {
-            for (axis, operator) in self.divergence.iter().enumerate() {
+            for (axis, operator) in divergence.iter().enumerate() {
                 operator.on_tile(
                     &velocity[axis],
                     tile,

@@ -111,21 +111,28 @@ impl<From: Sync, To> Operator<From, To> {
         if self.axis == 0 {
             return self.along_x(source, tile, target, store);
         }
-        let runs = &self.plan.runs[tile];
-        if runs.len() > 1 && !store.adds() {
+        if self.plan.runs[tile].len() > 1 && !store.adds() {
             // Neighbouring runs share a vector, which neither may overwrite.
             target.fill(Lanes::ZERO);
             store = Store::Add(store.factor());
         }
+        self.on_sheets(source, tile, 0..self.target.nodes[2], target, store);
+    }
+
+    /// An operator along y or z, on some of the nodes along the other of the two.
+    pub(crate) fn on_sheets(
+        &self,
+        source: &Field<From>,
+        tile: usize,
+        sheets: Range<usize>,
+        target: &mut [Lanes],
+        store: Store,
+    ) {
         let sources = source.around(self.axis, self.target.cell(tile, 0));
-        for (x, id) in runs {
-            self.stencils.across(
-                *id,
-                sources,
-                target,
-                &Span { axis: self.axis, pitch: self.target.pitch, x: x.clone() },
-                store,
-            );
+        for (x, id) in &self.plan.runs[tile] {
+            let span =
+                Span { axis: self.axis, pitch: self.target.pitch, x: x.clone(), sheets: sheets.clone() };
+            self.stencils.across(*id, sources, target, &span, store);
         }
     }
 

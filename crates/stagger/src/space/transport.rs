@@ -8,18 +8,18 @@ use super::line::{Lifts, Term};
 use super::operator::{LineOperator, Operator, Plan};
 use crate::domain::{Junction, Quantity};
 use crate::mesh::{indices, with};
-use stagger_kernels::{Convection, ConvectionCell, LANES, Lanes, Span, Store, pack, unpack};
+use stagger_kernels::{Convection, ConvectionCell, ConvectionForm, LANES, Lanes, Span, Store, pack, unpack};
 use std::collections::BTreeMap;
 
 /// The convective kernel, and the elements as it sees them along each axis.
 pub(crate) struct Convective {
     kernel: Box<dyn Convection>,
     plans: Vec<Plan<ConvectionCell>>,
-    speed: f64,
+    form: ConvectionForm,
 }
 
 impl Convective {
-    pub(crate) fn new(grid: &Grid, speed: f64) -> Self {
+    pub(crate) fn new(grid: &Grid, form: ConvectionForm) -> Self {
         let plan = |axis| {
             Plan::new(grid.main, |element| {
                 let junctions = grid.domain.junctions(Quantity::Pressure, axis, element);
@@ -31,9 +31,9 @@ impl Convective {
             })
         };
         Self {
-            kernel: grid.kernels.convection(grid.simd, speed),
+            kernel: grid.kernels.convection(grid.simd, form),
             plans: (0..grid.dimension).map(plan).collect(),
-            speed,
+            form,
         }
     }
 }
@@ -120,7 +120,9 @@ impl Space {
         let (grid, shape) = (&self.grid, self.grid.main);
         let diffusion = diffusion.filter(|_| self.viscosity > 0.0);
         self.rate_along_x(velocity, diffusion, tile, rates);
-        for axis in 1..grid.dimension {
+        for (axis, sheets) in
+            (1..grid.dimension).flat_map(|axis| shape.sheet_groups().map(move |sheets| (axis, sheets)))
+        {
             if let Some(convective) = &self.convective {
                 let tiles = [0, 1, 2].map(|c| {
                     velocity.get(c).map(|field| field.around(axis, shape.cell(tile, 0))).unwrap_or_default()
@@ -128,18 +130,24 @@ impl Space {
                 for (x, cell) in
                     convective.plans[axis].runs[tile].iter().filter(|(_, cell)| cell.inverse_width > 0.0)
                 {
-                    let span = Span { axis, pitch: shape.pitch, x: x.clone() };
+                    let span = Span { axis, pitch: shape.pitch, x: x.clone(), sheets: sheets.clone() };
                     convective.kernel.across(*cell, tiles, rates.each_mut().map(|rate| &mut **rate), &span);
                 }
             }
             for (c, operators) in
                 diffusion.iter().flat_map(|diffusion| diffusion.operators.iter().enumerate())
             {
-                operators[axis].on_tile(&velocity[c], tile, rates[c], Store::Add(-self.viscosity));
+                operators[axis].on_sheets(
+                    &velocity[c],
+                    tile,
+                    sheets.clone(),
+                    rates[c],
+                    Store::Add(-self.viscosity),
+                );
             }
         }
         if let Some(convective) = &self.convective {
-            self.faces.add_convection(tile, velocity, given, convective.speed, rates);
+            self.faces.add_convection(tile, velocity, given, convective.form, rates);
         }
         for c in 0..grid.dimension {
             if let Some(diffusion) = diffusion {

@@ -1,0 +1,3 @@
+pub(super) fn run(_: &std::path::Path, _: &super::Output) -> anyhow::Result<()> {
+    Ok(())
+}

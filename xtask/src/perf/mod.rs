@@ -1,0 +1,74 @@
+//! Times our workloads beside the limits of the machine.
+
+mod accuracy;
+mod grids;
+mod limits;
+
+use anyhow::Result;
+use clap::ValueEnum;
+use stagger_io::files::replace;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+use xtask::table::Table;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Part {
+    /// Operators and steps at about 128³ points, in field copies, and the roofline.
+    Operators,
+    /// The direct pressure solve against the paper's CG.
+    Krylov,
+    /// Threads, instruction sets and grid sizes.
+    Scaling,
+    /// The backward-facing step against a plain box.
+    Solids,
+    /// Error against time for three flows.
+    Accuracy,
+}
+
+pub fn run(only: Option<Part>, reference: &Path, out: &Path) -> Result<()> {
+    let output = Output(out.join("perf"));
+    for part in Part::value_variants().iter().filter(|&&part| only.is_none_or(|only| only == part)) {
+        with_threads(1, || match part {
+            Part::Operators => limits::operators(&output),
+            Part::Krylov => limits::krylov(&output),
+            Part::Scaling => grids::scaling(&output),
+            Part::Solids => grids::solids(&output),
+            Part::Accuracy => accuracy::run(reference, &output),
+        })?;
+    }
+    Ok(())
+}
+
+struct Output(PathBuf);
+
+impl Output {
+    fn table(&self, name: &str, table: &Table) -> Result<()> {
+        println!("{}", table.markdown());
+        Ok(replace(&self.0.join(format!("{name}.csv")), table.csv())?)
+    }
+}
+
+fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(work)
+}
+
+/// The median seconds of each piece of work. They take turns, so that noise hits them alike, and
+/// each timing follows an untimed run that warms the caches.
+fn in_turn<const K: usize>(
+    rounds: usize,
+    mut works: [&mut dyn FnMut() -> Result<()>; K],
+) -> Result<[f64; K]> {
+    let mut seconds = [(); K].map(|()| Vec::new());
+    for _ in 0..rounds {
+        for (work, seconds) in works.iter_mut().zip(&mut seconds) {
+            work()?;
+            let start = Instant::now();
+            work()?;
+            seconds.push(start.elapsed().as_secs_f64());
+        }
+    }
+    Ok(seconds.map(|mut seconds| {
+        seconds.sort_by(f64::total_cmp);
+        seconds[seconds.len() / 2]
+    }))
+}
