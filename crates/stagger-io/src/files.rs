@@ -108,3 +108,14 @@ pub(crate) fn encode<'a>(values: &[f64], buffer: &'a mut Vec<u8>) -> &'a mut Vec
     buffer.extend(values.iter().flat_map(|value| value.to_le_bytes()));
     buffer
 }
+
+/// Replaces `path` by `header` and what `fill` puts on each rank.
+pub(crate) fn replace_together(
+    ranks: &(dyn Communicator + 'static),
+    path: &Path,
+    header: &[u8],
+    fill: impl FnOnce(&mut Parts) -> io::Result<()>,
+) -> Result<()> {
+    let draft = write_together(ranks, path, header, fill)?;
+    on_first(ranks, || fs::rename(draft, path).map_err(|cause| Error::writing(path, cause)))
+}

@@ -60,6 +60,11 @@ impl Engine {
         self.space.grid.basis.count() - 1
     }
 
+    /// The kinematic viscosity.
+    pub fn viscosity(&self) -> f64 {
+        self.space.viscosity
+    }
+
     /// The ranks that share the run.
     pub fn ranks(&self) -> &(dyn Communicator + 'static) {
         self.space.grid.ranks()

@@ -64,6 +64,8 @@ impl Motion {
 pub(crate) struct Plan {
     pub(crate) step: Step,
     pub(crate) after: Clock,
+    /// The fixed step, or the largest stable one.
+    pub(crate) limit: f64,
 }
 
 pub(crate) struct Control {
@@ -283,7 +285,11 @@ impl Control {
             explicit,
             speed_scale: clock.speed_scale.max(boundary.speed) + acceleration.speed * dt,
         };
-        Plan { step: Step { start: clock.time, dt, explicit }, after }
+        Plan {
+            step: Step { start: clock.time, dt, explicit },
+            after,
+            limit: self.method.dt.unwrap_or(limit.min(remaining)),
+        }
     }
 }
 

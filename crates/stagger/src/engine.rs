@@ -18,6 +18,15 @@ pub(crate) enum Stepper {
     SpaceTime(SpaceTime),
 }
 
+/// The next step, before it is eased in or shortened to reach its target.
+#[derive(Clone, Copy, Debug)]
+pub struct Outlook {
+    /// The fixed step, or the largest stable one.
+    pub limit: f64,
+    /// Whether its viscosity is explicit.
+    pub explicit: bool,
+}
+
 /// A running flow, with the parts of the interface that only Stagger's own tools need.
 pub struct Engine {
     pub(crate) space: Space,
@@ -85,10 +94,14 @@ impl Engine {
         Ok(plan)
     }
 
-    /// Builds what the next step towards `target` needs. Returns its size, the size that is
-    /// allowed, and whether its viscosity is explicit.
-    pub fn prepare(&mut self, target: f64) -> Result<(f64, f64, bool)> {
-        let Plan { step, after } = self.plan(target)?;
+    /// What a step towards `target` would be like.
+    pub fn outlook(&mut self, target: f64) -> Result<Outlook> {
+        self.plan(target).map(|plan| Outlook { limit: plan.limit, explicit: plan.step.explicit })
+    }
+
+    /// Builds the matrices that the next step towards `target` would otherwise build itself.
+    pub fn prepare(&mut self, target: f64) -> Result<()> {
+        let step = self.plan(target)?.step;
         match self.stepper {
             Stepper::Rk3(_) if !step.explicit => {
                 self.state.solvers.prepare(&self.space, Rk3::stiffness(&self.space, step.dt))
@@ -98,7 +111,7 @@ impl Engine {
             }
             _ => {}
         }
-        Ok((step.dt, after.allowed, step.explicit))
+        Ok(())
     }
 
     /// Takes one step towards `target`.
@@ -111,7 +124,7 @@ impl Engine {
         result
     }
 
-    fn take(&mut self, Plan { step, after }: Plan) -> Result<()> {
+    fn take(&mut self, Plan { step, after, .. }: Plan) -> Result<()> {
         let (space, state, grid) = (&self.space, &mut self.state, &self.space.grid);
         for (previous, velocity) in self.previous.iter_mut().flatten().zip(&state.velocity) {
             grid.combine(previous, 0.0, [(1.0, velocity)]);

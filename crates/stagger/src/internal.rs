@@ -5,9 +5,9 @@
 pub use crate::arrays::Array;
 pub use crate::control::Clock;
 pub use crate::element::{Column, Element, Interpolation, Sums};
-pub use crate::engine::Engine;
+pub use crate::engine::{Engine, Outlook};
 pub use crate::mesh::{Index, Mesh, indices};
-pub use crate::partition::{Communicator, Serial};
+pub use crate::partition::{Communicator, Serial, Traffic};
 pub use crate::probe::{Operation, Probe};
 
 use crate::setup::flow::Problem;
@@ -47,6 +47,21 @@ impl AnyFlow {
 }
 
 impl Engine {
+    /// Fails if an exact solution is not finite at the centre of a fluid element.
+    pub fn check_exact(&self, exact: &Scalar<3>, time: f64) -> Result<()> {
+        // Just off the centre, where a removable singularity is least likely to sit.
+        let centres = self.elements().into_iter().map(|element| self.mesh().point(element, [0.499; 3]));
+        let flaw =
+            self.ranks().first(centres.into_iter().find(|&point| !exact.0.at(point, time).is_finite()));
+        flaw.map_or(Ok(()), |point| {
+            Err(crate::Error::NotFinite {
+                data: "exact solution",
+                point: point[..self.mesh().dimension].to_vec(),
+                time,
+            })
+        })
+    }
+
     /// The error of u, v, w or p, which are fields 0 to 3.
     pub fn field_error(&self, field: usize, exact: &Scalar<3>) -> Result<Norms> {
         self.error(field, &exact.0)

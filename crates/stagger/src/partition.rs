@@ -8,6 +8,17 @@ use crate::mesh::Index;
 use std::ops::Range;
 use std::sync::Arc;
 
+/// What one rank has sent.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traffic {
+    /// Messages to single ranks.
+    pub messages: u64,
+    /// The bytes in them.
+    pub bytes: u64,
+    /// Sums and maxima over all ranks.
+    pub reductions: u64,
+}
+
 /// The ranks that share a run. All of them make the same calls in the same order.
 pub trait Communicator: Send + Sync {
     /// This rank, from zero.
@@ -20,6 +31,10 @@ pub trait Communicator: Send + Sync {
     fn sum(&self, values: &mut [f64]);
     /// Replaces each value by its maximum over the ranks. None may be NaN.
     fn max(&self, values: &mut [f64]);
+    /// What this rank has sent so far, if that is counted.
+    fn traffic(&self) -> Traffic {
+        Traffic::default()
+    }
 }
 
 impl dyn Communicator {

@@ -1,0 +1,154 @@
+//! Every key of a case file: the one list behind the check for unknown keys, the JSON Schema and
+//! the reference in docs/.
+
+use serde_json::{Map, Value, json};
+
+/// What a key holds.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// A table of further keys.
+    Table,
+    /// A list of such tables.
+    Tables,
+    /// A table like `grid.x`.
+    Axis,
+    /// A table of the user's own names.
+    Constants,
+    /// A number, or an expression in quotes.
+    Number,
+    /// A list of those.
+    Numbers,
+    /// True or false.
+    Flag,
+    /// Text.
+    Text,
+    /// Text, or a list of it.
+    Texts,
+    /// One of these words, in any letter case.
+    Choice(&'static [&'static str]),
+}
+
+use Kind::*;
+
+/// Each key's path, kind and meaning. `grid.y` and `grid.z` have the keys of `grid.x`.
+#[rustfmt::skip]
+pub const KEYS: &[(&str, Kind, &str)] = &[
+    ("version", Number, "The version of the case format. Default: 1, the only one."),
+    ("constants", Constants, "Names for expressions. They may use each other."),
+    ("grid", Table, "The box and its elements."),
+    ("grid.x", Axis, "The x axis: `from`, `to` and `elements`, or `edges`."),
+    ("grid.x.from", Number, "The lower end."),
+    ("grid.x.to", Number, "The upper end."),
+    ("grid.x.elements", Number, "The number of elements."),
+    ("grid.x.edges", Numbers, "The element edges, in increasing order."),
+    ("grid.x.periodic", Flag, "Joins the two ends. Default: false."),
+    ("grid.x.stretch", Number, "The widest element over the narrowest; widths follow a geometric progression. Default: 1."),
+    ("grid.x.towards", Choice(&["both", "start", "end"]), "Where a stretched axis is finest. Default: both."),
+    ("grid.y", Axis, "The y axis, with the keys of x."),
+    ("grid.z", Axis, "The z axis, with the keys of x. It makes the case 3D."),
+    ("solid", Tables, "A solid box on element edges. Its faces are walls unless a boundary names it."),
+    ("solid.name", Text, "Boxes of one name form one body. Default: solid1, solid2 and so on."),
+    ("solid.x", Numbers, "Its two ends along x. Default: the whole axis."),
+    ("solid.y", Numbers, "Its two ends along y. Default: the whole axis."),
+    ("solid.z", Numbers, "Its two ends along z. Default: the whole axis."),
+    ("fluid", Table, "The fluid, of unit density."),
+    ("fluid.viscosity", Number, "The kinematic viscosity, zero or more."),
+    ("fluid.force", Numbers, "The body force per unit mass, a field. Default: none."),
+    ("fluid.convection", Flag, "False gives Stokes flow. Default: true."),
+    ("method", Table, "The numerical method."),
+    ("method.degree", Number, "The polynomial degree N, from 0 to 12. Default: 6."),
+    ("method.scheme", Choice(&["rk3", "semi-implicit", "space-time"]), "The time scheme. Default: rk3."),
+    ("method.variant", Choice(&["stabilised", "paper"]), "Default: stabilised."),
+    ("method.time_degree", Number, "Space-time only: the degree M, from 0 to 12. Default: the degree."),
+    ("method.picard_iterations", Number, "Space-time only: exactly so many iterations a step. Default for `paper`: M + 1."),
+    ("method.picard_tolerance", Number, "Space-time only: iterate until the velocity changes by less than this fraction. Default for `stabilised`: 1e-10."),
+    ("method.theta", Number, "Semi-implicit only: from 0.5 to 1. Default: 1."),
+    ("method.viscous", Choice(&["auto", "explicit", "implicit"]), "Not for space-time. Default: auto, the cheaper stable treatment."),
+    ("method.solver", Choice(&["auto", "krylov"]), "`krylov` is the paper's plain CG and GMRES. Default: auto."),
+    ("method.solver_tolerance", Number, "The relative residual at which CG and GMRES stop. Default: 1e-10."),
+    ("method.simd", Choice(&["portable", "avx2", "avx512"]), "The instruction set. Default: the fastest of the processor."),
+    ("initial", Table, "The flow at the start."),
+    ("initial.velocity", Numbers, "A field. Default: at rest."),
+    ("boundary", Tables, "A boundary condition. Later ones override earlier ones."),
+    ("boundary.on", Texts, "Sides (`x-`, `x+`, `y-`, `y+`, `z-`, `z+`) or names of solids."),
+    ("boundary.type", Choice(&["wall", "velocity", "slip", "pressure", "outflow"]), "`outflow` is `pressure` that stays stable when fluid flows back in."),
+    ("boundary.velocity", Numbers, "For the type `velocity`: a field."),
+    ("boundary.pressure", Number, "For the types `pressure` and `outflow`: a field. Default: 0."),
+    ("boundary.where", Number, "A condition on x, y and z: only the element faces whose centre meets it."),
+    ("time", Table, "The span of the run, and its steps."),
+    ("time.start", Number, "Default: 0."),
+    ("time.end", Number, "The time at which the run ends."),
+    ("time.dt", Number, "A fixed step, shortened only to reach output times in equal steps."),
+    ("time.cfl", Number, "The CFL number of an adaptive step. Default: a stable one for the degree and scheme."),
+    ("time.max_dt", Number, "The largest adaptive step. Default, if data depend on t: a hundredth of the time from the start to the next output."),
+    ("time.steady", Number, "Stops once the largest rate of change of the velocity falls below this."),
+    ("time.wall_limit", Number, "Writes a checkpoint and stops after so many seconds."),
+    ("exact", Table, "A known solution. The errors against it go into the summary."),
+    ("exact.velocity", Numbers, "A field."),
+    ("exact.pressure", Number, "A field."),
+    ("output", Table, "What the run writes."),
+    ("output.fields", Flag, "VTK files. Default: true."),
+    ("output.fields_every", Number, "The time between fields, arrays, lines and pictures. Default: only the last state."),
+    ("output.arrays", Flag, "NumPy arrays of the nodal values. Default: false."),
+    ("output.pictures", Flag, "PNG pictures of the flow and of the history. Default: true."),
+    ("output.checkpoint", Flag, "Default: true."),
+    ("output.checkpoint_every", Number, "The time between checkpoints. Default: only the last state."),
+    ("output.history_every", Number, "The steps between rows of the history, probes and forces. Default: 1."),
+    ("output.probe", Tables, "A point that is sampled with each row of the history."),
+    ("output.probe.name", Text, "Default: probe1, probe2 and so on."),
+    ("output.probe.at", Numbers, "The point."),
+    ("output.line", Tables, "A profile along a straight line. Points in solids get empty cells."),
+    ("output.line.name", Text, "The name of its file. Default: line1, line2 and so on."),
+    ("output.line.from", Numbers, "The first point."),
+    ("output.line.to", Numbers, "The last point."),
+    ("output.line.points", Number, "The number of points. Default: 101."),
+    ("output.picture", Tables, "A colour map of a plane. Default: one of the speed, with streamlines."),
+    ("output.picture.name", Text, "The name of its file. Default: that of its field."),
+    ("output.picture.field", Choice(&["speed", "u", "v", "w", "p", "vorticity", "q"]), "`vorticity` is the component normal to the plane. Default: speed."),
+    ("output.picture.normal", Choice(&["x", "y", "z"]), "3D only: the axis normal to the plane. Default: z."),
+    ("output.picture.at", Number, "3D only: the plane's position. Default: the middle."),
+    ("output.picture.x", Numbers, "The part of the x axis to show. Default: all."),
+    ("output.picture.y", Numbers, "The part of the y axis to show. Default: all."),
+    ("output.picture.z", Numbers, "The part of the z axis to show. Default: all."),
+    ("output.picture.range", Numbers, "The ends of the colour scale. Default: all but the most extreme values."),
+    ("output.picture.streamlines", Flag, "Default: false."),
+];
+
+/// The keys directly inside the table `parent`, each with its entry in [`KEYS`].
+pub(super) fn children(
+    parent: &str,
+) -> impl Iterator<Item = (&'static str, &'static (&'static str, Kind, &'static str))> {
+    let parent = if ["grid.y", "grid.z"].contains(&parent) { "grid.x" } else { parent };
+    KEYS.iter().filter_map(move |key| {
+        let (table, name) = key.0.rsplit_once('.').unwrap_or(("", key.0));
+        (table == parent).then_some((name, key))
+    })
+}
+
+/// The JSON Schema of a case file, for editors.
+pub fn schema() -> String {
+    fn table(path: &str) -> Value {
+        let number = json!({ "type": ["number", "string"] });
+        let describe = |(name, &(path, kind, meaning)): (&str, &(&str, Kind, &str))| {
+            let mut schema = match kind {
+                Table | Axis => table(path),
+                Tables => json!({ "type": "array", "items": table(path) }),
+                Constants => json!({ "type": "object", "additionalProperties": number }),
+                Number => number.clone(),
+                Numbers => json!({ "type": "array", "items": number }),
+                Flag => json!({ "type": "boolean" }),
+                Text => json!({ "type": "string" }),
+                Texts => json!({ "type": ["string", "array"], "items": { "type": "string" } }),
+                Choice(words) => json!({ "type": "string", "enum": words }),
+            };
+            schema["description"] = meaning.into();
+            (name.to_string(), schema)
+        };
+        json!({ "type": "object", "additionalProperties": false, "properties": children(path).map(describe).collect::<Map<_, _>>() })
+    }
+    let mut schema = table("");
+    schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
+    schema["title"] = "Stagger case file".into();
+    schema["required"] = json!(["grid", "fluid", "time"]);
+    format!("{schema:#}")
+}

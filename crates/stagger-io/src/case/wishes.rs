@@ -1,0 +1,152 @@
+//! Reads what a case wants written.
+
+use super::node::{Node, Read};
+use crate::picture::{AXES, Picture, Quantity};
+use stagger::internal::Mesh;
+
+/// Beyond this many outputs, an interval is surely a slip of the hand.
+const MAX_OUTPUTS: f64 = 1e6;
+
+/// The `[output]` table.
+#[derive(Clone, Debug)]
+pub struct Wishes {
+    /// Whether to write VTK files.
+    pub fields: bool,
+    /// Whether to write NumPy arrays.
+    pub arrays: bool,
+    /// Whether to write checkpoints.
+    pub checkpoint: bool,
+    /// Whether to draw anything.
+    pub draw: bool,
+    /// The time between snapshots.
+    pub fields_every: Option<f64>,
+    /// The time between checkpoints.
+    pub checkpoint_every: Option<f64>,
+    /// The steps between rows of the history.
+    pub history_every: u64,
+    /// Named points.
+    pub probes: Vec<(String, [f64; 3])>,
+    /// Named lists of points.
+    pub lines: Vec<(String, Vec<[f64; 3]>)>,
+    /// Named pictures.
+    pub pictures: Vec<(String, Picture)>,
+}
+
+pub(super) fn wishes(root: &Node, mesh: &Mesh, span: f64) -> Read<Wishes> {
+    let table = root.table("output")?;
+    let interval =
+        |node: &Node| match node.positive()? {
+            every if span / every > MAX_OUTPUTS => Err(node
+                .fault(format!("this would give {:.1e} outputs, over the limit of a million", span / every))),
+            every => Ok(every),
+        };
+    let (checkpoint, draw) = (table.get("checkpoint").flag(true)?, table.get("pictures").flag(true)?);
+    let probe = |entry: &Node| {
+        let point = inside_box(&entry.get("at"), mesh)?;
+        if mesh.contains(point) {
+            Ok(point)
+        } else {
+            Err(entry.get("at").fault("this point is inside a solid: move it into the fluid"))
+        }
+    };
+    let line = |entry: &Node| {
+        let (from, to) = (inside_box(&entry.get("from"), mesh)?, inside_box(&entry.get("to"), mesh)?);
+        let last = entry.get("points").optional(|node| node.count(2, 100_000))?.unwrap_or(101) - 1;
+        Ok((0..=last)
+            .map(|i| [0, 1, 2].map(|axis| from[axis] + (to[axis] - from[axis]) * i as f64 / last as f64))
+            .collect())
+    };
+    Ok(Wishes {
+        fields: table.get("fields").flag(true)?,
+        arrays: table.get("arrays").flag(false)?,
+        checkpoint,
+        draw,
+        fields_every: table.get("fields_every").optional(interval)?,
+        checkpoint_every: table.get("checkpoint_every").optional(interval)?,
+        history_every: table.get("history_every").optional(|node| node.count(1, 1_000_000_000))?.unwrap_or(1)
+            as u64,
+        probes: named(&table, "probe", probe, |index, _| format!("probe{index}"))?,
+        lines: named(&table, "line", line, |index, _| format!("line{index}"))?,
+        pictures: named(
+            &table,
+            "picture",
+            |entry| picture(entry, mesh),
+            |_, picture| picture.quantity.name().into(),
+        )?,
+    })
+}
+
+/// Reads a list of tables, each with a name of its own. Those of lines and pictures become file names.
+fn named<T>(
+    table: &Node,
+    key: &str,
+    read: impl Fn(&Node) -> Read<T>,
+    default: impl Fn(usize, &T) -> String,
+) -> Read<Vec<(String, T)>> {
+    let mut list: Vec<(String, T)> = Vec::new();
+    for entry in table.tables(key)? {
+        let (value, node) = (read(&entry)?, entry.get("name"));
+        let name = node.optional(Node::text)?.map_or_else(|| default(list.len() + 1, &value), String::from);
+        let plain = name.len() <= 100
+            && name.starts_with(char::is_alphanumeric)
+            && name.chars().all(|letter| letter.is_alphanumeric() || " _-+=.".contains(letter));
+        if key != "probe" && !plain {
+            return Err(node.fault("this becomes a file name: use up to 100 letters, digits, spaces and _ - + = . and start with a letter or digit"));
+        } else if list.iter().any(|(other, _)| other.to_lowercase() == name.to_lowercase()) {
+            return Err(
+                node.fault(format!("another {key} is called \"{name}\" too: give each a name of its own"))
+            );
+        }
+        list.push((name, value));
+    }
+    Ok(list)
+}
+
+fn on_axis(node: &Node, mesh: &Mesh, axis: usize, x: f64) -> Read<f64> {
+    let (edges, mut point) = (mesh.axes[axis].edges(), mesh.point([0; 3], [0.5; 3]));
+    point[axis] = x;
+    if Mesh::new(&mesh.axes[..mesh.dimension], Vec::new()).contains(point) {
+        return Ok(x);
+    }
+    Err(node.fault(format!(
+        "{} = {x} is outside the box, which runs from {} to {}",
+        AXES[axis],
+        edges[0],
+        edges[edges.len() - 1]
+    )))
+}
+
+fn inside_box(node: &Node, mesh: &Mesh) -> Read<[f64; 3]> {
+    let point = node.point(mesh.dimension)?;
+    (0..mesh.dimension).try_for_each(|axis| on_axis(node, mesh, axis, point[axis]).map(drop))?;
+    Ok(point)
+}
+
+fn picture(entry: &Node, mesh: &Mesh) -> Read<Picture> {
+    let quantity =
+        entry.get("field").optional(|node| node.choice(&Quantity::NAMED))?.unwrap_or(Quantity::Speed);
+    if mesh.dimension == 2 {
+        ["normal", "at", "z"].iter().try_for_each(|key| entry.get(key).forbid("the grid has no z axis"))?;
+        if quantity == Quantity::Velocity(2) {
+            return Err(entry.get("field").fault("a 2D flow has no w: choose another field"));
+        }
+    }
+    let normal =
+        entry.get("normal").optional(|node| node.choice(&[("x", 0), ("y", 1), ("z", 2)]))?.unwrap_or(2);
+    entry.get(AXES[normal]).forbid("the plane is normal to this axis, and `at` gives its position")?;
+    let mut window = [None; 3];
+    for axis in 0..mesh.dimension {
+        window[axis] = entry.get(AXES[axis]).optional(|node| {
+            let [low, high] = node.interval()?;
+            Ok([on_axis(node, mesh, axis, low)?, on_axis(node, mesh, axis, high)?])
+        })?;
+    }
+    Ok(Picture {
+        quantity,
+        normal,
+        at: entry.get("at").optional(|node| on_axis(node, mesh, normal, node.number()?))?,
+        window,
+        range: entry.get("range").optional(Node::interval)?,
+        streamlines: entry.get("streamlines").flag(false)?,
+    })
+}

@@ -1,0 +1,147 @@
+//! VTK files with one Lagrange cell per element. All ranks write into the same file.
+
+use crate::error::Result;
+use crate::files::{encode, replace, replace_together};
+use rayon::prelude::*;
+use stagger::internal::{Engine, Index, Interpolation, indices};
+use std::path::Path;
+
+/// The point data after the coordinates, with their components.
+const ARRAYS: [(&str, usize); 5] =
+    [("Points", 3), ("velocity", 3), ("pressure", 1), ("vorticity", 3), ("q_criterion", 1)];
+
+/// The points that are evaluated at once, which bounds the memory that a file takes.
+const BATCH: usize = 16_384;
+
+/// The equally spaced nodes of a Lagrange cell, in the order of file version 2.2: corners, edges,
+/// faces, then the inside.
+fn node_order(dimension: usize, order: usize) -> Vec<Index> {
+    let (low, high, inner) = (0..1, order..order + 1, 1..order);
+    let corners = [[&low, &low], [&high, &low], [&high, &high], [&low, &high]];
+    let edges = [[&inner, &low], [&high, &inner], [&inner, &high], [&low, &inner]];
+    let layers = if dimension == 3 { vec![&low, &high] } else { vec![&low] };
+    let mut blocks: Vec<_> = [corners, edges]
+        .iter()
+        .flat_map(|ring| layers.iter().flat_map(move |&z| ring.map(|[x, y]| [x, y, z])))
+        .collect();
+    if dimension == 3 {
+        blocks.extend(corners.map(|[x, y]| [x, y, &inner]));
+        blocks.extend([
+            [&low, &inner, &inner],
+            [&high, &inner, &inner],
+            [&inner, &low, &inner],
+            [&inner, &high, &inner],
+        ]);
+        blocks.extend([[&inner, &inner, &low], [&inner, &inner, &high], [&inner, &inner, &inner]]);
+    } else {
+        blocks.push([&inner, &inner, &low]);
+    }
+    blocks.into_iter().flat_map(|block| indices(block.map(Clone::clone))).collect()
+}
+
+/// The XML before the data, and where each array starts after it.
+fn header(cells: usize, points: usize, time: f64) -> (String, Vec<usize>) {
+    let reals = ARRAYS.map(|(name, components)| (name, "Float64", components, 8 * components * points));
+    let topology = [
+        ("connectivity", "Int64", 1, 8 * points),
+        ("offsets", "Int64", 1, 8 * cells),
+        ("types", "UInt8", 1, cells),
+    ];
+    let (mut tags, mut starts) = (Vec::new(), vec![0]);
+    for (index, (name, kind, components, bytes)) in reals.into_iter().chain(topology).enumerate() {
+        tags.push(format!("<DataArray Name=\"{name}\" type=\"{kind}\" NumberOfComponents=\"{components}\" format=\"appended\" offset=\"{}\"/>\n", starts[index]));
+        starts.push(starts[index] + 8 + bytes);
+    }
+    let text = format!(
+        "<?xml version=\"1.0\"?>\n\
+         <VTKFile type=\"UnstructuredGrid\" version=\"2.2\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n\
+         <UnstructuredGrid>\n\
+         <FieldData><DataArray Name=\"TimeValue\" type=\"Float64\" NumberOfTuples=\"1\" format=\"ascii\">{time}</DataArray></FieldData>\n\
+         <Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{cells}\">\n\
+         <Points>\n{}</Points>\n<PointData Vectors=\"velocity\" Scalars=\"pressure\">\n{}</PointData>\n<Cells>\n{}</Cells>\n\
+         </Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_",
+        tags[0],
+        tags[1..5].concat(),
+        tags[5..].concat()
+    );
+    (text, starts)
+}
+
+pub(super) fn write(path: &Path, engine: &Engine) -> Result<()> {
+    let (mesh, ranks, elements, order) =
+        (engine.mesh(), engine.ranks(), engine.elements(), engine.degree().max(1));
+    let nodes = node_order(mesh.dimension, order);
+    let fractions: Vec<f64> = (0..=order).map(|i| i as f64 / order as f64).collect();
+    let positions = [0, 1, 2].map(|axis| {
+        if axis < mesh.dimension {
+            Interpolation::new(engine.degree() + 1, &fractions)
+        } else {
+            Interpolation::new(1, &[0.5])
+        }
+    });
+    let mut counts = vec![0.0; ranks.size()];
+    counts[ranks.rank()] = elements.len() as f64;
+    ranks.sum(&mut counts);
+    let [before, cells] = [ranks.rank(), ranks.size()].map(|end| counts[..end].iter().sum::<f64>() as usize);
+    let (text, starts) = header(cells, cells * nodes.len(), engine.clock().time);
+    let point_data = |&index: &Index| {
+        let samples =
+            engine.element(index).map(|element| element.samples(positions.each_ref())).unwrap_or_default();
+        let mut arrays = ARRAYS.map(|(_, components)| Vec::with_capacity(components * nodes.len()));
+        for &[i, j, k] in &nodes {
+            let (sample, point) = (
+                samples[(k * (order + 1) + j) * (order + 1) + i],
+                mesh.point(index, [i, j, k].map(|at| fractions[at])),
+            );
+            let values: [&[f64]; 5] =
+                [&point, &sample.velocity, &[sample.pressure], &sample.vorticity(), &[sample.q_criterion()]];
+            arrays.iter_mut().zip(values).for_each(|(array, values)| array.extend(values));
+        }
+        arrays
+    };
+    replace_together(ranks, path, text.as_bytes(), |parts| {
+        let mut put = |array: usize, offset: usize, bytes: &[u8]| {
+            parts.put((text.len() + starts[array] + offset) as u64, bytes)
+        };
+        if ranks.rank() == 0 {
+            (0..starts.len() - 1).try_for_each(|array| {
+                put(array, 0, &((starts[array + 1] - starts[array] - 8) as u64).to_le_bytes())
+            })?;
+            put(starts.len() - 1, 0, b"\n</AppendedData>\n</VTKFile>\n")?;
+        }
+        let (size, mut bytes) = (BATCH.div_ceil(nodes.len()), Vec::new());
+        for (first, batch) in (before..).step_by(size).zip(elements.chunks(size)) {
+            let data: Vec<_> = batch.par_iter().map(point_data).collect();
+            for (array, (_, components)) in ARRAYS.into_iter().enumerate() {
+                for (cell, arrays) in (first..).zip(&data) {
+                    put(array, 8 + 8 * components * cell * nodes.len(), encode(&arrays[array], &mut bytes))?;
+                }
+            }
+            let integers = |range: std::ops::Range<usize>, factor: usize| {
+                range.flat_map(|number| ((number * factor) as u64).to_le_bytes()).collect::<Vec<u8>>()
+            };
+            put(
+                5,
+                8 + 8 * first * nodes.len(),
+                &integers(first * nodes.len()..(first + batch.len()) * nodes.len(), 1),
+            )?;
+            put(6, 8 + 8 * first, &integers(first + 1..first + 1 + batch.len(), nodes.len()))?;
+            // VTK's numbers for Lagrange hexahedra and quadrilaterals.
+            put(7, 8 + first, &vec![if mesh.dimension == 3 { 72 } else { 70 }; batch.len()])?;
+        }
+        Ok(())
+    })
+}
+
+/// Writes the collection that ParaView opens, from each file's time and relative path.
+pub(super) fn write_collection(path: &Path, files: impl Iterator<Item = (f64, String)>) -> Result<()> {
+    let entries: String = files
+        .map(|(time, file)| format!("<DataSet timestep=\"{time}\" part=\"0\" file=\"{file}\"/>\n"))
+        .collect();
+    replace(
+        path,
+        format!(
+            "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n"
+        ),
+    )
+}
