@@ -1,8 +1,10 @@
 //! `cargo xtask`: makes every table, plot and timing in `results/`.
 
 mod convergence;
+mod curve;
 mod perf;
 mod spectral;
+mod validate;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -39,6 +41,15 @@ enum Task {
     },
     /// Plots the error against the degree, and the paper's runs on very few elements.
     Spectral,
+    /// Runs the shipped cases against published data, and fails on a miss.
+    Validate {
+        /// Only this flow.
+        #[arg(long, value_name = "NAME")]
+        case: Option<validate::Flow>,
+        /// Only the cheap runs, at their full tolerances.
+        #[arg(long)]
+        quick: bool,
+    },
     /// Times our workloads beside a field copy and the peak rate of multiply-adds.
     Perf {
         /// Only this part.
@@ -59,6 +70,7 @@ fn main() -> Result<()> {
     match task {
         Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),
         Task::Spectral => spectral::run(&out),
+        Task::Validate { case, quick } => validate::run(case, quick, &reference, &out),
         Task::Perf { only } => perf::run(only, &reference, &out),
     }
 }

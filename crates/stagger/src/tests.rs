@@ -1,1 +1,276 @@
+//! Identities of the operators, and the linear solvers against them.
 
+use crate::domain::Quantity;
+use crate::internal::{Engine, engine, indices};
+use crate::linear::Equation;
+use crate::linear::modes::Modes;
+use crate::space::field::{Field, Main, data_of, values, values_mut};
+use crate::space::grid::Grid;
+use crate::space::transport::Stage;
+use crate::{Axis, Boundary, Flow, LinearSolver, Method, Scalar, Solver, Variant};
+use approx::assert_abs_diff_eq;
+use fastrand::Rng;
+use stagger_kernels::{LANES, Store};
+use std::f64::consts::TAU;
+use std::slice::from_ref;
+
+const SIDES: [[&str; 2]; 3] = [["x-", "x+"], ["y-", "y+"], ["z-", "z+"]];
+
+fn unit_torus<const D: usize>(elements: [usize; D], method: Method) -> Engine {
+    let axes = elements.map(|count| Axis::uniform(0.0, 1.0, count).unwrap().periodic());
+    engine(Solver::new(&Flow::new(axes, 0.0), &method).unwrap())
+}
+
+/// Any mix of spacings and side conditions and, if asked, solids and sides of mixed kind.
+fn random_flow<const D: usize>(rng: &mut Rng, irregular: bool) -> Flow<D> {
+    let axes: [Axis; D] = std::array::from_fn(|_| {
+        let (count, spread) = (rng.usize(1 + usize::from(irregular)..7 - D), [0.0, 3.0][rng.usize(..2)]);
+        let axis = Axis::from_edges(
+            (0..=count)
+                .scan(0.0, |x, _| Some(std::mem::replace(x, *x + 1.0 + spread * rng.f64())))
+                .collect::<Vec<_>>(),
+        )
+        .unwrap();
+        if rng.u8(..3) == 0 { axis.periodic() } else { axis }
+    });
+    let condition =
+        |rng: &mut Rng| [Boundary::wall(), Boundary::slip(), Boundary::pressure(0.0)][rng.usize(..3)].clone();
+    let mut flow = Flow::new(axes.clone(), 0.3);
+    for (axis, side) in
+        (0..D).filter(|&axis| !axes[axis].is_periodic()).flat_map(|axis| SIDES[axis].map(|side| (axis, side)))
+    {
+        flow = flow.boundary([side], condition(rng));
+        if irregular && rng.u8(..4) == 0 {
+            let (along, edge) = ((axis + 1) % D, axes[(axis + 1) % D].edges()[1]);
+            flow = flow.boundary(
+                [side],
+                condition(rng).only_where(Scalar::steady(move |x| f64::from(x[along] > edge))),
+            );
+        }
+    }
+    for name in ["a", "b"].into_iter().filter(|_| irregular) {
+        let extent = std::array::from_fn(|axis| {
+            let (edges, start) = (axes[axis].edges(), rng.usize(1..axes[axis].elements()));
+            if axis > 0 && rng.bool() {
+                [edges[0], edges[edges.len() - 1]]
+            } else {
+                [edges[start], edges[start + 1]]
+            }
+        });
+        flow = flow.solid(name, extent).boundary([name], condition(rng));
+    }
+    flow
+}
+
+/// Calls `check` with a maker of engines, for many random flows and methods.
+fn each_flow(seed: u64, check: impl Fn(&mut Rng, &dyn Fn(LinearSolver) -> Engine)) {
+    for trial in 0..120 {
+        let mut rng = Rng::with_seed(1000 * seed + trial);
+        let (irregular, planar) = (trial % 2 == 1, trial % 3 > 0);
+        let method = Method::rk3(rng.usize(..if planar { 7 } else { 4 })).variant(if rng.u8(..4) == 0 {
+            Variant::Paper
+        } else {
+            Variant::Stabilised
+        });
+        let (plane, volume) = (random_flow::<2>(&mut rng, irregular), random_flow::<3>(&mut rng, irregular));
+        let build = |solver| {
+            let method = method.clone().linear_solver(solver).linear_tolerance(1e-13);
+            if planar {
+                Solver::new(&plane, &method).map(engine)
+            } else {
+                Solver::new(&volume, &method).map(engine)
+            }
+        };
+        // A `where` that solids have covered is refused.
+        if build(LinearSolver::Auto).is_ok() {
+            println!("trial {trial}");
+            check(&mut rng, &|solver| build(solver).unwrap());
+        }
+    }
+}
+
+fn random_field(rng: &mut Rng, grid: &Grid) -> Field<Main> {
+    let mut field = grid.scalar();
+    field
+        .data
+        .chunks_mut(grid.main.pitch)
+        .for_each(|row| values_mut(row)[..grid.main.width()].fill_with(|| rng.f64() - 0.5));
+    grid.clear_solids(&mut field);
+    field
+}
+
+fn assert_same(grid: &Grid, a: &Field<Main>, b: &Field<Main>, tolerance: f64) {
+    assert_abs_diff_eq!(values(&a.data), values(&b.data), epsilon = tolerance * grid.peak(&a.data).max(1.0));
+}
+
+#[test]
+fn h_is_symmetric_and_semi_definite() {
+    each_flow(1, |rng, build| {
+        let space = build(LinearSolver::Auto).space;
+        for quantity in [Quantity::Pressure, Quantity::Velocity(0), Quantity::Velocity(1)] {
+            let [mut p, mut q, mut lp, mut lq] = [(); 4].map(|()| random_field(rng, &space.grid));
+            Equation::POISSON.apply(&space, quantity, &mut p, &mut lp);
+            Equation::POISSON.apply(&space, quantity, &mut q, &mut lq);
+            let dot = |a, b| space.grid.dot(from_ref(a), from_ref(b));
+            assert!(dot(&p, &lp) >= -1e-12);
+            assert_abs_diff_eq!(dot(&q, &lp), dot(&p, &lq), epsilon = 1e-12 * (1.0 + dot(&p, &lp)));
+        }
+    });
+}
+
+/// L times a single node in element (2, 2, 2), at the first node of each element that it reaches.
+fn response(engine: &Engine) -> Vec<([usize; 3], f64)> {
+    let (grid, centre) = (&engine.space.grid, [2, 2, 2 * (engine.space.grid.dimension - 2)]);
+    let (mut unit, mut image, n) = (grid.scalar(), grid.scalar(), grid.basis.count());
+    values_mut(unit.tile_mut(grid.main.tile_of(centre).unwrap()))[2 * n] = 1.0;
+    Equation::POISSON.apply(&engine.space, Quantity::Pressure, &mut unit, &mut image);
+    let rows = |element: [usize; 3]| {
+        values(image.tile(grid.main.tile_of(element).unwrap()))
+            .chunks(grid.main.pitch * LANES)
+            .map(move |row| &row[element[0] * n..][..n])
+    };
+    let reached = indices(grid.main.cells.map(|count| 0..count))
+        .filter(|&element| rows(element).flatten().any(|&value| value != 0.0));
+    reached.map(|element| (element, rows(element).next().unwrap()[0])).collect()
+}
+
+#[test]
+fn h_couples_five_or_seven_blocks() {
+    for variant in [Variant::Paper, Variant::Stabilised] {
+        assert_eq!(response(&unit_torus([5, 6], Method::rk3(4).variant(variant))).len(), 5);
+        assert_eq!(response(&unit_torus([5, 6, 7], Method::rk3(3).variant(variant))).len(), 7);
+    }
+}
+
+#[test]
+fn at_degree_zero_the_papers_h_is_the_staggered_laplacian() {
+    let found = response(&unit_torus([5, 6], Method::rk3(0).variant(Variant::Paper)));
+    let expected =
+        [([2, 1, 0], -36.0), ([1, 2, 0], -25.0), ([2, 2, 0], 122.0), ([3, 2, 0], -25.0), ([2, 3, 0], -36.0)];
+    assert_eq!(
+        found.iter().map(|&(element, value)| (element, (value * 1e9).round() / 1e9)).collect::<Vec<_>>(),
+        expected
+    );
+}
+
+#[test]
+fn the_lowest_eigenvalues_are_those_of_the_independent_implementation() {
+    let table = [
+        (1, [0.0, 0.94964], 1.00841),
+        (3, [0.0, 1.0], 1.0),
+        (6, [0.27953, 0.35813], 1.0),
+        (8, [0.02695, 0.03517], 1.0),
+        (11, [0.0, 0.00016], 1.0),
+    ];
+    for (degree, paper, stabilised) in table {
+        for (sigma, expected) in [(0.0, paper), (1.0, [stabilised; 2])] {
+            let grid = unit_torus([8, 1], Method::rk3(degree)).space.grid;
+            let mut lowest = Modes::new(&grid, 0, [false; 2], sigma).unwrap().eigenvalues;
+            lowest.sort_by(f64::total_cmp);
+            let scaled: Vec<f64> = lowest[..3].iter().map(|value| value / (TAU * TAU)).collect();
+            assert_abs_diff_eq!(scaled[..], [0.0, expected[0], expected[1]][..], epsilon = 5e-6);
+        }
+    }
+}
+
+/// Solves for a known field with both equations, checks the residuals, and returns the solutions.
+fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
+    let (space, solvers, grid) = (&engine.space, &mut engine.state.solvers, &engine.space.grid);
+    solvers.steps_held = u64::MAX;
+    [
+        (Quantity::Pressure, Equation::POISSON),
+        (Quantity::Velocity(0), Equation { identity: 1.0, laplacian: 0.1 }),
+    ]
+    .map(|(quantity, equation)| {
+        let [mut right_side, mut solution, mut image] = [(); 3].map(|()| grid.scalar());
+        equation.apply(space, quantity, &mut random_field(rng, grid), &mut right_side);
+        grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);
+        match quantity {
+            Quantity::Pressure => solvers.pressure(space, &mut solution, &|| 1e-14).unwrap(),
+            _ => solvers.viscous(space, 0.1, std::slice::from_mut(&mut solution)).unwrap(),
+        }
+        equation.apply(space, quantity, &mut solution, &mut image);
+        assert_same(grid, &right_side, &image, 1e-10);
+        solution
+    })
+}
+
+#[test]
+fn direct_and_krylov_solutions_agree() {
+    each_flow(2, |rng, build| {
+        let (mut direct, mut krylov) = (build(LinearSolver::Auto), build(LinearSolver::Krylov));
+        let ([a, b], [c, d]) = (solve_both(&mut rng.clone(), &mut direct), solve_both(rng, &mut krylov));
+        assert_same(&direct.space.grid, &b, &d, 1e-9);
+        // The paper's H has more in its kernel than the constants, so its pressure is not unique.
+        if direct.space.sigma > 0.0 {
+            assert_same(&direct.space.grid, &a, &c, 1e-8);
+            assert_eq!(direct.iterations()[1], 0, "a direct solve fell back on CG");
+        }
+    });
+}
+
+#[test]
+fn the_fourier_transform_over_elements_solves_for_any_count() {
+    let mut rng = Rng::with_seed(3);
+    for (count, degree) in [1, 2, 3, 4, 7, 12, 53, 64, 75, 90]
+        .into_iter()
+        .flat_map(|count| [0, 2, 3].map(|degree| (count, degree)))
+    {
+        solve_both(&mut rng, &mut unit_torus([count, 2], Method::rk3(degree)));
+        solve_both(&mut rng, &mut unit_torus([3, count], Method::rk3(degree).variant(Variant::Paper)));
+    }
+}
+
+#[test]
+fn fused_operators_agree_with_their_factors() {
+    each_flow(4, |rng, build| {
+        let Engine { space, state, .. } = build(LinearSolver::Auto);
+        let (grid, given, mut dual) = (&space.grid, &state.given, space.grid.staggered_vector());
+        let mut velocity: Vec<_> = (0..grid.dimension).map(|_| random_field(rng, grid)).collect();
+        let (mut slow, mut fast) = (grid.vector(), grid.vector());
+        space.to_dual(&mut velocity, &mut dual);
+        space.constraint(&mut dual, given, None, &mut slow[0]);
+        space.main_constraint(&mut velocity, given, None, &mut fast[0]);
+        assert_same(grid, &slow[0], &fast[0], 1e-12);
+
+        let (mut dual, mut fast) = (grid.staggered_vector(), grid.vector());
+        space.subtract_gradient(&mut velocity[0], &mut dual);
+        space.to_main(&mut dual, &mut slow);
+        for (axis, field) in fast.iter_mut().enumerate() {
+            field
+                .update(|tile, target| space.subtract_main_gradient(axis, &velocity[0], given, tile, target));
+            assert_same(grid, &slow[axis], field, 1e-12);
+        }
+
+        for (rates, diffusion) in [(&mut slow, None), (&mut fast, Some(&space.diffusion))] {
+            let stage = Stage { velocity: &velocity, given, time: 0.0, diffusion };
+            grid.main.for_each_tile(data_of(rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
+        }
+        for c in 0..grid.dimension {
+            space.laplacian(Quantity::Velocity(c)).iter().for_each(|operator| {
+                operator.apply(grid, &mut velocity[c], &mut slow[c], Store::Add(-space.viscosity))
+            });
+            assert_same(grid, &slow[c], &fast[c], 1e-12);
+        }
+    });
+}
+
+#[test]
+fn skew_convection_never_adds_energy() {
+    each_flow(5, |rng, build| {
+        let Engine { space, state, .. } = build(LinearSolver::Auto);
+        // A pressure boundary lets energy in, and the paper's variant keeps the conservative form.
+        if space.sigma > 0.0 && space.grid.domain.regions.iter().all(|region| region.sealed) {
+            let (velocity, mut rates): (Vec<_>, _) = (
+                (0..space.grid.dimension).map(|_| random_field(rng, &space.grid)).collect(),
+                space.grid.vector(),
+            );
+            let stage = Stage { velocity: &velocity, given: &state.given, time: 0.0, diffusion: None };
+            space
+                .grid
+                .main
+                .for_each_tile(data_of(&mut rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
+            assert!(space.grid.dot(&velocity, &rates) < 1e-12);
+        }
+    });
+}

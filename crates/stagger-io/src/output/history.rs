@@ -16,7 +16,7 @@ const HEADER: &str = "step,t,dt,kinetic_energy,dissipation,enstrophy,max_diverge
 
 /// The kinetic energy at the last three steps, as pairs of time and energy.
 #[derive(Clone, Debug, Default)]
-pub struct Energies(Vec<[f64; 2]>);
+pub(super) struct Energies(Vec<[f64; 2]>);
 
 impl Energies {
     /// Adds the present state.

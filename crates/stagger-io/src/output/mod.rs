@@ -6,7 +6,6 @@ mod schedule;
 mod series;
 mod vtk;
 
-pub use history::Energies;
 pub use schedule::Schedule;
 pub use series::{number_cells, point_cells, point_header};
 

@@ -2,11 +2,12 @@
 
 use super::{State, Step};
 use crate::error::Result;
+use crate::linear::krylov::combine_all;
 use crate::space::Space;
 use crate::space::boundary::Given;
 use crate::space::field::{Field, Main, data_of, with_scratch};
 use crate::space::transport::Stage;
-use stagger_kernels::{Lanes, Store};
+use stagger_kernels::Lanes;
 
 /// The weights of a stage's own rate and of the one before (Wray's scheme).
 const GAMMA: [f64; 3] = [8.0 / 15.0, 5.0 / 12.0, 3.0 / 4.0];
@@ -60,6 +61,7 @@ impl Rk3 {
             self.predict(space, state, step, stage);
             if implicit {
                 state.solvers.viscous(space, Self::stiffness(space, step.dt), &mut self.predictor)?;
+                combine_all(&space.grid, &mut self.predictor, 1.0, -lag(stage), &state.main);
             }
             if stage < 2 {
                 state.project_on_main(space, &mut self.predictor, implicit)?;
@@ -100,7 +102,7 @@ impl Rk3 {
         space.fetch_potential(&mut state.potential);
     }
 
-    /// V = U + Δt (γR + ζR′), and with implicit viscosity the rest of its system's right side.
+    /// V = U + Δt (γR + ζR′), or with implicit viscosity the right side for V + `lag` · U.
     fn predict(&mut self, space: &Space, state: &mut State, step: Step, stage: usize) {
         let (grid, dt, old) = (&space.grid, step.dt, &self.earlier[0]);
         space.fetch_velocity(&mut state.main);
@@ -108,13 +110,10 @@ impl Rk3 {
         let at = Stage { velocity: &state.main, given: old, time: step.start + TIMES[stage] * dt, diffusion };
         let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
         let (length, own, last) = (grid.main.tile_length(), GAMMA[stage] * dt, ZETA[stage] * dt);
-        let (before, after) = ((BETA - share(stage)) * dt * space.viscosity, -Self::stiffness(space, dt));
+        let (carried, stiffness) = (if step.explicit { 0.0 } else { lag(stage) }, Self::stiffness(space, dt));
         let add_implicit_terms = |c: usize, tile: usize, target: &mut [Lanes]| {
-            space.diffusion.operators[c]
-                .iter()
-                .for_each(|operator| operator.on_tile(&state.main[c], tile, target, Store::Add(before)));
-            space.faces.add_viscous(tile, c, space.diffusion.profile, old, before, target);
-            space.faces.add_viscous(tile, c, space.diffusion.profile, &state.given, after, target);
+            space.faces.add_viscous(tile, c, space.diffusion.profile, old, -carried * stiffness, target);
+            space.faces.add_viscous(tile, c, space.diffusion.profile, &state.given, -stiffness, target);
             space.subtract_main_gradient(c, &state.potential, &self.boundary_potential, tile, target);
         };
         grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
@@ -130,8 +129,12 @@ impl Rk3 {
                     rate.chunks_mut(grid.main.pitch)
                         .for_each(|row| row[grid.main.vectors()..].fill(Lanes::ZERO));
                     match stage {
-                        0 => grid.combine_tile(target, 0.0, [(1.0, velocity), (own, rate)]),
-                        _ => grid.combine_tile(target, 0.0, [(1.0, velocity), (own, rate), (last, kept)]),
+                        0 => grid.combine_tile(target, 0.0, [(1.0 + carried, velocity), (own, rate)]),
+                        _ => grid.combine_tile(
+                            target,
+                            0.0,
+                            [(1.0 + carried, velocity), (own, rate), (last, kept)],
+                        ),
                     }
                     if stage < 2 {
                         kept.copy_from_slice(rate);
@@ -149,4 +152,10 @@ impl Rk3 {
 /// A stage's fraction of the step.
 fn share(stage: usize) -> f64 {
     GAMMA[stage] + ZETA[stage]
+}
+
+/// The weight of viscosity at a stage's start over that at its end. Solving for V + `lag` · U
+/// instead of V spares the product LU.
+fn lag(stage: usize) -> f64 {
+    share(stage) / BETA - 1.0
 }

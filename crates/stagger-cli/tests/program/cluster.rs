@@ -1,0 +1,128 @@
+//! The program under Open MPI's `mpirun`, on shared memory and loopback, with a time limit.
+
+use crate::common::{Desk, PROGRAM, finish, signal};
+use std::process::{Child, Command};
+
+fn mpirun(desk: &Desk, ranks: usize, arguments: &str) -> Child {
+    let mut command = Command::new("timeout");
+    command.args([
+        "-k",
+        "5",
+        "120",
+        "mpirun",
+        "--oversubscribe",
+        "--allow-run-as-root",
+        "--quiet",
+        "-n",
+        &ranks.to_string(),
+    ]);
+    for (key, value) in
+        [("pml", "ob1"), ("btl", "self,vader"), ("oob_tcp_if_include", "lo"), ("mpi_yield_when_idle", "1")]
+    {
+        command.args(["--mca", key, value]);
+    }
+    command.arg(PROGRAM);
+    desk.launch(command, arguments)
+}
+
+fn children(process: u32) -> Vec<u32> {
+    let listing = Command::new("pgrep").args(["-P", &process.to_string()]).output().unwrap().stdout;
+    String::from_utf8(listing).unwrap().lines().map(|line| line.parse().unwrap()).collect()
+}
+
+/// The largest difference between the last velocities of two runs.
+fn distance(desk: &Desk, a: &str, b: &str) -> f64 {
+    let values = |run: &str, name: &str| {
+        let bytes = desk.bytes(&format!(
+            "{run}/arrays/step_{:08}/{name}.npy",
+            desk.summary(a)["steps"].as_u64().unwrap()
+        ));
+        bytes[128..].as_chunks().0.iter().map(|&number| f64::from_le_bytes(number)).collect::<Vec<_>>()
+    };
+    ["u", "v"]
+        .into_iter()
+        .flat_map(|name| values(a, name).into_iter().zip(values(b, name)))
+        .map(|(a, b)| (a - b).abs())
+        .fold(0.0, f64::max)
+}
+
+#[test]
+fn one_to_four_ranks_agree_with_the_serial_run() {
+    let cases = [
+        ("tgv3d method.degree=3 grid.y.elements=5 grid.z.elements=6 time.end=0.3 --threads 2", 1e-11),
+        ("tgv2d grid.y.elements=5 time.end=0.2", 1e-11),
+        ("cavity3d method.degree=3 grid.y.elements=5 time.end=0.05", 1e-11),
+        ("cavity-paper grid.y.stretch=3 time.end=0.05", 1e-11),
+        ("step method.degree=4 time.dt=0.005 time.end=0.05", 1e-11),
+        ("step3d method.degree=2 grid.z.elements=4 time.end=0.02", 1e-8),
+    ];
+    for (case, tolerance) in cases {
+        let (desk, run) = (Desk::new(), format!("run {case} output.arrays=true"));
+        desk.ok(&format!("{run} --out serial"));
+        for ranks in 1..=4 {
+            let log = finish(mpirun(&desk, ranks, &format!("{run} --out shared --overwrite")), 0).stdout;
+            let gap = distance(&desk, "serial", "shared");
+            println!("{case} on {ranks}: {gap:e}");
+            assert!(gap < tolerance, "{case} on {ranks} ranks: {gap:e}");
+            assert!(
+                desk.summary("shared")["ranks"] == ranks
+                    && String::from_utf8_lossy(&log).matches("finished").count() == 1
+            );
+            let fields = format!("fields/step_{:08}.vtu", desk.summary("serial")["steps"].as_u64().unwrap());
+            assert_eq!(
+                desk.bytes(&format!("shared/{fields}")).len(),
+                desk.bytes(&format!("serial/{fields}")).len()
+            );
+            assert_eq!(desk.column("shared/history.csv", 0), desk.column("serial/history.csv", 0));
+        }
+    }
+}
+
+const DUCT: &str = "run duct.toml output.arrays=true output.fields_every=0.1 time.dt=0.005";
+
+#[test]
+fn a_checkpoint_of_three_ranks_resumes_on_two_and_on_one() {
+    let desk = Desk::new();
+    desk.ok(&format!("{DUCT} time.end=0.4 --out serial"));
+    finish(mpirun(&desk, 3, &format!("{DUCT} time.end=0.1")), 0);
+    finish(mpirun(&desk, 2, &format!("{DUCT} time.end=0.2 --resume")), 0);
+    finish(mpirun(&desk, 1, &format!("{DUCT} time.end=0.3 --resume")), 0);
+    desk.ok(&format!("{DUCT} time.end=0.4 --resume"));
+    assert!(distance(&desk, "serial", "duct.run") < 1e-11);
+    finish(mpirun(&desk, 2, "run duct.toml --from serial --out finer method.degree=4"), 0);
+}
+
+#[test]
+fn a_killed_rank_ends_the_run_and_a_signalled_one_stops_it() {
+    for name in ["KILL", "TERM"] {
+        let desk = Desk::new();
+        let mut job =
+            mpirun(&desk, 3, "run duct.toml time.end=1e4 time.dt=0.005 output.checkpoint_every=0.05");
+        desk.wait_for("duct.run/checkpoint.previous.stg");
+        signal(name, children(children(job.id())[0])[1]);
+        let status = job.wait().unwrap().code();
+        assert!(status != Some(124) && (status == Some(0)) == (name == "TERM"), "{status:?}");
+        finish(mpirun(&desk, 2, "run duct.toml time.end=1e4 time.wall_limit=1e-9 --resume"), 0);
+        assert!(desk.summary("duct.run")["time"].as_f64().unwrap() > 0.05);
+    }
+}
+
+#[test]
+fn a_failure_ends_all_ranks_with_one_message_and_the_right_status() {
+    let desk = Desk::new();
+    desk.write("blocked/fields", "a file where a folder should be");
+    let failures = [
+        (4, "", 2, "4 ranks"),
+        (3, "fluid.viscosity=-1", 2, "viscosity"),
+        (3, "fluid.force.0=sqrt(0.9-y*t*10)", 2, "force"),
+        (3, "time.dt=2 time.end=1000", 3, "diverged"),
+        (3, "--out blocked", 1, "cannot write"),
+    ];
+    for (ranks, arguments, status, word) in failures {
+        let message = String::from_utf8(
+            finish(mpirun(&desk, ranks, &format!("run duct.toml --overwrite {arguments}")), status).stderr,
+        )
+        .unwrap();
+        assert!(message.matches("error:").count() == 1 && message.contains(word), "{message}");
+    }
+}

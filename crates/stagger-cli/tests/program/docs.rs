@@ -1,0 +1,59 @@
+//! Keeps the manual true.
+
+use crate::common::Desk;
+use stagger_io::case::KEYS;
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(format!("{}/../../{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
+    text.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)).collect()
+}
+
+#[test]
+fn the_reference_and_the_schema_hold_every_key() {
+    let (reference, schema) = (page("docs/case-files.md"), Desk::new().ok("schema"));
+    assert!(serde_json::from_str::<serde_json::Value>(&schema).unwrap()["properties"]["grid"].is_object());
+    for (path, _, meaning) in KEYS {
+        assert!(
+            reference
+                .lines()
+                .any(|line| line.starts_with(&format!("| `{path}` |")) && line.contains(meaning)),
+            "{path} is out of date"
+        );
+        assert!(schema.contains(meaning));
+    }
+}
+
+#[test]
+fn every_case_in_the_docs_is_valid() {
+    let desk = Desk::new();
+    for text in ["docs/tutorial.md", "docs/case-files.md"].map(page) {
+        assert!(!blocks(&text, "toml").is_empty());
+        for case in blocks(&text, "toml") {
+            desk.write("example.toml", case);
+            desk.ok("check example.toml");
+        }
+    }
+}
+
+#[test]
+fn the_tutorials_commands_work() {
+    let (desk, text) = (Desk::new(), page("docs/tutorial.md"));
+    desk.write("ribs.toml", blocks(&text, "toml")[0]);
+    desk.write("points.csv", blocks(&text, "csv")[0]);
+    let commands: Vec<_> = blocks(&text, "sh")
+        .into_iter()
+        .flat_map(str::lines)
+        .filter_map(|line| line.strip_prefix("stagger "))
+        .collect();
+    assert!(commands.len() > 3);
+    commands.into_iter().for_each(|command| drop(desk.ok(&command.replace("--set ", ""))));
+}
+
+#[test]
+fn the_manual_shows_the_librarys_own_example() {
+    let (manual, library) = (page("docs/library.md"), page("crates/stagger/src/lib.rs"));
+    assert!(blocks(&manual, "rust")[0].lines().all(|line| library.contains(line)));
+}

@@ -1,0 +1,33 @@
+//! A step allocates nothing. This counts for the whole process, so it has one to itself.
+
+use stagger::{Axis, Boundary, Flow, LinearSolver, Method, Solver, Vector, Viscous};
+use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
+
+#[global_allocator]
+static ALLOCATOR: &StatsAlloc<std::alloc::System> = &INSTRUMENTED_SYSTEM;
+
+#[test]
+fn a_step_after_the_first_allocates_nothing() {
+    let axis = Axis::uniform(0.0, 1.0, 6).unwrap();
+    let plain = Flow::new([axis.clone(), axis.clone(), axis.periodic()], 0.01)
+        .force(Vector::new(|[x, _, _], t| [0.0, x * t, 0.0]))
+        .boundary(["x-", "x+", "y-"], Boundary::wall())
+        .boundary(["y+"], Boundary::velocity(Vector::new(|_, t| [t.cos(), 0.0, 0.0])));
+    let carved = plain.clone().solid("block", [[0.0, 0.5], [0.0, 0.5], [0.0, 1.0]]);
+    let methods = [
+        Method::rk3(3).viscous(Viscous::Explicit),
+        Method::rk3(3).viscous(Viscous::Implicit),
+        Method::semi_implicit(3).linear_solver(LinearSolver::Krylov),
+        Method::space_time(3, 1),
+    ];
+    rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
+        for (flow, method) in methods.iter().flat_map(|method| [(&plain, method), (&carved, method)]) {
+            let mut solver = Solver::new(flow, &method.clone().dt(1e-4)).unwrap();
+            solver.step_towards(1.0).unwrap();
+            let region = Region::new(ALLOCATOR);
+            solver.step_towards(1.0).unwrap();
+            let change = region.change();
+            assert_eq!((change.allocations, change.reallocations), (0, 0), "{method:?}");
+        }
+    });
+}

@@ -1,0 +1,101 @@
+"""Reads Stagger's output with VTK's and NumPy's own readers.
+
+Usage: python tests/check_files.py PROGRAM...   (for example, a path, or `mpirun -n 2 stagger`)
+"""
+
+import subprocess
+import sys
+import tempfile
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+import numpy as np
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+# An asymmetric cubic. Every scheme but rk3 leaves initial data as they are.
+VELOCITY = [
+    "x**3 + 2*x*y**2 + 3*y*z**3",
+    "y**3 - x**2*z + 0.5*x*y*z",
+    "z**2*x - y**3*x**2",
+]
+
+
+def exact(x, y, z):
+    return np.array([eval(text, {"x": x, "y": y, "z": z}) for text in VELOCITY])
+
+
+def write_case(path: Path, dimension: int, degree: int) -> None:
+    axes = "xyz"[:dimension]
+    components = [
+        text if dimension == 3 else text.replace("z", "0")
+        for text in VELOCITY[:dimension]
+    ]
+    grid = "".join(f"{axis}.edges = [0, 0.4, 1.{i}]\n" for i, axis in enumerate(axes))
+    path.write_text(
+        f"[grid]\n{grid}[fluid]\nviscosity = 1\n"
+        f"[method]\ndegree = {degree}\nscheme = 'semi-implicit'\n"
+        f"[initial]\nvelocity = {components}\n"
+        f"[[boundary]]\non = {[a + end for a in axes for end in '-+']}\n"
+        "type = 'pressure'\n[time]\nend = 0\n[output]\narrays = true\n"
+    )
+
+
+def check_cells(folder: Path, dimension: int) -> None:
+    (entry,) = ET.parse(folder / "fields.pvd").iter("DataSet")
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(folder / entry.attrib["file"]))
+    reader.Update()
+    grid = reader.GetOutput()
+    assert grid.GetNumberOfCells() == 2**dimension
+    assert grid.GetCellType(0) == {2: 70, 3: 72}[dimension]
+    points = vtk_to_numpy(grid.GetPoints().GetData())
+    velocity, vorticity, q, pressure = (
+        vtk_to_numpy(grid.GetPointData().GetArray(name))
+        for name in ["velocity", "vorticity", "q_criterion", "pressure"]
+    )
+    assert np.isfinite(pressure).all()
+    random = np.random.default_rng(1)
+    for index in range(grid.GetNumberOfCells()):
+        cell = grid.GetCell(index)
+        ids = [cell.GetPointId(k) for k in range(cell.GetNumberOfPoints())]
+        low, high = np.reshape(cell.GetBounds(), (3, 2)).T
+        for fractions in random.random((10, 3)):
+            weights = np.zeros(len(ids))
+            cell.InterpolateFunctions(fractions, weights)
+            point = low + fractions * (high - low)
+            assert np.allclose(weights @ points[ids], point, rtol=0, atol=1e-12)
+            error = (weights @ velocity[ids] - exact(*point))[:dimension]
+            assert abs(error).max() < 1e-12, error
+    # A complex step gives the gradient without cancellation.
+    steps = [exact(*(points + 1e-30j * unit).T).imag * 1e30 for unit in np.eye(3)]
+    gradient = np.stack(steps, axis=1)[:dimension, :dimension]
+    assert abs(vorticity[:, 2] - gradient[1, 0] + gradient[0, 1]).max() < 1e-10
+    assert abs(q + 0.5 * np.einsum("ijn,jin->n", gradient, gradient)).max() < 1e-9
+
+
+def check_arrays(folder: Path, dimension: int) -> None:
+    arrays = folder / "arrays" / "step_00000000"
+    nodes = [np.load(arrays / f"{axis}.npy") for axis in "zyx"[3 - dimension :]]
+    *z, y, x = np.meshgrid(*nodes, indexing="ij")
+    expected = exact(x, y, z[0] if z else 0 * x)
+    for name, values in zip("uvw"[:dimension], expected):
+        assert abs(np.load(arrays / f"{name}.npy") - values).max() < 1e-12
+    assert abs(np.load(arrays / "y_weights.npy").sum() - 1.1) < 1e-14
+
+
+def main() -> None:
+    cases = [(2, 3), (2, 6), (3, 3), (3, 4)]
+    for dimension, degree in cases:
+        with tempfile.TemporaryDirectory() as scratch:
+            case, folder = Path(scratch, "cubic.toml"), Path(scratch, "out")
+            write_case(case, dimension, degree)
+            command = [*sys.argv[1:], "run", case, "--out", folder]
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=120)
+            check_cells(folder, dimension)
+            check_arrays(folder, dimension)
+    print(f"{len(cases)} passed, 0 failed")
+
+
+if __name__ == "__main__":
+    main()

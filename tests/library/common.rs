@@ -1,0 +1,41 @@
+use stagger::internal::indices;
+use stagger::{Axis, Boundary, Flow, Method, Solver};
+
+pub const SIDES: [[&str; 2]; 3] = [["x-", "x+"], ["y-", "y+"], ["z-", "z+"]];
+
+pub fn line(from: f64, to: f64, elements: usize) -> Axis {
+    Axis::uniform(from, to, elements).unwrap()
+}
+
+/// One method of each scheme.
+pub fn schemes(degree: usize) -> [Method; 3] {
+    [Method::rk3(degree), Method::semi_implicit(degree), Method::space_time(degree, 1)]
+}
+
+/// A unit box whose side y+ slides along x.
+pub fn cavity<const D: usize>(axis: Axis, viscosity: f64) -> Flow<D> {
+    let lid = Boundary::velocity(std::array::from_fn(|c| f64::from(c == 0)));
+    Flow::new(std::array::from_fn(|_| axis.clone()), viscosity)
+        .boundary(SIDES[..D].concat(), Boundary::wall())
+        .boundary(["y+"], lid)
+}
+
+pub fn run<const D: usize>(flow: &Flow<D>, method: &Method, end: f64) -> Solver<D> {
+    let mut solver = Solver::new(flow, method).unwrap();
+    solver.advance_to(end).unwrap_or_else(|error| panic!("{error}, with {method:?}"));
+    solver
+}
+
+/// Points spread over the unit box, off any simple fraction.
+pub fn points<const D: usize>() -> impl Iterator<Item = [f64; D]> {
+    indices([0..5, 0..5, 0..2 * D - 3])
+        .map(|index| std::array::from_fn(|axis| 0.07 + 0.219 * index[axis] as f64))
+}
+
+/// The largest difference in velocity between two flows, at those `points` that are in the fluid.
+pub fn distance<const D: usize>(a: &Solver<D>, b: &Solver<D>) -> f64 {
+    let pairs: Vec<_> =
+        points().filter_map(|point| Some((a.sample(point).ok()?, b.sample(point).unwrap()))).collect();
+    assert!(!pairs.is_empty());
+    pairs.iter().flat_map(|(a, b)| (0..D).map(|c| (a.velocity[c] - b.velocity[c]).abs())).fold(0.0, f64::max)
+}

@@ -1,0 +1,176 @@
+//! Threads, instruction sets and ranks must not change the answer.
+
+use crate::common::{SIDES, cavity, distance, line, run};
+use stagger::internal::{AnyFlow, Array, Communicator, Serial, engine};
+use stagger::{Axis, Boundary, Error, Flow, LinearSolver, Method, Picard, Towards, Vector, Viscous};
+use std::collections::BTreeMap;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+use xtask::flows::{abc, moving_vortex};
+
+fn methods(degree: usize) -> [Method; 4] {
+    let [explicit, implicit] =
+        [Viscous::Explicit, Viscous::Implicit].map(|viscous| Method::rk3(degree).viscous(viscous));
+    [
+        explicit,
+        implicit,
+        Method::semi_implicit(degree),
+        Method::space_time(degree, 1).picard(Picard::Iterations(2)),
+    ]
+}
+
+#[test]
+fn thread_counts_do_not_change_a_bit() {
+    // Both are large enough to be shared among threads.
+    let flows = [
+        abc(6).unwrap().flow,
+        cavity::<3>(line(0.0, 1.0, 6), 0.01).solid("block", [[0.0, 0.5], [0.0, 0.5], [0.0, 0.5]]),
+    ];
+    for (flow, method) in flows.iter().flat_map(|flow| methods(3).map(|method| (flow, method))) {
+        let bits = |threads| {
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+                let engine = engine(run(flow, &method, 2e-5));
+                let state = Array::all(3)
+                    .into_iter()
+                    .flat_map(|array| engine.rows(array))
+                    .flat_map(|(_, row)| row.to_vec());
+                state
+                    .chain([engine.kinetic_energy(), engine.enstrophy()])
+                    .map(f64::to_bits)
+                    .collect::<Vec<_>>()
+            })
+        };
+        let alone = bits(1);
+        assert!([2, 3, 7].into_iter().all(|threads| bits(threads) == alone), "{method:?}");
+    }
+}
+
+#[test]
+fn the_portable_path_gives_the_same_flow() {
+    let flow = cavity::<3>(line(0.0, 1.0, 3), 0.01);
+    for method in methods(4).map(|method| method.dt(1e-3)) {
+        assert!(distance(&run(&flow, &method, 3e-3), &run(&flow, &method.simd("portable"), 3e-3)) < 1e-12);
+    }
+}
+
+/// A rank that is a thread, so that the decomposition is tested without MPI.
+struct Rank {
+    rank: usize,
+    outgoing: Vec<Sender<Vec<f64>>>,
+    incoming: Mutex<Vec<Receiver<Vec<f64>>>>,
+}
+
+impl Rank {
+    fn receive(&self, from: usize) -> Vec<f64> {
+        self.incoming.lock().unwrap()[from].recv_timeout(std::time::Duration::from_secs(60)).unwrap()
+    }
+
+    fn reduce(&self, values: &mut [f64], merge: fn(f64, f64) -> f64) {
+        self.outgoing.iter().for_each(|to| to.send(values.to_vec()).unwrap());
+        values.copy_from_slice(&self.receive(0));
+        (1..self.size())
+            .for_each(|from| values.iter_mut().zip(self.receive(from)).for_each(|(a, b)| *a = merge(*a, b)));
+    }
+}
+
+impl Communicator for Rank {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.outgoing.len()
+    }
+
+    fn exchange(&self, to: Option<usize>, outgoing: &[f64], from: Option<usize>, incoming: &mut [f64]) {
+        to.into_iter().for_each(|to| self.outgoing[to].send(outgoing.to_vec()).unwrap());
+        from.into_iter().for_each(|from| incoming.copy_from_slice(&self.receive(from)));
+    }
+
+    fn sum(&self, values: &mut [f64]) {
+        self.reduce(values, |a, b| a + b);
+    }
+
+    fn max(&self, values: &mut [f64]) {
+        self.reduce(values, f64::max);
+    }
+}
+
+fn on_ranks<T: Send>(size: usize, work: impl Fn(Arc<dyn Communicator>) -> T + Sync) -> Vec<T> {
+    let mut ranks: Vec<_> =
+        (0..size).map(|rank| Rank { rank, outgoing: Vec::new(), incoming: Mutex::default() }).collect();
+    for (from, to) in (0..size * size).map(|pair| (pair / size, pair % size)) {
+        let (sender, receiver) = channel();
+        ranks[from].outgoing.push(sender);
+        ranks[to].incoming.get_mut().unwrap().push(receiver);
+    }
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = ranks.into_iter().map(|rank| scope.spawn(|| work(Arc::new(rank)))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+#[test]
+fn any_number_of_ranks_gives_the_serial_flow() {
+    let stretched = Axis::stretched(0.0, 1.0, 5, 3.0, Towards::Start).unwrap();
+    let duct = Flow::new([line(0.0, 1.0, 4), line(0.0, 1.0, 4), stretched.clone()], 0.02)
+        .boundary(SIDES[1..].concat(), Boundary::wall());
+    let duct = duct
+        .boundary(["x-"], Boundary::velocity(Vector::new(|[_, y, z], t| [y * z + t, 0.0, 0.0])))
+        .boundary(["x+"], Boundary::outflow(0.0));
+    let flows: [AnyFlow; 6] = [
+        abc(5).unwrap().flow.into(),
+        moving_vortex(line(0.0, 2.0, 7), 0.01).flow.into(),
+        cavity::<3>(stretched, 0.02).into(),
+        duct.clone()
+            .solid("step", [[0.0, 0.5], [0.0, 0.5], [0.0, 1.0]])
+            .boundary(["step"], Boundary::pressure(0.3))
+            .into(),
+        duct.solid("block", [[0.25, 0.5], [0.25, 0.5], [0.0, 1.0]])
+            .force(Vector::new(|[x, _, _], t| [0.0, x + t, 0.0]))
+            .into(),
+        cavity::<2>(line(0.0, 1.0, 8), 0.02)
+            .solid("shelf", [[0.0, 1.0], [0.25, 0.5]])
+            .force([1.0, 1.0])
+            .into(),
+    ];
+    let krylov = Method::semi_implicit(2).linear_solver(LinearSolver::Krylov);
+    for (flow, method) in flows
+        .iter()
+        .flat_map(|flow| methods(2).into_iter().chain([krylov.clone()]).map(move |method| (flow, method)))
+    {
+        let rows = |ranks| {
+            let mut engine = flow.start(&method.clone().linear_tolerance(1e-13), ranks).unwrap();
+            (0..2).for_each(|_| engine.step_towards(100.0).unwrap());
+            let totals = vec![
+                engine.clock().time,
+                engine.kinetic_energy(),
+                engine.forces().iter().map(|force| force.viscous[0]).sum(),
+            ];
+            let rows = (0..engine.mesh().dimension).flat_map(|c| {
+                engine.rows(Array::Staggered(c)).map(move |(number, row)| ((c, number), row.to_vec()))
+            });
+            rows.chain([((3, 0), totals)]).collect::<BTreeMap<_, _>>()
+        };
+        let serial = rows(Arc::new(Serial));
+        for size in [2, 3, 4, 6] {
+            let shared: BTreeMap<_, _> = on_ranks(size, rows).into_iter().flatten().collect();
+            assert!(shared.keys().eq(serial.keys()));
+            let gap = serial
+                .values()
+                .flatten()
+                .zip(shared.values().flatten())
+                .map(|(a, b)| (a - b).abs())
+                .fold(0.0, f64::max);
+            assert!(gap < 1e-11, "{gap:e} on {size} ranks with {method:?}");
+        }
+    }
+}
+
+#[test]
+fn too_many_ranks_are_refused() {
+    let flow = AnyFlow::from(cavity::<2>(line(0.0, 1.0, 3), 0.1));
+    for error in on_ranks(4, |ranks| flow.start(&Method::rk3(2), ranks).err()) {
+        assert!(matches!(error, Some(Error::TooManyRanks { ranks: 4, usable: 3, .. })));
+    }
+}

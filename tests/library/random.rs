@@ -1,0 +1,66 @@
+//! Random valid set-ups, at the default step.
+
+use crate::common::SIDES;
+use fastrand::Rng;
+use stagger::{Axis, Boundary, Flow, Method, Solver, Towards, Variant, Vector, Viscous};
+use std::f64::consts::TAU;
+
+fn stays_bounded<const D: usize>(seed: u64) {
+    let mut rng = Rng::with_seed(seed);
+    let axes: [Axis; D] = std::array::from_fn(|_| {
+        let towards = [Towards::Start, Towards::End, Towards::Both][rng.usize(..3)];
+        let axis = Axis::stretched(0.0, 1.0, rng.usize(1..8 - D), [1.0, 2.0, 10.0][rng.usize(..3)], towards)
+            .unwrap();
+        if rng.u8(..3) == 0 { axis.periodic() } else { axis }
+    });
+    let amplitude = f64::from(rng.bool());
+    let swirl =
+        Vector::steady(move |x: [f64; D]| std::array::from_fn(|c| amplitude * (TAU * x[(c + 1) % D]).sin()));
+    let mut flow = Flow::new(axes.clone(), 10_f64.powf(-0.5 - 2.0 * rng.f64()))
+        .initial(swirl)
+        .force(std::array::from_fn(|_| rng.f64() - 0.5));
+    for axis in (0..D).filter(|&axis| !axes[axis].is_periodic()) {
+        let towards = |along: usize| Boundary::velocity(std::array::from_fn(|c| f64::from(c == along % D)));
+        let pair = match rng.u8(..5) {
+            0 => [Boundary::wall(), towards(axis + 1)],
+            1 => [Boundary::slip(), Boundary::wall()],
+            2 => [towards(axis), Boundary::outflow(0.0)],
+            3 => [Boundary::outflow(1.0), Boundary::outflow(0.0)],
+            _ => [Boundary::wall(), Boundary::pressure(0.0)],
+        };
+        flow = SIDES[axis]
+            .into_iter()
+            .zip(pair)
+            .fold(flow, |flow, (side, condition)| flow.boundary([side], condition));
+    }
+    if axes.iter().all(|axis| axis.elements() > 2) && rng.bool() {
+        flow = flow.solid("block", axes.each_ref().map(|axis| [axis.edges()[1], axis.edges()[2]]));
+    }
+    let degree = rng.usize(..if D == 2 { 13 } else { 5 });
+    let viscous = [Viscous::Auto, Viscous::Explicit, Viscous::Implicit][rng.usize(..3)];
+    let method = match rng.u8(..5) {
+        0 => Method::space_time(degree, rng.usize(..4)),
+        1 | 2 => Method::semi_implicit(degree).viscous(viscous),
+        _ => Method::rk3(degree).viscous(viscous),
+    };
+    let method = method.variant(if rng.u8(..3) == 0 { Variant::Paper } else { Variant::Stabilised });
+    let mut solver = Solver::new(&flow, &method).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+    while solver.steps() < 100 && solver.time() < 2.0 {
+        solver.step_towards(2.0).unwrap_or_else(|error| panic!("seed {seed}: {error}, with {method:?}"));
+    }
+    assert!(
+        solver.kinetic_energy() < 50.0,
+        "seed {seed}: energy {} with {method:?}",
+        solver.kinetic_energy()
+    );
+}
+
+#[test]
+fn no_random_plane_flow_diverges() {
+    (0..120).for_each(stays_bounded::<2>);
+}
+
+#[test]
+fn no_random_3d_flow_diverges() {
+    (1000..1050).for_each(stays_bounded::<3>);
+}

@@ -1,0 +1,108 @@
+//! Curves as lists of points, and the published ones.
+
+use anyhow::Result;
+use stagger::Sample;
+use stagger::internal::Engine;
+use std::path::Path;
+use xtask::table::{Row, Table};
+
+/// Points in order of their first coordinate.
+pub type Curve = Vec<(f64, f64)>;
+
+/// Interpolates linearly, and extends the end pieces.
+pub fn value_at(curve: &[(f64, f64)], x: f64) -> f64 {
+    let above = curve.partition_point(|point| point.0 < x).clamp(1, curve.len() - 1);
+    let ((x0, y0), (x1, y1)) = (curve[above - 1], curve[above]);
+    y0 + (y1 - y0) * (x - x0) / (x1 - x0)
+}
+
+/// The largest distance of the `published` points from the curve.
+pub fn largest_gap(curve: &[(f64, f64)], published: &[(f64, f64)]) -> f64 {
+    published.iter().map(|&(x, y)| (value_at(curve, x) - y).abs()).fold(0.0, f64::max)
+}
+
+/// The root mean square of that distance, over that of the published values.
+pub fn relative_gap(curve: &[(f64, f64)], published: &[(f64, f64)]) -> f64 {
+    let squares = published.iter().map(|&(x, y)| (value_at(curve, x) - y).powi(2)).sum::<f64>();
+    (squares / published.iter().map(|point| point.1.powi(2)).sum::<f64>()).sqrt()
+}
+
+/// The least and the greatest value.
+pub fn extrema(curve: &[(f64, f64)]) -> [f64; 2] {
+    curve
+        .iter()
+        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], point| [low.min(point.1), high.max(point.1)])
+}
+
+/// Where the curve rises through zero.
+pub fn rises(curve: &[(f64, f64)]) -> Vec<f64> {
+    let crossings = curve.windows(2).filter(|pair| pair[0].1 < 0.0 && pair[1].1 >= 0.0);
+    crossings.map(|pair| pair[0].0 + (pair[1].0 - pair[0].0) * pair[0].1 / (pair[0].1 - pair[1].1)).collect()
+}
+
+/// Minus the slope of each piece, at its middle.
+pub fn decline(curve: &[(f64, f64)]) -> Curve {
+    curve
+        .windows(2)
+        .map(|pair| (0.5 * (pair[0].0 + pair[1].0), (pair[0].1 - pair[1].1) / (pair[1].0 - pair[0].0)))
+        .collect()
+}
+
+/// A value of the flow along `axis`, between two ends, on the line through `point`.
+pub fn profile(
+    engine: &Engine,
+    point: [f64; 3],
+    axis: usize,
+    [from, to]: [f64; 2],
+    value: impl Fn(Sample) -> f64,
+) -> Curve {
+    let positions: Vec<f64> = (0..=2000).map(|i| from + (to - from) * f64::from(i) / 2000.0).collect();
+    let mut lattice = point.each_ref().map(std::slice::from_ref);
+    lattice[axis] = &positions;
+    if engine.mesh().dimension == 2 {
+        lattice[2] = &[0.0];
+    }
+    positions
+        .iter()
+        .zip(engine.sample_lattice(lattice))
+        .filter_map(|(&x, sample)| Some((x, value(sample?))))
+        .collect()
+}
+
+/// Published data: the key figures that the project quotes, and whole curves if their folder is there.
+pub struct Published<'a> {
+    key_figures: Table,
+    folder: &'a Path,
+}
+
+impl<'a> Published<'a> {
+    pub fn new(folder: &'a Path) -> Self {
+        Self { key_figures: Table::parse(include_str!("../data/key_figures.csv")), folder }
+    }
+
+    /// The quoted points of a curve.
+    pub fn points(&self, source: &str, reynolds: usize) -> Curve {
+        self.key_figures
+            .curve("at", "value", |row| row.text("source") == source && row.count("Re") == reynolds)
+    }
+
+    /// One quoted figure; NaN if there is none.
+    pub fn figure(&self, source: &str, reynolds: usize, name: &str) -> f64 {
+        let mut rows =
+            self.key_figures.rows().filter(|row| row.text("source") == source && row.count("Re") == reynolds);
+        rows.find(|row| row.text("at") == name).map_or(f64::NAN, |row| row.number("value"))
+    }
+
+    /// Two columns of a reference file; empty without the folder.
+    pub fn curve(&self, file: &str, x: &str, y: &str, keep: impl Fn(Row) -> bool) -> Result<Curve> {
+        let path = self.folder.join(format!("{file}.csv"));
+        Ok(if path.exists() { Table::read(&path)?.curve(x, y, keep) } else { Vec::new() })
+    }
+
+    /// The dissipation of the 512³ run at Re = 1600 up to t = 10: whole, or as quoted.
+    pub fn spectral_run(&self) -> Result<Curve> {
+        let whole =
+            self.curve("tgv3d_Re1600_spectral512", "t", "dissipation", |row| row.number("t") <= 10.0)?;
+        Ok(if whole.is_empty() { self.points("spectral512", 1600) } else { whole })
+    }
+}

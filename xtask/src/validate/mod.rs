@@ -1,0 +1,209 @@
+//! Runs the shipped cases, and compares them with published data.
+
+mod cavity;
+mod plate;
+mod step;
+mod vortices;
+
+use crate::curve::{Curve, Published};
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::ValueEnum;
+use cpu_time::ThreadTime;
+use rayon::prelude::*;
+use stagger::internal::{Engine, Serial};
+use stagger_io::case::{Case, shipped};
+use stagger_io::files::replace;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use xtask::table::Table;
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Flow {
+    Blasius,
+    Cavity2d,
+    Cavity3d,
+    Step2d,
+    Step3d,
+    Tgv3d,
+    Cylinder,
+}
+
+pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Result<()> {
+    if !reference.is_dir() {
+        println!("{} is not there: checking against the quoted figures alone.", reference.display());
+    }
+    let mut misses = Vec::new();
+    for flow in Flow::value_variants().iter().filter(|&&flow| only.is_none_or(|only| only == flow)) {
+        let table =
+            Table::new("case,settings,steps,seconds,quantity,measured,published,error,tolerance,verdict");
+        let (name, folder) = (format!("{flow:?}").to_lowercase(), out.join("validation"));
+        let mut study = Study { quick, published: Published::new(reference), folder, table };
+        match flow {
+            Flow::Blasius => plate::blasius(&mut study),
+            Flow::Cavity2d => cavity::square(&mut study),
+            Flow::Cavity3d => cavity::cube(&mut study),
+            Flow::Step2d => step::plane(&mut study),
+            Flow::Step3d => step::duct(&mut study),
+            Flow::Tgv3d => vortices::taylor_green(&mut study),
+            Flow::Cylinder => vortices::cylinder(&mut study),
+        }?;
+        let text = format!(
+            "# {name}\n\nMade by `cargo xtask validate --case {name}{}`. Seconds are CPU time on one core.\n\n{}",
+            if quick { " --quick" } else { "" },
+            study.table.markdown()
+        );
+        println!("{text}");
+        replace(&study.path(&format!("{name}.md")), text)?;
+        replace(&study.path(&format!("{name}.csv")), study.table.csv())?;
+        let missed = study.table.rows().filter(|row| row.text("verdict") == "MISS");
+        misses.extend(
+            missed.map(|row| ["case", "settings", "quantity"].map(|column| row.text(column)).join(": ")),
+        );
+    }
+    ensure!(misses.is_empty(), "{} figures miss their tolerance:\n{}", misses.len(), misses.join("\n"));
+    Ok(())
+}
+
+/// A shipped case, with the overrides that make it one of the paper's runs.
+#[derive(Clone)]
+pub struct Job {
+    case: &'static str,
+    reynolds: usize,
+    settings: Vec<String>,
+    quick: bool,
+}
+
+impl Job {
+    /// A Reynolds number of zero leaves the case's own.
+    pub fn new(case: &'static str, reynolds: usize) -> Self {
+        let settings = (reynolds > 0).then(|| format!("constants.Re={reynolds}"));
+        Self { case, reynolds, settings: settings.into_iter().collect(), quick: false }
+    }
+
+    pub fn with(mut self, settings: &[&str]) -> Self {
+        self.settings.extend(settings.iter().map(|setting| setting.to_string()));
+        self
+    }
+
+    /// Makes it part of `--quick`.
+    fn quick(self, quick: bool) -> Self {
+        Self { quick, ..self }
+    }
+
+    fn is_paper(&self) -> bool {
+        self.case.contains("paper")
+    }
+
+    fn label(&self) -> &'static str {
+        if self.is_paper() { "as in the paper" } else { "our defaults" }
+    }
+
+    /// Runs to the end or to a steady state, and notes what `watch` sees after each step. Its
+    /// seconds count this thread alone, so call it in a pool of one.
+    pub fn run(&self, watch: impl Fn(&Engine) -> f64) -> Result<Outcome> {
+        let (start, case) = (ThreadTime::now(), Case::parse(self.case, shipped(self.case)?, &self.settings)?);
+        let mut engine = case.start(Arc::new(Serial))?;
+        let mut watched = vec![(case.span[0], watch(&engine))];
+        while engine.clock().time < case.span[1] && !case.is_steady(&engine) {
+            engine
+                .step_towards(case.span[1])
+                .with_context(|| format!("{} {:?}", self.case, self.settings))?;
+            watched.push((engine.clock().time, watch(&engine)));
+        }
+        Ok(Outcome { job: self.clone(), engine, seconds: start.elapsed().as_secs_f64(), watched })
+    }
+}
+
+pub struct Outcome {
+    job: Job,
+    pub engine: Engine,
+    pub seconds: f64,
+    pub watched: Curve,
+}
+
+/// How far a figure may be from the published one.
+#[derive(Clone, Copy)]
+enum Tolerance {
+    Absolute(f64),
+    Relative(f64),
+    /// The figure is itself an error.
+    Below(f64),
+    Above(f64),
+    /// It is only reported.
+    None,
+}
+
+struct Study<'a> {
+    quick: bool,
+    published: Published<'a>,
+    folder: PathBuf,
+    table: Table,
+}
+
+impl Study<'_> {
+    fn path(&self, file: &str) -> PathBuf {
+        self.folder.join(file)
+    }
+
+    /// Runs the jobs side by side, each on one thread.
+    fn run(&self, jobs: impl IntoIterator<Item = Job>, watch: fn(&Engine) -> f64) -> Result<Vec<Outcome>> {
+        let alone = |job: &Job| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+            // A worker that waited on the pool itself would start further jobs meanwhile.
+            let outcome = std::thread::scope(|scope| scope.spawn(|| pool.install(|| job.run(watch))).join());
+            let outcome = outcome.map_err(|_| anyhow!("{} panicked", job.case))??;
+            eprintln!(
+                "ran {} {} to t = {:.1} in {:.0} s",
+                job.case,
+                job.settings.join(" "),
+                outcome.engine.clock().time,
+                outcome.seconds
+            );
+            Ok(outcome)
+        };
+        let jobs: Vec<Job> = jobs.into_iter().filter(|job| job.quick || !self.quick).collect();
+        jobs.par_iter().with_max_len(1).map(alone).collect()
+    }
+
+    /// Adds a row. `published` is NaN for a figure that stands alone.
+    fn check(
+        &mut self,
+        outcome: &Outcome,
+        quantity: &str,
+        measured: f64,
+        published: f64,
+        tolerance: Tolerance,
+    ) {
+        let (gap, ratio) = ((measured - published).abs(), (measured / published - 1.0).abs());
+        let (error, limit, holds) = match tolerance {
+            Tolerance::Absolute(limit) => (format!("{gap:.1e}"), format!("{limit:e}"), Some(gap <= limit)),
+            Tolerance::Relative(limit) => {
+                (format!("{:.2}%", 100.0 * ratio), format!("{}%", 100.0 * limit), Some(ratio <= limit))
+            }
+            Tolerance::Below(limit) => (String::new(), format!("below {limit}"), Some(measured <= limit)),
+            Tolerance::Above(limit) => (String::new(), format!("above {limit}"), Some(measured >= limit)),
+            Tolerance::None => (String::new(), String::new(), None),
+        };
+        let number = |value: f64| match value.abs() {
+            size if size.is_nan() => String::new(),
+            ..1e-4 => format!("{value:.1e}"),
+            _ => format!("{value:.6}"),
+        };
+        let Outcome { job, engine, seconds, .. } = outcome;
+        let run = [
+            job.case.into(),
+            job.settings.join(" ").replace("constants.", ""),
+            engine.clock().steps.to_string(),
+            format!("{seconds:.1}"),
+        ];
+        let verdict = holds.map_or("reported", |holds| if holds { "ok" } else { "MISS" });
+        self.table.push(run.into_iter().chain([
+            quantity.into(),
+            number(measured),
+            number(published),
+            error,
+            limit,
+            verdict.into(),
+        ]));
+    }
+}

@@ -1,0 +1,92 @@
+//! The unsteady flows: the 3D Taylor-Green vortex, and the wake of a square cylinder.
+
+use super::{Job, Study, Tolerance};
+use crate::curve::{decline, extrema, largest_gap, relative_gap, rises};
+use anyhow::Result;
+use stagger::internal::Engine;
+use stagger_io::picture::{Picture, Quantity};
+use stagger_io::plot::{Chart, Style, save_charts, save_maps};
+
+pub(super) fn taylor_green(study: &mut Study) -> Result<()> {
+    let octant = |reynolds, degree: &str| Job::new("tgv3d-octant", reynolds).with(&[degree]);
+    let coarse = [100, 200, 400].map(|reynolds| octant(reynolds, "method.degree=3").quick(reynolds == 200));
+    let ours = coarse.into_iter().chain([octant(800, "method.degree=5"), Job::new("tgv3d-octant", 1600)]);
+    let outcomes = study.run(
+        [100, 200, 400, 800, 1600].map(|reynolds| Job::new("tgv3d-paper", reynolds)).into_iter().chain(ours),
+        Engine::kinetic_energy,
+    )?;
+    let mut charts = ["as in the paper, P4 on 20³", "our defaults"]
+        .map(|title| Chart::new(&format!("Taylor-Green, {title}"), "t", "−dK/dt (circles: Brachet et al.)"));
+    for outcome in &outcomes {
+        let (reynolds, paper, dissipation) =
+            (outcome.job.reynolds, outcome.job.is_paper(), decline(&outcome.watched));
+        let digitised =
+            study.published.curve("tgv3d_brachet1983_dissipation_digitised", "t", "dissipation", |row| {
+                row.count("Re") == reynolds
+            })?;
+        let points = [&study.published.points("brachet", reynolds)[..], &digitised].concat();
+        let tolerance = if reynolds <= 400 || (reynolds == 800 && !paper) {
+            Tolerance::Below(0.05)
+        } else {
+            Tolerance::None
+        };
+        study.check(
+            outcome,
+            "largest gap to Brachet over the peak",
+            largest_gap(&dissipation, &points) / extrema(&points)[1],
+            f64::NAN,
+            tolerance,
+        );
+        if reynolds == 1600 {
+            let gap = relative_gap(&dissipation, &study.published.spectral_run()?);
+            study.check(
+                outcome,
+                "relative L2 gap to the 512³ run",
+                gap,
+                f64::NAN,
+                if paper { Tolerance::None } else { Tolerance::Below(0.03) },
+            );
+        }
+        let (chart, colour) = (&mut charts[usize::from(!paper)], (reynolds / 100).ilog2() as usize);
+        chart.add(&format!("Re = {reynolds}"), Style::Line, colour, dissipation.into_iter().step_by(3));
+        chart.add("", Style::Markers, colour, digitised.into_iter().step_by(6));
+    }
+    save_charts(&study.path("tgv3d.svg"), 2, &charts)?;
+    let face = Picture { normal: 0, at: Some(std::f64::consts::PI), ..Picture::of(Quantity::Vorticity) };
+    let maps: Vec<_> = outcomes
+        .iter()
+        .rev()
+        .take(2)
+        .map(|run| face.draw(&run.engine, &format!("vorticity at t = 10, Re = {}", run.job.reynolds)))
+        .collect();
+    Ok(save_maps(&study.path("tgv3d.png"), 2, &maps)?)
+}
+
+pub(super) fn cylinder(study: &mut Study) -> Result<()> {
+    let at_the_outlet =
+        |engine: &Engine| engine.sample([20.0, 0.0, 0.0], None).map_or(f64::NAN, |sample| sample.velocity[1]);
+    for outcome in study.run([Job::new("cylinder", 0).quick(true)], at_the_outlet)? {
+        let late = &outcome.watched[2 * outcome.watched.len() / 3..];
+        let ([low, high], cycles) = (extrema(late), rises(late));
+        study.check(
+            &outcome,
+            "amplitude of v on the outflow",
+            0.5 * (high - low),
+            f64::NAN,
+            Tolerance::Above(0.05),
+        );
+        let period = if let [first, .., last] = cycles[..] {
+            (last - first) / (cycles.len() - 1) as f64
+        } else {
+            f64::NAN
+        };
+        study.check(&outcome, "Strouhal number", 1.0 / period, f64::NAN, Tolerance::None);
+        let picture = Picture { range: Some([-2.0, 2.0]), ..Picture::of(Quantity::Vorticity) };
+        save_maps(
+            &study.path("cylinder.png"),
+            1,
+            &[picture.draw(&outcome.engine, "Square cylinder at Re = 100: vorticity at t = 100")],
+        )?;
+    }
+    Ok(())
+}
