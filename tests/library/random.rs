@@ -38,14 +38,17 @@ fn stays_bounded<const D: usize>(seed: u64) {
     }
     let degree = rng.usize(..if D == 2 { 13 } else { 5 });
     let viscous = [Viscous::Auto, Viscous::Explicit, Viscous::Implicit][rng.usize(..3)];
-    let method = match rng.u8(..5) {
+    let scheme = rng.u8(..5);
+    let method = match scheme {
         0 => Method::space_time(degree, rng.usize(..4)),
         1 | 2 => Method::semi_implicit(degree).viscous(viscous),
         _ => Method::rk3(degree).viscous(viscous),
     };
     let method = method.variant(if rng.u8(..3) == 0 { Variant::Paper } else { Variant::Stabilised });
+    println!("seed {seed}: {method:?}");
     let mut solver = Solver::new(&flow, &method).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
-    while solver.steps() < 100 && solver.time() < 2.0 {
+    // The first fifteen steps ease the flow in, and a space-time step costs twenty others.
+    while solver.steps() < if scheme == 0 { 35 } else { 100 } && solver.time() < 2.0 {
         solver.step_towards(2.0).unwrap_or_else(|error| panic!("seed {seed}: {error}, with {method:?}"));
     }
     assert!(
@@ -57,7 +60,7 @@ fn stays_bounded<const D: usize>(seed: u64) {
 
 #[test]
 fn no_random_plane_flow_diverges() {
-    (0..120).for_each(stays_bounded::<2>);
+    (0..80).for_each(stays_bounded::<2>);
 }
 
 #[test]

@@ -132,6 +132,6 @@ fn the_iterations_with_a_solid_do_not_grow_with_the_grid() {
         let engine = engine(run(&flow, &Method::semi_implicit(4).viscous(Viscous::Explicit).dt(1e-5), 1e-5));
         engine.iterations()[1]
     };
-    let [coarse, fine] = [4, 12].map(iterations);
+    let [coarse, fine] = [8, 16].map(iterations);
     assert!(coarse > 0 && fine < 3 * coarse / 2, "{coarse} and {fine}");
 }

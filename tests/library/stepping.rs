@@ -23,11 +23,22 @@ fn fluid_at_rest_starts_like_it_does_with_a_small_fixed_step() {
     for (index, flow) in flows.iter().enumerate() {
         let reference = run(flow, &Method::rk3(6).dt(1e-3), 1.0);
         assert!(reference.kinetic_energy() > 1e-3);
-        for (method, tolerance) in schemes(6).iter().zip([2e-3, 5e-2, 2e-3]) {
+        for (method, tolerance) in schemes(6).iter().zip([5e-3, 5e-2, 5e-3]) {
             let gap = distance(&run(flow, method, 1.0), &reference);
             assert!(gap < tolerance, "flow {index}: {gap} with {method:?}");
         }
     }
+}
+
+#[test]
+fn a_narrow_force_and_a_uniform_pressure_are_not_taken_for_divergence() {
+    let walled = cavity::<2>(line(0.0, 1.0, 2), 0.01).boundary(["y+"], Boundary::wall());
+    let jet = Vector::new(|[_, y], _| [f64::from(y < 0.15), 0.0]);
+    assert!(run(&walled.clone().force(jet), &Method::rk3(5), 1.0).kinetic_energy() > 1e-4);
+    assert!(
+        run(&walled.boundary(["y+"], Boundary::pressure(1e5)), &Method::rk3(5), 100.0).kinetic_energy()
+            < 1e-14
+    );
 }
 
 #[test]

@@ -116,11 +116,7 @@ impl Run<'_> {
         self.folder.record(self.engine, !resumed, false)?;
         self.stopwatch.lap(Phase::History);
         // A stopped run writes its checkpoint first, and may have been killed before its fields.
-        if if resumed {
-            self.folder.has_snapshot(self.engine)
-        } else {
-            self.case.output.fields_every.is_some()
-        } {
+        if self.folder.lacks_snapshot(self.engine) || (!resumed && self.case.output.fields_every.is_some()) {
             self.folder.snapshot(self.engine)?;
         }
         self.stopwatch.lap(Phase::Fields);

@@ -52,7 +52,7 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
 pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let (known, word): (Vec<_>, _) = (known.into_iter().collect(), word.to_lowercase());
     let distance = |name: &str| strsim::damerau_levenshtein(&word, &name.to_lowercase());
-    match known.iter().min_by_key(|name| distance(name)) {
+    match known.iter().min_by_key(|name| (distance(name), !word.starts_with(**name))) {
         Some(name) if distance(name) <= (name.len() / 3).max(1) + usize::from(name.len() > 3) => {
             format!("did you mean `{name}`?")
         }

@@ -111,7 +111,7 @@ impl Control {
         control.measure(grid, &state.main);
         control.clock.speed_scale = control.motion.speed;
         if state.sampler.is_steady() && space.force.is_steady() {
-            control.steady_drive = Some(control.drive(space, state, start));
+            control.steady_drive = Some(control.drive(space, state, start, true));
         }
         control
     }
@@ -153,13 +153,17 @@ impl Control {
         self.motion = grid.main.reduce(&of_tile, Motion::max).over_ranks(grid);
     }
 
-    pub(crate) fn has_diverged(&self) -> bool {
-        !self.motion.speed.is_finite() || self.motion.speed > RUNAWAY * self.clock.speed_scale.max(1e-100)
+    pub(crate) fn has_diverged(&mut self) -> bool {
+        // A pulse too brief for the look-ahead may be all that has moved the fluid.
+        if self.clock.speed_scale == 0.0 {
+            self.clock.speed_scale = self.motion.speed;
+        }
+        !self.motion.speed.is_finite() || self.motion.speed > RUNAWAY * self.clock.speed_scale
     }
 
     /// The boundary's motion at `time`, and the motion that forces and pressure drops could add in
     /// unit time.
-    fn drive(&mut self, space: &Space, state: &State, time: f64) -> [Motion; 2] {
+    fn drive(&mut self, space: &Space, state: &State, time: f64, thorough: bool) -> [Motion; 2] {
         if let Some(drive) = self.steady_drive {
             return drive;
         }
@@ -190,8 +194,9 @@ impl Control {
             }
         }
         grid.ranks().max(&mut pressures);
-        let (drop, [force, force_rate]) =
-            ((pressures[0] + pressures[1]).max(0.0), space.force.size(grid, time));
+        // Even a uniform pressure drives a little, through its round-off.
+        let drop = (pressures[0] + pressures[1] + 1e-6 * pressures[0].max(pressures[1])).max(0.0);
+        let [force, force_rate] = space.force.size(grid, time, thorough);
         [
             boundary.over_ranks(grid),
             Motion { rate: force_rate + drop * pressures[2], speed: force + drop / shortest_side(grid) },
@@ -213,9 +218,10 @@ impl Control {
     fn convective_limit(&mut self, space: &Space, state: &State, cap: f64) -> (f64, [Motion; 2]) {
         let (reach, time) = (self.reach(), self.clock.time);
         let mut dt = self.method.dt.unwrap_or(cap.min(reach / self.motion.rate));
-        let mut ceiling = f64::INFINITY;
+        // A force that the estimate misses matters only while the flow is too slow to set the step.
+        let (slow, mut ceiling) = (reach / self.motion.rate >= cap, f64::INFINITY);
         loop {
-            let [a, b] = [0.5, 1.0].map(|fraction| self.drive(space, state, time + fraction * dt));
+            let [a, b] = [0.5, 1.0].map(|fraction| self.drive(space, state, time + fraction * dt, slow));
             let drive = [a[0].max(b[0]), a[1].max(b[1])];
             let limit = (reach / drive[0].rate.max(self.motion.rate)).min((reach / drive[1].rate).sqrt());
             // Data that grow with time are gentler over a shorter step, so approach from above.

@@ -1,14 +1,12 @@
 //! Reads a running flow: point values, integrals, errors and forces.
 
-use crate::domain::Quantity;
 use crate::element::{Column, Element, Interpolation, Sample, Sums};
 use crate::engine::{Engine, Stepper};
 use crate::error::{Error, Result, require};
 use crate::mesh::{Index, indices};
 use crate::setup::function::{Function, lattice_point};
-use crate::space::boundary::{FACE_NODES, PRESSURE};
+use crate::space::boundary::PRESSURE;
 use crate::space::field::{Field, Main, values, with_scratch};
-use crate::space::given::node_area;
 use rayon::prelude::*;
 use stagger_kernels::{Basis, Store};
 
@@ -240,52 +238,18 @@ impl Engine {
         Ok(Norms { l2: norms[0].0, linf: norms[0].1, l2_nodal: norms[1].0, linf_nodal: norms[1].1 })
     }
 
-    /// The force on each surface that is not open. It is the scheme's own flux of momentum, so
-    /// forces balance as in the equations.
+    /// The force on each surface that is not wholly open.
     pub fn forces(&self) -> Vec<SurfaceForce> {
-        let (space, state, grid) = (&self.space, &self.state, &self.space.grid);
-        let (mut totals, mut sums) = (vec![[0.0; 6]; grid.domain.surfaces.len()], [0.0; FACE_NODES]);
-        for (index, face) in
-            space.faces.list.iter().enumerate().filter(|(_, face)| !face.kind.gives_pressure())
-        {
-            let Some(tile) = face.tile else { continue };
-            let (lifts, totals) = (&space.faces.lifts[face.id.end], &mut totals[face.surface]);
-            let integral = |values: &[f64]| {
-                values[..state.given.nodes]
-                    .iter()
-                    .enumerate()
-                    .map(|(node, value)| value * node_area(grid, face, &grid.basis, node))
-                    .sum::<f64>()
-            };
-            face.contract(&state.pressure, tile, &lifts.trace, &mut sums);
-            totals[face.id.axis] += face.normal() * integral(&sums);
-            // L is symmetric, so the lift of a boundary value also gives the normal derivative there.
-            let slope: Vec<f64> = lifts
-                .laplacian
-                .iter()
-                .zip(&grid.basis.weights)
-                .map(|(lift, weight)| lift * weight / face.width)
-                .collect();
-            for c in (0..grid.dimension).filter(|&c| Quantity::Velocity(c).is_given(face.kind, face.id.axis))
-            {
-                face.contract(&state.main[c], tile, &slope, &mut sums);
-                totals[3 + c] -= space.viscosity
-                    * (integral(&sums) - slope.iter().sum::<f64>() * integral(state.given.get(index, c)));
-            }
-        }
-        grid.ranks().sum(totals.as_flattened_mut());
+        let (grid, mut totals) = (&self.space.grid, self.state.loads.totals.clone());
+        grid.ranks().sum(totals.as_flattened_mut().as_flattened_mut());
         let closed = |surface: &usize| {
             grid.domain.faces.values().any(|face| {
                 face.surface == *surface && !grid.domain.conditions[face.condition].kind.gives_pressure()
             })
         };
         let force = |surface: usize| {
-            let [a, b, c, d, e, f] = totals[surface];
-            SurfaceForce {
-                surface: grid.domain.surfaces[surface].clone(),
-                pressure: [a, b, c],
-                viscous: [d, e, f],
-            }
+            let [pressure, viscous] = totals[surface];
+            SurfaceForce { surface: grid.domain.surfaces[surface].clone(), pressure, viscous }
         };
         (0..totals.len()).filter(closed).map(force).collect()
     }

@@ -63,7 +63,7 @@ pub const KEYS: &[(&str, Kind, &str)] = &[
     ("method.picard_iterations", Number, "Space-time only: exactly so many iterations a step. Default for `paper`: M + 1."),
     ("method.picard_tolerance", Number, "Space-time only: iterate until the velocity changes by less than this fraction. Default for `stabilised`: 1e-10."),
     ("method.theta", Number, "Semi-implicit only: from 0.5 to 1. Default: 1."),
-    ("method.viscous", Choice(&["auto", "explicit", "implicit"]), "Not for space-time. Default: auto, the cheaper stable treatment."),
+    ("method.viscous", Choice(&["auto", "explicit", "implicit"]), "Default: auto, the cheaper stable treatment. Space-time is always implicit."),
     ("method.solver", Choice(&["auto", "krylov"]), "`krylov` is the paper's plain CG and GMRES. Default: auto."),
     ("method.solver_tolerance", Number, "The relative residual at which CG and GMRES stop. Default: 1e-10."),
     ("method.simd", Choice(&["portable", "avx2", "avx512"]), "The instruction set. Default: the fastest of the processor."),

@@ -48,6 +48,10 @@ pub fn earlier_files(folder: &Path) -> Vec<PathBuf> {
     names.map(|name| folder.join(name)).filter(|path| path.exists()).chain(inner).collect()
 }
 
+fn label(step: u64) -> String {
+    format!("step_{step:08}")
+}
+
 /// The open folder of a run.
 pub struct Folder<'a> {
     path: PathBuf,
@@ -83,7 +87,9 @@ impl<'a> Folder<'a> {
         if is_new {
             self.history.energies.push(engine);
         }
-        if anyway || engine.clock().steps.is_multiple_of(self.case.output.history_every) {
+        // A step that is in a checkpoint has had its turn, and a restored state lacks what a row needs.
+        let step = engine.clock().steps;
+        if self.saved != Some(step) && (anyway || step.is_multiple_of(self.case.output.history_every)) {
             self.history.record(self.case, engine)
         } else {
             Ok(())
@@ -102,14 +108,18 @@ impl<'a> Folder<'a> {
 
     /// Counts the present state as a snapshot, so that a checkpoint knows of it before it is written.
     pub fn announce_snapshot(&mut self, engine: &Engine) {
-        if !self.has_snapshot(engine) {
+        if self.snapshots.last().is_none_or(|&(step, _)| step != engine.clock().steps) {
             self.snapshots.push((engine.clock().steps, engine.clock().time));
         }
     }
 
-    /// Whether the present state counts as a snapshot.
-    pub fn has_snapshot(&self, engine: &Engine) -> bool {
-        self.snapshots.last().is_some_and(|&(step, _)| step == engine.clock().steps)
+    /// Whether a snapshot was announced and never finished. The collection is written last.
+    pub fn lacks_snapshot(&self, engine: &Engine) -> bool {
+        let (step, listed) =
+            (engine.clock().steps, fs::read_to_string(self.path.join(COLLECTION)).unwrap_or_default());
+        let lacks =
+            self.snapshots.last().is_some_and(|last| last.0 == step) && !listed.contains(&label(step));
+        engine.ranks().first(lacks.then_some([])).is_some()
     }
 
     /// Writes a checkpoint, unless the newest is of this step or the case wants none.
@@ -129,25 +139,24 @@ impl<'a> Folder<'a> {
     /// Writes the present fields and arrays and, in a series of snapshots, numbered lines and pictures.
     pub fn snapshot(&mut self, engine: &Engine) -> Result<()> {
         self.announce_snapshot(engine);
-        let (wishes, label) = (&self.case.output, |step: u64| format!("step_{step:08}"));
-        let (step, file) = (engine.clock().steps, |step| format!("fields/{}.vtu", label(step)));
-        if wishes.fields {
-            vtk::write(&self.path.join(file(step)), engine)?;
-            let files = self
-                .snapshots
-                .iter()
-                .map(|&(step, time)| (time, file(step)))
-                .filter(|(_, file)| self.path.join(file).exists());
-            on_first(engine.ranks(), || vtk::write_collection(&self.path.join(COLLECTION), files))?;
-        }
+        let (wishes, step) = (&self.case.output, engine.clock().steps);
         if wishes.arrays {
             npy::write(&self.path.join("arrays").join(label(step)), engine)?;
         }
         if wishes.fields_every.is_some() {
-            self.cuts(engine, &wishes.pictures, &format!("_{}", label(step)))
-        } else {
-            Ok(())
+            self.cuts(engine, &wishes.pictures, &format!("_{}", label(step)))?;
         }
+        if !wishes.fields {
+            return Ok(());
+        }
+        let file = |step| format!("fields/{}.vtu", label(step));
+        vtk::write(&self.path.join(file(step)), engine)?;
+        let files = self
+            .snapshots
+            .iter()
+            .map(|&(step, time)| (time, file(step)))
+            .filter(|(_, file)| self.path.join(file).exists());
+        on_first(engine.ranks(), || vtk::write_collection(&self.path.join(COLLECTION), files))
     }
 
     /// Writes the lines and pictures of the last state, and draws the history.

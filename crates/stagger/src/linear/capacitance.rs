@@ -28,6 +28,9 @@ const MAX_UNKNOWNS: usize = 4000;
 const MAX_ENTRIES: usize = 1 << 27;
 const MAX_ENTRIES_PER_POINT: usize = 1000;
 
+/// The relative residual that a solve must reach.
+const ACCURACY: f64 = 1e-11;
+
 /// The irregular elements, as a cross-section if the geometry is extruded.
 pub(crate) struct Irregular {
     pub(crate) elements: Vec<Index>,
@@ -94,6 +97,8 @@ pub(crate) struct Capacitance {
     /// The equation that the matrices belong to, and their inverses by mode, row by row. There are
     /// none if they failed their check.
     factors: Option<(Equation, Option<Vec<f64>>)>,
+    /// How often a solve must be repeated on its own residual, and two fields for doing so.
+    refinement: Option<(usize, [Field<Main>; 2])>,
 }
 
 impl Capacitance {
@@ -133,7 +138,18 @@ impl Capacitance {
             vec![Lanes::ZERO; unknowns.div_ceil(LANES) * length],
             [(); 2].map(|()| vec![0.0; modes.len() * unknowns]),
         );
-        Some(Self { quantity, extruded, nodes, unknowns, length, surface, products, modes, factors: None })
+        Some(Self {
+            quantity,
+            extruded,
+            nodes,
+            unknowns,
+            length,
+            surface,
+            products,
+            modes,
+            factors: None,
+            refinement: None,
+        })
     }
 
     /// Builds the matrices for `equation` unless it has them, and says whether they can be used.
@@ -145,10 +161,16 @@ impl Capacitance {
         work: &mut [Field<Main>; 3],
     ) -> bool {
         if self.factors.as_ref().is_none_or(|(known, _)| *known != equation) {
-            self.factors = None;
+            (self.factors, self.refinement) = (None, None);
             self.factors = Some((equation, Some(self.invert(space, tensor, equation, work))));
-            if !self.is_accurate(space, tensor, equation, work) {
-                self.factors = Some((equation, None));
+            // High degrees on stretched grids lose digits, and the paper's variant can lose all.
+            match self.trial(space, tensor, equation, work) {
+                ..=ACCURACY => {}
+                residual @ ..1e-3 => {
+                    self.refinement =
+                        Some((ACCURACY.log(residual) as usize, [(); 2].map(|()| space.grid.scalar())))
+                }
+                _ => self.factors = Some((equation, None)),
             }
         }
         matches!(self.factors, Some((_, Some(_))))
@@ -182,14 +204,14 @@ impl Capacitance {
         matrices
     }
 
-    /// Tries the matrices on a rough right side. The paper's variant can leave them singular.
-    fn is_accurate(
+    /// The relative residual that the matrices leave on a rough right side.
+    fn trial(
         &mut self,
         space: &Space,
         tensor: &mut Tensor,
         equation: Equation,
         work: &mut [Field<Main>; 3],
-    ) -> bool {
+    ) -> f64 {
         let (grid, [mut rough, mut right_side, mut solution]) =
             (&space.grid, [(); 3].map(|()| space.grid.scalar()));
         rough.update(|tile, data| {
@@ -209,11 +231,33 @@ impl Capacitance {
         grid.combine(&mut rough, 1.0, [(-1.0, &right_side)]);
         let [residual, size] =
             [rough, right_side].map(|field| grid.largest(grid.main, &|tile| grid.peak(field.tile(tile))));
-        residual <= 1e-10 * size
+        residual / size.max(f64::MIN_POSITIVE)
     }
 
     /// Solves in place. [`Self::prepare`] must have said yes.
     pub(crate) fn solve(
+        &mut self,
+        space: &Space,
+        tensor: &mut Tensor,
+        equation: Equation,
+        field: &mut Field<Main>,
+        work: &mut [Field<Main>; 3],
+    ) {
+        let Some((rounds, [mut right_side, mut residual])) = self.refinement.take() else {
+            return self.solve_once(space, tensor, equation, field, work);
+        };
+        space.grid.combine(&mut right_side, 0.0, [(1.0, field)]);
+        self.solve_once(space, tensor, equation, field, work);
+        for _ in 0..rounds {
+            equation.apply(space, self.quantity, field, &mut residual);
+            space.grid.combine(&mut residual, -1.0, [(1.0, &right_side)]);
+            self.solve_once(space, tensor, equation, &mut residual, work);
+            space.grid.combine(field, 1.0, [(1.0, &residual)]);
+        }
+        self.refinement = Some((rounds, [right_side, residual]));
+    }
+
+    fn solve_once(
         &mut self,
         space: &Space,
         tensor: &mut Tensor,

@@ -68,6 +68,8 @@ pub(crate) struct Solvers {
     slab_work: Vec<Vec<Field<Main>>>,
     /// How many steps have had the present size. New viscous matrices pay only once it has settled.
     pub(crate) steps_held: u64,
+    /// Roughly how many viscous solves a step takes.
+    solves_per_step: f64,
     /// The iterations of CG and GMRES so far.
     pub(crate) iterations: usize,
 }
@@ -125,6 +127,8 @@ impl Solvers {
             work: None,
             slab_work: Vec::new(),
             steps_held: 0,
+            solves_per_step: (grid.dimension * method.time_degree().map_or(3, |degree| 20 * (degree + 1)))
+                as f64,
             iterations: 0,
         })
     }
@@ -165,8 +169,10 @@ impl Solvers {
         else {
             return false;
         };
-        // Building takes a box solve per unknown, and a step with CG about a hundred.
-        let settled = index == 0 || self.steps_held >= capacitance.unknowns as u64 / 100;
+        // Building takes a box solve per unknown. It pays once iterating has cost as much at this step size.
+        let per_step =
+            self.solves_per_step * 3.0 * (1.0 + equation.laplacian * space.diffusion.radius).sqrt();
+        let settled = index == 0 || (self.steps_held as f64 + 1.0) * per_step >= capacitance.unknowns as f64;
         settled
             && capacitance.prepare(
                 space,
@@ -218,22 +224,27 @@ impl Solvers {
         factor: f64,
         fields: &mut [Field<Main>],
     ) -> Result<()> {
-        let solver = &mut self.elliptic[self.of_component[component]];
-        match &mut solver.tensor {
-            _ if factor == 0.0 => {}
-            Some(tensor) if solver.plain => tensor.solve_slab(&space.grid, time, factor, fields),
-            _ => {
-                self.slab_work.resize_with(RESTART + 3, || space.grid.scalars(fields.len()));
-                let tolerance = Tolerance { relative: self.tolerance, absolute: 0.0 };
-                self.iterations += gmres(
-                    &space.grid,
-                    &mut Coupled { space, solver, time, factor },
-                    tolerance,
-                    fields,
-                    &mut self.slab_work,
-                )?;
+        let (index, nodes) = (self.of_component[component], fields.len());
+        match &mut self.elliptic[index] {
+            _ if factor == 0.0 => return Ok(()),
+            Elliptic { tensor: Some(tensor), plain: true, .. } => {
+                tensor.solve_slab(&space.grid, time, factor, fields);
+                return Ok(());
             }
+            _ => {}
         }
+        // Where viscosity is stiff, the box is a poor stand-in for a solid's wall. The exact solver
+        // with A replaced by the geometric mean of its eigenvalues, (M! / (2M + 1)!)^(1 / (M + 1)),
+        // is then a better one.
+        let mean = (nodes..2 * nodes).map(|k| k as f64).product::<f64>().powf(-1.0 / nodes as f64);
+        let equation = Equation { identity: 1.0, laplacian: mean * factor };
+        let stiff = equation.laplacian * space.diffusion.radius > nodes as f64;
+        let exact =
+            (stiff && self.has_matrices(space, index, equation)).then_some(equation).zip(self.work.as_mut());
+        self.slab_work.resize_with(RESTART + 3, || space.grid.scalars(nodes));
+        let mut system = Coupled { space, solver: &mut self.elliptic[index], time, factor, exact };
+        let tolerance = Tolerance { relative: self.tolerance, absolute: 0.0 };
+        self.iterations += gmres(&space.grid, &mut system, tolerance, fields, &mut self.slab_work)?;
         Ok(())
     }
 }
@@ -271,6 +282,8 @@ struct Coupled<'a> {
     solver: &'a mut Elliptic,
     time: &'a dyn TimeKernels,
     factor: f64,
+    /// The equation that preconditions each node through the capacitance matrix, and room for that.
+    exact: Option<(Equation, &'a mut [Field<Main>; 3])>,
 }
 
 impl System for Coupled<'_> {
@@ -289,9 +302,17 @@ impl System for Coupled<'_> {
     }
 
     fn precondition(&mut self, fields: &mut [Field<Main>]) {
-        if let Some(tensor) = &mut self.solver.tensor {
-            tensor.solve_slab(&self.space.grid, self.time, self.factor, fields);
-            fields.iter_mut().for_each(|field| self.space.grid.clear_solids(field));
+        match (&mut self.solver.tensor, &mut self.solver.capacitance, &mut self.exact) {
+            (Some(tensor), Some(capacitance), Some((equation, work))) => {
+                fields
+                    .iter_mut()
+                    .for_each(|field| capacitance.solve(self.space, tensor, *equation, field, work));
+            }
+            (Some(tensor), ..) => {
+                tensor.solve_slab(&self.space.grid, self.time, self.factor, fields);
+                fields.iter_mut().for_each(|field| self.space.grid.clear_solids(field));
+            }
+            _ => {}
         }
     }
 }

@@ -19,6 +19,7 @@ use crate::space::Space;
 use crate::space::boundary::Given;
 use crate::space::field::{Dual, Field, Main, data_of, values_mut};
 use crate::space::given::Sampler;
+use crate::space::loads::Loads;
 use crate::space::transport::Stage;
 
 /// One time step, as the step control planned it.
@@ -48,6 +49,7 @@ pub(crate) struct State {
     pub(crate) given: Given,
     /// δΦ on the boundary, for the next projection.
     impulse: Given,
+    pub(crate) loads: Loads,
 }
 
 impl State {
@@ -64,6 +66,7 @@ impl State {
             increment: grid.scalar(),
             given: space.faces.zeros(),
             impulse: space.faces.zeros(),
+            loads: Loads::new(space),
         })
     }
 
@@ -101,7 +104,7 @@ impl State {
     fn project_on_main(
         &mut self,
         space: &Space,
-        predictor: &mut Vec<Field<Main>>,
+        predictor: &mut [Field<Main>],
         incremental: bool,
     ) -> Result<()> {
         space.main_constraint(
@@ -121,8 +124,14 @@ impl State {
                 space.subtract_main_gradient(axis, &self.increment, &self.impulse, tile, target);
             }
         });
-        std::mem::swap(predictor, &mut self.main);
+        self.main.iter_mut().zip(predictor).for_each(|(main, predictor)| main.swap(predictor));
         Ok(())
+    }
+
+    /// Adds `weight` times the forces of U and the pressure to `loads`.
+    fn add_loads(&mut self, space: &Space, weight: f64) {
+        self.loads.add_pressure(space, weight, &self.pressure);
+        self.loads.add_viscous(space, weight, &self.main, &self.given);
     }
 
     /// Takes Φ = δΦ, or Φ + δΦ.
@@ -130,7 +139,7 @@ impl State {
         if incremental {
             space.grid.combine(&mut self.potential, 1.0, [(1.0, &self.increment)]);
         } else {
-            std::mem::swap(&mut self.potential, &mut self.increment);
+            self.potential.swap(&mut self.increment);
         }
     }
 
@@ -172,8 +181,9 @@ impl State {
         self.given.combine(1.0 / instant, -1.0 / instant, &given);
         self.impulse.combine(0.0, 1.0, &given);
         self.project(space, false)?;
-        std::mem::swap(&mut self.pressure, &mut self.increment);
+        self.pressure.swap(&mut self.increment);
         (self.velocity, self.given) = (velocity, given);
+        self.add_loads(space, 1.0);
         Ok(())
     }
 

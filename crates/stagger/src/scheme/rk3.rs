@@ -53,15 +53,16 @@ impl Rk3 {
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
         let implicit = !step.explicit;
         state.sample_boundary(space, step.start)?;
+        state.loads.clear();
+        // Implicit stages add up the mean loads, and half the change over the step moves those to its end.
+        if implicit {
+            state.add_loads(space, -0.5);
+        }
         for stage in 0..3 {
             self.advance_boundary(space, state, step, stage)?;
-            if implicit {
-                self.carry_pressure(space, state, step.dt, stage);
-            }
             self.predict(space, state, step, stage);
             if implicit {
-                state.solvers.viscous(space, Self::stiffness(space, step.dt), &mut self.predictor)?;
-                combine_all(&space.grid, &mut self.predictor, 1.0, -lag(stage), &state.main);
+                self.diffuse(space, state, step.dt, stage)?;
             }
             if stage < 2 {
                 state.project_on_main(space, &mut self.predictor, implicit)?;
@@ -71,8 +72,24 @@ impl Rk3 {
                 space.to_main(&mut state.velocity, &mut state.main);
             }
             state.accept_increment(space, implicit);
+            if implicit {
+                state.loads.add_pressure(space, 1.0 / step.dt, &state.potential);
+            }
         }
         state.recover_pressure(space, LAST_PRESSURE, share(2) * step.dt);
+        state.add_loads(space, if implicit { 0.5 } else { 1.0 });
+        Ok(())
+    }
+
+    /// Solves the viscous system, which leaves V in `predictor`.
+    fn diffuse(&mut self, space: &Space, state: &mut State, dt: f64, stage: usize) -> Result<()> {
+        state.solvers.viscous(space, Self::stiffness(space, dt), &mut self.predictor)?;
+        // The solution is V + lag · U. The older boundary data are spent, and make room for its own.
+        let [start, combined] = &mut self.earlier;
+        combined.combine(0.0, lag(stage), start);
+        combined.combine(1.0, 1.0, &state.given);
+        state.loads.add_viscous(space, BETA, &self.predictor, combined);
+        combine_all(&space.grid, &mut self.predictor, 1.0, -lag(stage), &state.main);
         Ok(())
     }
 
@@ -104,6 +121,9 @@ impl Rk3 {
 
     /// V = U + Δt (γR + ζR′), or with implicit viscosity the right side for V + `lag` · U.
     fn predict(&mut self, space: &Space, state: &mut State, step: Step, stage: usize) {
+        if !step.explicit {
+            self.carry_pressure(space, state, step.dt, stage);
+        }
         let (grid, dt, old) = (&space.grid, step.dt, &self.earlier[0]);
         space.fetch_velocity(&mut state.main);
         let diffusion = step.explicit.then_some(&space.diffusion);

@@ -51,11 +51,14 @@ impl SemiImplicit {
             }
             state.solvers.viscous(space, dt * space.viscosity, predictor)?;
         }
+        state.loads.clear();
+        state.loads.add_viscous(space, 1.0, predictor, &state.given);
         space.to_dual(predictor, &mut state.velocity);
         state.project(space, false)?;
         state.accept_increment(space, false);
         space.to_main(&mut state.velocity, &mut state.main);
         state.recover_pressure(space, self.theta, dt);
+        state.loads.add_pressure(space, 1.0, &state.pressure);
         Ok(())
     }
 

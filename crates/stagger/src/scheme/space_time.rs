@@ -71,8 +71,9 @@ impl SpaceTime {
             for (component, nodes) in self.predictor.chunks_mut(self.basis.count()).enumerate() {
                 state.solvers.slab(space, component, &*self.kernels, step.dt * space.viscosity, nodes)?;
             }
+            state.loads.clear();
             for node in 0..self.basis.count() {
-                self.project(space, state, node, first)?;
+                self.project(space, state, node, count)?;
             }
             if self.is_done(space, step, count)? {
                 break;
@@ -157,10 +158,12 @@ impl SpaceTime {
     }
 
     /// Projects V at one node. Afterwards `iterate` holds the new U, and `predictor` the old.
-    fn project(&mut self, space: &Space, state: &mut State, node: usize, first: bool) -> Result<()> {
+    fn project(&mut self, space: &Space, state: &mut State, node: usize, count: usize) -> Result<()> {
+        let (first, at_end) = (count == 1, self.basis.value(node, 1.0));
         let (grid, components) = (&space.grid, self.predictor.len());
         let potential = &mut self.iterate[components + node];
         swap_node(&mut self.predictor, node, &mut self.node);
+        state.loads.add_viscous(space, at_end, &self.node, &self.given[node]);
         space.to_dual(&mut self.node, &mut state.velocity);
         state.given.combine(0.0, 1.0, &self.given[node]);
         state.impulse.combine(0.0, f64::from(first), &self.boundary_potential[node]);
@@ -175,8 +178,9 @@ impl SpaceTime {
         space.to_main(&mut state.velocity, &mut self.node);
         swap_node(&mut self.iterate[..components], node, &mut self.node);
         swap_node(&mut self.predictor, node, &mut self.node);
-        for (end, velocity) in self.end.iter_mut().zip(&state.velocity) {
-            grid.combine(end, f64::from(node > 0), [(self.basis.value(node, 1.0), velocity)]);
+        let may_be_last = self.acceleration.is_some() || self.picard == Picard::Iterations(count);
+        for (end, velocity) in self.end.iter_mut().zip(&state.velocity).filter(|_| may_be_last) {
+            grid.combine(end, f64::from(node > 0), [(at_end, velocity)]);
         }
         corrected
     }
@@ -227,11 +231,12 @@ impl SpaceTime {
         let (grid, potential) = (&space.grid, &mut self.iterate[self.predictor.len()..]);
         swap(&mut self.end, &mut state.velocity);
         space.to_main(&mut state.velocity, &mut state.main);
-        evaluate(space, &self.basis, 1.0, potential, &mut state.potential);
+        extrapolate(space, &self.basis, potential, &mut state.potential);
         grid.main.for_each_tile::<MAX_NODES>(data_of(&mut *potential), &|_, mut nodes| {
             self.kernels.multiply(TimeMatrix::Derivative, 1.0 / step.dt, &mut nodes)
         });
-        evaluate(space, &self.basis, 1.0, potential, &mut state.pressure);
+        extrapolate(space, &self.basis, potential, &mut state.pressure);
+        state.loads.add_pressure(space, 1.0, &state.pressure);
         for (node, given) in self.given.iter().enumerate() {
             state.given.combine(f64::from(node > 0), self.basis.value(node, 1.0), given);
         }
@@ -244,9 +249,9 @@ fn swap_node(list: &mut [Field<Main>], node: usize, components: &mut [Field<Main
     list[node..].iter_mut().step_by(nodes).zip(components).for_each(|(a, b)| swap(a, b));
 }
 
-/// The polynomial through `nodes`, at a `fraction` of the step.
-fn evaluate(space: &Space, basis: &Basis, fraction: f64, nodes: &[Field<Main>], target: &mut Field<Main>) {
+/// The polynomial through `nodes`, at the end of the step.
+fn extrapolate(space: &Space, basis: &Basis, nodes: &[Field<Main>], target: &mut Field<Main>) {
     for (node, field) in nodes.iter().enumerate() {
-        space.grid.combine(target, f64::from(node > 0), [(basis.value(node, fraction), field)]);
+        space.grid.combine(target, f64::from(node > 0), [(basis.value(node, 1.0), field)]);
     }
 }

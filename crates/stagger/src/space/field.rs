@@ -195,6 +195,11 @@ impl<L> Field<L> {
         &mut self.data[tile * self.shape.tile_length()..][..self.shape.tile_length()]
     }
 
+    /// Exchanges values, but not the room for ghosts: each field keeps what its own role needs.
+    pub(crate) fn swap(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.data, &mut other.data);
+    }
+
     pub(crate) fn update(&mut self, visit: impl Fn(usize, &mut [Lanes]) + Sync) {
         self.shape.for_each_tile([&mut self.data], &|tile, [data]| visit(tile, data));
     }

@@ -40,17 +40,17 @@ impl Force {
         });
     }
 
-    /// Estimates the largest |f| and the largest |f| / Δx, summed over the components, from one
-    /// row of nodes in each tile.
-    pub(crate) fn size(&self, grid: &Grid, time: f64) -> [f64; 2] {
+    /// The largest |f| and the largest |f| / Δx, summed over the components. Unless `thorough`, they
+    /// are estimated from one row of nodes in each tile.
+    pub(crate) fn size(&self, grid: &Grid, time: f64, thorough: bool) -> [f64; 2] {
+        let (n, nodes) =
+            (grid.main.nodes[0], if thorough { grid.main.nodes } else { [grid.main.nodes[0], 1, 1] });
         let mut total = [0.0; 2];
         for component in (0..grid.dimension).filter(|&component| !self.functions[component].is_zero()) {
             let of_tile = |tile| {
                 let mut largest = [0.0_f64; 2];
-                self.each_run(grid, component, tile, time, [grid.main.nodes[0], 1, 1], |start, _, values| {
-                    for (cell, values) in
-                        (start / grid.main.nodes[0]..).zip(values.chunks(grid.main.nodes[0]))
-                    {
+                self.each_run(grid, component, tile, time, nodes, |start, [x, ..], values| {
+                    for (cell, values) in (start / n..(start + x.len()) / n).cycle().zip(values.chunks(n)) {
                         let size = values
                             .iter()
                             .filter(|value| value.is_finite())

@@ -6,6 +6,7 @@ mod force;
 pub(crate) mod given;
 pub(crate) mod grid;
 pub(crate) mod line;
+pub(crate) mod loads;
 pub(crate) mod operator;
 pub(crate) mod transport;
 
