@@ -5,8 +5,11 @@ use crate::picture::AXES;
 use crate::text;
 use std::path::Path;
 
-/// The points in a file, each with its line.
-pub fn read(path: &Path, dimension: usize) -> Result<Vec<(usize, [f64; 3])>> {
+/// Points, each with its line.
+pub type Points = Vec<(usize, [f64; 3])>;
+
+/// The points in a file.
+pub fn read(path: &Path, dimension: usize) -> Result<Points> {
     parse(&text::read(path)?, dimension)
         .map_err(|(line, message)| Error::Input(format!("{}:{line}: {message}", path.display())))
 }
@@ -51,15 +54,21 @@ fn is_ambiguous(cell: &str) -> bool {
     })
 }
 
+/// Whether a row is a comment, and not a spreadsheet's failed formula.
+fn is_comment(row: &str) -> bool {
+    let errors = ["N/A", "NV", "REF!", "DIV/0!", "VALUE!", "NAME?", "NUM!", "NULL!"];
+    row.trim_start().strip_prefix('#').is_some_and(|rest| !errors.iter().any(|error| rest.starts_with(error)))
+}
+
 /// The axis that a header cell names, with or without a unit after it.
 fn axis_of(cell: &str) -> Option<usize> {
     let name = cell.trim_start_matches(['#', ' ']).split(['(', '[', '/']).next()?.trim();
     AXES.iter().position(|axis| axis.eq_ignore_ascii_case(name))
 }
 
-fn parse(text: &str, dimension: usize) -> std::result::Result<Vec<(usize, [f64; 3])>, (usize, String)> {
+fn parse(text: &str, dimension: usize) -> std::result::Result<Points, (usize, String)> {
     let is_blank = |row: &str| row.chars().all(|letter| letter.is_whitespace() || ",;|\"".contains(letter));
-    let is_comment = |row: &str| row.trim_start().starts_with('#');
+
     let lines: Vec<(usize, &str)> = (1..).zip(text.lines()).filter(|(_, row)| !is_blank(row)).collect();
     let is_header = |row: &str| {
         [0, 1].iter().all(|&axis| {
@@ -158,7 +167,16 @@ fn parse(text: &str, dimension: usize) -> std::result::Result<Vec<(usize, [f64; 
                     ),
                 ));
             }
-            *slot = number(cell).ok_or((*line, format!("`{cell}` is not a finite number")))?;
+            *slot = number(cell).ok_or_else(|| {
+                (
+                    *line,
+                    if cell.is_empty() {
+                        "a coordinate is empty".into()
+                    } else {
+                        format!("`{cell}` is not a finite number")
+                    },
+                )
+            })?;
         }
         Ok((*line, point))
     };
@@ -202,6 +220,7 @@ mod tests {
             ("x,y\n1,nan", 2, "finite"),
             ("x,y,x\n1,2,3", 1, "has 2"),
             ("x,y\n", 1, "no points"),
+            ("x,y\n#N/A,1\n1,2", 2, "`#N/A`"),
         ];
         for (text, line, message) in cases {
             let fault = parse(text, 2).unwrap_err();

@@ -66,7 +66,7 @@ impl<const P: usize> Stencil<P> {
     }
 
     /// # Safety
-    /// Each of `sources` and `target` must hold `P` nodes.
+    /// Each of `sources` and `target` must hold `P` nodes, at one stride.
     #[inline(always)]
     unsafe fn apply<V: Vector>(&self, sources: &[Nodes; 3], target: Nodes, weights: V, add: bool) {
         let half = P.div_ceil(2);
@@ -81,7 +81,8 @@ impl<const P: usize> Stencil<P> {
                 Self::General(taps) => product(taps, 0, P, sources, target, weights, add),
                 Self::Mirrored { outer, ends, middle, sign } => {
                     let (mut even, mut odd) = ([V::zero(); P], [V::zero(); P]);
-                    let outer = [sources[outer[0]], sources[outer[1]]];
+                    let outer =
+                        [sources[outer[0]].spaced_like(target), sources[outer[1]].spaced_like(target)];
                     accumulate::<V, P, 0>(&mut even, ends, outer, P);
                     if let Some(middle) = middle {
                         accumulate::<V, P, 0>(&mut even, middle, [sources[1]; 2], half);
@@ -115,7 +116,7 @@ unsafe fn product<V: Vector, const P: usize>(
     for (tap, block) in taps {
         for j in 0..P {
             // SAFETY: j < P.
-            let value: V = unsafe { sources[*tap].get(j) };
+            let value: V = unsafe { sources[*tap].spaced_like(target).get(j) };
             for i in start..end {
                 sums[i] = V::splat(block.data.0[j][i]).mul_add(value, sums[i]);
             }
@@ -211,7 +212,7 @@ impl<const D: usize, const P: usize> Stencils for Compiled<D, P> {
         };
         dispatch!(self.simd, V => span.walk::<V, D, P>(target.len(), store.factor(), #[inline(always)] |at, stride, ahead, weights| {
             let sources = [Nodes::source(a, at, stride), Nodes::source(b, at, stride), Nodes::source(c, at, stride)];
-            sources[newest].prefetch::<P>(ahead);
+            sources[newest].spaced_like(sources[0]).prefetch::<P>(ahead);
             Nodes::target(target, at, stride).prefetch::<P>(ahead);
             // SAFETY: `walk` keeps all P nodes inside the tiles, which have one length.
             unsafe { row.apply(&sources, Nodes::target(target, at, stride), weights, add) }

@@ -107,6 +107,13 @@ impl Nodes {
         V::load(unsafe { &*self.first.add(node * self.stride) })
     }
 
+    /// The same nodes, with the stride of `other`, which must equal theirs. After picking a cell by
+    /// a run-time index, this tells the compiler that its offsets are the ones it already has.
+    #[inline(always)]
+    pub(crate) fn spaced_like(self, other: Self) -> Self {
+        Self { stride: other.stride, ..self }
+    }
+
     /// Starts loading the `P` nodes that lie `ahead` vectors further on.
     #[inline(always)]
     pub(crate) fn prefetch<const P: usize>(self, ahead: usize) {

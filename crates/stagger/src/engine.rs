@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub(crate) enum Stepper {
     Rk3(Rk3),
     SemiImplicit(SemiImplicit),
-    SpaceTime(SpaceTime),
+    SpaceTime(Box<SpaceTime>),
 }
 
 /// The next step, before it is eased in or shortened to reach its target.
@@ -68,7 +68,7 @@ impl Engine {
             Scheme::Rk3 => Stepper::Rk3(Rk3::new(&space)),
             Scheme::SemiImplicit => Stepper::SemiImplicit(SemiImplicit::new(&space, method)),
             Scheme::SpaceTime { time_degree } => {
-                Stepper::SpaceTime(SpaceTime::new(&space, method, time_degree)?)
+                Stepper::SpaceTime(Box::new(SpaceTime::new(&space, method, time_degree)?))
             }
         };
         let stiffness = match &stepper {

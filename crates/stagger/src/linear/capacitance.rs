@@ -9,10 +9,10 @@
 //! per eigenvector of this axis, and the ranks share these.
 
 use super::Equation;
-use super::modes::box_junctions;
+use super::irregular::Irregular;
 use super::tensor::Tensor;
 use crate::domain::Quantity;
-use crate::mesh::{Index, indices, with};
+use crate::mesh::{indices, with};
 use crate::partition::share;
 use crate::space::Space;
 use crate::space::field::{Field, Main, values, values_mut, with_scratch};
@@ -30,47 +30,6 @@ const MAX_ENTRIES_PER_POINT: usize = 1000;
 
 /// The relative residual that a solve must reach.
 const ACCURACY: f64 = 1e-11;
-
-/// The irregular elements, as a cross-section if the geometry is extruded.
-pub(crate) struct Irregular {
-    pub(crate) elements: Vec<Index>,
-    extruded: Option<usize>,
-}
-
-impl Irregular {
-    /// `given` says, by axis, at which ends the box has a given value.
-    pub(crate) fn find(grid: &Grid, quantity: Quantity, given: &[[bool; 2]]) -> Self {
-        let (domain, mesh) = (&grid.domain, &grid.domain.mesh);
-        let plain: Vec<_> =
-            given.iter().zip(&mesh.axes).map(|(&given, line)| box_junctions(line, given)).collect();
-        let differs = |element: Index, axis: usize| {
-            domain.junctions(quantity, axis, element)[..] != plain[axis][element[axis]..][..2]
-        };
-        let mut elements: Vec<Index> = domain
-            .faces
-            .keys()
-            .filter(|face| differs(face.element, face.axis))
-            .map(|face| face.element)
-            .collect();
-        elements.dedup();
-        let is_extruded = |&axis: &usize| {
-            let repeats = |&element: &Index| {
-                let next = with(element, axis, (element[axis] + 1) % mesh.counts()[axis]);
-                let same = |across| {
-                    domain.junctions(quantity, across, next) == domain.junctions(quantity, across, element)
-                };
-                !differs(element, axis) && (0..3).filter(|&across| across != axis).all(same)
-            };
-            elements.iter().all(repeats)
-        };
-        let extruded = (0..3)
-            .filter(|_| grid.dimension == 3)
-            .filter(is_extruded)
-            .max_by_key(|&axis| mesh.counts()[axis]);
-        elements.retain(|element| extruded.is_none_or(|axis| element[axis] == 0));
-        Self { elements, extruded }
-    }
-}
 
 /// A node of an irregular element that this rank owns.
 struct Node {

@@ -7,6 +7,7 @@
 //! | any, on request | CG or GMRES alone |
 
 mod capacitance;
+mod irregular;
 pub(crate) mod krylov;
 mod lines;
 pub(crate) mod modes;
@@ -17,7 +18,8 @@ use crate::error::Result;
 use crate::setup::method::{LinearSolver, Method};
 use crate::space::Space;
 use crate::space::field::{Field, Main, data_of};
-use capacitance::{Capacitance, Irregular};
+use capacitance::Capacitance;
+use irregular::Irregular;
 use krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
 use modes::Modes;
 use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};

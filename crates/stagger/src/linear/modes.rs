@@ -12,6 +12,7 @@ use crate::space::line::Term;
 use crate::space::operator::LineOperator;
 use faer::{Mat, Side};
 use stagger_kernels::{Block, LANES, Lanes, Transform};
+use std::collections::BTreeSet;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 pub(crate) struct Modes {
@@ -178,37 +179,34 @@ fn fourier_basis(count: usize, n: usize) -> (Vec<Factor>, Vec<Vec<usize>>) {
 
 /// What remains of the Fourier transform after the orthogonal factor `first`, in its blocks.
 fn remainder(count: usize, first: &Factor) -> Factor {
-    let mut blocks: Vec<(Vec<usize>, Vec<usize>, Vec<Vec<f64>>)> = Vec::new();
-    for row in 0..count {
-        let (wave, mut entries) =
-            ((0..count).map(|element| fourier(count, row, element)).collect::<Vec<_>>(), vec![0.0; count]);
+    let entries_of = |row: usize| {
+        let wave: Vec<f64> = (0..count).map(|element| fourier(count, row, element)).collect();
+        let mut entries = vec![0.0; count];
         for block in first {
             for (&at, factors) in block.rows.iter().zip(block.entries.chunks(block.columns.len())) {
                 entries[at] =
                     factors.iter().zip(&block.columns).map(|(factor, &column)| factor * wave[column]).sum();
             }
         }
-        let mut merged = (
-            vec![row],
-            (0..count).filter(|&at| entries[at].abs() > 1e-13).collect::<Vec<_>>(),
-            vec![entries],
-        );
-        let touched = merged.1.clone();
-        for (rows, columns, entries) in
-            blocks.extract_if(.., |block| touched.iter().any(|at| block.1.binary_search(at).is_ok()))
-        {
+        entries
+    };
+    let matrix: Vec<Vec<f64>> = (0..count).map(entries_of).collect();
+    // Rows that share a column belong to one block.
+    let mut blocks: Vec<(Vec<usize>, BTreeSet<usize>)> = Vec::new();
+    for row in 0..count {
+        let touched: BTreeSet<usize> = (0..count).filter(|&at| matrix[row][at].abs() > 1e-13).collect();
+        let mut merged = (vec![row], touched.clone());
+        for (rows, columns) in blocks.extract_if(.., |(_, columns)| !columns.is_disjoint(&touched)) {
             merged.0.extend(rows);
             merged.1.extend(columns);
-            merged.2.extend(entries);
         }
-        merged.1.sort_unstable();
-        merged.1.dedup();
         blocks.push(merged);
     }
-    blocks
-        .into_iter()
-        .map(|(rows, columns, entries)| Block::from_fn(rows, columns.clone(), |i, j| entries[i][columns[j]]))
-        .collect()
+    let block = |(rows, columns): (Vec<usize>, BTreeSet<usize>)| {
+        let columns = Vec::from_iter(columns);
+        Block::from_fn(rows.clone(), columns.clone(), |i, j| matrix[rows[i]][columns[j]])
+    };
+    blocks.into_iter().map(block).collect()
 }
 
 /// `outer` across elements times `inner` across their `n` nodes.

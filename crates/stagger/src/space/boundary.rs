@@ -150,20 +150,22 @@ impl Faces {
             .map(|index| (index, &self.list[index], &self.lifts[self.list[index].id.end]))
     }
 
+    fn lift(&self, face: &Face, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
+        face.lift(&self.shape, face.id.element[0], tile, factor, profile, data);
+    }
+
     /// Adds `factor` times the given normal velocity's part of the divergence.
     pub(crate) fn add_divergence(&self, tile: usize, given: &Given, factor: f64, target: &mut [Lanes]) {
         for (index, face, lifts) in
             self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[face.id.axis])
         {
-            face.lift(
-                &self.shape,
-                face.id.element[0],
-                target,
-                factor / face.width,
-                &lifts.flux,
-                given.get(index, face.id.axis),
-            );
+            self.lift(face, target, factor / face.width, &lifts.flux, given.get(index, face.id.axis));
         }
+    }
+
+    /// The faces of a tile whose given pressure is not always zero.
+    fn with_pressure(&self, tile: usize) -> impl Iterator<Item = (usize, &Face, &Lifts)> {
+        self.of(tile).filter(|(_, face, _)| face.kind.gives_pressure() && !face.zero[0])
     }
 
     /// Adds `factor` times the given pressure's part of `to_main` G along `axis`.
@@ -175,29 +177,16 @@ impl Faces {
         factor: f64,
         target: &mut [Lanes],
     ) {
-        for (index, face, lifts) in self
-            .of(tile)
-            .filter(|(_, face, _)| face.id.axis == axis && face.kind.gives_pressure() && !face.zero[0])
-        {
-            face.lift(
-                &self.shape,
-                face.id.element[0],
-                target,
-                factor / face.width,
-                &lifts.flux,
-                given.get(index, PRESSURE),
-            );
+        for (index, face, lifts) in self.with_pressure(tile).filter(|(_, face, _)| face.id.axis == axis) {
+            self.lift(face, target, factor / face.width, &lifts.flux, given.get(index, PRESSURE));
         }
     }
 
     /// Adds `factor` times the given pressure's part of L.
     pub(crate) fn add_laplacian(&self, tile: usize, given: &Given, factor: f64, target: &mut [Lanes]) {
-        for (index, face, lifts) in
-            self.of(tile).filter(|(_, face, _)| face.kind.gives_pressure() && !face.zero[0])
-        {
-            face.lift(
-                &self.shape,
-                face.id.element[0],
+        for (index, face, lifts) in self.with_pressure(tile) {
+            self.lift(
+                face,
                 target,
                 factor / face.width.powi(2),
                 &lifts.laplacian,
@@ -239,14 +228,7 @@ impl Faces {
         for (index, face, lifts) in
             self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[component])
         {
-            face.lift(
-                &self.shape,
-                face.id.element[0],
-                target,
-                factor / face.width.powi(2),
-                profile(lifts),
-                given.get(index, component),
-            );
+            self.lift(face, target, factor / face.width.powi(2), profile(lifts), given.get(index, component));
         }
     }
 
@@ -289,14 +271,7 @@ impl Faces {
                             }
                         };
                 }
-                face.lift(
-                    &self.shape,
-                    face.id.element[0],
-                    targets[component],
-                    -1.0 / face.width,
-                    &lifts.flux,
-                    &flux,
-                );
+                self.lift(face, targets[component], -1.0 / face.width, &lifts.flux, &flux);
             }
         }
     }
