@@ -49,21 +49,20 @@ fn distance(desk: &Desk, a: &str, b: &str) -> f64 {
 #[test]
 fn one_to_four_ranks_agree_with_the_serial_run() {
     let cases = [
-        ("tgv3d method.degree=3 grid.y.elements=5 grid.z.elements=6 time.end=0.3 --threads 2", 1e-11),
-        ("tgv2d grid.y.elements=5 time.end=0.2", 1e-11),
-        ("cavity3d method.degree=3 grid.y.elements=5 time.end=0.05", 1e-11),
-        ("cavity-paper grid.y.stretch=3 time.end=0.05", 1e-11),
-        ("step method.degree=4 time.dt=0.005 time.end=0.05", 1e-11),
-        ("step3d method.degree=2 grid.z.elements=4 time.end=0.02", 1e-8),
+        "tgv3d method.degree=3 grid.y.elements=5 grid.z.elements=6 time.end=0.3 --threads 2",
+        "tgv2d grid.y.elements=5 time.end=0.2",
+        "cavity3d method.degree=3 grid.y.elements=5 time.end=0.05",
+        "cavity-paper grid.y.stretch=3 time.end=0.05",
+        "step method.degree=4 time.dt=0.005 time.end=0.05",
+        "step3d method.degree=2 grid.z.elements=4 time.end=0.02",
     ];
-    for (case, tolerance) in cases {
+    for case in cases {
         let (desk, run) = (Desk::new(), format!("run {case} output.arrays=true"));
         desk.ok(&format!("{run} --out serial"));
         for ranks in 1..=4 {
             let log = finish(mpirun(&desk, ranks, &format!("{run} --out shared --overwrite")), 0).stdout;
             let gap = distance(&desk, "serial", "shared");
-            println!("{case} on {ranks}: {gap:e}");
-            assert!(gap < tolerance, "{case} on {ranks} ranks: {gap:e}");
+            assert!(gap < 1e-11, "{case} on {ranks} ranks: {gap:e}");
             assert!(
                 desk.summary("shared")["ranks"] == ranks
                     && String::from_utf8_lossy(&log).matches("finished").count() == 1

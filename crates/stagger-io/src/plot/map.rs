@@ -3,6 +3,7 @@
 use super::streamlines::streamlines;
 use super::{Area, Drawn, FONT, Scale, printable, save_png};
 use crate::error::Result;
+use plotters::coord::ranged1d::ValueFormatter;
 use plotters::prelude::*;
 use std::path::Path;
 
@@ -107,13 +108,13 @@ impl Map {
             .margin_bottom(bottom)
             .margin_left(left + width as u32 + 14)
             .right_y_label_area_size(right - 32);
-        builder
-            .build_cartesian_2d(x, Scale::linear(low..high))?
-            .configure_mesh()
-            .disable_mesh()
-            .label_style((FONT, 14))
-            .y_labels(height / 30)
-            .draw()
+        let scale = Scale::linear(low..high);
+        let label = |value: &f64| format!("  {}", scale.format_ext(value));
+        let mut bar = builder.build_cartesian_2d(x, scale.clone())?;
+        // A tick beside a label would read as a minus sign.
+        let mut mesh = bar.configure_mesh();
+        mesh.disable_mesh().set_all_tick_mark_size(0).y_label_formatter(&label);
+        mesh.label_style((FONT, 14)).y_labels(height / 30).draw()
     }
 }
 

@@ -1,5 +1,7 @@
 //! Evenly spaced streamlines of a velocity that is known on pixels.
 
+use std::collections::HashMap;
+
 /// The pixels that a new line keeps from the others. A running line comes closer before it stops.
 const SPACING: usize = 15;
 const STEP: f64 = 0.5;
@@ -42,8 +44,8 @@ pub(super) fn streamlines(
         if near(seed, SPACING).any(|at| taken[at]) {
             continue;
         }
-        let mut line = Vec::new();
-        'both_ways: for step in [STEP, -STEP] {
+        let (mut line, mut passed) = (Vec::new(), HashMap::new());
+        for step in [STEP, -STEP] {
             let mut position = seed;
             for count in 0..8 * (width + height) {
                 let advance =
@@ -57,8 +59,10 @@ pub(super) fn streamlines(
                     break;
                 }
                 line.push(position);
-                if count > 20 && (position[0] - seed[0]).hypot(position[1] - seed[1]) < 1.5 {
-                    break 'both_ways;
+                // A line that closes, or winds tightly, comes back to a patch that it has left.
+                let along = count as f64 * step;
+                if (along - *passed.entry(position.map(|x| x as usize / 3)).or_insert(along)).abs() > 10.0 {
+                    break;
                 }
             }
         }
