@@ -10,6 +10,7 @@ use anyhow::Result;
 use clap::{Parser, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 /// Makes Stagger's tables, plots and timings.
 #[derive(Parser)]
@@ -65,7 +66,17 @@ fn progress(work: u64) -> ProgressBar {
     ProgressBar::new(work).with_style(style)
 }
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    run().map_or_else(
+        |error| {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn run() -> Result<()> {
     let Harness { task, out, reference } = Harness::parse();
     match task {
         Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),

@@ -45,7 +45,7 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
             flow: "tgv3d",
             job: Job::new("tgv3d", 0),
             axes: space,
-            grids: &[(3, 8), (3, 16), (7, 8)],
+            grids: &[(3, 8), (3, 12), (3, 16), (7, 8)],
             watch: energy,
             error: &dissipation,
         },
@@ -53,7 +53,7 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
             flow: "cavity",
             job: cavity,
             axes: &space[..2],
-            grids: &[(5, 4), (7, 3), (7, 4), (7, 5), (7, 6)],
+            grids: &[(3, 6), (5, 4), (7, 3), (7, 4), (7, 5), (7, 6)],
             watch: |_| 0.0,
             error: &least_u,
         },
@@ -66,7 +66,7 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
             error: &l2,
         },
     ];
-    let peers = Table::parse(include_str!("../../../results/perf/peers.csv"));
+    let peers = Table::read(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../results/perf/peers.csv")))?;
     let (mut table, mut charts) = (Table::new("flow,degree,elements,steps,seconds,error"), Vec::new());
     for Series { flow, job, axes, grids, watch, error } in all {
         for &(degree, elements) in grids {
