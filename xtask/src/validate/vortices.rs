@@ -8,13 +8,22 @@ use stagger_io::picture::{Picture, Quantity};
 use stagger_io::plot::{Chart, Style, save_charts, save_maps};
 
 pub(super) fn taylor_green(study: &mut Study) -> Result<()> {
-    let octant = |reynolds, degree: &str| Job::new("tgv3d-octant", reynolds).with(&[degree]);
-    let coarse = [100, 200, 400].map(|reynolds| octant(reynolds, "method.degree=3").quick(reynolds == 200));
-    let ours = coarse.into_iter().chain([octant(800, "method.degree=5"), Job::new("tgv3d-octant", 1600)]);
-    let outcomes = study.run(
-        [100, 200, 400, 800, 1600].map(|reynolds| Job::new("tgv3d-paper", reynolds)).into_iter().chain(ours),
-        Engine::kinetic_energy,
-    )?;
+    let paper = |reynolds| Job::new("tgv3d-paper", reynolds);
+    let octant = |reynolds| Job::new("tgv3d-octant", reynolds);
+    let jobs = [
+        paper(100),
+        paper(200),
+        // At the default step, the first-order splitting alone takes up the tolerance.
+        paper(400).with(&["time.cfl=0.2"]),
+        paper(800),
+        paper(1600),
+        octant(100).with(&["method.degree=3"]),
+        octant(200).with(&["method.degree=3"]).quick(true),
+        octant(400).with(&["method.degree=5"]),
+        octant(800),
+        octant(1600),
+    ];
+    let outcomes = study.run(jobs, Engine::kinetic_energy)?;
     let mut charts = ["as in the paper, P4 on 20³", "our defaults"]
         .map(|title| Chart::new(&format!("Taylor-Green, {title}"), "t", "−dK/dt (circles: Brachet et al.)"));
     for outcome in &outcomes {
@@ -56,10 +65,10 @@ pub(super) fn taylor_green(study: &mut Study) -> Result<()> {
     let maps: Vec<_> = outcomes
         .iter()
         .rev()
-        .take(2)
+        .take(1)
         .map(|run| face.draw(&run.engine, &format!("vorticity at t = 10, Re = {}", run.job.reynolds)))
         .collect();
-    Ok(save_maps(&study.path("tgv3d.png"), 2, &maps)?)
+    Ok(save_maps(&study.path("tgv3d.png"), 1, &maps)?)
 }
 
 pub(super) fn cylinder(study: &mut Study) -> Result<()> {
