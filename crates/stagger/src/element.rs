@@ -27,7 +27,7 @@ impl Sample {
         -0.5 * (0..9).map(|k| self.gradient[k / 3][k % 3] * self.gradient[k % 3][k / 3]).sum::<f64>()
     }
 
-    /// From the values of [`Column::ALL`].
+    /// From the values of [`Column::all`].
     fn from_columns(value: impl Fn(usize) -> f64) -> Self {
         Self {
             velocity: [0, 1, 2].map(&value),
