@@ -3,7 +3,9 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use criterion::{BenchmarkId, Criterion, Throughput};
-use stagger_kernels::{LANES, Lanes, Simd, Span, Stencils, Store, pack, space_kernels, unpack};
+use stagger_kernels::{
+    LANES, Lanes, Simd, Span, Stencils, Store, Upcoming, pack, space_kernels, unpack, zeroed,
+};
 use std::time::Duration;
 
 struct Cube {
@@ -22,91 +24,73 @@ impl Cube {
         Self { simd, stencils, nodes, elements }
     }
 
-    /// The y and z sweeps, which both layouts share, followed by `along_x` on each tile.
+    /// `along_x` on each tile of `blocks` blocks, and then the other two sweeps.
     fn apply(
         &self,
-        pitch: usize,
-        width: usize,
+        blocks: usize,
         source: &[Lanes],
         target: &mut [Lanes],
         mut along_x: impl FnMut(&[Lanes], &mut [Lanes]),
     ) {
-        let (count, length) = (self.elements, pitch * self.nodes * self.nodes);
+        let (count, length) = (self.elements, blocks * self.nodes * self.nodes);
         let tile = |y: usize, z: usize| &source[(z % count * count + y % count) * length..][..length];
         for (index, target) in target.chunks_mut(length).enumerate() {
             let (y, z) = (index % count + count, index / count + count);
-            let span = |axis| Span { axis, pitch, x: 0..width, sheets: 0..self.nodes };
-            self.stencils.across(
-                0,
-                [tile(y, z - 1), tile(y, z), tile(y, z + 1)],
-                target,
-                &span(2),
-                Store::Set(1.0),
-            );
-            self.stencils.across(
-                0,
-                [tile(y - 1, z), tile(y, z), tile(y + 1, z)],
-                target,
-                &span(1),
-                Store::Add(1.0),
-            );
             along_x(tile(y, z), target);
+            for (axis, before, after) in
+                [(1, tile(y - 1, z), tile(y + 1, z)), (2, tile(y, z - 1), tile(y, z + 1))]
+            {
+                let span = Span {
+                    axis,
+                    x: 0..blocks * LANES,
+                    upcoming: &[before, after].map(|tile| Upcoming::new(tile, 64)),
+                };
+                self.stencils.across(0, [before, tile(y, z), after], target, &span, Store::Add(1.0));
+            }
         }
     }
 
-    /// Lanes along contiguous grid rows. The x sweep transposes eight rows at a time.
+    /// Lanes along grid rows. The x sweep transposes eight rows at a time.
     fn rows(&self) -> impl FnMut() {
-        let width = self.elements * self.nodes;
-        let pitch = width.div_ceil(LANES) | 1;
-        let (source, mut target) = self.fields(pitch);
-        let ids = vec![0; self.elements];
-        let [mut line, mut result] = [(); 2].map(|()| vec![Lanes::ZERO; width.next_multiple_of(LANES)]);
+        let (width, rows, ids) =
+            (self.elements * self.nodes, self.nodes * self.nodes, vec![0; self.elements]);
+        let blocks = width.div_ceil(LANES);
+        let (source, mut target) = self.fields(blocks);
+        let [mut line, mut result] = [(); 2].map(|()| vec![Lanes::ZERO; blocks * LANES]);
         move || {
-            self.apply(pitch, width, &source, &mut target, |source, target| {
-                for (source, target) in source.chunks(LANES * pitch).zip(target.chunks_mut(LANES * pitch)) {
-                    pack(self.simd, source, pitch, &mut line);
-                    self.stencils.along(&ids, &line[..width], &mut result, Store::Set(1.0));
-                    unpack(self.simd, &result, target, pitch, true);
+            self.apply(blocks, &source, &mut target, |source, target| {
+                for first in (0..rows).step_by(LANES) {
+                    let next =
+                        [source, &*target].map(|tile| Upcoming::new(tile, tile.len() + first * blocks));
+                    pack(self.simd, source, rows, first, &mut line);
+                    self.stencils.along(&ids, &line[..width], &mut result, Store::Set(1.0), &next);
+                    unpack(self.simd, &result, target, rows, first, false);
                 }
             })
         }
     }
 
-    /// Lanes across the elements of a row. The x sweep reads copies shifted by one lane.
+    /// Lanes across the elements of a row. The x sweep reads copies shifted by one lane. It borrows
+    /// the kernel of the y sweep, which does the same work at another stride.
     fn across_elements(&self) -> impl FnMut() {
-        let (count, vectors) = (self.elements, self.elements.div_ceil(LANES));
-        let (pitch, sheet) = ((self.nodes * vectors) | 1, self.nodes * vectors);
-        let (source, mut target) = self.fields(pitch);
-        let [mut before, mut after] = [(); 2].map(|()| vec![Lanes::ZERO; sheet]);
-        let row = [0.1, 0.2, 0.1].map(|entry| vec![entry; self.nodes * self.nodes]);
-        let plane = space_kernels(2, self.nodes - 1).expect("a compiled degree").stencils(self.simd, &[row]);
+        let (blocks, rows) = (self.nodes * self.elements.div_ceil(LANES), self.nodes * self.nodes);
+        let (source, mut target) = self.fields(blocks);
+        let [mut before, mut after] = [(); 2].map(|()| vec![Lanes::ZERO; blocks * rows]);
         move || {
-            self.apply(pitch, sheet * LANES, &source, &mut target, |source, target| {
-                for (source, target) in source.chunks(pitch).zip(target.chunks_mut(pitch)) {
-                    let own: &[f64] = cast_slice(&source[..sheet]);
-                    let (left, right): (&mut [f64], &mut [f64]) =
-                        (cast_slice_mut(&mut before), cast_slice_mut(&mut after));
-                    left[1..].copy_from_slice(&own[..own.len() - 1]);
-                    right[..own.len() - 1].copy_from_slice(&own[1..]);
-                    for start in (0..self.nodes).map(|node| node * vectors * LANES) {
-                        (left[start], right[start + count - 1]) = (own[start + count - 1], own[start]);
-                    }
-                    let span = Span { axis: 1, pitch: vectors, x: 0..vectors * LANES, sheets: 0..1 };
-                    plane.across(
-                        0,
-                        [&before, &source[..sheet], &after],
-                        &mut target[..sheet],
-                        &span,
-                        Store::Add(1.0),
-                    );
-                }
+            self.apply(blocks, &source, &mut target, |source, target| {
+                let own: &[f64] = cast_slice(source);
+                cast_slice_mut(&mut before)[1..].copy_from_slice(&own[..own.len() - 1]);
+                cast_slice_mut(&mut after)[..own.len() - 1].copy_from_slice(&own[1..]);
+                let next = [source, &*target].map(|tile| Upcoming::new(tile, tile.len()));
+                let span = Span { axis: 1, x: 0..blocks * LANES, upcoming: &next };
+                self.stencils.across(0, [&before, source, &after], target, &span, Store::Set(1.0));
             })
         }
     }
 
-    fn fields(&self, pitch: usize) -> (Vec<Lanes>, Vec<Lanes>) {
-        let field = vec![Lanes([1.0; LANES]); pitch * (self.nodes * self.elements).pow(2)];
-        (field.clone(), field)
+    fn fields(&self, blocks: usize) -> (Vec<Lanes>, Vec<Lanes>) {
+        let length = blocks * (self.nodes * self.elements).pow(2);
+        (zeroed(length), zeroed(length))
     }
 }
 

@@ -30,10 +30,8 @@ fn thread_counts_do_not_change_a_bit() {
         let bits = |threads| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
                 let engine = engine(run(flow, &method, 2e-5));
-                let state = Array::all(3)
-                    .into_iter()
-                    .flat_map(|array| engine.rows(array))
-                    .flat_map(|(_, row)| row.to_vec());
+                let state =
+                    Array::all(3).into_iter().flat_map(|array| engine.rows(array)).flat_map(|(_, row)| row);
                 state
                     .chain([engine.kinetic_energy(), engine.enstrophy()])
                     .map(f64::to_bits)
@@ -147,9 +145,8 @@ fn any_number_of_ranks_gives_the_serial_flow() {
                 engine.kinetic_energy(),
                 engine.forces().iter().map(|force| force.viscous[0]).sum(),
             ];
-            let rows = (0..engine.mesh().dimension).flat_map(|c| {
-                engine.rows(Array::Staggered(c)).map(move |(number, row)| ((c, number), row.to_vec()))
-            });
+            let rows = (0..engine.mesh().dimension)
+                .flat_map(|c| engine.rows(Array::Staggered(c)).map(move |(number, row)| ((c, number), row)));
             rows.chain([((3, 0), totals)]).collect::<BTreeMap<_, _>>()
         };
         let serial = rows(Arc::new(Serial));

@@ -55,7 +55,7 @@ pub fn write(folder: &Path, engine: &Engine, ledger: Json) -> Result<()> {
             Array::all(mesh.dimension).into_iter().zip(offsets(mesh, engine.degree()).unwrap_or_default())
         {
             for (number, row) in engine.rows(array) {
-                let checksum = crc32fast::hash(encode(row, &mut bytes));
+                let checksum = crc32fast::hash(encode(&row, &mut bytes));
                 bytes.extend(checksum.to_le_bytes());
                 parts.put(start + offset + (number * bytes.len()) as u64, &bytes)?;
             }

@@ -1,35 +1,37 @@
 //! Splits a field into disjoint bundles of whole lines along y or z, for threads to work on in place.
 
 use crate::simd::{Lanes, Simd};
+use crate::tile::Upcoming;
 use rayon::prelude::*;
 use std::marker::PhantomData;
 
-/// A field as the array `[outer][cells][middle][nodes][rows][pitch]`. Lines run over `cells` and
-/// `nodes`.
+/// A field as the array `[outer][cells][middle][blocks]`, whose lines run over `cells` and over the
+/// nodes along one axis of a block.
 #[derive(Clone, Copy, Debug)]
 pub struct ColumnShape {
-    /// The six extents, slowest first.
-    pub extents: [usize; 6],
-    /// How many vectors of each row hold data.
-    pub used: usize,
-    /// The most vectors side by side in one column.
+    /// The four extents, slowest first.
+    pub extents: [usize; 4],
+    /// The nodes of a block along the lines, and along its other axis.
+    pub nodes: [usize; 2],
+    /// Whether the lines run along the faster of those two axes.
+    pub along_faster: bool,
+    /// The most blocks side by side in one column.
     pub width: usize,
 }
 
 impl ColumnShape {
     /// The number of columns.
     pub fn count(&self) -> usize {
-        let [outer, _, middle, _, rows, _] = self.extents;
-        outer * middle * rows * self.used.div_ceil(self.width)
+        let [outer, _, middle, blocks] = self.extents;
+        outer * middle * blocks.div_ceil(self.width)
     }
 
-    /// The `outer`, `middle` and `rows` indices of a column, and the vectors of the row that it spans.
-    pub fn position(&self, index: usize) -> ([usize; 3], std::ops::Range<usize>) {
-        let [_, _, middle, _, rows, _] = self.extents;
-        let pieces = self.used.div_ceil(self.width);
+    /// The `outer` and `middle` indices of a column, and the blocks that it spans.
+    pub fn position(&self, index: usize) -> ([usize; 2], std::ops::Range<usize>) {
+        let [_, _, middle, blocks] = self.extents;
+        let pieces = blocks.div_ceil(self.width);
         let (row, piece) = (index / pieces, index % pieces);
-        let vectors = piece * self.used / pieces..(piece + 1) * self.used / pieces;
-        ([row / rows / middle, row / rows % middle, row % rows], vectors)
+        ([row / middle, row % middle], piece * blocks / pieces..(piece + 1) * blocks / pieces)
     }
 }
 
@@ -53,8 +55,12 @@ pub struct Column<'a> {
 impl<'a> Columns<'a> {
     /// Views `data` as an array of `shape`.
     pub fn new(simd: Simd, data: &'a mut [Lanes], shape: ColumnShape) -> Self {
-        let size = shape.extents.iter().try_fold(1_usize, |size, &extent| size.checked_mul(extent));
-        assert!(size == Some(data.len()) && shape.used <= shape.extents[5] && shape.width > 0);
+        let size = shape
+            .extents
+            .iter()
+            .chain(&shape.nodes)
+            .try_fold(1_usize, |size, &extent| size.checked_mul(extent));
+        assert!(size == Some(data.len()) && shape.width > 0);
         Self { simd, data: data.as_mut_ptr(), shape, borrow: PhantomData }
     }
 
@@ -74,7 +80,7 @@ impl<'a> Columns<'a> {
 }
 
 impl Column<'_> {
-    /// Copies the column into `lines`, one vector of lines after another.
+    /// Copies the column into `lines`, one vector of lines after another, block by block.
     pub fn gather(&mut self, lines: &mut [Lanes]) {
         self.pair_with(
             lines,
@@ -95,24 +101,27 @@ impl Column<'_> {
     #[inline(always)]
     fn pair_with(&mut self, lines: &mut [Lanes], copy: impl Fn(&mut Lanes, &mut Lanes)) {
         let Columns { simd, data, shape, .. } = *self.columns;
-        let [_, cells, middles, nodes, rows, pitch] = shape.extents;
-        let ([outer, middle, row], vectors) = shape.position(self.index);
-        let length = cells * nodes;
+        let ([_, cells, middles, blocks], [nodes, sheets]) = (shape.extents, shape.nodes);
+        let ([outer, middle], own_blocks) = shape.position(self.index);
+        let (block, length) = (nodes * sheets, cells * nodes);
+        let (node_stride, sheet_stride) = if shape.along_faster { (1, nodes) } else { (sheets, 1) };
         simd.vectorise(
             #[inline(always)]
             || {
                 for cell in 0..cells {
-                    for node in 0..nodes {
-                        let start = ((((outer * cells + cell) * middles + middle) * nodes + node) * rows
-                            + row)
-                            * pitch;
+                    for (index, at) in own_blocks.clone().enumerate() {
+                        let start = (((outer * cells + cell) * middles + middle) * blocks + at) * block;
                         // SAFETY: every index is below its extent, so the slice is inside the field.
-                        // Other columns differ in `outer`, `middle`, `row` or `vectors`.
-                        let own = unsafe {
-                            std::slice::from_raw_parts_mut(data.add(start + vectors.start), vectors.len())
-                        };
-                        for (vector, own) in own.iter_mut().enumerate() {
-                            copy(own, &mut lines[vector * length + cell * nodes + node]);
+                        // Other columns differ in `outer`, `middle` or their blocks.
+                        let own = unsafe { std::slice::from_raw_parts_mut(data.add(start), block) };
+                        let next = [Upcoming::new(own, middles * blocks * block)];
+                        for sheet in 0..sheets {
+                            let line =
+                                &mut lines[(index * sheets + sheet) * length + cell * nodes..][..nodes];
+                            for (node, other) in line.iter_mut().enumerate() {
+                                Upcoming::load::<1>(&next, sheet * nodes + node);
+                                copy(&mut own[sheet * sheet_stride + node * node_stride], other);
+                            }
                         }
                     }
                 }

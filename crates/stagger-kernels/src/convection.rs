@@ -1,19 +1,10 @@
-//! The convective term along one axis, collocated at the Gauss nodes, with the Rusanov flux.
+//! The convective term on one cell along one axis, collocated at the Gauss nodes, with the Rusanov flux.
 
 use crate::basis::Basis;
-use crate::simd::{Lanes, Simd, Vector, dispatch};
-use crate::stencil::{Fold, neighbours, unfold};
-use crate::tile::{Nodes, Span};
+use crate::product::{ALL, EVEN, Fold, ODD, Sums, unfold, unrolled};
+use crate::simd::Vector;
+use crate::tile::Nodes;
 use nalgebra::{SMatrix, SVector};
-
-/// An element as convection along one axis sees it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct ConvectionCell {
-    /// One over its width, or zero inside a solid.
-    pub inverse_width: f64,
-    /// Whether fluid lies beyond each face. The caller adds the flux through the other faces.
-    pub open: [bool; 2],
-}
 
 /// The form of the convective term.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,204 +17,178 @@ pub struct ConvectionForm {
     pub skew: bool,
 }
 
-/// Computes −C(U). Arrays have an entry per component; in 2D the third is not used.
-pub trait Convection: Send + Sync {
-    /// Overwrites `targets` with the part along x. The cells of `velocity` wrap around.
-    fn along(&self, cells: &[ConvectionCell], velocity: [&[Lanes]; 3], targets: [&mut [Lanes]; 3]);
+/// A value on both sides of the left face, then on both sides of the right face.
+type Sides<V> = [V; 4];
 
-    /// Adds the part along y or z. Each component comes as the tile before, the tile and the next.
-    fn across(
-        &self,
-        cell: ConvectionCell,
-        velocity: [[&[Lanes]; 3]; 3],
-        targets: [&mut [Lanes]; 3],
-        span: &Span,
-    );
-}
+/// Derivatives change sign under reflection.
+type Derivative<const P: usize> = Fold<P, true>;
 
-pub(crate) struct Rusanov<const D: usize, const P: usize> {
-    simd: Simd,
+/// −C on an element of unit width.
+pub(crate) struct Rusanov<const P: usize> {
     form: ConvectionForm,
     /// The basis at the left end of the element; reversed, at the right end.
     trace: SVector<f64, P>,
-    /// w_j φ_i′(ξ_j) / w_i, the weak derivative.
-    volume: Fold<P>,
-    /// φ_j′(ξ_i), the derivative.
-    derivative: Fold<P>,
-    /// What the sum and the difference of the two face fluxes add to each node.
+    /// w_j φ_i′(ξ_j) / w_i, the weak derivative, or half of it in the skew form.
+    volume: Derivative<P>,
+    /// −½ φ_j′(ξ_i), the skew form's other half.
+    advection: Derivative<P>,
+    /// What the difference of the two face fluxes adds to the even part, and their sum to the odd one.
     lift: [SVector<f64, P>; 2],
 }
 
-impl<const D: usize, const P: usize> Rusanov<D, P> {
-    pub(crate) fn new(simd: Simd, form: ConvectionForm) -> Self {
-        let basis = Basis::new(P);
+impl<const P: usize> Rusanov<P> {
+    pub(crate) fn new(form: ConvectionForm) -> Self {
+        let (basis, share) = (Basis::new(P), if form.skew { 0.5 } else { 1.0 });
         let Basis { nodes, weights } = &basis;
-        let volume = SMatrix::from_fn(|i, j| weights[j] * basis.slope(i, nodes[j]) / weights[i]);
+        let volume = SMatrix::from_fn(|i, j| share * weights[j] * basis.slope(i, nodes[j]) / weights[i]);
         let lift = |sign: f64| {
             SVector::from_fn(|i, _| 0.5 * (basis.value(i, 0.0) + sign * basis.value(i, 1.0)) / weights[i])
         };
-        let trace = SVector::from_fn(|i, _| basis.value(i, 0.0));
-        let derivative = Fold::within(&SMatrix::from_fn(|i, j| basis.slope(j, nodes[i])));
-        Self { simd, form, trace, derivative, volume: Fold::within(&volume), lift: [lift(-1.0), lift(1.0)] }
+        Self {
+            form,
+            trace: SVector::from_fn(|i, _| basis.value(i, 0.0)),
+            volume: Fold::within(&volume),
+            advection: Fold::within(&SMatrix::from_fn(|i, j| -0.5 * basis.slope(j, nodes[i]))),
+            lift: [lift(1.0), lift(-1.0)],
+        }
     }
 
-    /// The states on both sides of the left face, then of the right face.
-    ///
     /// # Safety
     /// All three `cells` must hold `P` nodes.
     #[inline(always)]
-    unsafe fn traces<V: Vector>(&self, cells: &[Nodes; 3]) -> [V; 4] {
+    pub(crate) unsafe fn traces<V: Vector, const S: usize>(
+        &self,
+        [before, own, after]: [Nodes<S>; 3],
+    ) -> Sides<V> {
         let mut traces = [V::zero(); 4];
-        for j in 0..P {
-            let factor = V::splat(self.trace.data.0[0][j]);
-            // SAFETY: j < P.
-            let values = unsafe {
-                [cells[0].get(P - 1 - j), cells[1].get(j), cells[1].get(P - 1 - j), cells[2].get(j)]
-            };
-            for side in 0..4 {
-                traces[side] = factor.mul_add(values[side], traces[side]);
-            }
-        }
+        unrolled::<P, ALL>(
+            #[inline(always)]
+            |j| {
+                let factor = V::splat(self.trace.data.0[0][j]);
+                // SAFETY: j < P.
+                let values: Sides<V> =
+                    unsafe { [before.get(P - 1 - j), own.get(j), own.get(P - 1 - j), after.get(j)] };
+                unrolled::<4, ALL>(
+                    #[inline(always)]
+                    |side| {
+                        traces[side] = if j == 0 {
+                            factor.mul(values[side])
+                        } else {
+                            factor.mul_add(values[side], traces[side])
+                        }
+                        .settled();
+                    },
+                );
+            },
+        );
         traces
     }
 
-    /// One cell. Component 0 is the one normal to the faces.
+    /// The weights of a component's traces in its two face fluxes, from the normal one's traces.
+    #[inline(always)]
+    pub(crate) fn upwind<V: Vector>(&self, normal: Sides<V>, open: [bool; 2]) -> Sides<V> {
+        let mut weights = [V::zero(); 4];
+        unrolled::<2, ALL>(
+            #[inline(always)]
+            |face| {
+                let (before, after) = (normal[2 * face], normal[2 * face + 1]);
+                let speed = before.abs().max(after.abs()).mul(V::splat(self.form.speed));
+                let mut carriers = [before, after];
+                if self.form.skew {
+                    (carriers[face], carriers[1 - face]) = (before.add(after).mul(V::splat(0.5)), V::zero());
+                }
+                let share = V::splat(if open[face] { 0.5 } else { 0.0 });
+                weights[2 * face] = carriers[0].add(speed).mul(share);
+                weights[2 * face + 1] = carriers[1].sub(speed).mul(share);
+            },
+        );
+        weights
+    }
+
+    /// Writes or adds the term of the `carried` component, whose face fluxes are known.
     ///
     /// # Safety
-    /// Every entry of `velocity` and `targets` must hold `P` nodes.
+    /// `normal`, `carried` and `target` must hold `P` nodes.
     #[inline(always)]
-    unsafe fn cell<V: Vector>(
+    pub(crate) unsafe fn apply<V: Vector, const S: usize>(
         &self,
-        open: [bool; 2],
-        velocity: &[[Nodes; 3]; D],
-        targets: &[Nodes; D],
+        fluxes: [V; 2],
+        [normal, carried]: [Nodes<S>; 2],
+        target: Nodes<S>,
         weights: V,
         add: bool,
     ) {
-        // The flux of q through a face is upwind[0] q⁻ + upwind[1] q⁺. The skew form is doubled
-        // here, and halved in the weights.
-        let mut upwind = [V::zero(); 4];
-        let weights = weights.mul(V::splat(if self.form.skew { 0.5 } else { 1.0 }));
-        for component in 0..D {
-            // SAFETY: the caller's promise.
-            let states: [V; 4] = unsafe { self.traces(&velocity[component]) };
-            if component == 0 {
-                for face in 0..2 {
-                    let (before, after) = (states[2 * face], states[2 * face + 1]);
-                    let speed = before.abs().max(after.abs()).mul(V::splat(self.form.speed));
-                    let (carriers, share) = match (self.form.skew, face) {
-                        (false, _) => ([before, after], 0.5),
-                        (true, 0) => ([before.add(after).mul(V::splat(0.5)), V::zero()], 1.0),
-                        (true, _) => ([V::zero(), before.add(after).mul(V::splat(0.5))], 1.0),
-                    };
-                    let share = V::splat(if open[face] { share } else { 0.0 });
-                    upwind[2 * face] = carriers[0].add(speed).mul(share);
-                    upwind[2 * face + 1] = carriers[1].sub(speed).mul(share);
-                }
-            }
-            let left = upwind[0].mul_add(states[0], upwind[1].mul(states[1]));
-            let right = upwind[2].mul_add(states[2], upwind[3].mul(states[3]));
-            let (normal, carried, target) = (velocity[0][1], velocity[component][1], targets[component]);
-            // SAFETY: the caller's promise, and every node index is less than P.
-            unsafe {
-                let [even, odd] = folded_product(
-                    &self.volume,
+        let mut differences = [V::zero(); P];
+        // SAFETY: the caller's promise, and every node index is less than P.
+        unsafe {
+            let (sum, difference) = (fluxes[0].add(fluxes[1]), fluxes[0].sub(fluxes[1]));
+            let mut odd = Sums::new(&self.lift[ODD].data.0[0], sum);
+            odd.add::<EVEN>(
+                &self.volume.0[ODD],
+                0..P,
+                #[inline(always)]
+                |j| {
+                    let a = normal.get::<V>(j).mul(carried.get(j));
+                    let b = normal.get::<V>(P - 1 - j).mul(carried.get(P - 1 - j));
+                    differences[j] = a.sub(b).settled();
+                    a.add(b)
+                },
+            );
+            let mut even = Sums::new(&self.lift[EVEN].data.0[0], difference);
+            even.add::<ODD>(
+                &self.volume.0[EVEN],
+                0..P,
+                #[inline(always)]
+                |j| differences[j],
+            );
+            if add {
+                unfold(
+                    &even,
+                    &odd,
                     #[inline(always)]
-                    |j| normal.get::<V>(j).mul(carried.get(j)),
-                    #[inline(always)]
-                    |parity, i| {
-                        let faces = if parity == 0 { left.add(right) } else { left.sub(right) };
-                        V::splat(self.lift[parity].data.0[0][i]).mul(faces)
-                    },
+                    |i, value| target.put(i, value, weights, true),
                 );
-                unfold(&even, &odd, -1.0, target, weights, add);
-                if self.form.skew {
-                    let [even, odd] = folded_product(
-                        &self.derivative,
-                        #[inline(always)]
-                        |j| carried.get(j),
-                        #[inline(always)]
-                        |_, _| V::zero(),
-                    );
-                    let against = V::zero().sub(weights);
-                    for i in 0..P.div_ceil(2) {
-                        target.put(i, even[i].add(odd[i]).mul(normal.get(i)), against, true);
-                        if i < P / 2 {
-                            target.put(
-                                P - 1 - i,
-                                even[i].sub(odd[i]).mul(normal.get(P - 1 - i)),
-                                weights,
-                                true,
-                            );
-                        }
-                    }
-                }
+            } else {
+                unfold(
+                    &even,
+                    &odd,
+                    #[inline(always)]
+                    |i, value| target.put(i, value, weights, false),
+                );
+            }
+            if self.form.skew {
+                let (even, odd) = (self.slopes::<V, S, EVEN>(carried), self.slopes::<V, S, ODD>(carried));
+                unfold(
+                    &even,
+                    &odd,
+                    #[inline(always)]
+                    |i, slope| target.put(i, slope.mul(normal.get(i)), weights, true),
+                );
             }
         }
     }
-}
 
-/// The even and odd parts of a folded matrix times the nodal `value`s, on top of `start`.
-#[inline(always)]
-fn folded_product<V: Vector, const P: usize>(
-    matrix: &Fold<P>,
-    value: impl Fn(usize) -> V,
-    start: impl Fn(usize, usize) -> V,
-) -> [[V; P]; 2] {
-    let (mut pairs, mut sums) = ([[V::zero(); P]; 2], [[V::zero(); P]; 2]);
-    for j in 0..P.div_ceil(2) {
-        let (a, b) = (value(j), value(P - 1 - j));
-        (pairs[0][j], pairs[1][j]) = (a.add(b), a.sub(b));
-    }
-    macro_rules! part {
-        ($parity:literal) => {
-            for i in 0..P.div_ceil(2) {
-                sums[$parity][i] = start($parity, i);
-            }
-            for j in 0..(P + 1 - $parity) / 2 {
-                for i in 0..P.div_ceil(2) {
-                    let entry = V::splat(matrix.0[$parity].data.0[j][i]);
-                    sums[$parity][i] = entry.mul_add(pairs[$parity][j], sums[$parity][i]);
-                }
-            }
-        };
-    }
-    part!(0);
-    part!(1);
-    sums
-}
-
-impl<const D: usize, const P: usize> Convection for Rusanov<D, P> {
-    fn along(&self, cells: &[ConvectionCell], velocity: [&[Lanes]; 3], targets: [&mut [Lanes]; 3]) {
-        assert!((0..D).all(|c| velocity[c].len().min(targets[c].len()) / P >= cells.len()));
-        dispatch!(self.simd, V => for (index, cell) in cells.iter().enumerate() {
-            let around = neighbours(index, cells.len());
-            let sources = std::array::from_fn(|c| around.map(|cell| Nodes::source(velocity[c], cell * P, 1)));
-            let targets = std::array::from_fn(|c| Nodes::target(targets[c], index * P, 1));
-            // SAFETY: every line holds `cells.len()` cells.
-            unsafe { self.cell(cell.open, &sources, &targets, V::splat(cell.inverse_width), false) }
-        })
-    }
-
-    fn across(
+    /// # Safety
+    /// `cell` must hold `P` nodes.
+    #[inline(always)]
+    unsafe fn slopes<V: Vector, const S: usize, const PART: usize>(
         &self,
-        cell: ConvectionCell,
-        mut velocity: [[&[Lanes]; 3]; 3],
-        mut targets: [&mut [Lanes]; 3],
-        span: &Span,
-    ) {
-        let length = targets[0].len();
-        velocity.swap(0, span.axis);
-        targets.swap(0, span.axis);
-        assert!(
-            (0..D).all(|c| targets[c].len() == length && velocity[c].iter().all(|tile| tile.len() == length))
-        );
-        dispatch!(self.simd, V => span.walk::<V, D, P>(length, cell.inverse_width, #[inline(always)] |at, stride, ahead, weights| {
-            let sources = std::array::from_fn(|c| velocity[c].map(|tile| Nodes::source(tile, at, stride)));
-            let targets = std::array::from_fn(|c| Nodes::target(targets[c], at, stride));
-            (0..D).for_each(|c| Nodes::source(velocity[c][2], at, stride).prefetch::<P>(ahead));
-            // SAFETY: `walk` keeps all P nodes inside the tiles, which have one length.
-            unsafe { self.cell(cell.open, &sources, &targets, weights, true) }
-        }))
+        cell: Nodes<S>,
+    ) -> Sums<V, P, PART> {
+        let matrix = &self.advection.0[PART];
+        // SAFETY: j < P.
+        unsafe {
+            let mut sums = Sums::new(
+                &matrix.data.0[0],
+                Derivative::<P>::paired::<V, PART>(cell.get(0), cell.get(P - 1)),
+            );
+            sums.add::<EVEN>(
+                matrix,
+                1..Derivative::<P>::pairs(PART),
+                #[inline(always)]
+                |j| Derivative::<P>::paired::<V, PART>(cell.get(j), cell.get(P - 1 - j)),
+            );
+            sums
+        }
     }
 }

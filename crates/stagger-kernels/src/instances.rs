@@ -3,10 +3,11 @@
 //! Space kernels depend on (D, N) and time kernels on M alone, so the compiler sees 26 + 13
 //! instances and any pair (N, M) can still be chosen.
 
-use crate::convection::{Convection, ConvectionForm, Rusanov};
+use crate::convection::ConvectionForm;
 use crate::simd::Simd;
 use crate::stencil::{Blocks, Compiled, Stencils};
 use crate::time::{Slab, TimeKernels, TimeMatrices};
+use crate::transport::{Fused, Transport};
 
 /// The highest degree, in space and in time.
 pub const MAX_DEGREE: usize = 12;
@@ -16,8 +17,8 @@ pub trait SpaceKernels: Send + Sync {
     /// Compiles block rows.
     fn stencils(&self, simd: Simd, rows: &[Blocks]) -> Box<dyn Stencils>;
 
-    /// The convective term.
-    fn convection(&self, simd: Simd, form: ConvectionForm) -> Box<dyn Convection>;
+    /// Convection in this form, if any, and viscosity with these block rows of L.
+    fn transport(&self, simd: Simd, form: Option<ConvectionForm>, rows: &[Blocks]) -> Box<dyn Transport>;
 }
 
 struct Instance<const D: usize, const P: usize>;
@@ -27,8 +28,8 @@ impl<const D: usize, const P: usize> SpaceKernels for Instance<D, P> {
         Box::new(Compiled::<D, P>::new(simd, rows))
     }
 
-    fn convection(&self, simd: Simd, form: ConvectionForm) -> Box<dyn Convection> {
-        Box::new(Rusanov::<D, P>::new(simd, form))
+    fn transport(&self, simd: Simd, form: Option<ConvectionForm>, rows: &[Blocks]) -> Box<dyn Transport> {
+        Box::new(Fused::<D, P>::new(simd, form, rows))
     }
 }
 

@@ -4,17 +4,20 @@
 //!
 //! Data come in two shapes, both made of [`Lanes`]:
 //!
-//! - A *tile* is one row of elements along x. It holds `P^(D-1)` contiguous rows of nodes, where
-//!   `P` is the degree plus one. Kernels named `across` work along y or z, with lanes along a row.
+//! - A *tile* is one row of elements along x, so it holds `P^(D-1)` rows of nodes, where `P` is the
+//!   degree plus one. It is stored in *blocks*, each with eight nodes along x of every row. Kernels
+//!   named `across` work along y or z, with those eight in the lanes.
 //! - A *line* is eight rows, transposed by [`pack`] so that each lane holds one of them. Kernels
 //!   named `along` work on lines.
 #![allow(unsafe_code)]
 
+mod arithmetic;
 mod basis;
 mod columns;
 mod convection;
 mod instances;
 mod memory;
+mod product;
 mod simd;
 mod stencil;
 #[cfg(test)]
@@ -22,14 +25,17 @@ mod tests;
 mod tile;
 mod time;
 mod transform;
+mod transport;
 
+pub use arithmetic::Weights;
 pub use basis::Basis;
 pub use columns::{Column, ColumnShape, Columns};
-pub use convection::{Convection, ConvectionCell, ConvectionForm};
+pub use convection::ConvectionForm;
 pub use instances::{MAX_DEGREE, SpaceKernels, space_kernels, time_kernels};
 pub use memory::zeroed;
 pub use simd::{LANES, Lanes, Simd};
 pub use stencil::{Blocks, Stencils};
-pub use tile::{Span, Store, pack, unpack};
+pub use tile::{Span, Store, Upcoming, pack, unpack};
 pub use time::{TimeKernels, TimeMatrices, TimeMatrix};
 pub use transform::{Block, Transform};
+pub use transport::{Transport, TransportCell};

@@ -131,6 +131,13 @@ pub(crate) trait Vector: Copy {
     /// Hands each column of the 8 × 8 block with these rows to `emit`.
     fn transpose(rows: [&Lanes; LANES], emit: impl FnMut(usize, Self));
 
+    /// The same value, which the compiler must have worked out by this point. Otherwise it may
+    /// put off a long chain of products, and park all their factors on the stack.
+    #[inline(always)]
+    fn settled(self) -> Self {
+        self
+    }
+
     #[inline(always)]
     fn zero() -> Self {
         Self::splat(0.0)

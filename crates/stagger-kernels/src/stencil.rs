@@ -1,188 +1,236 @@
-//! The one linear primitive: a block row of a block-tridiagonal 1D operator, applied along an axis.
+//! The one linear operator: a block row of a block-tridiagonal matrix, applied along an axis.
 
+use crate::product::{ALL, EVEN, Fold, ODD, REST, Sums, unfold, unrolled};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
-use crate::tile::{Nodes, Span, Store};
+use crate::tile::{Nodes, Run, Span, Store, Upcoming, runs_along};
 use nalgebra::SMatrix;
 
 /// A block row: the column-major blocks that act on the cell before, the cell itself and the next.
 pub type Blocks = [Vec<f64>; 3];
 
-/// A compiled set of block rows, which the methods name by their index.
+/// A compiled set of block rows, which the methods name by their index. They load two upcoming
+/// streams, or none.
 pub trait Stencils: Send + Sync {
     /// Applies row `ids[i]` to give cell `i` of `target`. The cells of `source` wrap around.
-    fn along(&self, ids: &[u32], source: &[Lanes], target: &mut [Lanes], store: Store);
+    fn along(&self, ids: &[u32], source: &[Lanes], target: &mut [Lanes], store: Store, upcoming: &[Upcoming]);
 
     /// Applies row `id` to the tile before, the tile itself and the next.
     fn across(&self, id: u32, sources: [&[Lanes]; 3], target: &mut [Lanes], span: &Span, store: Store);
 }
 
-/// One block row, with `P` nodes per cell.
-enum Stencil<const P: usize> {
-    /// The blocks that are not zero, each with the cell that it acts on.
-    General(Vec<(usize, SMatrix<f64, P, P>)>),
-    /// A row that reflection maps to `sign` times itself, as inside a uniform grid. Sums and
-    /// differences of mirrored nodes then take half the multiplications.
-    Mirrored { outer: [usize; 2], ends: Fold<P>, middle: Option<Fold<P>>, sign: f64 },
+/// Any row: the blocks that are not zero, each with the cell that it acts on.
+pub(crate) struct General<const P: usize>(Vec<(usize, SMatrix<f64, P, P>)>);
+
+/// A row that reflection maps to itself or, if it `FLIPS`, to minus itself, as inside a uniform grid.
+pub(crate) struct Mirrored<const P: usize, const FLIPS: bool> {
+    /// The first and the last cell that it acts on.
+    outer: [usize; 2],
+    ends: Fold<P, FLIPS>,
+    middle: Option<Fold<P, FLIPS>>,
 }
 
-/// The factors on the sums and on the differences of mirrored nodes.
-pub(crate) struct Fold<const P: usize>(pub(crate) [SMatrix<f64, P, P>; 2]);
+fn block<const P: usize>(blocks: &Blocks, tap: usize) -> SMatrix<f64, P, P> {
+    SMatrix::from_fn(|i, j| blocks[tap][i + P * j])
+}
 
-impl<const P: usize> Fold<P> {
-    /// Pairs node `j` under `first` with node `P - 1 - j` under `last`.
-    fn pair(first: &SMatrix<f64, P, P>, last: &SMatrix<f64, P, P>) -> Self {
-        Self(
-            [0.5, -0.5]
-                .map(|half| SMatrix::from_fn(|i, j| 0.5 * first[(i, j)] + half * last[(i, P - 1 - j)])),
-        )
+fn taps(blocks: &Blocks) -> Vec<usize> {
+    (0..3).filter(|&tap| blocks[tap].iter().any(|&entry| entry != 0.0)).collect()
+}
+
+impl<const P: usize> General<P> {
+    pub(crate) fn new(blocks: &Blocks) -> Self {
+        Self(taps(blocks).into_iter().map(|tap| (tap, block(blocks, tap))).collect())
     }
 
-    /// Pairs the nodes of one cell with each other. A middle node pairs with itself.
-    pub(crate) fn within(block: &SMatrix<f64, P, P>) -> Self {
-        let mut fold = Self::pair(block, block);
-        for i in 0..P * (P % 2) {
-            fold.0[0][(i, P / 2)] *= 0.5;
+    /// # Safety
+    /// Each of `sources` and `target` must hold `P` nodes.
+    #[inline(always)]
+    pub(crate) unsafe fn apply<V: Vector, const S: usize>(
+        &self,
+        sources: [Nodes<S>; 3],
+        target: Nodes<S>,
+        weights: &Lanes,
+        add: bool,
+    ) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            // Two passes keep the sums in registers.
+            if const { P > 6 } {
+                self.part::<V, S, ODD>(sources, target, weights, add);
+                self.part::<V, S, REST>(sources, target, weights, add);
+            } else {
+                self.part::<V, S, ALL>(sources, target, weights, add);
+            }
         }
-        fold
     }
+
+    /// # Safety
+    /// As for [`Self::apply`].
+    #[inline(always)]
+    unsafe fn part<V: Vector, const S: usize, const PART: usize>(
+        &self,
+        sources: [Nodes<S>; 3],
+        target: Nodes<S>,
+        weights: &Lanes,
+        add: bool,
+    ) {
+        let mut sums = Sums::<V, P, PART>([V::zero(); P]);
+        // SAFETY: every node index is less than P.
+        unsafe {
+            for (tap, block) in &self.0 {
+                let source = Nodes::pick(sources, *tap);
+                sums.add::<ALL>(
+                    block,
+                    0..P,
+                    #[inline(always)]
+                    |j| source.get(j),
+                );
+            }
+            let weights = V::load(weights);
+            if add {
+                unrolled::<P, PART>(
+                    #[inline(always)]
+                    |i| target.put(i, sums.0[i], weights, true),
+                );
+            } else {
+                unrolled::<P, PART>(
+                    #[inline(always)]
+                    |i| target.put(i, sums.0[i], weights, false),
+                );
+            }
+        }
+    }
+}
+
+impl<const P: usize, const FLIPS: bool> Mirrored<P, FLIPS> {
+    /// `None` if the row lacks this symmetry.
+    pub(crate) fn new(blocks: &Blocks) -> Option<Self> {
+        let [first, .., last] = taps(blocks)[..] else { return None };
+        let (row, sign) = (blocks[first..=last].concat(), if FLIPS { -1.0 } else { 1.0 });
+        let tolerance = 1e-14 * row.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
+        row.iter().zip(row.iter().rev()).all(|(a, b)| (a - sign * b).abs() <= tolerance).then(|| Self {
+            outer: [first, last],
+            ends: Fold::pair(&block(blocks, first), &block(blocks, last)),
+            middle: (last - first == 2).then(|| Fold::within(&block(blocks, 1))),
+        })
+    }
+
+    /// Whether it acts on all three cells.
+    pub(crate) fn is_centred(&self) -> bool {
+        self.middle.is_some()
+    }
+
+    /// `sources` are the first cell that the row acts on, the cell itself and the last.
+    ///
+    /// # Safety
+    /// Each of `sources` and `target` must hold `P` nodes.
+    #[inline(always)]
+    pub(crate) unsafe fn apply<V: Vector, const S: usize>(
+        &self,
+        sources: [Nodes<S>; 3],
+        target: Nodes<S>,
+        weights: &Lanes,
+        add: bool,
+    ) {
+        // SAFETY: the caller's promise, and `unfold` emits nodes below P.
+        unsafe {
+            let (even, odd) = (self.part::<V, S, EVEN>(sources), self.part::<V, S, ODD>(sources));
+            let weights = V::load(weights);
+            if add {
+                unfold(
+                    &even,
+                    &odd,
+                    #[inline(always)]
+                    |i, value| target.put(i, value, weights, true),
+                );
+            } else {
+                unfold(
+                    &even,
+                    &odd,
+                    #[inline(always)]
+                    |i, value| target.put(i, value, weights, false),
+                );
+            }
+        }
+    }
+
+    /// # Safety
+    /// Each of `sources` must hold `P` nodes.
+    #[inline(always)]
+    unsafe fn part<V: Vector, const S: usize, const PART: usize>(
+        &self,
+        [first, own, last]: [Nodes<S>; 3],
+    ) -> Sums<V, P, PART> {
+        // SAFETY: j < P.
+        unsafe {
+            let mut sums = Sums::new(
+                &self.ends.0[PART].data.0[0],
+                Fold::<P, FLIPS>::paired::<V, PART>(first.get(0), last.get(P - 1)),
+            );
+            sums.add::<ALL>(
+                &self.ends.0[PART],
+                1..P,
+                #[inline(always)]
+                |j| Fold::<P, FLIPS>::paired::<V, PART>(first.get(j), last.get(P - 1 - j)),
+            );
+            if let Some(middle) = &self.middle {
+                sums.add::<EVEN>(
+                    &middle.0[PART],
+                    0..Fold::<P, FLIPS>::pairs(PART),
+                    #[inline(always)]
+                    |j| Fold::<P, FLIPS>::paired::<V, PART>(own.get(j), own.get(P - 1 - j)),
+                );
+            }
+            sums
+        }
+    }
+}
+
+enum Stencil<const P: usize> {
+    General(General<P>),
+    Even(Mirrored<P, false>),
+    Odd(Mirrored<P, true>),
 }
 
 impl<const P: usize> Stencil<P> {
     fn new(blocks: &Blocks) -> Self {
-        let block = |tap: usize| SMatrix::<f64, P, P>::from_fn(|i, j| blocks[tap][i + P * j]);
-        let taps: Vec<usize> = (0..3).filter(|&tap| blocks[tap].iter().any(|&entry| entry != 0.0)).collect();
-        if let [first, .., last] = taps[..] {
-            let row = blocks[first..=last].concat();
-            let tolerance = 1e-14 * row.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
-            let mirrors =
-                |sign: &f64| row.iter().zip(row.iter().rev()).all(|(a, b)| (a - sign * b).abs() <= tolerance);
-            if let Some(sign) = [1.0, -1.0].into_iter().find(mirrors) {
-                let middle = (last - first == 2).then(|| Fold::within(&block(1)));
-                let ends = Fold::pair(&block(first), &block(last));
-                return Self::Mirrored { outer: [first, last], ends, middle, sign };
-            }
-        }
-        Self::General(taps.into_iter().map(|tap| (tap, block(tap))).collect())
+        let mirrored = Mirrored::new(blocks).map(Self::Even).or_else(|| Mirrored::new(blocks).map(Self::Odd));
+        mirrored.unwrap_or_else(|| Self::General(General::new(blocks)))
     }
 
     /// # Safety
-    /// Each of `sources` and `target` must hold `P` nodes, at one stride.
-    #[inline(always)]
-    unsafe fn apply<V: Vector>(&self, sources: &[Nodes; 3], target: Nodes, weights: V, add: bool) {
-        let half = P.div_ceil(2);
-        // SAFETY: every node index below is less than P.
-        unsafe {
-            match self {
-                // Two passes keep the sums in registers.
-                Self::General(taps) if P > 6 => {
-                    product(taps, 0, half, sources, target, weights, add);
-                    product(taps, half, P, sources, target, weights, add);
-                }
-                Self::General(taps) => product(taps, 0, P, sources, target, weights, add),
-                Self::Mirrored { outer, ends, middle, sign } => {
-                    let (mut even, mut odd) = ([V::zero(); P], [V::zero(); P]);
-                    let outer =
-                        [sources[outer[0]].spaced_like(target), sources[outer[1]].spaced_like(target)];
-                    accumulate::<V, P, 0>(&mut even, ends, outer, P);
-                    if let Some(middle) = middle {
-                        accumulate::<V, P, 0>(&mut even, middle, [sources[1]; 2], half);
-                    }
-                    accumulate::<V, P, 1>(&mut odd, ends, outer, P);
-                    if let Some(middle) = middle {
-                        accumulate::<V, P, 1>(&mut odd, middle, [sources[1]; 2], P / 2);
-                    }
-                    unfold(&even, &odd, *sign, target, weights, add);
-                }
-            }
+    /// Each of `sources` and `target` must hold the cells of `run`.
+    #[inline(never)]
+    unsafe fn sweep<const S: usize>(
+        &self,
+        simd: Simd,
+        run: &Run,
+        sources: [Nodes<S>; 3],
+        target: Nodes<S>,
+        add: bool,
+    ) {
+        macro_rules! each_cell {
+            ($row:ident, $sources:expr) => {
+                dispatch!(simd, V => {
+                    // Local copies stay in registers.
+                    let (row, [a, b, c], target, add) = ($row, $sources, target, add);
+                    let (weights, upcoming) = (&run.weights, run.upcoming.first_chunk::<2>().copied());
+                    run.walk::<P, S>(#[inline(always)] |at, position| {
+                        if let Some(upcoming) = upcoming {
+                            Upcoming::load::<P>(&upcoming, position);
+                        }
+                        // SAFETY: the caller's promise.
+                        unsafe { row.apply::<V, S>([a.at(at), b.at(at), c.at(at)], target.at(at), weights, add) }
+                    })
+                })
+            };
+        }
+        match self {
+            Self::General(row) => each_cell!(row, sources),
+            Self::Even(row) => each_cell!(row, [sources[row.outer[0]], sources[1], sources[row.outer[1]]]),
+            Self::Odd(row) => each_cell!(row, [sources[row.outer[0]], sources[1], sources[row.outer[1]]]),
         }
     }
-}
-
-/// Rows `start..end` of the plain product.
-///
-/// # Safety
-/// As for [`Stencil::apply`], with `end <= P`.
-#[inline(always)]
-unsafe fn product<V: Vector, const P: usize>(
-    taps: &[(usize, SMatrix<f64, P, P>)],
-    start: usize,
-    end: usize,
-    sources: &[Nodes; 3],
-    target: Nodes,
-    weights: V,
-    add: bool,
-) {
-    let mut sums = [V::zero(); P];
-    for (tap, block) in taps {
-        for j in 0..P {
-            // SAFETY: j < P.
-            let value: V = unsafe { sources[*tap].spaced_like(target).get(j) };
-            for i in start..end {
-                sums[i] = V::splat(block.data.0[j][i]).mul_add(value, sums[i]);
-            }
-        }
-    }
-    for i in start..end {
-        // SAFETY: i < P.
-        unsafe { target.put(i, sums[i], weights, add) };
-    }
-}
-
-/// Adds what the sums (`PARITY` 0) or differences (1) of the first `pairs` mirrored nodes give.
-///
-/// # Safety
-/// Both `cells` must hold `P` nodes, and `pairs <= P`.
-#[inline(always)]
-unsafe fn accumulate<V: Vector, const P: usize, const PARITY: usize>(
-    sums: &mut [V; P],
-    fold: &Fold<P>,
-    cells: [Nodes; 2],
-    pairs: usize,
-) {
-    for j in 0..pairs {
-        // SAFETY: j < P.
-        let (a, b): (V, V) = unsafe { (cells[0].get(j), cells[1].get(P - 1 - j)) };
-        let value = if PARITY == 0 { a.add(b) } else { a.sub(b) };
-        for i in 0..P.div_ceil(2) {
-            sums[i] = V::splat(fold.0[PARITY].data.0[j][i]).mul_add(value, sums[i]);
-        }
-    }
-}
-
-/// Stores a cell from the even and odd parts of its first half.
-///
-/// # Safety
-/// `target` must hold `P` nodes.
-#[inline(always)]
-pub(crate) unsafe fn unfold<V: Vector, const P: usize>(
-    even: &[V; P],
-    odd: &[V; P],
-    sign: f64,
-    target: Nodes,
-    weights: V,
-    add: bool,
-) {
-    let mirrored = weights.mul(V::splat(sign));
-    for i in 0..P.div_ceil(2) {
-        // SAFETY: i < P.
-        unsafe {
-            target.put(i, even[i].add(odd[i]), weights, add);
-            if i < P / 2 {
-                target.put(P - 1 - i, even[i].sub(odd[i]), mirrored, add);
-            }
-        }
-    }
-}
-
-/// The cells before, at and after `cell` on a line of `count` cells that wraps around.
-#[inline(always)]
-pub(crate) fn neighbours(cell: usize, count: usize) -> [usize; 3] {
-    let last = count - 1;
-    [
-        if cell == 0 { last } else { (cell - 1).min(last) },
-        cell.min(last),
-        if cell < last { cell + 1 } else { 0 },
-    ]
 }
 
 pub(crate) struct Compiled<const D: usize, const P: usize> {
@@ -194,49 +242,48 @@ impl<const D: usize, const P: usize> Compiled<D, P> {
     pub(crate) fn new(simd: Simd, rows: &[Blocks]) -> Self {
         Self { simd, rows: rows.iter().map(Stencil::new).collect() }
     }
+
+    /// [`Stencils::across`] along the axis whose nodes lie `S` vectors apart.
+    fn sweep<const S: usize>(
+        &self,
+        id: u32,
+        sources: [&[Lanes]; 3],
+        target: &mut [Lanes],
+        span: &Span,
+        store: Store,
+    ) {
+        assert!(sources.iter().all(|source| source.len() == target.len()));
+        let (length, sources, target) =
+            (target.len(), sources.map(Nodes::<S>::source), Nodes::target(target));
+        span.runs::<D, P, S>(length, store.factor(), |run| {
+            // SAFETY: `runs` stays inside the tiles, which have one length.
+            unsafe { self.rows[id as usize].sweep(self.simd, run, sources, target, store.adds()) }
+        })
+    }
 }
 
 impl<const D: usize, const P: usize> Stencils for Compiled<D, P> {
-    fn along(&self, ids: &[u32], source: &[Lanes], target: &mut [Lanes], store: Store) {
-        along(self.simd, &self.rows, ids, source, target, store);
+    fn along(
+        &self,
+        ids: &[u32],
+        source: &[Lanes],
+        target: &mut [Lanes],
+        store: Store,
+        upcoming: &[Upcoming],
+    ) {
+        assert!(source.len() >= P && target.len() / P >= ids.len());
+        let (count, source, target) = (source.len() / P, Nodes::<1>::source(source), Nodes::target(target));
+        runs_along::<P, _>(ids, count, store.factor(), upcoming, |&id, run, shifts| {
+            let sources = shifts.map(|shift| source.shifted(shift));
+            // SAFETY: the source cells are below `count`, and the target holds `ids.len()` cells.
+            unsafe { self.rows[id as usize].sweep(self.simd, run, sources, target, store.adds()) }
+        })
     }
 
     fn across(&self, id: u32, sources: [&[Lanes]; 3], target: &mut [Lanes], span: &Span, store: Store) {
-        assert!(sources.iter().all(|source| source.len() == target.len()));
-        let (row, add) = (&self.rows[id as usize], store.adds());
-        let [a, b, c] = sources;
-        // Tiles are visited in order, so the last one that a row reads is the one not yet in cache.
-        let newest = match row {
-            Stencil::General(taps) => taps.last().map_or(1, |(tap, _)| *tap),
-            Stencil::Mirrored { outer, .. } => outer[1],
-        };
-        dispatch!(self.simd, V => span.walk::<V, D, P>(target.len(), store.factor(), #[inline(always)] |at, stride, ahead, weights| {
-            let sources = [Nodes::source(a, at, stride), Nodes::source(b, at, stride), Nodes::source(c, at, stride)];
-            sources[newest].spaced_like(sources[0]).prefetch::<P>(ahead);
-            Nodes::target(target, at, stride).prefetch::<P>(ahead);
-            // SAFETY: `walk` keeps all P nodes inside the tiles, which have one length.
-            unsafe { row.apply(&sources, Nodes::target(target, at, stride), weights, add) }
-        }))
+        match span.axis {
+            1 => self.sweep::<1>(id, sources, target, span, store),
+            _ => self.sweep::<P>(id, sources, target, span, store),
+        }
     }
-}
-
-/// Lines have no dimension, so 2D and 3D share this code.
-#[inline(never)]
-fn along<const P: usize>(
-    simd: Simd,
-    rows: &[Stencil<P>],
-    ids: &[u32],
-    source: &[Lanes],
-    target: &mut [Lanes],
-    store: Store,
-) {
-    let count = source.len() / P;
-    assert!(count > 0 && target.len() / P >= ids.len());
-    dispatch!(simd, V => for (cell, &id) in ids.iter().enumerate() {
-        let [a, b, c] = neighbours(cell, count);
-        let sources = [Nodes::source(source, a * P, 1), Nodes::source(source, b * P, 1), Nodes::source(source, c * P, 1)];
-        let target = Nodes::target(target, cell * P, 1);
-        // SAFETY: the source cells are below `count`, and the target holds `ids.len()` cells.
-        unsafe { rows[id as usize].apply(&sources, target, V::splat(store.factor()), store.adds()) }
-    })
 }

@@ -47,9 +47,14 @@ fn plain_row(row: &Blocks, n: usize, i: usize, value: impl Fn(usize, usize) -> f
     (0..3 * n).map(|k| row[k / n][i + n * (k % n)] * value(k / n, k % n)).sum()
 }
 
-/// A span that starts and ends inside a vector, with the stride of its nodes in values.
-fn ragged_span(axis: usize, n: usize) -> (Span, usize) {
-    (Span { axis, pitch: 3, x: 3..21, sheets: 0..n }, 3 * LANES * n.pow(axis as u32 - 1))
+/// A span that starts and ends inside a block, with the stride of its nodes in values.
+fn ragged_span(axis: usize, n: usize) -> (Span<'static>, usize) {
+    (Span { axis, x: 3..29, upcoming: &[] }, LANES * n.pow(axis as u32 - 1))
+}
+
+/// The x of a value in a tile.
+fn x_of(at: usize, dimension: usize, n: usize) -> usize {
+    at / LANES / n.pow(dimension as u32 - 1) * LANES + at % LANES
 }
 
 #[test]
@@ -69,18 +74,18 @@ fn stencils_agree_with_a_plain_loop() {
     each_instance(|rng, simd, kernels, dimension, n| {
         let rows = random_rows(rng, n);
         let stencils = kernels.stencils(simd, &rows);
-        let ids: Vec<u32> = (0..rows.len() as u32).collect();
-        let (source, mut target) = (vectors(rng, rows.len() * n), vectors(rng, rows.len() * n));
-        stencils.along(&ids, &source, &mut target, Store::Set(2.0));
+        let ids: Vec<u32> = (0..3 * rows.len() as u32).map(|cell| cell / 3).collect();
+        let (source, mut target) = (vectors(rng, ids.len() * n), vectors(rng, ids.len() * n));
+        stencils.along(&ids, &source, &mut target, Store::Set(2.0), &[Upcoming::new(&source, 1000); 2]);
         for (at, &value) in flat(&target).iter().enumerate() {
             let (cell, i, lane) = (at / LANES / n, at / LANES % n, at % LANES);
             let node =
-                |tap: usize, j: usize| source[(cell + rows.len() + tap - 1) % rows.len() * n + j].0[lane];
-            assert_abs_diff_eq!(value, 2.0 * plain_row(&rows[cell], n, i, node), epsilon = 1e-12);
+                |tap: usize, j: usize| source[(cell + ids.len() + tap - 1) % ids.len() * n + j].0[lane];
+            assert_abs_diff_eq!(value, 2.0 * plain_row(&rows[cell / 3], n, i, node), epsilon = 1e-12);
         }
-        for (id, axis) in ids.iter().flat_map(|&id| (1..dimension).map(move |axis| (id, axis))) {
+        for (id, axis) in (0..rows.len() as u32).flat_map(|id| (1..dimension).map(move |axis| (id, axis))) {
             let (span, stride) = ragged_span(axis, n);
-            let [a, b, c, old] = [(); 4].map(|()| vectors(rng, 3 * n.pow(dimension as u32 - 1)));
+            let [a, b, c, old] = [(); 4].map(|()| vectors(rng, 4 * n.pow(dimension as u32 - 1)));
             let mut target = old.clone();
             stencils.across(id, [&a, &b, &c], &mut target, &span, Store::Add(-0.5));
             for (at, &value) in flat(&target).iter().enumerate() {
@@ -88,7 +93,7 @@ fn stencils_agree_with_a_plain_loop() {
                 let sum = plain_row(&rows[id as usize], n, i, |tap, j| {
                     flat([&a, &b, &c][tap])[at - i * stride + j * stride]
                 });
-                let change = if span.x.contains(&(at % 24)) { -0.5 * sum } else { 0.0 };
+                let change = if span.x.contains(&x_of(at, dimension, n)) { -0.5 * sum } else { 0.0 };
                 assert_abs_diff_eq!(value, flat(&old)[at] + change, epsilon = 1e-12);
             }
         }
@@ -98,7 +103,7 @@ fn stencils_agree_with_a_plain_loop() {
 /// −C at node `i`, from `value(component, cell, node)`.
 fn plain_convection(
     basis: &Basis,
-    cell: ConvectionCell,
+    cell: TransportCell,
     skew: bool,
     [normal, carried]: [usize; 2],
     i: usize,
@@ -120,62 +125,128 @@ fn plain_convection(
 }
 
 #[test]
-fn convection_agrees_with_a_plain_loop() {
-    check_convection(false);
-    check_convection(true);
+fn transport_agrees_with_a_plain_loop() {
+    for (skew, viscosity) in [(Some(false), 0.0), (Some(true), 0.3), (None, 0.3)] {
+        check_transport(skew, viscosity);
+    }
 }
 
-fn check_convection(skew: bool) {
+fn check_transport(skew: Option<bool>, viscosity: f64) {
     each_instance(|rng, simd, kernels, dimension, n| {
-        let (basis, convection) =
-            (Basis::new(n), kernels.convection(simd, ConvectionForm { speed: 2.0, skew }));
-        let cells = [[true, true], [true, false], [false, true]]
-            .map(|open| ConvectionCell { inverse_width: 0.7, open });
-        let [lines, mut targets] = [(); 2].map(|()| [(); 3].map(|()| vectors(rng, 3 * n)));
-        convection.along(
+        let (basis, rows) = (Basis::new(n), random_rows(rng, n));
+        let transport = kernels.transport(simd, skew.map(|skew| ConvectionForm { speed: 2.0, skew }), &rows);
+        let cell = |open, rows| TransportCell { inverse_width: 0.7, open, rows };
+        let inner = cell([true, true], [1, 0, 4]);
+        let cells = [cell([true, false], [0, 1, 2]), cell([false, true], [4, 7, 1]), inner, inner, inner];
+        let plain = |cell: TransportCell, axis, c: usize, i, node: &dyn Fn(usize, usize, usize) -> f64| {
+            skew.map_or(0.0, |skew| plain_convection(&basis, cell, skew, [axis, c], i, node))
+                - viscosity * plain_row(&rows[cell.rows[c] as usize], n, i, |tap, j| node(c, tap, j))
+        };
+        let [lines, mut targets] = [(); 2].map(|()| [(); 3].map(|()| vectors(rng, 5 * n)));
+        transport.along(
             &cells,
+            viscosity,
             lines.each_ref().map(|line| &line[..]),
             targets.each_mut().map(|line| &mut line[..]),
         );
-        for (c, at) in (0..dimension).flat_map(|c| (0..3 * n).map(move |at| (c, at))) {
+        for (c, at) in (0..dimension).flat_map(|c| (0..5 * n).map(move |at| (c, at))) {
             let node =
-                |c: usize, tap: usize, j: usize| lines[c][(at / n + 2 + tap) % 3 * n + j].0[at % LANES];
-            let expected = plain_convection(&basis, cells[at / n], skew, [0, c], at % n, node);
-            assert_abs_diff_eq!(targets[c][at].0[at % LANES], expected, epsilon = 1e-10);
+                |c: usize, tap: usize, j: usize| lines[c][(at / n + 4 + tap) % 5 * n + j].0[at % LANES];
+            assert_abs_diff_eq!(
+                targets[c][at].0[at % LANES],
+                plain(cells[at / n], 0, c, at % n, &node),
+                epsilon = 1e-10
+            );
         }
         for axis in 1..dimension {
-            let ((span, stride), length) = (ragged_span(axis, n), 3 * n.pow(dimension as u32 - 1));
+            let ((span, stride), length) = (ragged_span(axis, n), 4 * n.pow(dimension as u32 - 1));
             let tiles = [(); 3].map(|()| [(); 3].map(|()| vectors(rng, length)));
-            let mut targets = [(); 3].map(|()| vec![Lanes::ZERO; length]);
+            let mut targets = [(); 3].map(|()| vec![Lanes([1.0; LANES]); length]);
             let sources = tiles.each_ref().map(|three| three.each_ref().map(|tile| &tile[..]));
-            convection.across(cells[axis - 1], sources, targets.each_mut().map(|tile| &mut tile[..]), &span);
+            transport.across(
+                &cells[axis - 1],
+                viscosity,
+                &sources,
+                &mut targets.each_mut().map(|tile| &mut tile[..]),
+                &span,
+            );
             for (c, at) in (0..dimension).flat_map(|c| (0..length * LANES).step_by(17).map(move |at| (c, at)))
             {
                 let i = at / stride % n;
                 let node =
                     |c: usize, tap: usize, j: usize| flat(&tiles[c][tap])[at - i * stride + j * stride];
-                let inside = f64::from(span.x.contains(&(at % 24)));
-                let expected = inside * plain_convection(&basis, cells[axis - 1], skew, [axis, c], i, node);
-                assert_abs_diff_eq!(flat(&targets[c])[at], expected, epsilon = 1e-10);
+                let inside = f64::from(span.x.contains(&x_of(at, dimension, n)));
+                assert_abs_diff_eq!(
+                    flat(&targets[c])[at],
+                    1.0 + inside * plain(cells[axis - 1], axis, c, i, &node),
+                    epsilon = 1e-10
+                );
             }
         }
     });
 }
 
+/// Calls `check(rng, simd, size)` for every instruction set and each of `sizes`.
+fn each_size(seed: u64, sizes: std::ops::Range<usize>, check: impl Fn(&mut Rng, Simd, usize)) {
+    let mut rng = Rng::with_seed(seed);
+    for simd in Simd::available() {
+        sizes.clone().for_each(|size| check(&mut rng, simd, size));
+    }
+}
+
 #[test]
 fn packing_transposes_and_unpacking_undoes_it() {
-    let mut rng = Rng::with_seed(2);
-    for (simd, count) in
-        Simd::available().into_iter().flat_map(|simd| (1..=LANES).map(move |count| (simd, count)))
-    {
-        let (rows, mut line) = (vectors(&mut rng, 2 * count), vec![Lanes::ZERO; 16]);
-        pack(simd, &rows, 2, &mut line);
-        assert!((0..16 * count).all(|at| line[at % 16].0[at / 16] == flat(&rows)[at]));
-        let mut doubled = vectors(&mut rng, 2 * count);
-        unpack(simd, &line, &mut doubled, 2, false);
-        unpack(simd, &line, &mut doubled, 2, true);
-        assert!(flat(&doubled).iter().zip(flat(&rows)).all(|(&twice, once)| twice == 2.0 * once));
-    }
+    each_size(2, 1..20, |rng, simd, rows| {
+        let (tile, mut doubled, mut line) =
+            (vectors(rng, 2 * rows), vectors(rng, 2 * rows), vec![Lanes::ZERO; 16]);
+        for first in (0..rows).step_by(LANES) {
+            pack(simd, &tile, rows, first, &mut line);
+            for (x, row) in (0..16).flat_map(|x| (first..rows.min(first + LANES)).map(move |row| (x, row))) {
+                assert_eq!(line[x].0[row - first], tile[x / LANES * rows + row].0[x % LANES]);
+            }
+            unpack(simd, &line, &mut doubled, rows, first, false);
+            unpack(simd, &line, &mut doubled, rows, first, true);
+        }
+        assert!(flat(&doubled).iter().zip(flat(&tile)).all(|(&twice, once)| twice == 2.0 * once));
+    });
+}
+
+#[test]
+fn pointwise_arithmetic_agrees_with_plain_loops() {
+    each_size(5, 1..5, |rng, simd, count| {
+        let ([a, b, c], along_x, rows) =
+            ([(); 3].map(|()| vectors(rng, 3 * count)), vectors(rng, 3), numbers(rng, count));
+        let (all, x) = (0..3 * count * LANES, |at: usize| along_x[at / LANES / count].0[at % LANES]);
+        let (weights, weight) =
+            (Weights { along_x: &along_x, rows: &rows }, |at| x(at) * rows[at / LANES % count]);
+        let (u, v, w, mut result) = (flat(&a), flat(&b), flat(&c), a.clone());
+        simd.combine(&mut result, 0.5, [(2.0, &b), (3.0, &c)]);
+        simd.weigh(&mut result, weights);
+        simd.divide(&mut result, &Lanes([4.0; LANES]), 2.0, &vec![0.5; 3 * count]);
+        for at in all.clone() {
+            assert_abs_diff_eq!(
+                flat(&result)[at],
+                (0.5 * u[at] + 2.0 * v[at] + 3.0 * w[at]) * weight(at) / 5.0,
+                epsilon = 1e-14
+            );
+        }
+        assert_abs_diff_eq!(
+            simd.dot(&a, &b, weights),
+            all.clone().map(|at| u[at] * v[at] * weight(at)).sum::<f64>(),
+            epsilon = 1e-13
+        );
+        let largest = |x: &dyn Fn(usize) -> f64, y: f64, z: f64| {
+            all.clone().map(|at| u[at].abs() * x(at) + v[at].abs() * y + w[at].abs() * z).fold(0.0, f64::max)
+        };
+        let expected = [largest(&x, 2.0, 3.0), largest(&|_| 1.0, 1.0, 1.0)];
+        assert_abs_diff_eq!(
+            simd.fastest([&a, &b, &c], &along_x, [2.0, 3.0])[..],
+            expected[..],
+            epsilon = 1e-14
+        );
+        result[0].0[3] = f64::NAN;
+        assert_eq!(simd.fastest([&a, &result, &[]], &along_x, [2.0, 3.0]), [f64::INFINITY; 2]);
+    });
 }
 
 #[test]
@@ -185,16 +256,22 @@ fn transforms_agree_with_a_plain_loop() {
         let mut factor = || {
             let (mut order, entries): (Vec<_>, _) = ((0..2 * size).collect(), numbers(&mut rng, size * size));
             rng.shuffle(&mut order);
+            // The second block is a butterfly where its size allows, with scales on its rows or its columns.
+            let on_rows = rng.bool();
+            let entry = |k, i: usize, j: usize| match k {
+                0 => entries[i + size * j],
+                _ => (-1.0_f64).powi((i & j).count_ones() as i32) * entries[if on_rows { i } else { j }],
+            };
             let block = |k| {
                 Block::from_fn(
                     order[k * size..][..size].to_vec(),
                     (k..2 * size).step_by(2).collect(),
-                    |i, j| entries[i + size * j],
+                    |i, j| entry(k, i, j),
                 )
             };
             vec![block(0), block(1)]
         };
-        let factors: Vec<_> = (0..=size % 4).map(|_| factor()).collect();
+        let factors: Vec<_> = (0..=size % 5).map(|_| factor()).collect();
         let mut line = vectors(&mut rng, 2 * size);
         let mut expected: Vec<f64> = line.iter().map(|lanes| lanes.0[5]).collect();
         for factor in &factors {
@@ -231,7 +308,11 @@ fn time_kernels_agree_with_a_plain_loop() {
             assert_abs_diff_eq!(product[i].0[lane], plain, epsilon = 1e-13);
             b[i].0[lane] += (eigenvalues[0].0[lane] + 2.0) * plain;
         }
-        kernels.solve(3.0, &eigenvalues, 2.0, &mut b.chunks_mut(1).collect::<Vec<_>>(), 0);
+        kernels.solve(
+            3.0,
+            &[Lanes(eigenvalues[0].0.map(|value| value + 2.0))],
+            &mut b.chunks_mut(1).collect::<Vec<_>>(),
+        );
         assert_abs_diff_eq!(flat(&b), flat(&x), epsilon = 1e-13);
     }
 }

@@ -1,10 +1,7 @@
-//! How kernels walk a tile, and the transposition between its rows and lines.
+//! How kernels walk a tile or a line, and the transposition between the two.
 
 use crate::simd::{LANES, Lanes, Simd, Vector, dispatch};
 use std::ops::Range;
-
-/// How many vectors ahead a sweep prefetches. It reads more streams than the hardware can follow.
-const AHEAD: usize = 4;
 
 /// What a kernel does with its result.
 #[derive(Clone, Copy, Debug)]
@@ -28,75 +25,152 @@ impl Store {
     }
 }
 
-/// The part of a tile that one `across` call covers.
-#[derive(Clone, Debug)]
-pub struct Span {
-    /// The direction of the operator: 1 for y, 2 for z.
-    pub axis: usize,
-    /// The distance between rows, in [`Lanes`].
-    pub pitch: usize,
-    /// The nodes along x. [`Store::Set`] zeroes the rest of the vectors at either end.
-    pub x: Range<usize>,
-    /// The nodes along the remaining axis, of which 2D has one.
-    pub sheets: Range<usize>,
-}
+/// Memory that will be needed soon. A kernel at vector `k` of its tile or line starts to load
+/// vector `k` from here, so that waiting for memory overlaps with its arithmetic. A sweep reads more
+/// streams than the processor follows by itself.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Upcoming(usize);
 
-impl Span {
-    /// Calls `visit(offset, stride, ahead, weights)` for each vector of lines through a tile. The
-    /// lines' nodes lie at `offset + node * stride`, which is below `tile_length`. A later call will
-    /// be at `offset + ahead`. `weights` is `factor` inside the span and zero outside.
+impl Upcoming {
+    /// The memory from vector `offset` of `data` on. It may lie beyond the end.
+    #[inline]
+    pub fn new(data: &[Lanes], offset: usize) -> Self {
+        Self(data.as_ptr().wrapping_add(offset).addr())
+    }
+
+    /// Starts to load `COUNT` vectors of each stream.
     #[inline(always)]
-    pub(crate) fn walk<V: Vector, const D: usize, const P: usize>(
-        &self,
-        tile_length: usize,
-        factor: f64,
-        mut visit: impl FnMut(usize, usize, usize, V),
-    ) {
-        let vectors = self.x.start / LANES..self.x.end.div_ceil(LANES);
-        assert!((1..D).contains(&self.axis) && vectors.end <= self.pitch);
-        assert!(tile_length / P.pow(D as u32 - 1) == self.pitch);
-        let (stride, sheet_stride) =
-            if self.axis == 1 { (self.pitch, P * self.pitch) } else { (P * self.pitch, self.pitch) };
-        let weights = |vector: usize| {
-            Lanes(std::array::from_fn(
-                |lane| if self.x.contains(&(vector * LANES + lane)) { factor } else { 0.0 },
-            ))
-        };
-        let (first, inner, last) =
-            (weights(vectors.start), Lanes([factor; LANES]), weights(vectors.end.max(1) - 1));
-        for sheet in self.sheets.start..self.sheets.end.min(P.pow(D as u32 - 2)) {
-            for vector in vectors.clone() {
-                let weights = if vector == vectors.start {
-                    &first
-                } else if vector + 1 == vectors.end {
-                    &last
-                } else {
-                    &inner
-                };
-                let ahead =
-                    AHEAD + if vector + AHEAD < vectors.end { 0 } else { sheet_stride - vectors.len() };
-                visit(sheet * sheet_stride + vector, stride, ahead, V::load(weights));
+    pub(crate) fn load<const COUNT: usize>(streams: &[Self], position: usize) {
+        for stream in streams {
+            let first = std::ptr::without_provenance::<Lanes>(stream.0).wrapping_add(position);
+            for vector in 0..COUNT {
+                prefetch(first.wrapping_add(vector));
             }
         }
     }
 }
 
-/// The nodes of one cell along one axis, unchecked for speed.
-#[derive(Clone, Copy)]
-pub(crate) struct Nodes {
-    first: *mut Lanes,
-    stride: usize,
+/// The part of a tile that one `across` call covers.
+#[derive(Clone, Debug)]
+pub struct Span<'a> {
+    /// The direction of the operator: 1 for y, 2 for z.
+    pub axis: usize,
+    /// The nodes along x. [`Store::Set`] zeroes the rest of the vectors at either end.
+    pub x: Range<usize>,
+    /// What to load meanwhile.
+    pub upcoming: &'a [Upcoming],
 }
 
-impl Nodes {
+impl Span<'_> {
+    /// Cuts the span into its whole blocks and the partial ones at its ends, all inside a tile of
+    /// `length` vectors. The weights are `factor` inside the span and zero outside.
     #[inline(always)]
-    pub(crate) fn source(data: &[Lanes], offset: usize, stride: usize) -> Self {
-        Self { first: data.as_ptr().cast_mut().wrapping_add(offset), stride }
+    pub(crate) fn runs<const D: usize, const P: usize, const S: usize>(
+        &self,
+        length: usize,
+        factor: f64,
+        mut visit: impl FnMut(&Run),
+    ) {
+        let (block, end) = (P.pow(D as u32 - 1), self.x.end.div_ceil(LANES));
+        assert!((1..D).contains(&self.axis) && end <= length / block);
+        let mut start = self.x.start / LANES;
+        while start < end {
+            let whole = self.x.start <= start * LANES && start < self.x.end / LANES;
+            let (next, weights) = if whole {
+                (self.x.end / LANES, [factor; LANES])
+            } else {
+                let inside = |lane| self.x.contains(&(start * LANES + lane));
+                (start + 1, std::array::from_fn(|lane| if inside(lane) { factor } else { 0.0 }))
+            };
+            visit(&Run {
+                vectors: start * block..next * block,
+                weights: Lanes(weights),
+                upcoming: self.upcoming,
+            });
+            start = next;
+        }
+    }
+}
+
+/// Cells that follow each other in memory and are treated alike.
+pub(crate) struct Run<'a> {
+    vectors: Range<usize>,
+    /// The factor on the result, by lane.
+    pub(crate) weights: Lanes,
+    pub(crate) upcoming: &'a [Upcoming],
+}
+
+impl Run<'_> {
+    /// Calls `visit(offset, position)` for each cell, whose `P` nodes lie `S` vectors apart from
+    /// `offset` on. `S` such cells interleave. `position` moves on by `P` with each call.
+    #[inline(always)]
+    pub(crate) fn walk<const P: usize, const S: usize>(&self, mut visit: impl FnMut(usize, usize)) {
+        let Range { start, end } = self.vectors;
+        let (mut offset, mut position, mut left) = (start, start, S);
+        while position < end {
+            visit(offset, position);
+            position += P;
+            (offset, left) = if left == 1 { (position, S) } else { (offset + 1, left - 1) };
+        }
+    }
+}
+
+/// Cuts a line into runs of equal `cells`. `visit` also gets how many vectors from a cell its three
+/// sources lie, on a line of `count` cells that wraps around.
+#[inline(always)]
+pub(crate) fn runs_along<const P: usize, T: PartialEq>(
+    cells: &[T],
+    count: usize,
+    factor: f64,
+    upcoming: &[Upcoming],
+    mut visit: impl FnMut(&T, &Run, [isize; 3]),
+) {
+    let (mut start, last) = (0, count - 1);
+    while let Some(cell) = cells.get(start) {
+        let inner =
+            if start == 0 { &[] } else { cells.get(start + 1..last.min(cells.len())).unwrap_or_default() };
+        let end = start + 1 + inner.iter().take_while(|&other| other == cell).count();
+        let sources = [
+            if start == 0 { last } else { (start - 1).min(last) },
+            start.min(last),
+            if start < last { start + 1 } else { 0 },
+        ];
+        let run = Run { vectors: start * P..end * P, weights: Lanes([factor; LANES]), upcoming };
+        visit(cell, &run, sources.map(|source| (source as isize - start as isize) * P as isize));
+        start = end;
+    }
+}
+
+/// The nodes of one cell, `S` vectors apart, unchecked for speed.
+#[derive(Clone, Copy)]
+pub(crate) struct Nodes<const S: usize>(*mut Lanes);
+
+impl<const S: usize> Nodes<S> {
+    #[inline(always)]
+    pub(crate) fn source(data: &[Lanes]) -> Self {
+        Self(data.as_ptr().cast_mut())
     }
 
     #[inline(always)]
-    pub(crate) fn target(data: &mut [Lanes], offset: usize, stride: usize) -> Self {
-        Self { first: data.as_mut_ptr().wrapping_add(offset), stride }
+    pub(crate) fn target(data: &mut [Lanes]) -> Self {
+        Self(data.as_mut_ptr())
+    }
+
+    /// The cell that starts `offset` vectors further on.
+    #[inline(always)]
+    pub(crate) fn at(self, offset: usize) -> Self {
+        Self(self.0.wrapping_add(offset))
+    }
+
+    #[inline(always)]
+    pub(crate) fn shifted(self, vectors: isize) -> Self {
+        Self(self.0.wrapping_offset(vectors))
+    }
+
+    /// `cells[index]`, in a way that leaves them in registers.
+    #[inline(always)]
+    pub(crate) fn pick([a, b, c]: [Self; 3], index: usize) -> Self {
+        std::hint::select_unpredictable(index == 0, a, std::hint::select_unpredictable(index == 1, b, c))
     }
 
     /// # Safety
@@ -104,22 +178,7 @@ impl Nodes {
     #[inline(always)]
     pub(crate) unsafe fn get<V: Vector>(self, node: usize) -> V {
         // SAFETY: the caller's promise.
-        V::load(unsafe { &*self.first.add(node * self.stride) })
-    }
-
-    /// The same nodes, with the stride of `other`, which must equal theirs. After picking a cell by
-    /// a run-time index, this tells the compiler that its offsets are the ones it already has.
-    #[inline(always)]
-    pub(crate) fn spaced_like(self, other: Self) -> Self {
-        Self { stride: other.stride, ..self }
-    }
-
-    /// Starts loading the `P` nodes that lie `ahead` vectors further on.
-    #[inline(always)]
-    pub(crate) fn prefetch<const P: usize>(self, ahead: usize) {
-        for node in 0..P {
-            prefetch(self.first.wrapping_add(node * self.stride + ahead));
-        }
+        V::load(unsafe { &*self.0.add(node * S) })
     }
 
     /// Writes `weights * value`, or adds it.
@@ -129,45 +188,46 @@ impl Nodes {
     #[inline(always)]
     pub(crate) unsafe fn put<V: Vector>(self, node: usize, value: V, weights: V, add: bool) {
         // SAFETY: the caller's promise.
-        let slot = unsafe { &mut *self.first.add(node * self.stride) };
+        let slot = unsafe { &mut *self.0.add(node * S) };
         *slot = if add { value.mul_add(weights, V::load(slot)) } else { value.mul(weights) }.lanes();
     }
 }
 
-/// Transposes one to eight `rows`, `pitch` apart, into `line`, whose length is a multiple of eight.
-/// Lanes without a row repeat the last one.
-pub fn pack(simd: Simd, rows: &[Lanes], pitch: usize, line: &mut [Lanes]) {
-    let (blocks, _) = line.as_chunks_mut::<LANES>();
-    let last = rows.len() / pitch - 1;
-    let rows: [&[Lanes]; LANES] = std::array::from_fn(|row| &rows[row.min(last) * pitch..][..blocks.len()]);
-    dispatch!(simd, V => for (x, block) in blocks.iter_mut().enumerate() {
-        let mut sources = [&Lanes::ZERO; LANES];
-        for row in 0..LANES {
-            sources[row] = &rows[row][x];
-            prefetch(std::ptr::from_ref(sources[row]).wrapping_add(LANES * pitch));
+/// Transposes up to eight rows of a tile, from row `first` of its `rows` on, into `line`, which has
+/// eight vectors for each block. Lanes without a row repeat the last one.
+pub fn pack(simd: Simd, tile: &[Lanes], rows: usize, first: usize, line: &mut [Lanes]) {
+    let pieces = tile.chunks_exact(rows).map(|block| &block[first..]).zip(line.as_chunks_mut::<LANES>().0);
+    dispatch!(simd, V => for (piece, columns) in pieces {
+
+        match piece.first_chunk::<LANES>() {
+            Some(whole) => V::transpose(whole.each_ref(), #[inline(always)] |node, column| columns[node] = column.lanes()),
+            None => {
+                let sources = std::array::from_fn(|row| &piece[row.min(piece.len() - 1)]);
+                V::transpose(sources, #[inline(always)] |node, column| columns[node] = column.lanes());
+            }
         }
-        V::transpose(sources, #[inline(always)] |node, column| block[node] = column.lanes());
     })
 }
 
-/// The inverse of [`pack`]: writes or adds the lanes of `line` to `rows`.
-pub fn unpack(simd: Simd, line: &[Lanes], rows: &mut [Lanes], pitch: usize, add: bool) {
-    let (blocks, _) = line.as_chunks::<LANES>();
-    let count = rows.len() / pitch;
-    assert!(blocks.len() <= pitch);
-    dispatch!(simd, V => for (x, block) in blocks.iter().enumerate() {
-        V::transpose(block.each_ref(), #[inline(always)] |row, values| if row < count {
-            prefetch(rows.as_ptr().wrapping_add((row + LANES) * pitch + x));
-            // SAFETY: row < rows.len() / pitch and x < pitch.
-            let slot = unsafe { rows.get_unchecked_mut(row * pitch + x) };
-            *slot = if add { values.add(V::load(slot)) } else { values }.lanes();
-        });
+/// The inverse of [`pack`]: writes or adds the lanes of `line` to the rows.
+pub fn unpack(simd: Simd, line: &[Lanes], tile: &mut [Lanes], rows: usize, first: usize, add: bool) {
+    let pieces =
+        tile.chunks_exact_mut(rows).map(|block| &mut block[first..]).zip(line.as_chunks::<LANES>().0);
+    dispatch!(simd, V => for (piece, columns) in pieces {
+
+        match (piece.first_chunk_mut::<LANES>(), add) {
+            (Some(whole), false) => V::transpose(columns.each_ref(), #[inline(always)] |row, values| whole[row] = values.lanes()),
+            (Some(whole), true) => V::transpose(columns.each_ref(), #[inline(always)] |row, values| whole[row] = values.add(V::load(&whole[row])).lanes()),
+            (None, _) => V::transpose(columns.each_ref(), #[inline(always)] |row, values| if let Some(slot) = piece.get_mut(row) {
+                *slot = if add { values.add(V::load(slot)) } else { values }.lanes();
+            }),
+        }
     })
 }
 
 /// Hints that this vector will be read soon.
 #[inline(always)]
-pub(crate) fn prefetch(address: *const Lanes) {
+fn prefetch(address: *const Lanes) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address, and every x86-64 has SSE.
     unsafe {

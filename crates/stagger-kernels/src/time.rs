@@ -31,16 +31,8 @@ pub trait TimeKernels: Send + Sync {
     /// Multiplies by `factor` times `matrix`.
     fn multiply(&self, matrix: TimeMatrix, factor: f64, nodes: &mut [&mut [Lanes]]);
 
-    /// Solves (I + μA) x = b at every position, with μ = `factor` · (`eigenvalues` + `offset`).
-    /// The positions start at `start` in each slice.
-    fn solve(
-        &self,
-        factor: f64,
-        eigenvalues: &[Lanes],
-        offset: f64,
-        nodes: &mut [&mut [Lanes]],
-        start: usize,
-    );
+    /// Solves (I + μA) x = b at every position, with μ = `factor` times its entry of `eigenvalues`.
+    fn solve(&self, factor: f64, eigenvalues: &[Lanes], nodes: &mut [&mut [Lanes]]);
 }
 
 pub(crate) struct Slab<const Q: usize> {
@@ -105,17 +97,10 @@ impl<const Q: usize> TimeKernels for Slab<Q> {
         })
     }
 
-    fn solve(
-        &self,
-        factor: f64,
-        eigenvalues: &[Lanes],
-        offset: f64,
-        nodes: &mut [&mut [Lanes]],
-        start: usize,
-    ) {
+    fn solve(&self, factor: f64, eigenvalues: &[Lanes], nodes: &mut [&mut [Lanes]]) {
         let ([.., enter, hessenberg, leave], nodes) = (&self.matrices, &mut nodes[..Q]);
-        dispatch!(self.simd, V => for (at, eigenvalue) in (start..).zip(eigenvalues) {
-            let mu = V::load(eigenvalue).add(V::splat(offset)).mul(V::splat(factor));
+        dispatch!(self.simd, V => for (at, eigenvalue) in eigenvalues.iter().enumerate() {
+            let mu = V::load(eigenvalue).mul(V::splat(factor));
             let mut values: [V; Q] = product(enter, #[inline(always)] |j| V::load(&nodes[j][at]));
             solve_hessenberg(hessenberg, mu, &mut values);
             let result = product(leave, #[inline(always)] |j| values[j]);

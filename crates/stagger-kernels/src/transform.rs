@@ -3,7 +3,9 @@
 //! One dense block is a general transform. Several factors of small blocks give the even-odd split
 //! and the Fourier transform over elements, with the same kernel.
 
+use crate::product::{ALL, Sums, unrolled};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
+use std::collections::BTreeMap;
 
 /// A dense block of a factor.
 #[derive(Clone, Debug)]
@@ -35,15 +37,68 @@ impl Block {
 /// The most rows whose sums stay in the sixteen registers of AVX2.
 const STRIP: usize = 6;
 
-/// A factor, cut into strips of rows and laid out in the order of use.
+/// How a piece of a factor is multiplied.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    /// A few rows of a dense block, with their entries column by column.
+    Strip { rows: usize, columns: usize },
+    /// Walsh's matrix of signs, which takes only sums and differences, with a scale on each column
+    /// or, if `scales_rows`, on each row.
+    Butterfly { size: usize, scales_rows: bool },
+}
+
+/// All pieces of one kind in a factor, laid out in the order of use.
 #[derive(Default)]
-struct Factor {
-    /// The rows and columns of each strip.
-    strips: Vec<(usize, usize)>,
-    /// Each strip's columns, then its rows.
-    positions: Vec<u32>,
-    /// Each strip's entries, column by column.
+struct Batch {
+    /// Each piece's columns, then its rows, in bytes.
+    offsets: Vec<u32>,
     entries: Vec<f64>,
+}
+
+type Factor = Vec<(Kind, Batch)>;
+
+/// The kind and the scales of a block, if it is a butterfly.
+fn butterfly(block: &Block) -> Option<(Kind, Vec<f64>)> {
+    let size = block.rows.len();
+    if ![2, 4, 8].contains(&size) || block.columns.len() != size {
+        return None;
+    }
+    [false, true].into_iter().find_map(|scales_rows| {
+        let scales: Vec<f64> =
+            (0..size).map(|k| block.entries[if scales_rows { k * size } else { k }]).collect();
+        let fits = |(at, entry): (usize, &f64)| {
+            let (i, j) = (at / size, at % size);
+            let scale = scales[if scales_rows { i } else { j }];
+            *entry == if (i & j).count_ones() % 2 == 0 { scale } else { -scale }
+        };
+        block.entries.iter().enumerate().all(fits).then_some((Kind::Butterfly { size, scales_rows }, scales))
+    })
+}
+
+fn compile(length: usize, blocks: &[Block]) -> Factor {
+    let mut batches = BTreeMap::<Kind, Batch>::new();
+    let mut push = |kind, columns: &[usize], rows: &[usize], entries: Vec<f64>| {
+        let batch = batches.entry(kind).or_default();
+        for &position in columns.iter().chain(rows) {
+            assert!(position < length.min(u32::MAX as usize / size_of::<Lanes>()));
+            batch.offsets.push((position * size_of::<Lanes>()) as u32);
+        }
+        batch.entries.extend(entries);
+    };
+    for block in blocks {
+        let Block { rows, columns, entries } = block;
+        if let Some((kind, scales)) = butterfly(block) {
+            push(kind, columns, rows, scales);
+            continue;
+        }
+        let (count, width) = (rows.len().div_ceil(STRIP), columns.len());
+        for strip in (0..count).map(|k| k * rows.len() / count..(k + 1) * rows.len() / count) {
+            let entries =
+                (0..width).flat_map(|j| strip.clone().map(move |i| entries[i * width + j])).collect();
+            push(Kind::Strip { rows: strip.len(), columns: width }, columns, &rows[strip], entries);
+        }
+    }
+    batches.into_iter().collect()
 }
 
 /// A square linear map.
@@ -56,24 +111,7 @@ pub struct Transform {
 impl Transform {
     /// The map that applies `factors` in order. Each must write every position below `length`.
     pub fn new(simd: Simd, length: usize, factors: &[Vec<Block>]) -> Self {
-        let compile = |blocks: &Vec<Block>| {
-            let mut factor = Factor::default();
-            for Block { rows, columns, entries } in blocks {
-                assert!(rows.iter().chain(columns).all(|&position| position < length));
-                let count = rows.len().div_ceil(STRIP);
-                for strip in (0..count).map(|k| k * rows.len() / count..(k + 1) * rows.len() / count) {
-                    factor.strips.push((strip.len(), columns.len()));
-                    factor
-                        .positions
-                        .extend(columns.iter().chain(&rows[strip.clone()]).map(|&position| position as u32));
-                    for j in 0..columns.len() {
-                        factor.entries.extend(strip.clone().map(|i| entries[i * columns.len() + j]));
-                    }
-                }
-            }
-            factor
-        };
-        Self { simd, length, factors: factors.iter().map(compile).collect() }
+        Self { simd, length, factors: factors.iter().map(|blocks| compile(length, blocks)).collect() }
     }
 
     /// Transforms the start of `line` in place. `spare` must hold twice the length.
@@ -94,48 +132,129 @@ impl Transform {
 
     fn multiply(&self, factor: &Factor, source: &[Lanes], target: &mut [Lanes]) {
         assert!(source.len() == self.length && target.len() == self.length);
-        dispatch!(self.simd, V => {
-            let (mut positions, mut entries) = (&factor.positions[..], &factor.entries[..]);
-            for &(rows, columns) in &factor.strips {
-                let (these_positions, these_entries);
-                (these_positions, positions) = positions.split_at(columns + rows);
-                (these_entries, entries) = entries.split_at(columns * rows);
-                // SAFETY: `new` checked every position against the length of both lines.
-                unsafe {
-                    match rows {
-                        1 => strip::<V, 1>(these_positions, these_entries, source, target),
-                        2 => strip::<V, 2>(these_positions, these_entries, source, target),
-                        3 => strip::<V, 3>(these_positions, these_entries, source, target),
-                        4 => strip::<V, 4>(these_positions, these_entries, source, target),
-                        5 => strip::<V, 5>(these_positions, these_entries, source, target),
-                        _ => strip::<V, STRIP>(these_positions, these_entries, source, target),
-                    }
-                }
+        let lines = Lines { source, target: target.as_mut_ptr() };
+        for (kind, batch) in factor {
+            macro_rules! run {
+                ($multiply:ident::<$($parameter:tt),*>($($argument:expr)?)) => {
+                    // SAFETY: `compile` checked every offset against the length of both lines.
+                    dispatch!(self.simd, V => unsafe { lines.$multiply::<V, $($parameter),*>(batch, $($argument)?) })
+                };
             }
-        })
+            match *kind {
+                Kind::Strip { rows: 1, columns } => run!(strips::<1>(columns)),
+                Kind::Strip { rows: 2, columns } => run!(strips::<2>(columns)),
+                Kind::Strip { rows: 3, columns } => run!(strips::<3>(columns)),
+                Kind::Strip { rows: 4, columns } => run!(strips::<4>(columns)),
+                Kind::Strip { rows: 5, columns } => run!(strips::<5>(columns)),
+                Kind::Strip { columns, .. } => run!(strips::<STRIP>(columns)),
+                Kind::Butterfly { size: 2, scales_rows } => run!(butterflies::<2>(scales_rows)),
+                Kind::Butterfly { size: 4, scales_rows } => run!(butterflies::<4>(scales_rows)),
+                Kind::Butterfly { scales_rows, .. } => run!(butterflies::<8>(scales_rows)),
+            }
+        }
     }
 }
 
-/// # Safety
-/// Every position must lie inside both `source` and `target`.
-#[inline(always)]
-unsafe fn strip<V: Vector, const ROWS: usize>(
-    positions: &[u32],
-    entries: &[f64],
-    source: &[Lanes],
-    target: &mut [Lanes],
-) {
-    let (columns, rows) = positions.split_at(positions.len() - ROWS);
-    let mut sums = [V::zero(); ROWS];
-    for (&column, entries) in columns.iter().zip(entries.as_chunks::<ROWS>().0) {
+/// What a factor reads and writes. Its methods need every offset to lie inside both lines.
+#[derive(Clone, Copy)]
+struct Lines<'a> {
+    source: &'a [Lanes],
+    target: *mut Lanes,
+}
+
+impl Lines<'_> {
+    /// # Safety
+    /// See [`Lines`].
+    #[inline(always)]
+    unsafe fn get<V: Vector>(self, offset: u32) -> V {
         // SAFETY: the caller's promise.
-        let value = V::load(unsafe { source.get_unchecked(column as usize) });
-        for i in 0..ROWS {
-            sums[i] = V::splat(entries[i]).mul_add(value, sums[i]);
+        V::load(unsafe { &*self.source.as_ptr().byte_add(offset as usize) })
+    }
+
+    /// # Safety
+    /// See [`Lines`].
+    #[inline(always)]
+    unsafe fn put<V: Vector>(self, offset: u32, value: V) {
+        // SAFETY: the caller's promise.
+        unsafe { *self.target.byte_add(offset as usize) = value.lanes() };
+    }
+
+    /// # Safety
+    /// See [`Lines`].
+    #[inline(always)]
+    unsafe fn strips<V: Vector, const ROWS: usize>(self, batch: &Batch, width: usize) {
+        let entries = batch.entries.as_chunks::<ROWS>().0.chunks_exact(width);
+        for (offsets, entries) in batch.offsets.chunks_exact(width + ROWS).zip(entries) {
+            let (columns, rows) = offsets.split_at(width);
+            // SAFETY: the caller's promise.
+            unsafe {
+                let mut sums = Sums::<V, ROWS, ALL>::new(&entries[0], self.get(columns[0]));
+                for j in 1..width {
+                    sums.add_column(&entries[j], self.get(columns[j]));
+                }
+                unrolled::<ROWS, ALL>(
+                    #[inline(always)]
+                    |i| self.put(rows[i], sums.0[i]),
+                );
+            }
         }
     }
-    for i in 0..ROWS {
-        // SAFETY: the caller's promise.
-        *unsafe { target.get_unchecked_mut(rows[i] as usize) } = sums[i].lanes();
+
+    /// # Safety
+    /// See [`Lines`].
+    #[inline(always)]
+    unsafe fn butterflies<V: Vector, const SIZE: usize>(self, batch: &Batch, scales_rows: bool) {
+        let offsets = batch.offsets.as_chunks::<SIZE>().0.as_chunks::<2>().0;
+        for ([columns, rows], scales) in offsets.iter().zip(batch.entries.as_chunks::<SIZE>().0) {
+            let mut values = [V::zero(); SIZE];
+            // SAFETY: the caller's promise.
+            unsafe {
+                if scales_rows {
+                    unrolled::<SIZE, ALL>(
+                        #[inline(always)]
+                        |j| values[j] = self.get(columns[j]),
+                    );
+                    walsh(
+                        values,
+                        #[inline(always)]
+                        |i, value| self.put(rows[i], value.mul(V::splat(scales[i]))),
+                    );
+                } else {
+                    unrolled::<SIZE, ALL>(
+                        #[inline(always)]
+                        |j| values[j] = V::splat(scales[j]).mul(self.get(columns[j])),
+                    );
+                    walsh(
+                        values,
+                        #[inline(always)]
+                        |i, value| self.put(rows[i], value),
+                    );
+                }
+            }
+        }
     }
+}
+
+/// Hands `emit` each Σ ±`values[j]`, with a minus where `i` and `j` share an odd number of bits.
+#[inline(always)]
+fn walsh<V: Vector, const SIZE: usize>(mut values: [V; SIZE], mut emit: impl FnMut(usize, V)) {
+    unrolled::<3, ALL>(
+        #[inline(always)]
+        |level| {
+            unrolled::<SIZE, ALL>(
+                #[inline(always)]
+                |i| {
+                    let partner = i | 1 << level;
+                    if i < partner && partner < SIZE {
+                        (values[i], values[partner]) =
+                            (values[i].add(values[partner]), values[i].sub(values[partner]));
+                    }
+                },
+            );
+        },
+    );
+    unrolled::<SIZE, ALL>(
+        #[inline(always)]
+        |i| emit(i, values[i]),
+    );
 }

@@ -4,8 +4,8 @@ use crate::control::Clock;
 use crate::engine::{Engine, Stepper};
 use crate::mesh::{Index, Mesh, indices};
 use crate::partition::Communicator;
-use crate::space::field::{Field, Shape, values, values_mut};
-use stagger_kernels::LANES;
+use crate::space::field::{Field, Shape, values_mut};
+use stagger_kernels::{LANES, Lanes};
 
 /// One array of the state. Solids hold zeros.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,15 +37,12 @@ impl Array {
     }
 }
 
-/// This rank's rows in the order of the whole array: each one's number there, and its first value here.
-fn rows(shape: Shape, rows_along_y: usize) -> impl Iterator<Item = (usize, usize)> {
+/// This rank's rows in the order of the whole array: each one's number there, its tile and its row in that.
+fn rows(shape: Shape, rows_along_y: usize) -> impl Iterator<Item = [usize; 3]> {
     let Shape { first, cells, nodes, .. } = shape;
     indices([0..1, 0..cells[1] * nodes[1], 0..cells[2] * nodes[2]]).map(move |[_, y, z]| {
         let (tile, row) = (z / nodes[2] * cells[1] + y / nodes[1], z % nodes[2] * nodes[1] + y % nodes[1]);
-        (
-            (first[2] * nodes[2] + z) * rows_along_y + first[1] * nodes[1] + y,
-            (tile * shape.tile_length() + row * shape.pitch) * LANES,
-        )
+        [(first[2] * nodes[2] + z) * rows_along_y + first[1] * nodes[1] + y, tile, row]
     })
 }
 
@@ -72,8 +69,7 @@ impl Engine {
 
     /// The positions of the main nodes along an axis, and their quadrature weights.
     pub fn nodes(&self, axis: usize) -> (&[f64], &[f64]) {
-        let coordinates = &self.space.grid.coordinates[axis];
-        (coordinates, &self.space.grid.weights[axis][..coordinates.len()])
+        (&self.space.grid.coordinates[axis], &self.space.grid.weights[axis])
     }
 
     /// The number of pressure nodes in the fluid.
@@ -107,17 +103,20 @@ impl Engine {
     }
 
     /// This rank's rows along x of an array, each with its number, y running faster than z.
-    pub fn rows(&self, array: Array) -> impl Iterator<Item = (usize, &[f64])> {
-        fn parts<L>(field: &Field<L>) -> (Shape, &[f64]) {
-            (field.shape, values(&field.data))
+    pub fn rows(&self, array: Array) -> impl Iterator<Item = (usize, Vec<f64>)> {
+        fn parts<L>(field: &Field<L>) -> (Shape, &[Lanes]) {
+            (field.shape, &field.data)
         }
         let (shape, data) = match array {
             Array::Staggered(c) => parts(&self.state.velocity[c]),
             Array::Velocity(c) => parts(&self.state.main[c]),
             Array::Pressure => parts(&self.state.pressure),
         };
-        rows(shape, array.extents(self.mesh(), self.degree())[1])
-            .map(move |(number, start)| (number, &data[start..][..shape.width()]))
+        rows(shape, array.extents(self.mesh(), self.degree())[1]).map(move |[number, tile, row]| {
+            let mut values = Vec::with_capacity(shape.width());
+            values.extend(shape.row(&data[tile * shape.tile_length()..], 0..shape.width(), row));
+            (number, values)
+        })
     }
 
     /// Overwrites this rank's rows of an array. Call [`Self::resume`] once all arrays are in.
@@ -126,8 +125,8 @@ impl Engine {
         array: Array,
         mut read: impl FnMut(usize, &mut [f64]) -> Result<(), E>,
     ) -> Result<(), E> {
-        fn parts<L>(field: &mut Field<L>) -> (Shape, &mut [f64]) {
-            (field.shape, values_mut(&mut field.data))
+        fn parts<L>(field: &mut Field<L>) -> (Shape, &mut [Lanes]) {
+            (field.shape, &mut field.data)
         }
         let rows_along_y = array.extents(self.mesh(), self.degree())[1];
         let (shape, data) = match array {
@@ -135,8 +134,15 @@ impl Engine {
             Array::Velocity(c) => parts(&mut self.state.main[c]),
             Array::Pressure => parts(&mut self.state.pressure),
         };
-        rows(shape, rows_along_y)
-            .try_for_each(|(number, start)| read(number, &mut data[start..][..shape.width()]))
+        let mut values = vec![0.0; shape.width()];
+        for [number, tile, row] in rows(shape, rows_along_y) {
+            read(number, &mut values)?;
+            let tile = values_mut(&mut data[tile * shape.tile_length()..]);
+            for (piece, values) in shape.row_pieces(0..shape.width(), row).zip(values.chunks(LANES)) {
+                tile[piece].copy_from_slice(values);
+            }
+        }
+        Ok(())
     }
 
     /// Continues from loaded arrays as the run that saved them would have.

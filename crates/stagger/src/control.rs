@@ -5,9 +5,9 @@ use crate::setup::flow::Kind;
 use crate::setup::method::{Method, Scheme, Viscous};
 use crate::space::Space;
 use crate::space::boundary::{Given, PRESSURE};
-use crate::space::field::{Field, Main, values};
+use crate::space::field::{Field, Main, vectors};
 use crate::space::grid::Grid;
-use stagger_kernels::LANES;
+use stagger_kernels::Lanes;
 
 /// Δt ν λ at which explicit viscosity is still stable, of the 2.51 that three stages allow.
 const VISCOUS_LIMIT: f64 = 2.3;
@@ -77,7 +77,7 @@ pub(crate) struct Control {
     /// The largest eigenvalue of the explicit viscous term.
     stiffness: f64,
     /// 1 / Δx at each node of a row.
-    inverse_widths: Vec<f64>,
+    inverse_widths: Vec<Lanes>,
     ahead: Given,
     /// The boundary's motion and the acceleration, if they never change.
     steady_drive: Option<[Motion; 2]>,
@@ -86,9 +86,8 @@ pub(crate) struct Control {
 impl Control {
     pub(crate) fn new(space: &Space, state: &State, method: &Method, start: f64, stiffness: f64) -> Self {
         let (grid, widths) = (&space.grid, &space.grid.domain.mesh.axes[0].widths);
-        let inverse_widths = (0..grid.main.pitch * LANES)
-            .map(|x| widths.get(x / grid.main.nodes[0]).map_or(0.0, |width| 1.0 / width))
-            .collect();
+        let inverse_widths: Vec<f64> =
+            (0..grid.main.width()).map(|x| 1.0 / widths[x / grid.main.nodes[0]]).collect();
         let clock = Clock {
             time: start,
             steps: 0,
@@ -104,7 +103,7 @@ impl Control {
             motion: Motion::default(),
             start,
             stiffness,
-            inverse_widths,
+            inverse_widths: vectors(&inverse_widths, 0.0),
             ahead: space.faces.zeros(),
             steady_drive: None,
         };
@@ -120,35 +119,10 @@ impl Control {
     pub(crate) fn measure(&mut self, grid: &Grid, velocity: &[Field<Main>]) {
         let of_tile = |tile| {
             let widths = grid.domain.mesh.widths(grid.main.cell(tile, 0));
-            let (inverse_y, inverse_z, third) =
-                (1.0 / widths[1], 1.0 / widths[2], f64::from(grid.dimension == 3));
-            let rows = |c: usize| velocity[c.min(grid.dimension - 1)].tile(tile).chunks(grid.main.pitch);
-            let (mut rates, mut speeds, mut check) = ([0.0_f64; LANES], [0.0_f64; LANES], [0.0; LANES]);
-            grid.simd.vectorise(
-                #[inline(always)]
-                || {
-                    for ((u, v), w) in rows(0).zip(rows(1)).zip(rows(2)) {
-                        for (((u, v), w), inverse_x) in
-                            u.iter().zip(v).zip(w).zip(self.inverse_widths.as_chunks::<LANES>().0)
-                        {
-                            for lane in 0..LANES {
-                                let (u, v, w) = (u.0[lane].abs(), v.0[lane].abs(), third * w.0[lane].abs());
-                                let (rate, speed) =
-                                    (u * inverse_x[lane] + v * inverse_y + w * inverse_z, u + v + w);
-                                rates[lane] = if rate > rates[lane] { rate } else { rates[lane] };
-                                speeds[lane] = if speed > speeds[lane] { speed } else { speeds[lane] };
-                                check[lane] += speed;
-                            }
-                        }
-                    }
-                },
-            );
-            // A maximum drops NaN, which a sum keeps.
-            let floor = if check.iter().sum::<f64>().is_finite() { 0.0 } else { f64::INFINITY };
-            Motion {
-                rate: rates.into_iter().fold(floor, f64::max),
-                speed: speeds.into_iter().fold(floor, f64::max),
-            }
+            let tiles = [0, 1, 2].map(|c| velocity.get(c).map(|field| field.tile(tile)).unwrap_or_default());
+            let [rate, speed] =
+                grid.simd.fastest(tiles, &self.inverse_widths, [1.0 / widths[1], 1.0 / widths[2]]);
+            Motion { rate, speed }
         };
         self.motion = grid.main.reduce(&of_tile, Motion::max).over_ranks(grid);
     }
@@ -247,7 +221,7 @@ impl Control {
         let (convective, [boundary, acceleration]) = self.convective_limit(space, state, cap);
         let viscous = space.viscosity * self.stiffness / VISCOUS_LIMIT;
         let explicit_limit =
-            1.0 / (viscous + if space.convective.is_some() { 1.0 / convective } else { 0.0 });
+            1.0 / (viscous + if space.convection.is_some() { 1.0 / convective } else { 0.0 });
         let implicit_step = convective.min(cap);
         let explicit = match (self.method.viscous, self.method.scheme, self.method.dt) {
             (Viscous::Explicit, ..) => true,
@@ -312,9 +286,11 @@ pub(crate) fn fastest_point(grid: &Grid, velocity: &[Field<Main>]) -> [f64; 3] {
     for (field, tile) in
         velocity.iter().flat_map(|field| (0..grid.main.tiles()).map(move |tile| (field, tile)))
     {
-        for (row, data) in field.tile(tile).chunks(grid.main.pitch).enumerate() {
+        for row in 0..grid.main.rows() {
             let [y, z] = grid.main.row_position(tile, row);
-            for (value, &x) in values(data).iter().zip(&grid.coordinates[0]) {
+            for (value, &x) in
+                grid.main.row(field.tile(tile), 0..grid.main.width(), row).zip(&grid.coordinates[0])
+            {
                 let size = if value.is_nan() { f64::INFINITY } else { value.abs() };
                 if size > worst.0 {
                     worst = (size, [x, grid.coordinates[1][y], grid.coordinates[2][z]]);

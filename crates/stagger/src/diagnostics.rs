@@ -6,7 +6,7 @@ use crate::error::{Error, Result, require};
 use crate::mesh::{Index, indices};
 use crate::setup::function::{Function, lattice_point};
 use crate::space::boundary::PRESSURE;
-use crate::space::field::{Field, Main, values, with_scratch};
+use crate::space::field::{Field, Main, with_scratch};
 use rayon::prelude::*;
 use stagger_kernels::{Basis, Store};
 
@@ -38,13 +38,10 @@ pub struct SurfaceForce {
 
 impl Engine {
     fn nodal_values(&self, field: &Field<Main>, tile: usize, x: usize) -> Vec<f64> {
-        let shape = field.shape;
-        field
-            .tile(tile)
-            .chunks(shape.pitch)
-            .flat_map(|row| &values(row)[x * shape.nodes[0]..][..shape.nodes[0]])
-            .copied()
-            .collect()
+        let (shape, n) = (field.shape, field.shape.nodes[0]);
+        let mut nodal = Vec::with_capacity(n * shape.rows());
+        (0..shape.rows()).for_each(|row| nodal.extend(shape.row(field.tile(tile), x * n..(x + 1) * n, row)));
+        nodal
     }
 
     /// A fluid element of this rank, from `values(field, tile)` for each of u, v, w and p.

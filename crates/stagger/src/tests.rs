@@ -10,7 +10,7 @@ use crate::space::transport::Stage;
 use crate::{Axis, Boundary, Flow, LinearSolver, Method, Scalar, Solver, Variant};
 use approx::assert_abs_diff_eq;
 use fastrand::Rng;
-use stagger_kernels::{LANES, Store};
+use stagger_kernels::Store;
 use std::f64::consts::TAU;
 use std::slice::from_ref;
 
@@ -91,10 +91,7 @@ fn each_flow(seed: u64, check: impl Fn(&mut Rng, &dyn Fn(LinearSolver) -> Engine
 
 fn random_field(rng: &mut Rng, grid: &Grid) -> Field<Main> {
     let mut field = grid.scalar();
-    field
-        .data
-        .chunks_mut(grid.main.pitch)
-        .for_each(|row| values_mut(row)[..grid.main.width()].fill_with(|| rng.f64() - 0.5));
+    field.fill_with(|_| rng.f64() - 0.5);
     grid.clear_solids(&mut field);
     field
 }
@@ -122,16 +119,16 @@ fn h_is_symmetric_and_semi_definite() {
 fn response(engine: &Engine) -> Vec<([usize; 3], f64)> {
     let (grid, centre) = (&engine.space.grid, [2, 2, 2 * (engine.space.grid.dimension - 2)]);
     let (mut unit, mut image, n) = (grid.scalar(), grid.scalar(), grid.basis.count());
-    values_mut(unit.tile_mut(grid.main.tile_of(centre).unwrap()))[2 * n] = 1.0;
+    values_mut(unit.tile_mut(grid.main.tile_of(centre).unwrap()))[grid.main.offset(2 * n, 0)] = 1.0;
     Equation::POISSON.apply(&engine.space, Quantity::Pressure, &mut unit, &mut image);
-    let rows = |element: [usize; 3]| {
-        values(image.tile(grid.main.tile_of(element).unwrap()))
-            .chunks(grid.main.pitch * LANES)
-            .map(move |row| &row[element[0] * n..][..n])
+    let nodes = |element: [usize; 3]| {
+        let tile = image.tile(grid.main.tile_of(element).unwrap());
+        (0..grid.main.rows())
+            .flat_map(move |row| grid.main.row(tile, element[0] * n..(element[0] + 1) * n, row))
     };
     let reached = indices(grid.main.cells.map(|count| 0..count))
-        .filter(|&element| rows(element).flatten().any(|&value| value != 0.0));
-    reached.map(|element| (element, rows(element).next().unwrap()[0])).collect()
+        .filter(|&element| nodes(element).any(|value| value != 0.0));
+    reached.map(|element| (element, nodes(element).next().unwrap())).collect()
 }
 
 #[test]

@@ -91,7 +91,7 @@ pub(super) fn plane(study: &mut Study) -> Result<()> {
 fn outflow(engine: &Engine) -> f64 {
     let ([x, y, z], nodes) = ([0, 1, 2].map(|axis| engine.nodes(axis).1), engine.degree() + 1);
     let last = &x[x.len() - nodes..];
-    let through = |(number, row): (usize, &[f64])| {
+    let through = |(number, row): (usize, Vec<f64>)| {
         y[number % y.len()]
             * z[number / y.len()]
             * row[x.len() - nodes..].iter().zip(last).map(|(u, weight)| u * weight).sum::<f64>()

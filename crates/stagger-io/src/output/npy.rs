@@ -23,7 +23,7 @@ pub(super) fn write(folder: &Path, engine: &Engine) -> Result<()> {
         let header = header(&shape);
         replace_together(engine.ranks(), &folder.join(format!("{name}.npy")), &header, |parts| {
             engine.rows(array).try_for_each(|(number, row)| {
-                parts.put((header.len() + 8 * number * row.len()) as u64, encode(row, &mut bytes))
+                parts.put((header.len() + 8 * number * row.len()) as u64, encode(&row, &mut bytes))
             })
         })?;
     }

@@ -63,6 +63,21 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
+    fn settled(self) -> Self {
+        #[inline]
+        #[target_feature(enable = "avx")]
+        fn settle([mut a, mut b]: [__m256d; 2]) -> [__m256d; 2] {
+            // SAFETY: the assembly is a comment.
+            unsafe {
+                std::arch::asm!("/* {} {} */", inout(ymm_reg) a, inout(ymm_reg) b, options(nostack, preserves_flags))
+            };
+            [a, b]
+        }
+        // SAFETY: the processor has AVX (see the module's comment).
+        Self(unsafe { settle(self.0) })
+    }
+
+    #[inline(always)]
     fn transpose(rows: [&Lanes; LANES], mut emit: impl FnMut(usize, Self)) {
         for column in [0, 2, 4, 6] {
             let top = column_pair([rows[0], rows[1], rows[2], rows[3]], column);

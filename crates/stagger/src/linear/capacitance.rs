@@ -86,8 +86,8 @@ impl Capacitance {
                     });
                     if let (Some(tile), Some(region)) = (shape.tile_of(element), grid.domain.region(element))
                     {
-                        let inside: usize = (0..3).map(|axis| node[axis] * shape.strides()[axis]).sum();
-                        let offset = tile * shape.tile_length() * LANES + element[0] * n + inside;
+                        let offset = tile * shape.tile_length() * LANES
+                            + shape.offset(element[0] * n + node[0], node[2] * n + node[1]);
                         nodes.push(Node { offset, unknown: index * per_element + local, position, region });
                     }
                 }
@@ -173,15 +173,7 @@ impl Capacitance {
     ) -> f64 {
         let (grid, [mut rough, mut right_side, mut solution]) =
             (&space.grid, [(); 3].map(|()| space.grid.scalar()));
-        rough.update(|tile, data| {
-            for (row, data) in data.chunks_mut(grid.main.pitch).enumerate() {
-                let [y, z] = grid.main.row_position(tile, row);
-                values_mut(data)[..grid.main.width()]
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(x, value)| *value = ((x * x + 3 * y * y + 7 * z * z) as f64).sin());
-            }
-        });
+        rough.fill_with(|[x, y, z]| ((x * x + 3 * y * y + 7 * z * z) as f64).sin());
         grid.clear_solids(&mut rough);
         equation.apply(space, self.quantity, &mut rough, &mut right_side);
         grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);

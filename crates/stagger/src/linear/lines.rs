@@ -12,8 +12,8 @@ use stagger_kernels::{ColumnShape, Columns, LANES, Lanes, pack, unpack};
 /// Eight lines side by side along x.
 #[derive(Clone, Copy)]
 pub(crate) struct Bundle {
-    /// The vector of the rows that they pass through.
-    pub(crate) vector: usize,
+    /// The block of the tiles that they pass through.
+    pub(crate) block: usize,
     /// Their node along the remaining axis, counted over the whole grid.
     pub(crate) node: usize,
 }
@@ -21,21 +21,21 @@ pub(crate) struct Bundle {
 /// Gets the bundle, its line, and spare room of twice that length.
 pub(crate) type Work<'a> = dyn Fn(Bundle, &mut [Lanes], &mut [Lanes]) + Sync + 'a;
 
-/// The vectors that one column may hold: a quarter of a small L2 cache.
-const COLUMN: usize = 2304;
+/// The vectors that one column should hold: an eighth of a small L2 cache.
+const COLUMN: usize = 1024;
 
 /// The vectors that one message holds, if columns allow: enough to hide the latency.
 const MESSAGE: usize = 4096;
 
 /// Along x, on one tile.
 pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(&mut [Lanes], &mut [Lanes])) {
-    let (pitch, length) = (grid.main.pitch, LANES * grid.main.vectors());
+    let (rows, length) = (grid.main.rows(), LANES * grid.main.blocks());
     with_scratch(3 * length, |scratch| {
         let (line, spare) = scratch.split_at_mut(length);
-        for rows in tile.chunks_mut(LANES * pitch) {
-            pack(grid.simd, rows, pitch, line);
+        for first in (0..rows).step_by(LANES) {
+            pack(grid.simd, tile, rows, first, line);
             work(line, spare);
-            unpack(grid.simd, line, rows, pitch, false);
+            unpack(grid.simd, line, tile, rows, first, false);
         }
     });
 }
@@ -49,23 +49,27 @@ pub(crate) fn across(
     work: &Work,
 ) {
     let (main, length) = (grid.main, grid.coordinates[axis].len());
-    let extents = match axis {
-        1 => [main.cells[2], main.cells[1], main.nodes[2], main.nodes[1], 1, main.pitch],
-        _ => [1, main.cells[2], main.cells[1], main.nodes[2], main.nodes[1], main.pitch],
-    };
+    let (cells, sheets) = (main.cells, main.nodes[3 - axis]);
+    let [outer, middle] = if axis == 1 { [cells[2], 1] } else { [1, cells[1]] };
     // A 2D field is a single sheet, which must be cut for threads and ranks to share it.
-    let widest = if grid.dimension == 2 { main.vectors().div_ceil(4).max(4) } else { main.vectors() };
-    let shape = ColumnShape { extents, used: main.vectors(), width: (COLUMN / length).max(4).min(widest) };
+    let widest = if grid.dimension == 2 { main.blocks().div_ceil(4).max(4) } else { main.blocks() };
+    let shape = ColumnShape {
+        extents: [outer, cells[axis], middle, main.blocks()],
+        nodes: [main.nodes[axis], sheets],
+        along_faster: axis == 1,
+        width: (COLUMN / (sheets * length)).clamp(1, widest),
+    };
+    // The most vectors of lines in a column.
+    let width = shape.width * sheets;
     let bundles = |column: usize| {
-        let ([outer, middle, row], vectors) = shape.position(column);
-        let node =
-            main.first[3 - axis] * main.nodes[3 - axis] + (outer * extents[2] + middle) * extents[4] + row;
-        vectors.map(move |vector| Bundle { vector, node })
+        let ([outer, middle], blocks) = shape.position(column);
+        let first = (main.first[3 - axis] + outer + middle) * sheets;
+        blocks.flat_map(move |block| (first..first + sheets).map(move |node| Bundle { block, node }))
     };
     let mut columns = Columns::new(grid.simd, &mut field.data, shape);
     if grid.partition.parts[axis] == 1 {
         return columns.for_each(main.threaded, &|index, mut column| {
-            with_scratch((shape.width + 2) * length, |scratch| {
+            with_scratch((width + 2) * length, |scratch| {
                 let (spare, lines) = scratch.split_at_mut(2 * length);
                 column.gather(lines);
                 bundles(index)
@@ -81,11 +85,9 @@ pub(crate) fn across(
         let elements = share(grid.domain.mesh.axes[axis].elements(), parts, part);
         elements.start * main.nodes[axis]..elements.end * main.nodes[axis]
     };
-    let batch = (MESSAGE * parts / (shape.width * length)).clamp(1, shape.count().div_ceil(parts));
-    let (piece, slot) = (
-        shape.width * nodes_of(place).len(),
-        shape.width * length.div_ceil(parts * main.nodes[axis]) * main.nodes[axis],
-    );
+    let batch = (MESSAGE * parts / (width * length)).clamp(1, shape.count().div_ceil(parts));
+    let (piece, slot) =
+        (width * nodes_of(place).len(), width * length.div_ceil(parts * main.nodes[axis]) * main.nodes[axis]);
     // `own` holds this rank's piece of the columns of one message. `whole` holds every rank's piece
     // of this rank's columns, as [part][column][vector][node].
     buffer.resize(buffer.len().max((parts + 1) * batch * slot), Lanes::ZERO);
@@ -96,7 +98,7 @@ pub(crate) fn across(
             |part| start + share(count, parts, part).start..start + share(count, parts, part).end;
         let mine = columns_of(place);
         let received = |part: usize| {
-            part * batch * slot..part * batch * slot + mine.len() * shape.width * nodes_of(part).len()
+            part * batch * slot..part * batch * slot + mine.len() * width * nodes_of(part).len()
         };
         let swap = |to, outgoing: &[Lanes], from, incoming: &mut [Lanes]| {
             let [to, from] = [to, from].map(|part| Some(grid.partition.rank_at(axis, part)));
@@ -117,10 +119,7 @@ pub(crate) fn across(
         let process = |column: usize| {
             for (vector, bundle) in bundles(mine.start + column).enumerate() {
                 let pieces = (0..parts).map(|part| {
-                    (
-                        nodes_of(part),
-                        part * batch * slot + (column * shape.width + vector) * nodes_of(part).len(),
-                    )
+                    (nodes_of(part), part * batch * slot + (column * width + vector) * nodes_of(part).len())
                 });
                 let lock = || shared.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
                 with_scratch(3 * length, |scratch| {

@@ -13,7 +13,7 @@ use crate::space::operator::LineOperator;
 use faer::{Mat, Side};
 use stagger_kernels::{Block, LANES, Lanes, Transform};
 use std::collections::BTreeSet;
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::TAU;
 
 pub(crate) struct Modes {
     /// From nodal values to the coefficients of the eigenvectors, which are orthonormal under M.
@@ -126,15 +126,30 @@ fn transforms(grid: &Grid, factors: &[Factor], weights: &[f64]) -> [Transform; 2
     [weighted(0.5), inverse].map(|factors| Transform::new(grid.simd, weights.len(), &factors))
 }
 
+/// The orthogonal block of sums and differences of one, two or four positions.
+fn walsh(mut positions: Vec<usize>) -> Block {
+    positions.dedup();
+    let scale = (positions.len() as f64).sqrt().recip();
+    Block::from_fn(
+        positions.clone(),
+        positions,
+        |i, j| if (i & j).count_ones() % 2 == 0 { scale } else { -scale },
+    )
+}
+
 /// Sums of mirrored positions in the first half, and differences in the second.
 fn fold(length: usize) -> Factor {
-    let pair = |at: usize| match length - 1 - at {
-        mirror if mirror == at => Block::from_fn(vec![at], vec![at], |_, _| 1.0),
-        mirror => Block::from_fn(vec![at, mirror], vec![at, mirror], |i, j| {
-            if i + j == 2 { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 }
-        }),
+    (0..length.div_ceil(2)).map(|at| walsh(vec![at, length - 1 - at])).collect()
+}
+
+/// Separates an even `length` by its parities under reflection and under a shift by half of it.
+fn double_fold(length: usize) -> Factor {
+    let half = length / 2;
+    let orbit = |at: usize| match half - 1 - at {
+        mirror if mirror == at => vec![at, half + at],
+        mirror => vec![at, half + mirror, half + at, mirror],
     };
-    (0..length.div_ceil(2)).map(pair).collect()
+    (0..half.div_ceil(2)).map(|at| walsh(orbit(at))).collect()
 }
 
 /// Entry (`row`, `element`) of the orthonormal real Fourier transform over element centres. Row k
@@ -154,14 +169,18 @@ fn fourier_basis(count: usize, n: usize) -> (Vec<Factor>, Vec<Vec<usize>>) {
     let identity = |length: usize| {
         (0..length).map(|at| Block::from_fn(vec![at], vec![at], |_, _| 1.0)).collect::<Factor>()
     };
-    // One Cooley-Tukey split costs `radix` + 2 `count` / `radix` products a point; a fold, half of `count`.
+    // One Cooley-Tukey split costs `radix` + 2 `count` / `radix` products a point. The symmetries
+    // alone leave a half or a quarter of `count`.
     let cost = |radix: &usize| radix + 2 * count / radix + 4;
     let radix = (2..count)
         .filter(|radix| count.is_multiple_of(*radix))
         .min_by_key(cost)
-        .filter(|radix| cost(radix) < count / 2);
+        .filter(|radix| cost(radix) < count / if count.is_multiple_of(2) { 4 } else { 2 });
     let (mut factors, first) = match radix {
-        None => (vec![kronecker(&fold(count), &fold(n), n)], fold(count)),
+        None => {
+            let first = if count.is_multiple_of(2) { double_fold(count) } else { fold(count) };
+            (vec![kronecker(&first, &fold(n), n)], first)
+        }
         Some(radix) => {
             let strided = |start| (start..count).step_by(count / radix).collect::<Vec<_>>();
             let first: Factor = (0..count / radix)

@@ -3,7 +3,7 @@
 use super::Equation;
 use super::lines::{across, along_x};
 use super::modes::Modes;
-use crate::space::field::{Field, Main, data_of, values_mut};
+use crate::space::field::{Field, Main, data_of, values_mut, with_scratch};
 use crate::space::grid::Grid;
 use stagger_kernels::{LANES, Lanes, MAX_DEGREE, TimeKernels};
 use std::sync::Arc;
@@ -17,7 +17,7 @@ pub(crate) struct Tensor {
 
 impl Tensor {
     pub(crate) fn new(grid: &Grid, modes: Vec<Arc<Modes>>) -> Self {
-        let mut row = vec![Lanes([1.0; LANES]); grid.main.vectors()];
+        let mut row = vec![Lanes([1.0; LANES]); grid.main.blocks()];
         values_mut(&mut row)[..grid.main.width()].copy_from_slice(&modes[0].eigenvalues);
         Self { modes, row, buffer: Vec::new() }
     }
@@ -44,21 +44,11 @@ impl Tensor {
         across(grid, last, field, &mut self.buffer, &|bundle, line, spare| {
             let modes = &self.modes[last];
             let middle = if last == 2 { self.modes[1].eigenvalues[bundle.node] } else { 0.0 };
-            let others = self.row[bundle.vector]
+            let others = self.row[bundle.block]
                 .0
                 .map(|eigenvalue| equation.identity + equation.laplacian * (eigenvalue + middle));
             modes.forward.apply(line, spare);
-            grid.simd.vectorise(
-                #[inline(always)]
-                || {
-                    for (values, eigenvalue) in line.iter_mut().zip(&modes.eigenvalues) {
-                        for lane in 0..LANES {
-                            let divisor = others[lane] + equation.laplacian * eigenvalue;
-                            values.0[lane] /= if divisor == 0.0 { f64::INFINITY } else { divisor };
-                        }
-                    }
-                },
-            );
+            grid.simd.divide(line, &Lanes(others), equation.laplacian, &modes.eigenvalues);
             modes.backward.apply(line, spare);
         });
         self.backward(grid, last, field);
@@ -74,13 +64,16 @@ impl Tensor {
     ) {
         fields.iter_mut().for_each(|field| self.forward(grid, grid.dimension, field));
         grid.main.for_each_tile::<{ MAX_DEGREE + 1 }>(data_of(&mut *fields), &|tile, mut nodes| {
-            for row in 0..grid.main.rows() {
-                let others = self.modes[1..]
-                    .iter()
-                    .zip(grid.main.row_position(tile, row))
-                    .map(|(modes, at)| modes.eigenvalues[at]);
-                time.solve(factor, &self.row, others.sum(), &mut nodes, row * grid.main.pitch);
-            }
+            with_scratch(grid.main.tile_length(), |eigenvalues| {
+                for row in 0..grid.main.rows() {
+                    let along = self.modes[1..].iter().zip(grid.main.row_position(tile, row));
+                    let others: f64 = along.map(|(modes, at)| modes.eigenvalues[at]).sum();
+                    for (block, along_x) in eigenvalues.chunks_mut(grid.main.rows()).zip(&self.row) {
+                        block[row] = Lanes(along_x.0.map(|eigenvalue| eigenvalue + others));
+                    }
+                }
+                time.solve(factor, eigenvalues, &mut nodes);
+            })
         });
         fields.iter_mut().for_each(|field| self.backward(grid, grid.dimension, field));
     }

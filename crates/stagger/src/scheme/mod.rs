@@ -17,7 +17,7 @@ use crate::setup::function::{Function, lattice_point};
 use crate::setup::method::Method;
 use crate::space::Space;
 use crate::space::boundary::Given;
-use crate::space::field::{Dual, Field, Main, data_of, values_mut};
+use crate::space::field::{Dual, Field, Main, data_of};
 use crate::space::given::Sampler;
 use crate::space::loads::Loads;
 use crate::space::transport::Stage;
@@ -99,9 +99,8 @@ impl State {
         Ok(())
     }
 
-    /// Sets U = V − `to_main` GδΦ, with the δΦ that [`Self::project`] would find for `to_dual` V.
-    /// That differs from the way through the dual grid only by not filtering V, and u is left behind.
-    fn project_on_main(
+    /// Finds the δΦ that [`Self::project`] would find for `to_dual` V, and fetches it.
+    fn find_increment(
         &mut self,
         space: &Space,
         predictor: &mut [Field<Main>],
@@ -119,13 +118,25 @@ impl State {
         }
         self.solvers.pressure(space, &mut self.increment, &|| noise(space, predictor))?;
         space.fetch_potential(&mut self.increment);
+        Ok(())
+    }
+
+    /// u = `to_dual` V − GδΦ, and U = `to_main` u.
+    fn correct_on_dual(&mut self, space: &Space, predictor: &mut [Field<Main>]) {
+        space.to_dual_less_gradient(predictor, &self.increment, &mut self.velocity);
+        space.faces.add_gradient(&self.impulse, -1.0, &mut self.velocity);
+        space.to_main(&mut self.velocity, &mut self.main);
+    }
+
+    /// U = V − `to_main` GδΦ. That differs from the way through the dual grid only by not filtering
+    /// V, and u is left behind.
+    fn correct_on_main(&mut self, space: &Space, predictor: &mut [Field<Main>]) {
         space.grid.main.for_each_tile::<3>(data_of(&mut *predictor), &|tile, targets| {
             for (axis, target) in targets.into_iter().enumerate().take(space.grid.dimension) {
                 space.subtract_main_gradient(axis, &self.increment, &self.impulse, tile, target);
             }
         });
         self.main.iter_mut().zip(predictor).for_each(|(main, predictor)| main.swap(predictor));
-        Ok(())
     }
 
     /// Adds `weight` times the forces of U and the pressure to `loads`.
@@ -187,7 +198,7 @@ impl State {
         Ok(())
     }
 
-    /// Sets each component at its own nodes.
+    /// Sets each component, which must be zero, at its own nodes.
     fn interpolate(&mut self, space: &Space, functions: &[Function; 3], time: f64) -> Result<()> {
         let (grid, flaw) = (&space.grid, std::sync::Mutex::new(None));
         for (c, field) in self.velocity.iter_mut().enumerate().filter(|(c, _)| !functions[*c].is_zero()) {
@@ -218,8 +229,8 @@ impl State {
                     {
                         flaw.get_or_insert(lattice_point(lattice, index));
                     }
-                    for (row, values) in data.chunks_mut(shape.pitch).zip(values.chunks(shape.nodes[0])) {
-                        values_mut(row)[cell[0] * values.len()..][..values.len()].copy_from_slice(values);
+                    for (row, values) in values.chunks(shape.nodes[0]).enumerate() {
+                        shape.add_to_row(data, cell[0] * values.len(), row, values);
                     }
                 }
             });

@@ -7,7 +7,7 @@ use crate::space::Space;
 use crate::space::boundary::Given;
 use crate::space::field::{Field, Main, data_of, with_scratch};
 use crate::space::transport::Stage;
-use stagger_kernels::Lanes;
+use stagger_kernels::{Lanes, Upcoming};
 
 /// The weights of a stage's own rate and of the one before (Wray's scheme).
 const GAMMA: [f64; 3] = [8.0 / 15.0, 5.0 / 12.0, 3.0 / 4.0];
@@ -64,12 +64,11 @@ impl Rk3 {
             if implicit {
                 self.diffuse(space, state, step.dt, stage)?;
             }
+            state.find_increment(space, &mut self.predictor, implicit)?;
             if stage < 2 {
-                state.project_on_main(space, &mut self.predictor, implicit)?;
+                state.correct_on_main(space, &mut self.predictor);
             } else {
-                space.to_dual(&mut self.predictor, &mut state.velocity);
-                state.project(space, implicit)?;
-                space.to_main(&mut state.velocity, &mut state.main);
+                state.correct_on_dual(space, &mut self.predictor);
             }
             state.accept_increment(space, implicit);
             if implicit {
@@ -137,33 +136,34 @@ impl Rk3 {
             space.subtract_main_gradient(c, &state.potential, &self.boundary_potential, tile, target);
         };
         grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
+            let (mut targets, mut kept) = ([u, v, w], [a, b, c]);
+            let wanted = [0, 1, 2].map(|c| [Upcoming::new(targets[c], 0), Upcoming::new(kept[c], 0)]);
+            // R is summed up in scratch space, which stays in cache, and kept only if it is needed.
             with_scratch(3 * length, |scratch| {
-                // R is summed up in scratch space, which stays in cache, and kept only if it is needed.
                 let mut parts = scratch.chunks_mut(length);
                 let mut rates = [(); 3].map(|()| parts.next().unwrap_or_default());
-                space.rate(at, tile, &mut rates);
-                for (c, (target, kept)) in
-                    [(u, a), (v, b), (w, c)].into_iter().enumerate().take(grid.dimension)
-                {
-                    let (velocity, rate) = (state.main[c].tile(tile), &mut *rates[c]);
-                    rate.chunks_mut(grid.main.pitch)
-                        .for_each(|row| row[grid.main.vectors()..].fill(Lanes::ZERO));
-                    match stage {
-                        0 => grid.combine_tile(target, 0.0, [(1.0 + carried, velocity), (own, rate)]),
-                        _ => grid.combine_tile(
-                            target,
-                            0.0,
-                            [(1.0 + carried, velocity), (own, rate), (last, kept)],
-                        ),
+                space.rate_then(at, tile, &mut rates, &wanted, &mut |part, rates| {
+                    for c in 0..grid.dimension {
+                        let (target, kept) = (&mut targets[c][part.clone()], &mut kept[c][part.clone()]);
+                        let (velocity, rate) =
+                            (&state.main[c].tile(tile)[part.clone()], &rates[c][part.clone()]);
+                        match stage {
+                            0 => grid.combine_tile(target, 0.0, [(1.0 + carried, velocity), (own, rate)]),
+                            _ => grid.combine_tile(
+                                target,
+                                0.0,
+                                [(1.0 + carried, velocity), (own, rate), (last, kept)],
+                            ),
+                        }
+                        if stage < 2 {
+                            kept.copy_from_slice(rate);
+                        }
                     }
-                    if stage < 2 {
-                        kept.copy_from_slice(rate);
-                    }
-                    if !step.explicit {
-                        add_implicit_terms(c, tile, target);
-                    }
-                }
-            })
+                });
+            });
+            (0..grid.dimension)
+                .filter(|_| !step.explicit)
+                .for_each(|c| add_implicit_terms(c, tile, targets[c]));
         });
         self.boundary_potential.combine(f64::from(!step.explicit), 1.0, &state.impulse);
     }

@@ -24,7 +24,7 @@ impl SemiImplicit {
         Self {
             theta: method.theta.unwrap_or(1.0),
             diffusion: (method.viscous == Viscous::Explicit)
-                .then(|| Diffusion::new(&space.grid, Term::FluxLaplacian)),
+                .then(|| Diffusion::new(&space.grid, Term::FluxLaplacian, space.convection)),
             stages: [space.grid.vector(), space.grid.vector()],
         }
     }

@@ -2,17 +2,14 @@
 //!
 //! The operators themselves act as if every given value were zero.
 
-use super::field::{Dual, Field, Main, Shape, values, values_mut};
+use super::field::{Dual, Field, MAX_ROWS, Main, Shape, values, values_mut};
 use super::grid::Grid;
 use super::line::Lifts;
 use crate::domain::{FaceId, Quantity};
 use crate::mesh::{Index, with};
 use crate::setup::flow::Kind;
-use stagger_kernels::{ConvectionForm, Lanes};
+use stagger_kernels::{ConvectionForm, LANES, Lanes, MAX_DEGREE};
 use std::ops::Range;
-
-/// The most nodes on a face.
-pub(crate) const FACE_NODES: usize = 13 * 13;
 
 /// A boundary face of which this rank owns the element, the half cell or both.
 pub(crate) struct Face {
@@ -40,32 +37,36 @@ impl Face {
         [[1, 2], [0, 2], [0, 1]][self.id.axis]
     }
 
-    /// Calls `visit(face node, offset)` for the lines that cross the face in cell `x` of a tile.
+    /// Calls `visit(face node, offset, steps)` for the lines that cross the face in cell `x` of a
+    /// tile. A line's nodes lie at `offset` plus each of `steps`.
     #[inline]
-    fn lines(&self, shape: &Shape, x: usize, mut visit: impl FnMut(usize, usize)) {
-        let ([a, b], strides) = (self.tangents(), shape.strides());
+    fn lines(&self, shape: &Shape, x: usize, mut visit: impl FnMut(usize, usize, &[usize])) {
+        let ([a, b], n, mut steps) = (self.tangents(), shape.nodes[0], [[0; MAX_DEGREE + 1]; 3]);
+        for i in 0..n {
+            (steps[0][i], steps[1][i], steps[2][i]) = (shape.offset(x * n + i, 0), i * LANES, i * n * LANES);
+        }
         for j in 0..shape.nodes[b] {
-            for i in 0..shape.nodes[a] {
-                visit(j * shape.nodes[a] + i, x * shape.nodes[0] + i * strides[a] + j * strides[b]);
+            for i in 0..n {
+                visit(j * n + i, steps[a][i] + steps[b][j], &steps[self.id.axis][..n]);
             }
         }
     }
 
     /// Adds `factor` · `profile` · `data` to cell `x` of a tile.
     fn lift(&self, shape: &Shape, x: usize, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
-        let (tile, stride) = (values_mut(tile), shape.strides()[self.id.axis]);
-        self.lines(shape, x, |node, offset| {
-            let value = factor * data[node];
-            profile.iter().enumerate().for_each(|(i, weight)| tile[offset + i * stride] += weight * value);
+        let tile = values_mut(tile);
+        self.lines(shape, x, |node, offset, steps| {
+            let (line, value) = (&mut tile[offset..], factor * data[node]);
+            profile.iter().zip(steps).for_each(|(weight, &step)| line[step] += weight * value);
         });
     }
 
     /// Sums each line of the element against `profile`.
     pub(crate) fn contract(&self, field: &Field<Main>, tile: usize, profile: &[f64], sums: &mut [f64]) {
-        let (tile, stride) = (values(field.tile(tile)), field.shape.strides()[self.id.axis]);
-        self.lines(&field.shape, self.id.element[0], |node, offset| {
-            sums[node] =
-                profile.iter().enumerate().map(|(i, weight)| weight * tile[offset + i * stride]).sum();
+        let tile = values(field.tile(tile));
+        self.lines(&field.shape, self.id.element[0], |node, offset, steps| {
+            let line = &tile[offset..];
+            sums[node] = profile.iter().zip(steps).map(|(weight, &step)| weight * line[step]).sum();
         });
     }
 }
@@ -244,7 +245,7 @@ impl Faces {
         if self.by_tile[tile].is_empty() {
             return;
         }
-        let (mut inner_normal, mut flux) = ([0.0; FACE_NODES], [0.0; FACE_NODES]);
+        let (mut inner_normal, mut flux) = ([0.0; MAX_ROWS], [0.0; MAX_ROWS]);
         for (index, face, lifts) in self.of(tile) {
             let (axis, normal) = (face.id.axis, face.normal());
             face.contract(&velocity[axis], tile, &lifts.trace, &mut inner_normal);

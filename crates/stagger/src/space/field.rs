@@ -1,15 +1,19 @@
 //! Nodal values in tiles, and the loops that share tiles among threads.
 //!
-//! A tile is one row of elements along x, stored as `[z node][y node][x]`. Rows are padded to whole
-//! vectors. Padding and the nodes inside solids always hold zero.
+//! A tile is one row of elements along x, stored as `[x / 8][z node][y node][x % 8]`: a list of
+//! *blocks*, each with one vector of every row. The last block's padding and the nodes inside solids
+//! always hold zero.
 
-use crate::mesh::Index;
+use crate::mesh::{Index, indices};
 use crate::partition::Partition;
 use bytemuck::{cast_slice, cast_slice_mut};
-use stagger_kernels::{LANES, Lanes, zeroed};
+use stagger_kernels::{LANES, Lanes, MAX_DEGREE, zeroed};
 use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::ops::Range;
+
+/// The most rows in a tile, and nodes on a face.
+pub(crate) const MAX_ROWS: usize = (MAX_DEGREE + 1) * (MAX_DEGREE + 1);
 
 /// Marks a field on the elements.
 pub(crate) struct Main;
@@ -24,20 +28,15 @@ pub(crate) struct Shape {
     pub(crate) cells: Index,
     /// The nodes of a cell along each axis.
     pub(crate) nodes: Index,
-    /// The vectors from one row to the next.
-    pub(crate) pitch: usize,
-    /// Whether there is enough work to pay for waking other threads.
+    /// Whether there is enough work to pay for waking other threads, and for prefetching.
     pub(crate) threaded: bool,
 }
 
 impl Shape {
     pub(crate) fn new(cells: [Range<usize>; 3], nodes: Index) -> Self {
         let (first, cells) = (cells.clone().map(|range| range.start), cells.map(|range| range.len()));
-        let vectors = (cells[0] * nodes[0]).div_ceil(LANES);
-        // Rows a multiple of 512 bytes apart would compete for the same few cache sets.
-        let pitch = vectors + usize::from(vectors.is_multiple_of(8));
         let threaded = (0..3).map(|axis| cells[axis] * nodes[axis]).product::<usize>() >= 12_000;
-        Self { first, cells, nodes, pitch, threaded }
+        Self { first, cells, nodes, threaded }
     }
 
     /// The nodes in a row.
@@ -45,8 +44,8 @@ impl Shape {
         self.cells[0] * self.nodes[0]
     }
 
-    /// The vectors of a row that hold nodes.
-    pub(crate) fn vectors(&self) -> usize {
+    /// The blocks in a tile.
+    pub(crate) fn blocks(&self) -> usize {
         self.width().div_ceil(LANES)
     }
 
@@ -59,19 +58,61 @@ impl Shape {
     }
 
     pub(crate) fn tile_length(&self) -> usize {
-        self.rows() * self.pitch
+        self.rows() * self.blocks()
     }
 
-    /// Cuts the nodes along the axis that a sweep leaves alone into groups that stay in the L2
-    /// cache, with their neighbours, while several operators read them.
-    pub(crate) fn sheet_groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (sheets, group) = (self.nodes[2], (300 / (self.nodes[1] * self.pitch)).max(1));
-        (0..sheets).step_by(group).map(move |start| start..sheets.min(start + group))
+    /// Where node `x` of a row lies among the values of a tile.
+    #[inline]
+    pub(crate) fn offset(&self, x: usize, row: usize) -> usize {
+        (x / LANES * self.rows() + row) * LANES + x % LANES
     }
 
-    /// The distance between neighbouring nodes along each axis, in values.
-    pub(crate) fn strides(&self) -> Index {
-        [1, self.pitch * LANES, self.nodes[1] * self.pitch * LANES]
+    /// Where the nodes `x` of a row lie, piece by piece.
+    pub(crate) fn row_pieces(
+        &self,
+        x: Range<usize>,
+        row: usize,
+    ) -> impl Iterator<Item = Range<usize>> + use<> {
+        let shape = *self;
+        (x.start / LANES..x.end.div_ceil(LANES)).map(move |block| {
+            let (start, end) = (x.start.max(block * LANES), x.end.min((block + 1) * LANES));
+            shape.offset(start, row)..shape.offset(start, row) + end - start
+        })
+    }
+
+    /// Where the nodes `x` of all rows lie, in as few pieces as possible.
+    pub(crate) fn pieces(&self, x: Range<usize>) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (shape, start) = (*self, x.start.next_multiple_of(LANES).min(x.end));
+        let end = (x.end / LANES * LANES).max(start);
+        let ends = [x.start..start, end..x.end].into_iter().filter(|part| !part.is_empty());
+        let ends = ends.flat_map(move |part| {
+            (0..shape.rows())
+                .map(move |row| shape.offset(part.start, row)..shape.offset(part.start, row) + part.len())
+        });
+        ends.chain(std::iter::once(shape.offset(start, 0)..shape.offset(end, 0)))
+    }
+
+    /// The nodes `x` of a row of a tile.
+    pub(crate) fn row<'a>(
+        &self,
+        tile: &'a [Lanes],
+        x: Range<usize>,
+        row: usize,
+    ) -> impl Iterator<Item = f64> + use<'a> {
+        self.row_pieces(x, row).flat_map(|piece| &values(tile)[piece]).copied()
+    }
+
+    /// Adds `data` to a row of a tile, from node `start` on.
+    pub(crate) fn add_to_row(&self, tile: &mut [Lanes], start: usize, row: usize, data: &[f64]) {
+        let mut data = data.iter();
+        for piece in self.row_pieces(start..start + data.len(), row) {
+            values_mut(tile)[piece].iter_mut().zip(&mut data).for_each(|(value, term)| *value += term);
+        }
+    }
+
+    /// `x`, with the padding if it reaches that. Whole vectors are cheaper than masked ones.
+    pub(crate) fn padded(&self, x: &Range<usize>) -> Range<usize> {
+        x.start..if x.end == self.width() { LANES * self.blocks() } else { x.end }
     }
 
     /// Cell `x` of a tile, counted over the whole grid.
@@ -160,6 +201,13 @@ pub(crate) fn values_mut(lanes: &mut [Lanes]) -> &mut [f64] {
     cast_slice_mut(lanes)
 }
 
+/// `values` in vectors, the last one filled up with `padding`.
+pub(crate) fn vectors(values: &[f64], padding: f64) -> Vec<Lanes> {
+    let mut vectors = vec![Lanes([padding; LANES]); values.len().div_ceil(LANES)];
+    values_mut(&mut vectors)[..values.len()].copy_from_slice(values);
+    vectors
+}
+
 /// The data of the first `K` fields, padded with empty slices.
 pub(crate) fn data_of<'a, L: 'a, const K: usize>(
     fields: impl IntoIterator<Item = &'a mut Field<L>>,
@@ -198,6 +246,15 @@ impl<L> Field<L> {
     /// Exchanges values, but not the room for ghosts: each field keeps what its own role needs.
     pub(crate) fn swap(&mut self, other: &mut Self) {
         std::mem::swap(&mut self.data, &mut other.data);
+    }
+
+    /// Sets every node from its position along each axis, counted over the whole grid.
+    pub(crate) fn fill_with(&mut self, mut value: impl FnMut(Index) -> f64) {
+        let shape = self.shape;
+        for [x, row, tile] in indices([0..shape.width(), 0..shape.rows(), 0..shape.tiles()]) {
+            let [y, z] = shape.row_position(tile, row);
+            values_mut(self.tile_mut(tile))[shape.offset(x, row)] = value([x, y, z]);
+        }
     }
 
     pub(crate) fn update(&mut self, visit: impl Fn(usize, &mut [Lanes]) + Sync) {

@@ -33,9 +33,17 @@ impl Force {
         if let Some(field) = &self.kept[component] {
             return grid.combine_tile(target, 1.0, [(1.0, field.tile(tile))]);
         }
+        if let Function::Constant(force) = self.functions[component] {
+            for (x, _) in grid.runs(tile).iter().filter(|(_, region)| region.is_some() && force != 0.0) {
+                for piece in grid.main.pieces(x.clone()) {
+                    values_mut(target)[piece].iter_mut().for_each(|value| *value += force);
+                }
+            }
+            return;
+        }
         self.each_run(grid, component, tile, time, grid.main.nodes, |start, [x, ..], values| {
-            for (row, values) in target.chunks_mut(grid.main.pitch).zip(values.chunks(x.len())) {
-                values_mut(row)[start..].iter_mut().zip(values).for_each(|(target, value)| *target += value);
+            for (row, values) in values.chunks(x.len()).enumerate() {
+                grid.main.add_to_row(target, start, row, values);
             }
         });
     }

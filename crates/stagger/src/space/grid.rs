@@ -1,13 +1,13 @@
 //! One rank's nodes: their positions and weights, and arithmetic on fields.
 
-use super::field::{Dual, Field, Main, Shape, values, values_mut};
+use super::field::{Dual, Field, MAX_ROWS, Main, Shape, values, values_mut, vectors, with_scratch};
 use super::operator::Plan;
 use crate::domain::Domain;
 use crate::error::{Error, Result};
 use crate::mesh::Index;
 use crate::partition::{Communicator, Partition};
 use crate::setup::method::Method;
-use stagger_kernels::{Basis, LANES, Lanes, Simd, SpaceKernels, space_kernels};
+use stagger_kernels::{Basis, Lanes, Simd, SpaceKernels, Weights, space_kernels};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -22,8 +22,9 @@ pub(crate) struct Grid {
     pub(crate) dual: [Shape; 3],
     /// The position of every main node along each axis.
     pub(crate) coordinates: [Vec<f64>; 3],
-    /// Its quadrature weight. Along x, zeros pad this to a whole row.
+    /// Its quadrature weight, and those along x by block.
     pub(crate) weights: [Vec<f64>; 3],
+    row_weights: Vec<Lanes>,
     /// The region of each element; `None` in solids.
     regions: Plan<Option<usize>>,
 }
@@ -52,8 +53,8 @@ impl Grid {
             })
         };
         let coordinates = per_node(&|axis, element, node, _| mesh.coordinate(axis, element, node));
-        let mut weights = per_node(&|axis, element, _, weight| weight * mesh.axes[axis].widths[element]);
-        weights[0].resize(main.pitch * LANES, 0.0);
+        let weights = per_node(&|axis, element, _, weight| weight * mesh.axes[axis].widths[element]);
+
         let regions = Plan::new(main, |element| domain.region(element));
         let (basis, simd) = (Basis::new(method.degree + 1), method.instruction_set()?);
         Ok(Self {
@@ -66,6 +67,7 @@ impl Grid {
             main,
             dual,
             coordinates,
+            row_weights: vectors(&weights[0], 0.0),
             weights,
             regions,
         })
@@ -97,10 +99,14 @@ impl Grid {
         &self.coordinates[axis][element * n..][..n]
     }
 
-    /// The quadrature weight of a row along y and z.
-    pub(crate) fn row_weight(&self, tile: usize, row: usize) -> f64 {
-        let [y, z] = self.main.row_position(tile, row);
-        self.weights[1][y] * self.weights[2][z]
+    /// Lends the quadrature weights of a tile.
+    fn with_weights<R>(&self, tile: usize, work: impl FnOnce(Weights) -> R) -> R {
+        let (cell, nodes, mut rows) = (self.main.cell(tile, 0), self.main.nodes, [0.0; MAX_ROWS]);
+        let [y, z] = [1, 2].map(|axis| &self.weights[axis][cell[axis] * nodes[axis]..][..nodes[axis]]);
+        for (sheet, z) in rows.chunks_mut(nodes[1]).zip(z) {
+            sheet.iter_mut().zip(y).for_each(|(weight, y)| *weight = y * z);
+        }
+        work(Weights { along_x: &self.row_weights, rows: &rows[..self.main.rows()] })
     }
 
     /// The stretches of a tile's rows, each with its region; `None` in solids.
@@ -120,19 +126,7 @@ impl Grid {
         keep: f64,
         terms: [(f64, &[Lanes]); K],
     ) {
-        let target = values_mut(target);
-        let terms = terms.map(|(factor, source)| (factor, &values(source)[..target.len()]));
-        self.simd.vectorise(
-            #[inline(always)]
-            || {
-                let sum = |at: usize| terms.iter().map(|(factor, source)| factor * source[at]).sum::<f64>();
-                if keep == 0.0 {
-                    (0..target.len()).for_each(|at| target[at] = sum(at));
-                } else {
-                    (0..target.len()).for_each(|at| target[at] = keep * target[at] + sum(at));
-                }
-            },
-        );
+        self.simd.combine(target, keep, terms);
     }
 
     /// [`Self::combine_tile`] on whole fields.
@@ -149,23 +143,7 @@ impl Grid {
 
     /// ∫ a b over one tile.
     pub(crate) fn dot_tile(&self, tile: usize, a: &[Lanes], b: &[Lanes]) -> f64 {
-        let weights = self.weights[0].as_chunks::<LANES>().0;
-        let rows = a.chunks(self.main.pitch).zip(b.chunks(self.main.pitch)).enumerate();
-        let mut total = [0.0; LANES];
-        self.simd.vectorise(
-            #[inline(always)]
-            || {
-                for (row, (a, b)) in rows {
-                    let mut sums = [0.0; LANES];
-                    for ((a, b), weights) in a.iter().zip(b).zip(weights) {
-                        (0..LANES).for_each(|lane| sums[lane] += a.0[lane] * b.0[lane] * weights[lane]);
-                    }
-                    let weight = self.row_weight(tile, row);
-                    (0..LANES).for_each(|lane| total[lane] += weight * sums[lane]);
-                }
-            },
-        );
-        total.iter().sum()
+        self.with_weights(tile, |weights| self.simd.dot(a, b, weights))
     }
 
     /// The sum of a value from each tile of each rank.
@@ -201,21 +179,10 @@ impl Grid {
 
     /// Multiplies a tile by the mass matrix.
     pub(crate) fn weigh(&self, tile: usize, data: &mut [Lanes]) {
-        self.simd.vectorise(
-            #[inline(always)]
-            || {
-                for (row, data) in data.chunks_mut(self.main.pitch).enumerate() {
-                    let weight = self.row_weight(tile, row);
-                    values_mut(data)
-                        .iter_mut()
-                        .zip(&self.weights[0])
-                        .for_each(|(value, along)| *value *= weight * along);
-                }
-            },
-        );
+        self.with_weights(tile, |weights| self.simd.weigh(data, weights));
     }
 
-    /// Hands `visit` each stretch of each row of a field that lies in one region or in solids.
+    /// Hands `visit` the values of a field in pieces that each lie in one region or in solids.
     pub(crate) fn update_runs(
         &self,
         field: &mut Field<Main>,
@@ -223,8 +190,7 @@ impl Grid {
     ) {
         field.update(|tile, data| {
             for (x, region) in self.runs(tile) {
-                data.chunks_mut(self.main.pitch)
-                    .for_each(|row| visit(*region, &mut values_mut(row)[x.clone()]));
+                self.main.pieces(x.clone()).for_each(|piece| visit(*region, &mut values_mut(data)[piece]));
             }
         });
     }
@@ -242,15 +208,13 @@ impl Grid {
     /// ∫ `field` over the parts of the box whose region is `inside`.
     pub(crate) fn integral(&self, field: &Field<Main>, inside: impl Fn(Option<usize>) -> bool + Sync) -> f64 {
         self.total(&|tile| {
-            let runs = self.runs(tile).iter().filter(|(_, region)| inside(*region));
-            let over_run = |x: &Range<usize>| {
-                let rows = field.tile(tile).chunks(self.main.pitch).enumerate();
-                rows.map(|(row, data)| {
-                    self.row_weight(tile, row) * dot(&values(data)[x.clone()], &self.weights[0][x.clone()])
-                })
-                .sum::<f64>()
-            };
-            runs.map(|(x, _)| over_run(x)).sum()
+            with_scratch(self.main.tile_length(), |indicator| {
+                indicator.fill(Lanes::ZERO);
+                for (x, _) in self.runs(tile).iter().filter(|(_, region)| inside(*region)) {
+                    self.main.pieces(x.clone()).for_each(|piece| values_mut(indicator)[piece].fill(1.0));
+                }
+                self.dot_tile(tile, field.tile(tile), indicator)
+            })
         })
     }
 

@@ -5,8 +5,8 @@
 //! would not balance.
 
 use super::Space;
-use super::boundary::{FACE_NODES, Given};
-use super::field::{Field, Main};
+use super::boundary::Given;
+use super::field::{Field, MAX_ROWS, Main};
 use super::given::node_area;
 use super::grid::dot;
 use crate::domain::Quantity;
@@ -45,7 +45,7 @@ impl Loads {
 
     /// Adds `weight` times the force of a pressure.
     pub(crate) fn add_pressure(&mut self, space: &Space, weight: f64, pressure: &Field<Main>) {
-        let mut traces = [0.0; FACE_NODES];
+        let mut traces = [0.0; MAX_ROWS];
         for (face, areas) in space.faces.list.iter().zip(self.areas.chunks(space.grid.main.rows())) {
             if let Some(tile) = face.tile.filter(|_| !face.kind.gives_pressure()) {
                 face.contract(pressure, tile, &space.faces.lifts[face.id.end].trace, &mut traces);
@@ -63,7 +63,7 @@ impl Loads {
         velocity: &[Field<Main>],
         given: &Given,
     ) {
-        let mut sums = [0.0; FACE_NODES];
+        let mut sums = [0.0; MAX_ROWS];
         for (index, (face, areas)) in space.faces.list.iter().zip(self.areas.chunks(given.nodes)).enumerate()
         {
             let (Some(tile), slope) = (face.tile, &self.slopes[face.id.end]) else { continue };

@@ -19,8 +19,8 @@ use force::Force;
 use grid::Grid;
 use line::Term;
 use operator::Operator;
-use stagger_kernels::{Lanes, Store};
-use transport::{Convective, Diffusion};
+use stagger_kernels::{ConvectionForm, Lanes, Store};
+use transport::Diffusion;
 
 /// Lists of operators have an entry per axis.
 pub(crate) struct Space {
@@ -30,7 +30,7 @@ pub(crate) struct Space {
     pub(crate) viscosity: f64,
     /// σ.
     pub(crate) sigma: f64,
-    pub(crate) convective: Option<Convective>,
+    pub(crate) convection: Option<ConvectionForm>,
     /// L for the velocity.
     pub(crate) diffusion: Diffusion,
     /// L for the pressure.
@@ -51,14 +51,14 @@ impl Space {
         fn each_axis<From: Sync, To>(grid: &Grid, term: Term) -> Vec<Operator<From, To>> {
             (0..grid.dimension).map(|axis| Operator::new(grid, term, Quantity::Pressure, axis)).collect()
         }
-        let sigma = method.penalty();
+        let (sigma, convection) = (method.penalty(), problem.convection.then(|| method.convection_form()));
         Self {
             faces: Faces::new(&grid),
             force: Force::new(&grid, &problem.force, problem.start),
             viscosity: problem.viscosity,
             sigma,
-            convective: problem.convection.then(|| Convective::new(&grid, method.convection_form())),
-            diffusion: Diffusion::new(&grid, Term::Laplacian(sigma)),
+            convection,
+            diffusion: Diffusion::new(&grid, Term::Laplacian(sigma), convection),
             laplacian: each_axis(&grid, Term::Laplacian(sigma)),
             to_dual: each_axis(&grid, Term::ToDual),
             to_main: each_axis(&grid, Term::ToMain),
@@ -88,6 +88,22 @@ impl Space {
     pub(crate) fn subtract_gradient(&self, potential: &mut Field<Main>, velocity: &mut [Field<Dual>]) {
         for (operator, component) in self.gradient.iter().zip(velocity) {
             operator.apply(&self.grid, potential, component, Store::Add(-1.0));
+        }
+    }
+
+    /// u = `to_dual` V − GΦ, without the boundary pressure. Φ must have been fetched.
+    pub(crate) fn to_dual_less_gradient(
+        &self,
+        main: &mut [Field<Main>],
+        potential: &Field<Main>,
+        dual: &mut [Field<Dual>],
+    ) {
+        for (c, (to_dual, gradient)) in self.to_dual.iter().zip(&self.gradient).enumerate() {
+            to_dual.fetch(&self.grid, &mut main[c]);
+            dual[c].update(|tile, target| {
+                to_dual.on_tile(&main[c], tile, target, Store::Set(1.0));
+                gradient.on_tile(potential, tile, target, Store::Add(-1.0));
+            });
         }
     }
 

@@ -5,10 +5,13 @@ use super::grid::Grid;
 use super::line::Term;
 use crate::domain::{Junction, Quantity};
 use crate::mesh::Index;
-use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, pack, unpack};
+use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, Upcoming, pack, unpack};
 use std::collections::HashMap;
 use std::marker::PhantomData;
 use std::ops::Range;
+
+/// How many vectors ahead of itself a sweep loads.
+pub(crate) const AHEAD: usize = 64;
 
 /// Something for each cell of each tile.
 pub(crate) struct Plan<T> {
@@ -41,7 +44,7 @@ impl<T: Copy + PartialEq> Plan<T> {
 #[derive(Default)]
 pub(crate) struct Rows {
     ids: HashMap<[[u64; 3]; 2], u32>,
-    blocks: Vec<Blocks>,
+    pub(crate) blocks: Vec<Blocks>,
 }
 
 impl Rows {
@@ -52,7 +55,7 @@ impl Rows {
         })
     }
 
-    pub(crate) fn compile(&self, grid: &Grid) -> Box<dyn Stencils> {
+    fn compile(&self, grid: &Grid) -> Box<dyn Stencils> {
         grid.kernels.stencils(grid.simd, &self.blocks)
     }
 }
@@ -116,42 +119,42 @@ impl<From: Sync, To> Operator<From, To> {
             target.fill(Lanes::ZERO);
             store = Store::Add(store.factor());
         }
-        self.on_sheets(source, tile, 0..self.target.nodes[2], target, store);
-    }
-
-    /// An operator along y or z, on some of the nodes along the other of the two.
-    pub(crate) fn on_sheets(
-        &self,
-        source: &Field<From>,
-        tile: usize,
-        sheets: Range<usize>,
-        target: &mut [Lanes],
-        store: Store,
-    ) {
         let sources = source.around(self.axis, self.target.cell(tile, 0));
+        // Tiles are visited in order, so along y only the last one that a row reads is new. The
+        // first operator on a tile is the one along x, and it has read the target.
+        let newest = if self.reach[1] { 2 } else { 1 };
+        let streams = [
+            sources[newest],
+            if store.adds() { sources[newest - 1 - usize::from(self.reach == [true; 2])] } else { target },
+        ];
+        let upcoming = streams.map(|stream| Upcoming::new(stream, AHEAD));
+        let count = if self.target.threaded { 2 } else { 0 };
         for (x, id) in &self.plan.runs[tile] {
-            let span =
-                Span { axis: self.axis, pitch: self.target.pitch, x: x.clone(), sheets: sheets.clone() };
+            let span = Span { axis: self.axis, x: self.target.padded(x), upcoming: &upcoming[..count] };
             self.stencils.across(*id, sources, target, &span, store);
         }
     }
 
-    /// An operator along x, on rows of `tile` that are already transposed.
-    pub(crate) fn on_line(&self, tile: usize, source: &[Lanes], target: &mut [Lanes], store: Store) {
-        self.stencils.along(&self.plan.cells[tile], source, target, store);
-    }
-
     fn along_x(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], store: Store) {
-        let (from, to) = (source.shape, self.target);
-        with_scratch(LANES * (from.vectors() + to.vectors()), |scratch| {
-            let (line, result) = scratch.split_at_mut(LANES * from.vectors());
+        let (from, to, source) = (source.shape, self.target, source.tile(tile));
+        with_scratch(LANES * (from.blocks() + to.blocks()), |scratch| {
+            let (line, result) = scratch.split_at_mut(LANES * from.blocks());
             result[to.width()..].fill(Lanes::ZERO);
-            for (rows, target) in
-                source.tile(tile).chunks(LANES * from.pitch).zip(target.chunks_mut(LANES * to.pitch))
-            {
-                pack(self.simd, rows, from.pitch, line);
-                self.on_line(tile, &line[..from.width()], result, Store::Set(store.factor()));
-                unpack(self.simd, result, target, to.pitch, store.adds());
+            for first in (0..to.rows()).step_by(LANES) {
+                let next_tiles = [
+                    Upcoming::new(source, source.len() + first * from.blocks()),
+                    Upcoming::new(target, target.len() + first * to.blocks()),
+                ];
+                let upcoming = if to.threaded { &next_tiles[..] } else { &[] };
+                pack(self.simd, source, from.rows(), first, line);
+                self.stencils.along(
+                    &self.plan.cells[tile],
+                    &line[..from.width()],
+                    result,
+                    Store::Set(store.factor()),
+                    upcoming,
+                );
+                unpack(self.simd, result, target, to.rows(), first, store.adds());
             }
         });
     }
@@ -172,6 +175,6 @@ impl LineOperator {
     }
 
     pub(crate) fn apply(&self, source: &[Lanes], target: &mut [Lanes]) {
-        self.stencils.along(&self.ids, source, target, Store::Set(1.0));
+        self.stencils.along(&self.ids, source, target, Store::Set(1.0), &[]);
     }
 }

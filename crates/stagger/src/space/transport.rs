@@ -5,38 +5,12 @@ use super::boundary::Given;
 use super::field::{Field, Main, with_scratch};
 use super::grid::Grid;
 use super::line::{Lifts, Term};
-use super::operator::{LineOperator, Operator, Plan};
+use super::operator::{AHEAD, LineOperator, Operator, Plan, Rows};
 use crate::domain::{Junction, Quantity};
 use crate::mesh::{indices, with};
-use stagger_kernels::{Convection, ConvectionCell, ConvectionForm, LANES, Lanes, Span, Store, pack, unpack};
+use stagger_kernels::{ConvectionForm, LANES, Lanes, Span, Transport, TransportCell, Upcoming, pack, unpack};
 use std::collections::BTreeMap;
-
-/// The convective kernel, and the elements as it sees them along each axis.
-pub(crate) struct Convective {
-    kernel: Box<dyn Convection>,
-    plans: Vec<Plan<ConvectionCell>>,
-    form: ConvectionForm,
-}
-
-impl Convective {
-    pub(crate) fn new(grid: &Grid, form: ConvectionForm) -> Self {
-        let plan = |axis| {
-            Plan::new(grid.main, |element| {
-                let junctions = grid.domain.junctions(Quantity::Pressure, axis, element);
-                let width = junctions[0].widths[1];
-                ConvectionCell {
-                    inverse_width: if width > 0.0 { 1.0 / width } else { 0.0 },
-                    open: junctions.map(Junction::is_interior),
-                }
-            })
-        };
-        Self {
-            kernel: grid.kernels.convection(grid.simd, form),
-            plans: (0..grid.dimension).map(plan).collect(),
-            form,
-        }
-    }
-}
+use std::ops::Range;
 
 /// A viscous operator for every component of the velocity.
 pub(crate) struct Diffusion {
@@ -45,16 +19,34 @@ pub(crate) struct Diffusion {
     pub(crate) profile: fn(&Lifts) -> &[f64],
     /// An estimate from above of the largest eigenvalue.
     pub(crate) radius: f64,
+    /// The same operator together with convection, and the elements as it sees them along each axis.
+    kernel: Box<dyn Transport>,
+    plans: Vec<Plan<TransportCell>>,
 }
 
 impl Diffusion {
     /// `term` is a Laplacian or the flux Laplacian.
-    pub(crate) fn new(grid: &Grid, term: Term) -> Self {
+    pub(crate) fn new(grid: &Grid, term: Term, convection: Option<ConvectionForm>) -> Self {
         let axes = 0..grid.dimension;
         let along = |component| {
             axes.clone().map(|axis| Operator::new(grid, term, Quantity::Velocity(component), axis)).collect()
         };
+        let mut rows = Rows::default();
+        let plan = |axis| {
+            Plan::new(grid.main, |element| {
+                let junctions =
+                    [0, 1, 2].map(|c| grid.domain.junctions(Quantity::Velocity(c), axis, element));
+                let width = junctions[0][0].widths[1];
+                TransportCell {
+                    inverse_width: if width > 0.0 { 1.0 / width } else { 0.0 },
+                    open: junctions[0].map(Junction::is_interior),
+                    rows: junctions.map(|junctions| rows.id(grid, term, junctions)),
+                }
+            })
+        };
         Self {
+            plans: axes.clone().map(plan).collect(),
+            kernel: grid.kernels.transport(grid.simd, convection, &rows.blocks),
             operators: axes.clone().map(along).collect(),
             profile: if term == Term::FluxLaplacian {
                 |lifts| &lifts.flux_laplacian
@@ -116,87 +108,119 @@ impl Space {
 
     /// Sets one tile of each component of `rates` to f − C(U), and subtracts νLU if that is explicit.
     pub(crate) fn rate(&self, stage: Stage, tile: usize, rates: &mut [&mut [Lanes]; 3]) {
+        self.rate_then(stage, tile, rates, &[], &mut |_, _| ());
+    }
+
+    /// [`Self::rate`], which hands `finish` each range of vectors while it is still in the cache.
+    /// `wanted` has for each component two tiles that `finish` will touch, and they are loaded in time.
+    pub(crate) fn rate_then(
+        &self,
+        stage: Stage,
+        tile: usize,
+        rates: &mut [&mut [Lanes]; 3],
+        wanted: &[[Upcoming; 2]],
+        finish: &mut dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]),
+    ) {
         let Stage { velocity, given, time, diffusion } = stage;
-        let (grid, shape) = (&self.grid, self.grid.main);
-        let diffusion = diffusion.filter(|_| self.viscosity > 0.0);
-        self.rate_along_x(velocity, diffusion, tile, rates);
-        for (axis, sheets) in
-            (1..grid.dimension).flat_map(|axis| shape.sheet_groups().map(move |sheets| (axis, sheets)))
-        {
-            if let Some(convective) = &self.convective {
-                let tiles = [0, 1, 2].map(|c| {
-                    velocity.get(c).map(|field| field.around(axis, shape.cell(tile, 0))).unwrap_or_default()
-                });
-                for (x, cell) in
-                    convective.plans[axis].runs[tile].iter().filter(|(_, cell)| cell.inverse_width > 0.0)
-                {
-                    let span = Span { axis, pitch: shape.pitch, x: x.clone(), sheets: sheets.clone() };
-                    convective.kernel.across(*cell, tiles, rates.each_mut().map(|rate| &mut **rate), &span);
-                }
-            }
-            for (c, operators) in
-                diffusion.iter().flat_map(|diffusion| diffusion.operators.iter().enumerate())
-            {
-                operators[axis].on_sheets(
-                    &velocity[c],
-                    tile,
-                    sheets.clone(),
-                    rates[c],
-                    Store::Add(-self.viscosity),
-                );
-            }
+        let terms = diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
+        self.rate_along_x(terms, velocity, tile, rates);
+        if let Some(form) = self.convection {
+            self.faces.add_convection(tile, velocity, given, form, rates);
         }
-        if let Some(convective) = &self.convective {
-            self.faces.add_convection(tile, velocity, given, convective.form, rates);
-        }
-        for c in 0..grid.dimension {
+        for c in 0..self.grid.dimension {
             if let Some(diffusion) = diffusion {
                 self.faces.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
             }
-            self.force.add(grid, c, tile, time, rates[c]);
+            self.force.add(&self.grid, c, tile, time, rates[c]);
         }
+        self.rate_across(terms, velocity, tile, rates, wanted, finish);
     }
 
-    /// Convection and viscosity along x share one transposition.
     fn rate_along_x(
         &self,
+        (terms, viscosity): (&Diffusion, f64),
         velocity: &[Field<Main>],
-        diffusion: Option<&Diffusion>,
         tile: usize,
         rates: &mut [&mut [Lanes]; 3],
     ) {
         let Grid { main: shape, simd, dimension, .. } = self.grid;
-        let (length, group) = (LANES * shape.vectors(), LANES * shape.pitch);
+        let length = LANES * shape.blocks();
         with_scratch(6 * length, |scratch| {
             let mut parts = scratch.chunks_mut(length);
             let [mut lines, mut results] =
                 [(); 2].map(|()| [(); 3].map(|()| parts.next().unwrap_or_default()));
-            for start in (0..shape.tile_length()).step_by(group) {
-                let rows = start..shape.tile_length().min(start + group);
-                for c in 0..dimension {
-                    pack(simd, &velocity[c].tile(tile)[rows.clone()], shape.pitch, lines[c]);
-                    results[c][if self.convective.is_some() { shape.width() } else { 0 }..].fill(Lanes::ZERO);
-                }
-                let lines = lines.each_mut().map(|line| &line[..shape.width()]);
-                if let Some(convective) = &self.convective {
-                    convective.kernel.along(
-                        &convective.plans[0].cells[tile],
-                        lines,
-                        results.each_mut().map(|result| &mut **result),
-                    );
-                }
-                for c in 0..dimension {
-                    if let Some(diffusion) = diffusion {
-                        diffusion.operators[c][0].on_line(
-                            tile,
-                            lines[c],
-                            results[c],
-                            Store::Add(-self.viscosity),
-                        );
-                    }
-                    unpack(simd, results[c], &mut rates[c][rows.clone()], shape.pitch, false);
-                }
+            results.iter_mut().for_each(|result| result[shape.width()..].fill(Lanes::ZERO));
+            for first in (0..shape.rows()).step_by(LANES) {
+                (0..dimension)
+                    .for_each(|c| pack(simd, velocity[c].tile(tile), shape.rows(), first, lines[c]));
+                let (sources, targets) =
+                    (lines.each_mut().map(|line| &**line), results.each_mut().map(|line| &mut **line));
+                terms.kernel.along(&terms.plans[0].cells[tile], viscosity, sources, targets);
+                (0..dimension).for_each(|c| unpack(simd, results[c], rates[c], shape.rows(), first, false));
             }
         });
+    }
+
+    /// Works along y and z on a few blocks at a time. Each of the two loads what comes after it.
+    fn rate_across(
+        &self,
+        (terms, viscosity): (&Diffusion, f64),
+        velocity: &[Field<Main>],
+        tile: usize,
+        rates: &mut [&mut [Lanes]; 3],
+        wanted: &[[Upcoming; 2]],
+        finish: &mut dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]),
+    ) {
+        let Grid { main: shape, dimension, .. } = self.grid;
+        let (rows, cell) = (shape.rows(), shape.cell(tile, 0));
+        let blocks = if shape.threaded { AHEAD.div_ceil(rows) } else { shape.blocks() };
+        let (mut tiles, mut upcoming) = ([[[&[][..]; 3]; 3]; 2], [Streams::default(); 2]);
+        for (axis, c) in (1..dimension).flat_map(|axis| (0..dimension).map(move |c| (axis, c))) {
+            tiles[axis - 1][c] = velocity[c].around(axis, cell);
+        }
+        for c in (0..dimension).filter(|_| shape.threaded) {
+            let [before, own, after] = tiles[0][c].map(|tile| Upcoming::new(tile, blocks * rows));
+            let [first, second] = wanted.get(c).map_or([&[][..]; 2], |pair| [&pair[..1], &pair[1..]]);
+            if dimension == 3 {
+                upcoming[0].extend(&[Upcoming::new(tiles[1][c][2], 0), Upcoming::new(tiles[1][c][0], 0)]);
+            }
+            upcoming[0].extend(first);
+            upcoming[dimension - 2].extend(&[after, before]);
+            upcoming[dimension - 2].extend(second);
+            upcoming[dimension - 2].extend(&[own]);
+        }
+        for start in (0..shape.blocks()).step_by(blocks) {
+            let end = shape.blocks().min(start + blocks);
+            for axis in 1..dimension {
+                for (x, cell) in
+                    terms.plans[axis].runs[tile].iter().filter(|(_, cell)| cell.inverse_width > 0.0)
+                {
+                    let x = x.start.max(start * LANES)..shape.padded(x).end.min(end * LANES);
+                    if !x.is_empty() {
+                        let span = Span { axis, x, upcoming: upcoming[axis - 1].as_slice() };
+                        terms.kernel.across(cell, viscosity, &tiles[axis - 1], rates, &span);
+                    }
+                }
+            }
+            finish(start * rows..end * rows, rates);
+        }
+    }
+}
+
+/// A short list of things to load, kept on the stack.
+#[derive(Clone, Copy, Default)]
+struct Streams {
+    list: [Upcoming; 16],
+    count: usize,
+}
+
+impl Streams {
+    fn extend(&mut self, more: &[Upcoming]) {
+        self.list[self.count..][..more.len()].copy_from_slice(more);
+        self.count += more.len();
+    }
+
+    fn as_slice(&self) -> &[Upcoming] {
+        &self.list[..self.count]
     }
 }

@@ -1,0 +1,88 @@
+//! Pointwise arithmetic on tiles. Written as plain loops, these get vectorised across the wrong index.
+
+use crate::simd::{Lanes, Simd, Vector, dispatch};
+
+/// A weight for each node of a tile: the product of one along x and one for its row.
+#[derive(Clone, Copy)]
+pub struct Weights<'a> {
+    /// By block.
+    pub along_x: &'a [Lanes],
+    /// By row.
+    pub rows: &'a [f64],
+}
+
+impl Simd {
+    /// `target` = `keep` · `target` + Σ factor · source. With `keep` zero the target is not read.
+    pub fn combine<const K: usize>(self, target: &mut [Lanes], keep: f64, terms: [(f64, &[Lanes]); K]) {
+        dispatch!(self, V => {
+            let terms = terms.map(#[inline(always)] |(factor, source)| (V::splat(factor), &source[..target.len()]));
+            let keep = if keep == 0.0 { None } else { Some(V::splat(keep)) };
+            for at in 0..target.len() {
+                let mut sum = if let Some(keep) = keep { keep.mul(V::load(&target[at])) } else { V::zero() };
+                for (factor, source) in terms {
+                    sum = factor.mul_add(V::load(&source[at]), sum);
+                }
+                target[at] = sum.lanes();
+            }
+        })
+    }
+
+    /// Multiplies a tile by `weights`.
+    pub fn weigh(self, tile: &mut [Lanes], weights: Weights) {
+        dispatch!(self, V => for (block, along_x) in tile.chunks_exact_mut(weights.rows.len()).zip(weights.along_x) {
+            let along_x = V::load(along_x);
+            for (values, &row) in block.iter_mut().zip(weights.rows) {
+                *values = along_x.mul(V::splat(row)).mul(V::load(values)).lanes();
+            }
+        })
+    }
+
+    /// Σ weight · a · b over a tile.
+    pub fn dot(self, a: &[Lanes], b: &[Lanes], weights: Weights) -> f64 {
+        let blocks = a.chunks_exact(weights.rows.len()).zip(b.chunks_exact(weights.rows.len()));
+        dispatch!(self, V => {
+            let mut total = V::zero();
+            for ((a, b), along_x) in blocks.zip(weights.along_x) {
+                let mut sum = V::zero();
+                for ((a, b), &row) in a.iter().zip(b).zip(weights.rows) {
+                    sum = V::load(a).mul(V::load(b)).mul_add(V::splat(row), sum);
+                }
+                total = V::load(along_x).mul_add(sum, total);
+            }
+            total.lanes().0.iter().sum()
+        })
+    }
+
+    /// Divides each vector of `line` by `shifts` + `factor` · its eigenvalue. Zero divisors give zero.
+    pub fn divide(self, line: &mut [Lanes], shifts: &Lanes, factor: f64, eigenvalues: &[f64]) {
+        dispatch!(self, V => {
+            let (shift, factor) = (V::load(shifts), V::splat(factor));
+            let in_kernel = Lanes(shifts.0.map(|shift| if shift == 0.0 { f64::INFINITY } else { shift }));
+            for (values, &eigenvalue) in line.iter_mut().zip(eigenvalues) {
+                let divisor = if eigenvalue == 0.0 { V::load(&in_kernel) } else { factor.mul_add(V::splat(eigenvalue), shift) };
+                *values = V::load(values).div(divisor).lanes();
+            }
+        })
+    }
+
+    /// The largest Σ |component| / width and the largest Σ |component| over a tile. NaN counts as
+    /// infinite. The inverse widths are by block along x, and the same everywhere along y and z.
+    pub fn fastest(self, [u, v, w]: [&[Lanes]; 3], along_x: &[Lanes], across: [f64; 2]) -> [f64; 2] {
+        let rows = u.len() / along_x.len();
+        dispatch!(self, V => {
+            let (mut rates, mut speeds, mut check) = (V::zero(), V::zero(), V::zero());
+            for (block, along_x) in along_x.iter().enumerate() {
+                for at in block * rows..(block + 1) * rows {
+                    let (u, v) = (V::load(&u[at]).abs(), V::load(&v[at]).abs());
+                    let w = if let Some(w) = w.get(at) { V::load(w).abs() } else { V::zero() };
+                    let rate = u.mul_add(V::load(along_x), v.mul_add(V::splat(across[0]), w.mul(V::splat(across[1]))));
+                    let speed = u.add(v).add(w);
+                    (rates, speeds, check) = (rates.max(rate), speeds.max(speed), check.add(speed));
+                }
+            }
+            // A maximum drops NaN, which a sum keeps.
+            let floor = if check.lanes().0.iter().sum::<f64>().is_finite() { 0.0 } else { f64::INFINITY };
+            [rates.lanes(), speeds.lanes()].map(|lanes| lanes.0.into_iter().fold(floor, f64::max))
+        })
+    }
+}
