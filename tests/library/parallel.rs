@@ -116,7 +116,7 @@ fn any_number_of_ranks_gives_the_serial_flow() {
     let duct = duct
         .boundary(["x-"], Boundary::velocity(Vector::new(|[_, y, z], t| [y * z + t, 0.0, 0.0])))
         .boundary(["x+"], Boundary::outflow(0.0));
-    let flows: [AnyFlow; 6] = [
+    let flows: [AnyFlow; 7] = [
         abc(5).unwrap().flow.into(),
         moving_vortex(line(0.0, 2.0, 7), 0.01).flow.into(),
         cavity::<3>(stretched, 0.02).into(),
@@ -126,6 +126,11 @@ fn any_number_of_ranks_gives_the_serial_flow() {
             .into(),
         duct.solid("block", [[0.25, 0.5], [0.25, 0.5], [0.0, 1.0]])
             .force(Vector::new(|[x, _, _], t| [0.0, x + t, 0.0]))
+            .into(),
+        // Long enough for elimination, along the axis that the ranks split.
+        Flow::new([line(0.0, 1.0, 3), line(0.0, 9.0, 40)], 0.02)
+            .boundary(SIDES[..2].concat(), Boundary::wall())
+            .force(Vector::steady(|[x, y]| [y.sin(), x]))
             .into(),
         cavity::<2>(line(0.0, 1.0, 8), 0.02)
             .solid("shelf", [[0.0, 1.0], [0.25, 0.5]])

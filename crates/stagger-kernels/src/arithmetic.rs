@@ -1,6 +1,8 @@
-//! Pointwise arithmetic on tiles. Written as plain loops, these get vectorised across the wrong index.
+//! Arithmetic that does not depend on the degree. Written as plain loops, these get vectorised across the wrong index.
 
+use crate::product::{ALL, unrolled};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
+use crate::tile::Upcoming;
 
 /// A weight for each node of a tile: the product of one along x and one for its row.
 #[derive(Clone, Copy)]
@@ -50,6 +52,23 @@ impl Simd {
                 total = V::load(along_x).mul_add(sum, total);
             }
             total.lanes().0.iter().sum()
+        })
+    }
+
+    /// Sets `result` to `matrix`, stored as `[row / 8][column]`, times `vector`.
+    pub fn multiply(self, matrix: &[Lanes], vector: &[f64], result: &mut [Lanes]) {
+        let (groups, rest) = vector.as_chunks::<4>();
+        dispatch!(self, V => for (index, result) in result.iter_mut().enumerate() {
+            let (entries, last) = matrix[index * vector.len()..][..vector.len()].as_chunks::<4>();
+            let mut sums = [V::zero(); 4];
+            for (entries, values) in entries.iter().zip(groups) {
+                Upcoming::load::<4>(&[Upcoming::new(entries, 24)], 0);
+                unrolled::<4, ALL>(#[inline(always)] |k| sums[k] = V::load(&entries[k]).mul_add(V::splat(values[k]), sums[k]));
+            }
+            for (entry, &value) in last.iter().zip(rest) {
+                sums[0] = V::load(entry).mul_add(V::splat(value), sums[0]);
+            }
+            *result = sums[0].add(sums[1]).add(sums[2].add(sums[3])).lanes();
         })
     }
 

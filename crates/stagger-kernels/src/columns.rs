@@ -82,7 +82,7 @@ impl<'a> Columns<'a> {
 impl Column<'_> {
     /// Copies the column into `lines`, one vector of lines after another, block by block.
     pub fn gather(&mut self, lines: &mut [Lanes]) {
-        self.pair_with(
+        self.pair_with::<true>(
             lines,
             #[inline(always)]
             |own, other| *other = *own,
@@ -91,7 +91,7 @@ impl Column<'_> {
 
     /// The inverse of [`Self::gather`].
     pub fn scatter(&mut self, lines: &mut [Lanes]) {
-        self.pair_with(
+        self.pair_with::<false>(
             lines,
             #[inline(always)]
             |own, other| *own = *other,
@@ -99,7 +99,11 @@ impl Column<'_> {
     }
 
     #[inline(always)]
-    fn pair_with(&mut self, lines: &mut [Lanes], copy: impl Fn(&mut Lanes, &mut Lanes)) {
+    fn pair_with<const PREFETCH: bool>(
+        &mut self,
+        lines: &mut [Lanes],
+        copy: impl Fn(&mut Lanes, &mut Lanes),
+    ) {
         let Columns { simd, data, shape, .. } = *self.columns;
         let ([_, cells, middles, blocks], [nodes, sheets]) = (shape.extents, shape.nodes);
         let ([outer, middle], own_blocks) = shape.position(self.index);
@@ -107,7 +111,7 @@ impl Column<'_> {
         let (node_stride, sheet_stride) = if shape.along_faster { (1, nodes) } else { (sheets, 1) };
         simd.vectorise(
             #[inline(always)]
-            || {
+            move || {
                 for cell in 0..cells {
                     for (index, at) in own_blocks.clone().enumerate() {
                         let start = (((outer * cells + cell) * middles + middle) * blocks + at) * block;
@@ -119,8 +123,16 @@ impl Column<'_> {
                             let line =
                                 &mut lines[(index * sheets + sheet) * length + cell * nodes..][..nodes];
                             for (node, other) in line.iter_mut().enumerate() {
-                                Upcoming::load::<1>(&next, sheet * nodes + node);
-                                copy(&mut own[sheet * sheet_stride + node * node_stride], other);
+                                if PREFETCH {
+                                    Upcoming::load::<1>(&next, sheet * nodes + node);
+                                }
+                                // SAFETY: `sheet` and `node` are below their counts, whose product is the block.
+                                copy(
+                                    unsafe {
+                                        own.get_unchecked_mut(sheet * sheet_stride + node * node_stride)
+                                    },
+                                    other,
+                                );
                             }
                         }
                     }

@@ -3,6 +3,7 @@
 //! Space kernels depend on (D, N) and time kernels on M alone, so the compiler sees 26 + 13
 //! instances and any pair (N, M) can still be chosen.
 
+use crate::banded::{Banded, BandedLine, Tridiagonal};
 use crate::convection::ConvectionForm;
 use crate::simd::Simd;
 use crate::stencil::{Blocks, Compiled, Stencils};
@@ -19,6 +20,9 @@ pub trait SpaceKernels: Send + Sync {
 
     /// Convection in this form, if any, and viscosity with these block rows of L.
     fn transport(&self, simd: Simd, form: Option<ConvectionForm>, rows: &[Blocks]) -> Box<dyn Transport>;
+
+    /// The direct solver along one line.
+    fn banded(&self, simd: Simd, line: &BandedLine) -> Box<dyn Banded>;
 }
 
 struct Instance<const D: usize, const P: usize>;
@@ -31,6 +35,10 @@ impl<const D: usize, const P: usize> SpaceKernels for Instance<D, P> {
     fn transport(&self, simd: Simd, form: Option<ConvectionForm>, rows: &[Blocks]) -> Box<dyn Transport> {
         Box::new(Fused::<D, P>::new(simd, form, rows))
     }
+
+    fn banded(&self, simd: Simd, line: &BandedLine) -> Box<dyn Banded> {
+        Box::new(Tridiagonal::<P>::new(simd, line))
+    }
 }
 
 macro_rules! instantiate {
@@ -41,6 +49,8 @@ macro_rules! instantiate {
         )*
 
         /// The kernels for this dimension and degree N, if they were compiled.
+        // If inlined, every instance would be compiled in the calling crate, and again for its tests.
+        #[inline(never)]
         pub fn space_kernels(dimension: usize, degree: usize) -> Option<&'static dyn SpaceKernels> {
             match (dimension, degree) {
                 $(

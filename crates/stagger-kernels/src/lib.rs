@@ -12,6 +12,7 @@
 #![allow(unsafe_code)]
 
 mod arithmetic;
+mod banded;
 mod basis;
 mod columns;
 mod convection;
@@ -28,6 +29,7 @@ mod transform;
 mod transport;
 
 pub use arithmetic::Weights;
+pub use banded::{Banded, BandedLine, Elimination};
 pub use basis::Basis;
 pub use columns::{Column, ColumnShape, Columns};
 pub use convection::ConvectionForm;

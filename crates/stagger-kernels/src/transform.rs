@@ -75,13 +75,14 @@ fn butterfly(block: &Block) -> Option<(Kind, Vec<f64>)> {
     })
 }
 
-fn compile(length: usize, blocks: &[Block]) -> Factor {
+/// `reads` and `writes` say where each position lies in the source and in the target.
+fn compile(blocks: &[Block], reads: &[usize], writes: &[usize]) -> Factor {
     let mut batches = BTreeMap::<Kind, Batch>::new();
     let mut push = |kind, columns: &[usize], rows: &[usize], entries: Vec<f64>| {
         let batch = batches.entry(kind).or_default();
-        for &position in columns.iter().chain(rows) {
-            assert!(position < length.min(u32::MAX as usize / size_of::<Lanes>()));
-            batch.offsets.push((position * size_of::<Lanes>()) as u32);
+        for place in columns.iter().map(|&at| reads[at]).chain(rows.iter().map(|&at| writes[at])) {
+            assert!(place < reads.len().min(u32::MAX as usize / size_of::<Lanes>()));
+            batch.offsets.push((place * size_of::<Lanes>()) as u32);
         }
         batch.entries.extend(entries);
     };
@@ -111,7 +112,26 @@ pub struct Transform {
 impl Transform {
     /// The map that applies `factors` in order. Each must write every position below `length`.
     pub fn new(simd: Simd, length: usize, factors: &[Vec<Block>]) -> Self {
-        Self { simd, length, factors: factors.iter().map(|blocks| compile(length, blocks)).collect() }
+        // Between two factors, values lie in the order in which the second reads them. At their own
+        // positions, a block's would be a power of two apart and compete for one set of the cache.
+        let order = |factor: usize| {
+            let (mut places, mut next) = (vec![None; length], 0..);
+            let read = factors
+                .get(factor)
+                .filter(|_| factor > 0)
+                .into_iter()
+                .flatten()
+                .flat_map(|block| &block.columns);
+            for position in read.copied().chain(0..length) {
+                places[position] = places[position].or_else(|| next.next());
+            }
+            places.into_iter().flatten().collect::<Vec<usize>>()
+        };
+        let compiled = factors
+            .iter()
+            .enumerate()
+            .map(|(index, blocks)| compile(blocks, &order(index), &order(index + 1)));
+        Self { simd, length, factors: compiled.collect() }
     }
 
     /// Transforms the start of `line` in place. `spare` must hold twice the length.

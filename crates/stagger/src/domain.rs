@@ -139,6 +139,11 @@ impl Domain {
         self.faces.get(&face).map(|placement| self.conditions[placement.condition].kind)
     }
 
+    /// Whether a face is on the boundary and gives the value of `quantity`.
+    pub(crate) fn gives(&self, quantity: Quantity, face: FaceId) -> bool {
+        self.kind(face).is_some_and(|kind| quantity.is_given(kind, face.axis))
+    }
+
     /// The dual cell at `index`, whose position along `axis` counts faces.
     pub(crate) fn junction(&self, quantity: Quantity, axis: usize, index: Index) -> Junction {
         let line = &self.mesh.axes[axis];

@@ -3,6 +3,7 @@
 use crate::domain::Quantity;
 use crate::engine::Engine;
 use crate::error::Result;
+use crate::linear::Equation;
 use crate::space::field::{Field, Main, data_of};
 use crate::space::transport::Stage;
 
@@ -51,13 +52,7 @@ impl<'a> Probe<'a> {
     /// Takes the present pressure's Laplacian as the right side of every solve.
     pub fn new(engine: &'a mut Engine) -> Self {
         let (space, state) = (&engine.space, &mut engine.state);
-        space.apply_laplacian(
-            Quantity::Pressure,
-            1.0,
-            &mut state.pressure,
-            &mut state.potential,
-            |_, _, _| (),
-        );
+        Equation::POISSON.apply(space, Quantity::Pressure, &mut state.pressure, &mut state.potential);
         Self { results: space.grid.vector(), engine }
     }
 
@@ -65,13 +60,10 @@ impl<'a> Probe<'a> {
     pub fn run(&mut self, operation: Operation) -> Result<()> {
         let (space, state) = (&self.engine.space, &mut self.engine.state);
         match operation {
-            Operation::Laplacian => space.apply_laplacian(
-                Quantity::Pressure,
-                1.0,
-                &mut state.pressure,
-                &mut state.increment,
-                |tile, _, target| space.grid.weigh(tile, target),
-            ),
+            Operation::Laplacian => state.increment.update(|tile, target| {
+                space.laplacian_on_tile(Quantity::Pressure, 1.0, &state.pressure, tile, target);
+                space.grid.weigh(tile, target);
+            }),
             Operation::ToDual => space.to_dual(&mut state.main, &mut state.velocity),
             Operation::ToMain => space.to_main(&mut state.velocity, &mut self.results),
             Operation::Gradient => space.subtract_gradient(&mut state.pressure, &mut state.velocity),

@@ -3,11 +3,14 @@
 use crate::domain::Quantity;
 use crate::internal::{Engine, engine, indices};
 use crate::linear::Equation;
+use crate::linear::banded::saving;
+use crate::linear::boxes::JOINED_NODES;
 use crate::linear::modes::Modes;
+use crate::mesh::with;
 use crate::space::field::{Field, Main, data_of, values, values_mut};
 use crate::space::grid::Grid;
 use crate::space::transport::Stage;
-use crate::{Axis, Boundary, Flow, LinearSolver, Method, Scalar, Solver, Variant};
+use crate::{Axis, Boundary, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
 use approx::assert_abs_diff_eq;
 use fastrand::Rng;
 use stagger_kernels::Store;
@@ -162,7 +165,8 @@ fn the_lowest_eigenvalues_are_those_of_the_independent_implementation() {
     for (degree, paper, stabilised) in table {
         for (sigma, expected) in [(0.0, paper), (1.0, [stabilised; 2])] {
             let grid = unit_torus([8, 1], Method::rk3(degree)).space.grid;
-            let mut lowest = Modes::new(&grid, 0, [false; 2], sigma).unwrap().eigenvalues;
+            let mut lowest =
+                Modes::new(&grid, 0, &grid.domain.mesh.axes[0], [false; 2], sigma).unwrap().eigenvalues;
             lowest.sort_by(f64::total_cmp);
             let scaled: Vec<f64> = lowest[..3].iter().map(|value| value / (TAU * TAU)).collect();
             assert_abs_diff_eq!(scaled[..], [0.0, expected[0], expected[1]][..], epsilon = 5e-6);
@@ -209,12 +213,75 @@ fn direct_and_krylov_solutions_agree() {
 #[test]
 fn the_fourier_transform_over_elements_solves_for_any_count() {
     let mut rng = Rng::with_seed(3);
-    for (count, degree) in [1, 2, 3, 4, 7, 12, 53, 64, 75, 90]
+    for (count, degree) in [1, 2, 3, 4, 6, 7, 12, 53, 64, 75, 90, 256]
         .into_iter()
         .flat_map(|count| [0, 2, 3].map(|degree| (count, degree)))
     {
         solve_both(&mut rng, &mut unit_torus([count, 2], Method::rk3(degree)));
         solve_both(&mut rng, &mut unit_torus([3, count], Method::rk3(degree).variant(Variant::Paper)));
+    }
+}
+
+/// A box whose sides have random conditions, with a solid in its middle if asked.
+fn long_flow<const D: usize>(rng: &mut Rng, elements: [usize; D], ratio: f64, solid: bool) -> Flow<D> {
+    let axes = elements.map(|count| Axis::stretched(0.0, count as f64, count, ratio, Towards::End).unwrap());
+    let mut flow = Flow::new(axes.clone(), 0.3);
+    let choices = rng.usize(1..4);
+    for side in SIDES[..D].as_flattened() {
+        flow = flow.boundary(
+            [*side],
+            [Boundary::wall(), Boundary::slip(), Boundary::pressure(0.0)][rng.usize(..choices)].clone(),
+        );
+    }
+    let extent =
+        axes.map(|axis| [axis.edges()[axis.elements() / 2], axis.edges()[axis.elements() * 3 / 4 + 1]]);
+    if solid { flow.solid("block", extent) } else { flow }
+}
+
+#[test]
+fn long_axes_are_solved_directly_by_elimination() {
+    let mut rng = Rng::with_seed(6);
+    for trial in 0..60 {
+        let (degree, ratio, solid) =
+            (rng.usize(..if trial % 5 < 2 { 13 } else { 4 }), [1.0, 4.0][trial % 2], trial % 3 == 0);
+        let (method, long) = (Method::rk3(degree), if solid { 40 } else { 90 });
+        let mut engine = match trial % 5 {
+            axis @ (0 | 1) => engine(
+                Solver::new(&long_flow(&mut rng, [[long, 3], [3, long]][axis], ratio, solid), &method)
+                    .unwrap(),
+            ),
+            other => engine(
+                Solver::new(&long_flow(&mut rng, with([2; 3], other - 2, long), ratio, solid), &method)
+                    .unwrap(),
+            ),
+        };
+        println!("trial {trial}");
+        let [pressure, _] = solve_both(&mut rng, &mut engine);
+        let grid = &engine.space.grid;
+        assert!(
+            grid.domain.mesh.axes.iter().any(|line| saving(line, true, degree + 1, grid.dimension).is_some())
+                || solid
+        );
+        assert!(
+            engine.iterations()[1] == 0 || solid && grid.dimension == 3,
+            "a direct solve fell back on CG"
+        );
+        if grid.domain.regions[0].sealed {
+            assert_abs_diff_eq!(grid.mean(&pressure, 0), 0.0, epsilon = 1e-9);
+        }
+    }
+}
+
+#[test]
+fn two_long_axes_are_solved_directly_by_joining_one() {
+    let mut rng = Rng::with_seed(7);
+    for degree in [7, 4, 7, 9] {
+        let elements = [0, 1].map(|more| JOINED_NODES / (degree + 1) + more);
+        let mut engine =
+            engine(Solver::new(&long_flow(&mut rng, elements, 1.0, false), &Method::rk3(degree)).unwrap());
+        solve_both(&mut rng, &mut engine);
+        assert!(engine.state.solvers.depend_on_step(), "no axis was joined");
+        assert_eq!(engine.iterations()[1], 0);
     }
 }
 

@@ -41,7 +41,7 @@ pub(super) fn scaling(output: &Output) -> Result<()> {
     let mut table = Table::new("comparison,first_ns,second_ns,ratio");
     let method = Method::rk3(7);
     let cube = |method: &Method| vortex::<3>(128, true, method);
-    compare(&mut table, "128³: one thread over two".into(), 5, [1, 2], [cube(&method)?, cube(&method)?])?;
+    compare(&mut table, "128³: one thread over two".into(), 21, [1, 2], [cube(&method)?, cube(&method)?])?;
     for pair in Simd::available().windows(2) {
         let [slow, fast] = [pair[0].name(), pair[1].name()];
         compare(
@@ -58,11 +58,11 @@ pub(super) fn scaling(output: &Output) -> Result<()> {
         let cubes = with_threads(2, || {
             Ok([vortex::<3>(256, periodic, &method)?, vortex::<3>(64, periodic, &method)?])
         })?;
-        compare(&mut table, format!("{sides}: 256³ over 64³"), 1, [1, 1], cubes)?;
+        compare(&mut table, format!("{sides}: 256³ over 64³"), 3, [1, 1], cubes)?;
         let squares = with_threads(2, || {
             Ok([vortex::<2>(2048, periodic, &method)?, vortex::<2>(256, periodic, &method)?])
         })?;
-        compare(&mut table, format!("{sides}: 2048² over 256²"), 3, [1, 1], squares)?;
+        compare(&mut table, format!("{sides}: 2048² over 256²"), 9, [1, 1], squares)?;
     }
     output.table("scaling", &table)
 }
@@ -94,7 +94,7 @@ pub(super) fn solids(output: &Output) -> Result<()> {
         let engines =
             with_threads(2, || Ok([channel(degree, elements, true)?, channel(degree, elements, false)?]))?;
         let label = format!("{D}D: step over box; N = {degree}; {} points", engines[0].points());
-        compare(table, label, if D == 2 { 15 } else { 3 }, [1, 1], engines)
+        compare(table, label, if D == 2 { 41 } else { 7 }, [1, 1], engines)
     }
     let mut table = Table::new("comparison,step_ns,box_ns,ratio");
     pair(&mut table, 6, [30, 4])?;

@@ -26,7 +26,7 @@ fn model(operation: Operation, n: f64, elements: f64) -> (f64, f64) {
     match operation {
         Operation::Laplacian => (3.0 * three_blocks, 24.0),
         Operation::Transport => (9.0 * (three_blocks + n + 15.0), 72.0),
-        _ => (12.0 * (4.0 + elements / 2.0 + n), 80.0),
+        _ => (12.0 * (2.0 + elements / if elements % 2.0 == 0.0 { 4.0 } else { 2.0 } + n), 80.0),
     }
 }
 
@@ -53,11 +53,11 @@ pub(super) fn operators(output: &Output) -> Result<()> {
             black_box(&mut target).copy_from_slice(black_box(&source));
             Ok(())
         };
-        let [copied, step] = in_turn(3, [&mut copy, &mut || Ok(engine.step_towards(10.0)?)])?;
+        let [copied, step] = in_turn(9, [&mut copy, &mut || Ok(engine.step_towards(10.0)?)])?;
         let (mut probe, mut copies) = (Probe::new(&mut engine), vec![copied]);
         let mut times = Vec::new();
         for (operation, dots) in timed.into_iter().zip(&mut dots) {
-            let [copied, seconds] = in_turn(5, [&mut copy, &mut || Ok(probe.run(operation)?)])?;
+            let [copied, seconds] = in_turn(25, [&mut copy, &mut || Ok(probe.run(operation)?)])?;
             let (flops, bytes) = model(operation, degree as f64 + 1.0, elements as f64);
             dots.push((flops / bytes, flops * points / seconds / 1e9));
             copies.push(copied);

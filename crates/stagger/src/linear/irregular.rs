@@ -3,6 +3,7 @@
 use super::modes::box_junctions;
 use crate::domain::Quantity;
 use crate::mesh::{Index, with};
+use crate::setup::axis::Axis;
 use crate::space::grid::Grid;
 
 /// The irregular elements, as a cross-section if the geometry is extruded.
@@ -13,11 +14,11 @@ pub(crate) struct Irregular {
 }
 
 impl Irregular {
-    /// `given` says, by axis, at which ends the box has a given value.
-    pub(crate) fn find(grid: &Grid, quantity: Quantity, given: &[[bool; 2]]) -> Self {
+    /// The box has the axes `lines`, and `given` says at which of their ends it has a given value.
+    pub(crate) fn find(grid: &Grid, quantity: Quantity, lines: &[Axis], given: &[[bool; 2]]) -> Self {
         let (domain, mesh) = (&grid.domain, &grid.domain.mesh);
         let plain: Vec<_> =
-            given.iter().zip(&mesh.axes).map(|(&given, line)| box_junctions(line, given)).collect();
+            given.iter().zip(lines).map(|(&given, line)| box_junctions(line, given)).collect();
         let differs = |element: Index, axis: usize| {
             domain.junctions(quantity, axis, element)[..] != plain[axis][element[axis]..][..2]
         };
@@ -38,11 +39,18 @@ impl Irregular {
             };
             elements.iter().all(repeats)
         };
-        let extruded = (0..3)
-            .filter(|_| grid.dimension == 3)
-            .filter(is_extruded)
-            .max_by_key(|&axis| mesh.counts()[axis]);
+        let extruded = (0..grid.dimension).filter(is_extruded).max_by_key(|&axis| mesh.counts()[axis]);
         elements.retain(|element| extruded.is_none_or(|axis| element[axis] == 0));
         Self { elements, extruded }
+    }
+
+    /// The nodes of an element in the cross-section, along each axis.
+    pub(crate) fn section(&self, grid: &Grid) -> Index {
+        self.extruded.map_or(grid.main.nodes, |axis| with(grid.main.nodes, axis, 1))
+    }
+
+    /// The nodes along the extruded axis; one if there is none.
+    pub(crate) fn length(&self, grid: &Grid) -> usize {
+        self.extruded.map_or(1, |axis| grid.coordinates[axis].len())
     }
 }

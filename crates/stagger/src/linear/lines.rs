@@ -27,14 +27,14 @@ const COLUMN: usize = 1024;
 /// The vectors that one message holds, if columns allow: enough to hide the latency.
 const MESSAGE: usize = 4096;
 
-/// Along x, on one tile.
-pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(&mut [Lanes], &mut [Lanes])) {
+/// Along x, on one tile. `work` also gets the first of the rows in its line.
+pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(usize, &mut [Lanes], &mut [Lanes])) {
     let (rows, length) = (grid.main.rows(), LANES * grid.main.blocks());
     with_scratch(3 * length, |scratch| {
         let (line, spare) = scratch.split_at_mut(length);
         for first in (0..rows).step_by(LANES) {
             pack(grid.simd, tile, rows, first, line);
-            work(line, spare);
+            work(first, line, spare);
             unpack(grid.simd, line, tile, rows, first, false);
         }
     });

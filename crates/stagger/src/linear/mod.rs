@@ -6,11 +6,15 @@
 //! | solids or mixed sides | that with a capacitance matrix, or as the preconditioner of CG or GMRES |
 //! | any, on request | CG or GMRES alone |
 
+pub(crate) mod banded;
+pub(crate) mod boxes;
 mod capacitance;
+mod compressed;
 mod irregular;
 pub(crate) mod krylov;
 mod lines;
 pub(crate) mod modes;
+mod surface;
 mod tensor;
 
 use crate::domain::Quantity;
@@ -18,12 +22,10 @@ use crate::error::Result;
 use crate::setup::method::{LinearSolver, Method};
 use crate::space::Space;
 use crate::space::field::{Field, Main, data_of};
+use boxes::{Builder, Direct};
 use capacitance::Capacitance;
-use irregular::Irregular;
 use krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
-use modes::Modes;
-use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};
-use std::sync::Arc;
+use stagger_kernels::{Lanes, MAX_DEGREE, TimeKernels, TimeMatrix};
 use tensor::Tensor;
 
 /// The operator `identity` · I + `laplacian` · L.
@@ -43,11 +45,23 @@ impl Equation {
         source: &mut Field<Main>,
         target: &mut Field<Main>,
     ) {
-        space.apply_laplacian(quantity, self.laplacian, source, target, |_, source, target| {
-            if self.identity != 0.0 {
-                space.grid.combine_tile(target, 1.0, [(self.identity, source)]);
-            }
-        });
+        space.fetch_for_laplacian(quantity, source);
+        target.update(|tile, target| self.on_tile(space, quantity, source, tile, target));
+    }
+
+    /// One tile of the result. The source must have been fetched.
+    fn on_tile(
+        self,
+        space: &Space,
+        quantity: Quantity,
+        source: &Field<Main>,
+        tile: usize,
+        target: &mut [Lanes],
+    ) {
+        space.laplacian_on_tile(quantity, self.laplacian, source, tile, target);
+        if self.identity != 0.0 {
+            space.grid.combine_tile(target, 1.0, [(self.identity, source.tile(tile))]);
+        }
     }
 }
 
@@ -78,43 +92,22 @@ pub(crate) struct Solvers {
 
 impl Solvers {
     pub(crate) fn new(space: &Space, method: &Method) -> Result<Self> {
-        let (grid, domain) = (&space.grid, &space.grid.domain);
-        let gives = |quantity: Quantity, face| {
-            domain.kind(face).is_some_and(|kind| quantity.is_given(kind, face.axis))
-        };
-        let mut known: Vec<(usize, [bool; 2], Arc<Modes>)> = Vec::new();
+        let (grid, domain, mut builder) = (&space.grid, &space.grid.domain, Builder::new(space));
         let mut build = |quantity: Quantity| -> Result<Elliptic> {
             if method.linear_solver == LinearSolver::Krylov {
                 return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
             }
-            // A side counts as given if any of it is, so the box is singular only if the truth is.
-            let side = |surface| {
-                domain
-                    .faces
-                    .iter()
-                    .any(|(&face, placement)| placement.surface == surface && gives(quantity, face))
-            };
-            let given: Vec<[bool; 2]> =
-                (0..grid.dimension).map(|axis| [side(2 * axis), side(2 * axis + 1)]).collect();
-            let mut modes = Vec::new();
-            for (axis, &ends) in given.iter().enumerate() {
-                let same = |(other, other_ends, _): &&(usize, _, _)| {
-                    domain.mesh.axes[*other] == domain.mesh.axes[axis] && *other_ends == ends
-                };
-                let shared = known.iter().find(same).map(|entry| Ok(entry.2.clone()));
-                modes
-                    .push(shared.unwrap_or_else(|| Modes::new(grid, axis, ends, space.sigma).map(Arc::new))?);
-                known.push((axis, ends, modes[axis].clone()));
-            }
-            let irregular = Irregular::find(grid, quantity, &given);
-            let plain = irregular.elements.is_empty();
-            let capacitance = if plain { None } else { Capacitance::new(grid, quantity, &irregular) };
-            Ok(Elliptic { quantity, tensor: Some(Tensor::new(grid, modes)), plain, capacitance })
+            let Direct { tensor, plain, capacitance } =
+                builder.build(quantity, may_band(method, quantity))?;
+            Ok(Elliptic { quantity, tensor: Some(tensor), plain, capacitance })
         };
         let (mut elliptic, mut of_component) = (vec![build(Quantity::Pressure)?], Vec::new());
         for quantity in (0..grid.dimension).map(Quantity::Velocity) {
             let alike = |other: &Elliptic| {
-                domain.faces.keys().all(|&face| gives(quantity, face) == gives(other.quantity, face))
+                domain
+                    .faces
+                    .keys()
+                    .all(|&face| domain.gives(quantity, face) == domain.gives(other.quantity, face))
             };
             let index = (1..elliptic.len()).find(|&index| alike(&elliptic[index])).unwrap_or(elliptic.len());
             if index == elliptic.len() {
@@ -174,7 +167,8 @@ impl Solvers {
         // Building takes a box solve per unknown. It pays once iterating has cost as much at this step size.
         let per_step =
             self.solves_per_step * 3.0 * (1.0 + equation.laplacian * space.diffusion.radius).sqrt();
-        let settled = index == 0 || (self.steps_held as f64 + 1.0) * per_step >= capacitance.unknowns as f64;
+        let settled =
+            index == 0 || (self.steps_held as f64 + 1.0) * per_step >= capacitance.surface.unknowns as f64;
         settled
             && capacitance.prepare(
                 space,
@@ -248,6 +242,14 @@ impl Solvers {
         let tolerance = Tolerance { relative: self.tolerance, absolute: 0.0 };
         self.iterations += gmres(&space.grid, &mut system, tolerance, fields, &mut self.slab_work)?;
         Ok(())
+    }
+}
+
+/// Elimination cannot drop the spurious modes of the paper's pressure, or couple the time nodes.
+pub(crate) fn may_band(method: &Method, quantity: Quantity) -> bool {
+    match quantity {
+        Quantity::Pressure => method.penalty() > 0.0,
+        Quantity::Velocity(_) => method.time_degree().is_none(),
     }
 }
 

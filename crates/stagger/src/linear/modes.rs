@@ -26,14 +26,14 @@ pub(crate) struct Modes {
 type Factor = Vec<Block>;
 
 impl Modes {
-    /// `given` says at which ends the value is given.
-    pub(crate) fn new(grid: &Grid, axis: usize, given: [bool; 2], sigma: f64) -> Result<Self> {
-        let (line, n) = (&grid.domain.mesh.axes[axis], grid.basis.count());
+    /// `line` is the grid's `axis`, whose ends may have been joined. `given` says at which ends the
+    /// value is given.
+    pub(crate) fn new(grid: &Grid, axis: usize, line: &Axis, given: [bool; 2], sigma: f64) -> Result<Self> {
+        let (n, uniform) = (grid.basis.count(), line.is_uniform());
         let length = n * line.elements();
-        let uniform = line.widths.iter().all(|&width| width == line.widths[0]);
         let (mut factors, groups) = if uniform && line.is_periodic() {
             fourier_basis(line.elements(), n)
-        } else if given[0] == given[1] && line.widths.iter().eq(line.widths.iter().rev()) {
+        } else if given[0] == given[1] && line.is_mirrored() {
             (
                 vec![fold(length)],
                 vec![(0..length.div_ceil(2)).collect(), (length.div_ceil(2)..length).collect()],
@@ -42,7 +42,7 @@ impl Modes {
             (Vec::new(), vec![(0..length).collect()])
         };
         let laplacian = LineOperator::new(grid, Term::Laplacian(sigma), &box_junctions(line, given));
-        let weights = &grid.weights[axis][..length];
+        let weights = &grid.weights[axis];
         let identity = [(0..length).map(|at| Block::from_fn(vec![at], vec![at], |_, _| 1.0)).collect()];
         let [enter, leave] = transforms(grid, if factors.is_empty() { &identity } else { &factors }, weights);
 

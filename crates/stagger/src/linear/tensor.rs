@@ -1,60 +1,97 @@
-//! The direct solver for a box: L is a Kronecker sum, so it is diagonal in the axes' eigenvectors.
+//! The direct solver for a box. L is a Kronecker sum, so the eigenvectors of all axes but one
+//! separate it into lines along that one.
 
 use super::Equation;
+use super::banded::LineSolver;
 use super::lines::{across, along_x};
 use super::modes::Modes;
-use crate::space::field::{Field, Main, data_of, values_mut, with_scratch};
+use crate::space::field::{Field, Main, data_of, with_scratch};
 use crate::space::grid::Grid;
-use stagger_kernels::{LANES, Lanes, MAX_DEGREE, TimeKernels};
+use stagger_kernels::{LANES, Lanes, MAX_DEGREE, TimeKernels, Transform};
 use std::sync::Arc;
 
+/// How the solver deals with one axis.
+pub(crate) enum Treatment {
+    Modes(Arc<Modes>),
+    /// At most one axis is treated so.
+    Banded(LineSolver),
+}
+
 pub(crate) struct Tensor {
-    pub(crate) modes: Vec<Arc<Modes>>,
-    /// The eigenvalues along x, as a row.
-    row: Vec<Lanes>,
+    axes: Vec<Treatment>,
     buffer: Vec<Lanes>,
 }
 
 impl Tensor {
-    pub(crate) fn new(grid: &Grid, modes: Vec<Arc<Modes>>) -> Self {
-        let mut row = vec![Lanes([1.0; LANES]); grid.main.blocks()];
-        values_mut(&mut row)[..grid.main.width()].copy_from_slice(&modes[0].eigenvalues);
-        Self { modes, row, buffer: Vec::new() }
+    pub(crate) fn new(axes: Vec<Treatment>) -> Self {
+        Self { axes, buffer: Vec::new() }
     }
 
-    /// Into the eigenvectors along the first `axes` axes.
-    fn forward(&mut self, grid: &Grid, axes: usize, field: &mut Field<Main>) {
-        field.update(|_, tile| along_x(grid, tile, |line, spare| self.modes[0].forward.apply(line, spare)));
-        for (axis, modes) in self.modes[..axes].iter().enumerate().skip(1) {
-            across(grid, axis, field, &mut self.buffer, &|_, line, spare| modes.forward.apply(line, spare));
-        }
+    /// Whether the constants are in the kernel of L.
+    pub(crate) fn is_singular(&self) -> bool {
+        self.axes.iter().all(|axis| match axis {
+            Treatment::Modes(modes) => modes.kernel_size() > 0,
+            Treatment::Banded(solver) => solver.singular,
+        })
     }
 
-    fn backward(&mut self, grid: &Grid, axes: usize, field: &mut Field<Main>) {
-        for (axis, modes) in self.modes[..axes].iter().enumerate().skip(1).rev() {
-            across(grid, axis, field, &mut self.buffer, &|_, line, spare| modes.backward.apply(line, spare));
+    /// Goes into the eigenvectors along each of `axes`, or back.
+    fn transform(
+        &mut self,
+        grid: &Grid,
+        axes: impl Iterator<Item = usize>,
+        way: fn(&Modes) -> &Transform,
+        field: &mut Field<Main>,
+    ) {
+        for axis in axes {
+            let Treatment::Modes(modes) = &self.axes[axis] else {
+                unreachable!("a banded axis has no modes")
+            };
+            let transform = way(modes);
+            if axis == 0 {
+                field.update(|_, tile| along_x(grid, tile, |_, line, spare| transform.apply(line, spare)));
+            } else {
+                across(grid, axis, field, &mut self.buffer, &|_, line, spare| transform.apply(line, spare));
+            }
         }
-        field.update(|_, tile| along_x(grid, tile, |line, spare| self.modes[0].backward.apply(line, spare)));
     }
 
     /// Solves `equation` in place, in the whole box. Modes in the kernel come out as zero.
     pub(crate) fn solve(&mut self, grid: &Grid, equation: Equation, field: &mut Field<Main>) {
-        let last = grid.dimension - 1;
-        self.forward(grid, last, field);
-        across(grid, last, field, &mut self.buffer, &|bundle, line, spare| {
-            let modes = &self.modes[last];
-            let middle = if last == 2 { self.modes[1].eigenvalues[bundle.node] } else { 0.0 };
-            let others = self.row[bundle.block]
-                .0
-                .map(|eigenvalue| equation.identity + equation.laplacian * (eigenvalue + middle));
-            modes.forward.apply(line, spare);
-            grid.simd.divide(line, &Lanes(others), equation.laplacian, &modes.eigenvalues);
-            modes.backward.apply(line, spare);
-        });
-        self.backward(grid, last, field);
+        let banded = self.axes.iter().position(|axis| matches!(axis, Treatment::Banded(_)));
+        let inner = banded.unwrap_or(grid.dimension - 1);
+        let outer = (0..grid.dimension).filter(|&axis| axis != inner);
+        self.transform(grid, outer.clone(), |modes| &modes.forward, field);
+        let axes = &self.axes;
+        let solve_lines =
+            |bundle: usize, others: Lanes, line: &mut [Lanes], spare: &mut [Lanes]| match &axes[inner] {
+                Treatment::Banded(solver) => solver.solve(grid, equation, bundle, others, line),
+                Treatment::Modes(modes) => {
+                    let shifts = Lanes(others.0.map(|other| equation.identity + equation.laplacian * other));
+                    modes.forward.apply(line, spare);
+                    grid.simd.divide(line, &shifts, equation.laplacian, &modes.eigenvalues);
+                    modes.backward.apply(line, spare);
+                }
+            };
+        if inner == 0 {
+            let rows = grid.main.rows();
+            field.update(|tile, data| {
+                along_x(grid, data, |first, line, spare| {
+                    let others =
+                        std::array::from_fn(|lane| of_row(axes, grid, tile, (first + lane).min(rows - 1)));
+                    solve_lines(tile * rows.div_ceil(LANES) + first / LANES, Lanes(others), line, spare);
+                })
+            });
+        } else {
+            across(grid, inner, field, &mut self.buffer, &|bundle, line, spare| {
+                let others = of_block(axes, bundle.block, eigenvalue(axes, 3 - inner, bundle.node));
+                solve_lines(bundle.block, others, line, spare);
+            });
+        }
+        self.transform(grid, outer.rev(), |modes| &modes.backward, field);
     }
 
-    /// Solves (I + `factor` A L) x = b in place, for one field per time node.
+    /// Solves (I + `factor` A L) x = b in place, for one field per time node. No axis may be banded.
     pub(crate) fn solve_slab(
         &mut self,
         grid: &Grid,
@@ -62,19 +99,48 @@ impl Tensor {
         factor: f64,
         fields: &mut [Field<Main>],
     ) {
-        fields.iter_mut().for_each(|field| self.forward(grid, grid.dimension, field));
+        fields
+            .iter_mut()
+            .for_each(|field| self.transform(grid, 0..grid.dimension, |modes| &modes.forward, field));
         grid.main.for_each_tile::<{ MAX_DEGREE + 1 }>(data_of(&mut *fields), &|tile, mut nodes| {
             with_scratch(grid.main.tile_length(), |eigenvalues| {
                 for row in 0..grid.main.rows() {
-                    let along = self.modes[1..].iter().zip(grid.main.row_position(tile, row));
-                    let others: f64 = along.map(|(modes, at)| modes.eigenvalues[at]).sum();
-                    for (block, along_x) in eigenvalues.chunks_mut(grid.main.rows()).zip(&self.row) {
-                        block[row] = Lanes(along_x.0.map(|eigenvalue| eigenvalue + others));
+                    let others = of_row(&self.axes, grid, tile, row);
+                    for (block, values) in eigenvalues.chunks_mut(grid.main.rows()).enumerate() {
+                        values[row] = of_block(&self.axes, block, others);
                     }
                 }
                 time.solve(factor, eigenvalues, &mut nodes);
             })
         });
-        fields.iter_mut().for_each(|field| self.backward(grid, grid.dimension, field));
+        fields.iter_mut().for_each(|field| {
+            self.transform(grid, (0..grid.dimension).rev(), |modes| &modes.backward, field)
+        });
     }
+}
+
+fn eigenvalues(axes: &[Treatment], axis: usize) -> &[f64] {
+    match axes.get(axis) {
+        Some(Treatment::Modes(modes)) => &modes.eigenvalues,
+        _ => &[0.0],
+    }
+}
+
+fn eigenvalue(axes: &[Treatment], axis: usize, mode: usize) -> f64 {
+    eigenvalues(axes, axis)[mode]
+}
+
+/// The eigenvalues along y and z of one row of a tile, added up.
+fn of_row(axes: &[Treatment], grid: &Grid, tile: usize, row: usize) -> f64 {
+    let [y, z] = grid.main.row_position(tile, row);
+    eigenvalue(axes, 1, y) + eigenvalue(axes, 2, z)
+}
+
+/// The eigenvalues along x of one block, plus `others`. The padding repeats the last.
+fn of_block(axes: &[Treatment], block: usize, others: f64) -> Lanes {
+    let along_x = &eigenvalues(axes, 0)[block * LANES..];
+    Lanes(match along_x.first_chunk() {
+        Some(whole) => whole.map(|eigenvalue| eigenvalue + others),
+        None => std::array::from_fn(|lane| along_x[lane.min(along_x.len() - 1)] + others),
+    })
 }

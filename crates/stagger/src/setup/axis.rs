@@ -115,6 +115,14 @@ impl Axis {
         Self { edges: vec![-0.5, 0.5], widths: vec![1.0], periodic: true }
     }
 
+    pub(crate) fn is_uniform(&self) -> bool {
+        self.widths.iter().all(|&width| width == self.widths[0])
+    }
+
+    pub(crate) fn is_mirrored(&self) -> bool {
+        self.widths.iter().eq(self.widths.iter().rev())
+    }
+
     pub(crate) fn length(&self) -> f64 {
         self.edges[self.elements()] - self.edges[0]
     }

@@ -109,7 +109,7 @@ impl Space {
 
     /// Fetches what any operator reads of a pressure from other ranks.
     pub(crate) fn fetch_potential(&self, potential: &mut Field<Main>) {
-        self.laplacian.iter().for_each(|operator| operator.fetch(&self.grid, potential));
+        self.fetch_for_laplacian(Quantity::Pressure, potential);
     }
 
     /// Subtracts `to_main` GΦ along `axis` from a tile. Φ must have been fetched.
@@ -185,27 +185,27 @@ impl Space {
         }
     }
 
-    /// Sets `target` to `factor` · L `source`, and hands each finished tile to `then`.
-    pub(crate) fn apply_laplacian(
+    /// Fetches what L reads from other ranks.
+    pub(crate) fn fetch_for_laplacian(&self, quantity: Quantity, source: &mut Field<Main>) {
+        self.laplacian(quantity).iter().for_each(|operator| operator.fetch(&self.grid, source));
+    }
+
+    /// Sets `target` to one tile of `factor` · L `source`, which must have been fetched.
+    pub(crate) fn laplacian_on_tile(
         &self,
         quantity: Quantity,
         factor: f64,
-        source: &mut Field<Main>,
-        target: &mut Field<Main>,
-        then: impl Fn(usize, &[Lanes], &mut [Lanes]) + Sync,
+        source: &Field<Main>,
+        tile: usize,
+        target: &mut [Lanes],
     ) {
-        let operators = self.laplacian(quantity);
-        operators.iter().for_each(|operator| operator.fetch(&self.grid, source));
-        target.update(|tile, target| {
-            for (axis, operator) in operators.iter().enumerate() {
-                operator.on_tile(
-                    source,
-                    tile,
-                    target,
-                    if axis == 0 { Store::Set(factor) } else { Store::Add(factor) },
-                );
-            }
-            then(tile, source.tile(tile), target);
-        });
+        for (axis, operator) in self.laplacian(quantity).iter().enumerate() {
+            operator.on_tile(
+                source,
+                tile,
+                target,
+                if axis == 0 { Store::Set(factor) } else { Store::Add(factor) },
+            );
+        }
     }
 }

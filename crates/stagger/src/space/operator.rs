@@ -55,6 +55,11 @@ impl Rows {
         })
     }
 
+    /// The row of each element of a line. `junctions` has an entry for each face, the last one included.
+    pub(crate) fn along(&mut self, grid: &Grid, term: Term, junctions: &[Junction]) -> Vec<u32> {
+        junctions.windows(2).map(|pair| self.id(grid, term, [pair[0], pair[1]])).collect()
+    }
+
     fn compile(&self, grid: &Grid) -> Box<dyn Stencils> {
         grid.kernels.stencils(grid.simd, &self.blocks)
     }
@@ -170,7 +175,7 @@ impl LineOperator {
     /// `junctions` has an entry for each face, the last one included.
     pub(crate) fn new(grid: &Grid, term: Term, junctions: &[Junction]) -> Self {
         let mut rows = Rows::default();
-        let ids = junctions.windows(2).map(|pair| rows.id(grid, term, [pair[0], pair[1]])).collect();
+        let ids = rows.along(grid, term, junctions);
         Self { stencils: rows.compile(grid), ids }
     }
 

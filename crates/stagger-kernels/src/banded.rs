@@ -1,0 +1,236 @@
+//! The direct solver along one line: block elimination of μ + L, with a shift μ for each lane.
+//!
+//! In the symmetric form μM + H, each cell has the Schur complement S = A + μM − B S′⁻¹ Bᵀ, where A
+//! is its own block, B couples it to the cell before, and S′ belongs to that one.
+
+use crate::product::{ODD, REST, Sums, unrolled};
+use crate::simd::{LANES, Lanes, Simd, Vector, dispatch};
+use crate::stencil::Blocks;
+use nalgebra::{SMatrix, SVector};
+
+/// A line of cells whose ends are not joined.
+pub struct BandedLine<'a> {
+    /// The distinct block rows of L, and each cell's.
+    pub rows: &'a [Blocks],
+    /// The index in `rows` for each cell.
+    pub ids: &'a [u32],
+    /// The diagonal of M.
+    pub masses: &'a [f64],
+    /// Whether the constants are in the kernel of L.
+    pub singular: bool,
+}
+
+/// The inverse Schur complements for one vector of shifts.
+#[derive(Default)]
+pub struct Elimination {
+    shifts: Option<Lanes>,
+    /// Column by column. Along a uniform stretch they converge, and its cells then share one.
+    inverses: Vec<Lanes>,
+    of_cell: Vec<u32>,
+}
+
+/// Solves along a line.
+pub trait Banded: Send + Sync {
+    /// Solves (`shifts` + L) v = `scale` · b in place. `elimination` is reused if its shifts are
+    /// these. In a singular lane b must have a mean of zero, and v comes out with any mean.
+    fn solve(&self, shifts: &Lanes, scale: f64, elimination: &mut Elimination, line: &mut [Lanes]);
+}
+
+type Square<const P: usize> = [[Lanes; P]; P];
+
+struct Row<const P: usize> {
+    own: SMatrix<f64, P, P>,
+    /// −B.
+    before: SMatrix<f64, P, P>,
+    mass: SVector<f64, P>,
+}
+
+pub(crate) struct Tridiagonal<const P: usize> {
+    simd: Simd,
+    rows: Vec<Row<P>>,
+    ids: Vec<u32>,
+    singular: bool,
+}
+
+impl<const P: usize> Tridiagonal<P> {
+    pub(crate) fn new(simd: Simd, line: &BandedLine) -> Self {
+        let mut rows: Vec<_> = line.rows.iter().map(|_| None).collect();
+        for (&id, mass) in line.ids.iter().zip(line.masses.chunks(P)) {
+            let block = |tap: usize, sign: f64| {
+                SMatrix::from_fn(|i, j| sign * mass[i] * line.rows[id as usize][tap][i + P * j])
+            };
+            rows[id as usize].get_or_insert_with(|| Row {
+                own: block(1, 1.0),
+                before: block(0, -1.0),
+                mass: SVector::from_fn(|i, _| mass[i]),
+            });
+        }
+        let rows: Vec<_> = rows.into_iter().flatten().collect();
+        assert!(rows.len() == line.rows.len());
+        Self { simd, rows, ids: line.ids.to_vec(), singular: line.singular }
+    }
+
+    #[inline(always)]
+    fn eliminate<V: Vector>(&self, shifts: &Lanes, elimination: &mut Elimination) {
+        let Elimination { inverses, of_cell, .. } = elimination;
+        inverses.clear();
+        of_cell.clear();
+        let [mut schur, mut inverse] = [[[Lanes::ZERO; P]; P]; 2];
+        let mut converged = false;
+        for (cell, &id) in self.ids.iter().enumerate() {
+            let repeats = cell > 0 && self.ids[cell - 1] == id;
+            if !(converged && repeats) {
+                let Row { own, before, mass } = &self.rows[id as usize];
+                converged = repeats;
+                for k in 0..P {
+                    let old = schur[k][k];
+                    let mut coupled = [Lanes::ZERO; P];
+                    product::<V, P>(
+                        &mut coupled,
+                        #[inline(always)]
+                        |i, j| V::load(&inverse[j][i]),
+                        #[inline(always)]
+                        |j| V::splat(-before.data.0[j][k]),
+                    );
+                    schur[k] = own.data.0[k].map(|entry| Lanes([entry; LANES]));
+                    schur[k][k] =
+                        V::load(shifts).mul_add(V::splat(mass.data.0[0][k]), V::load(&schur[k][k])).lanes();
+                    product::<V, P>(
+                        &mut schur[k],
+                        #[inline(always)]
+                        |i, j| V::splat(before.data.0[j][i]),
+                        #[inline(always)]
+                        |j| V::load(&coupled[j]),
+                    );
+                    // The complements change monotonically, so their diagonals tell.
+                    converged &= schur[k][k]
+                        .0
+                        .iter()
+                        .zip(old.0)
+                        .all(|(new, old)| (new - old).abs() <= 16.0 * f64::EPSILON * new);
+                }
+                inverse = schur;
+                if self.singular && cell + 1 == self.ids.len() {
+                    // Any extra weight on one node pins the constant, and leaves the other equations alone.
+                    let weight = own.data.0[P - 1][P - 1] + mass.data.0[0][P - 1].recip();
+                    (0..LANES)
+                        .filter(|&lane| shifts.0[lane] == 0.0)
+                        .for_each(|lane| inverse[P - 1][P - 1].0[lane] += weight);
+                }
+                invert::<V, P>(&mut inverse);
+                inverses.extend_from_slice(inverse.as_flattened());
+            }
+            of_cell.push((inverses.len() / (P * P) - 1) as u32);
+        }
+        elimination.shifts = Some(*shifts);
+    }
+
+    #[inline(always)]
+    fn substitute<V: Vector>(&self, scale: f64, elimination: &Elimination, cells: &mut [[Lanes; P]]) {
+        let inverses: &[Square<P>] = elimination.inverses.as_chunks::<P>().0.as_chunks::<P>().0;
+        let inverse = |cell: usize| &inverses[elimination.of_cell[cell] as usize];
+        let row = |cell: usize| &self.rows[self.ids[cell] as usize];
+        for cell in 0..cells.len() {
+            let (Row { before, mass, .. }, inverse, mut source) = (row(cell), inverse(cell), cells[cell]);
+            for i in 0..P {
+                source[i] = V::splat(scale * mass.data.0[0][i]).mul(V::load(&source[i])).lanes();
+            }
+            if let Some(previous) = cell.checked_sub(1).map(|cell| &cells[cell]) {
+                product::<V, P>(
+                    &mut source,
+                    #[inline(always)]
+                    |i, j| V::splat(before.data.0[j][i]),
+                    #[inline(always)]
+                    |j| V::load(&previous[j]),
+                );
+            }
+            cells[cell] = [Lanes::ZERO; P];
+            product::<V, P>(
+                &mut cells[cell],
+                #[inline(always)]
+                |i, j| V::load(&inverse[j][i]),
+                #[inline(always)]
+                |j| V::load(&source[j]),
+            );
+        }
+        for cell in (1..cells.len()).rev() {
+            let (before, inverse, next, mut source) =
+                (&row(cell).before, inverse(cell - 1), &cells[cell], [Lanes::ZERO; P]);
+            product::<V, P>(
+                &mut source,
+                #[inline(always)]
+                |i, j| V::splat(before.data.0[i][j]),
+                #[inline(always)]
+                |j| V::load(&next[j]),
+            );
+            product::<V, P>(
+                &mut cells[cell - 1],
+                #[inline(always)]
+                |i, j| V::load(&inverse[j][i]),
+                #[inline(always)]
+                |j| V::load(&source[j]),
+            );
+        }
+    }
+}
+
+impl<const P: usize> Banded for Tridiagonal<P> {
+    fn solve(&self, shifts: &Lanes, scale: f64, elimination: &mut Elimination, line: &mut [Lanes]) {
+        if elimination.shifts != Some(*shifts) {
+            dispatch!(self.simd, V => self.eliminate::<V>(shifts, elimination));
+        }
+        dispatch!(self.simd, V => self.substitute::<V>(scale, elimination, &mut line.as_chunks_mut::<P>().0[..self.ids.len()]));
+    }
+}
+
+/// `target[i]` += Σ `entry(i, j)` · `value(j)`.
+#[inline(always)]
+fn product<V: Vector, const P: usize>(
+    target: &mut [Lanes; P],
+    entry: impl Fn(usize, usize) -> V,
+    value: impl Fn(usize) -> V,
+) {
+    macro_rules! part {
+        ($part:ident) => {
+            let mut sums = Sums::<V, P, $part>([V::zero(); P]);
+            unrolled::<P, $part>(
+                #[inline(always)]
+                |i| sums.0[i] = V::load(&target[i]),
+            );
+            for j in 0..P {
+                let value = value(j);
+                unrolled::<P, $part>(
+                    #[inline(always)]
+                    |i| sums.0[i] = entry(i, j).mul_add(value, sums.0[i]).settled(),
+                );
+            }
+            unrolled::<P, $part>(
+                #[inline(always)]
+                |i| target[i] = sums.0[i].lanes(),
+            );
+        };
+    }
+    // Two passes keep the sums in registers.
+    part!(ODD);
+    part!(REST);
+}
+
+/// Gauss-Jordan elimination in place. A positive definite matrix needs no pivoting.
+#[inline(always)]
+fn invert<V: Vector, const P: usize>(matrix: &mut Square<P>) {
+    for k in 0..P {
+        let reciprocal = V::splat(1.0).div(V::load(&matrix[k][k]));
+        matrix[k][k] = Lanes([1.0; LANES]);
+        let mut pivot = [V::zero(); P];
+        for i in 0..P {
+            pivot[i] = V::load(&matrix[k][i]).mul(reciprocal);
+            matrix[k][i] = pivot[i].lanes();
+        }
+        for j in (0..P).filter(|&j| j != k) {
+            let factor = V::zero().sub(V::load(&std::mem::take(&mut matrix[j][k])));
+            for i in 0..P {
+                matrix[j][i] = factor.mul_add(pivot[i], V::load(&matrix[j][i])).lanes();
+            }
+        }
+    }
+}
