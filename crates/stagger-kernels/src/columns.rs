@@ -1,7 +1,7 @@
 //! Splits a field into disjoint bundles of whole lines along y or z, for threads to work on in place.
 
 use crate::simd::{Lanes, Simd};
-use crate::tile::Upcoming;
+use crate::tile::{Lookahead, Upcoming};
 use rayon::prelude::*;
 use std::marker::PhantomData;
 
@@ -80,9 +80,24 @@ impl<'a> Columns<'a> {
 }
 
 impl Column<'_> {
+    /// The next column's share for one `line` of this one.
+    pub fn lookahead(&self, line: usize) -> Lookahead {
+        let Columns { data, shape, .. } = *self.columns;
+        let ([_, cells, middles, blocks], [nodes, sheets]) = (shape.extents, shape.nodes);
+        let ([outer, middle], next) = shape.position(self.index + 1);
+        let start =
+            ((outer * cells * middles + middle) * blocks + next.start) * nodes * sheets + line * nodes;
+        Lookahead {
+            next: Upcoming::at(data.wrapping_add(start)),
+            length: nodes,
+            stride: middles * blocks * nodes * sheets,
+            count: cells,
+        }
+    }
+
     /// Copies the column into `lines`, one vector of lines after another, block by block.
     pub fn gather(&mut self, lines: &mut [Lanes]) {
-        self.pair_with::<true>(
+        self.pair_with(
             lines,
             #[inline(always)]
             |own, other| *other = *own,
@@ -91,7 +106,7 @@ impl Column<'_> {
 
     /// The inverse of [`Self::gather`].
     pub fn scatter(&mut self, lines: &mut [Lanes]) {
-        self.pair_with::<false>(
+        self.pair_with(
             lines,
             #[inline(always)]
             |own, other| *own = *other,
@@ -99,11 +114,7 @@ impl Column<'_> {
     }
 
     #[inline(always)]
-    fn pair_with<const PREFETCH: bool>(
-        &mut self,
-        lines: &mut [Lanes],
-        copy: impl Fn(&mut Lanes, &mut Lanes),
-    ) {
+    fn pair_with(&mut self, lines: &mut [Lanes], copy: impl Fn(&mut Lanes, &mut Lanes)) {
         let Columns { simd, data, shape, .. } = *self.columns;
         let ([_, cells, middles, blocks], [nodes, sheets]) = (shape.extents, shape.nodes);
         let ([outer, middle], own_blocks) = shape.position(self.index);
@@ -118,14 +129,10 @@ impl Column<'_> {
                         // SAFETY: every index is below its extent, so the slice is inside the field.
                         // Other columns differ in `outer`, `middle` or their blocks.
                         let own = unsafe { std::slice::from_raw_parts_mut(data.add(start), block) };
-                        let next = [Upcoming::new(own, middles * blocks * block)];
                         for sheet in 0..sheets {
                             let line =
                                 &mut lines[(index * sheets + sheet) * length + cell * nodes..][..nodes];
                             for (node, other) in line.iter_mut().enumerate() {
-                                if PREFETCH {
-                                    Upcoming::load::<1>(&next, sheet * nodes + node);
-                                }
                                 // SAFETY: `sheet` and `node` are below their counts, whose product is the block.
                                 copy(
                                     unsafe {

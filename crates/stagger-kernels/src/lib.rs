@@ -37,7 +37,7 @@ pub use instances::{MAX_DEGREE, SpaceKernels, space_kernels, time_kernels};
 pub use memory::zeroed;
 pub use simd::{LANES, Lanes, Simd};
 pub use stencil::{Blocks, Stencils};
-pub use tile::{Span, Store, Upcoming, pack, unpack};
+pub use tile::{Lookahead, Span, Store, Upcoming, pack, unpack};
 pub use time::{TimeKernels, TimeMatrices, TimeMatrix};
 pub use transform::{Block, Transform};
 pub use transport::{Transport, TransportCell};

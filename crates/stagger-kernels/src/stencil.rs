@@ -8,8 +8,8 @@ use nalgebra::SMatrix;
 /// A block row: the column-major blocks that act on the cell before, the cell itself and the next.
 pub type Blocks = [Vec<f64>; 3];
 
-/// A compiled set of block rows, which the methods name by their index. They load two upcoming
-/// streams, or none.
+/// A compiled set of block rows, which the methods name by their index. They load two or three
+/// upcoming streams, or none.
 pub trait Stencils: Send + Sync {
     /// Applies row `ids[i]` to give cell `i` of `target`. The cells of `source` wrap around.
     fn along(&self, ids: &[u32], source: &[Lanes], target: &mut [Lanes], store: Store, upcoming: &[Upcoming]);
@@ -214,10 +214,11 @@ impl<const P: usize> Stencil<P> {
                 dispatch!(simd, V => {
                     // Local copies stay in registers.
                     let (row, [a, b, c], target, add) = ($row, $sources, target, add);
-                    let (weights, upcoming) = (&run.weights, run.upcoming.first_chunk::<2>().copied());
+                    let (weights, (pair, third)) = (&run.weights, (run.upcoming.first_chunk::<2>().copied(), run.upcoming.get(2).copied()));
                     run.walk::<P, S>(#[inline(always)] |at, position| {
-                        if let Some(upcoming) = upcoming {
-                            Upcoming::load::<P>(&upcoming, position);
+                        if let Some(pair) = pair {
+                            Upcoming::load::<P>(&pair, position);
+                            Upcoming::load::<P>(third.as_slice(), position);
                         }
                         // SAFETY: the caller's promise.
                         unsafe { row.apply::<V, S>([a.at(at), b.at(at), c.at(at)], target.at(at), weights, add) }

@@ -35,7 +35,12 @@ impl Upcoming {
     /// The memory from vector `offset` of `data` on. It may lie beyond the end.
     #[inline]
     pub fn new(data: &[Lanes], offset: usize) -> Self {
-        Self(data.as_ptr().wrapping_add(offset).addr())
+        Self::at(data.as_ptr().wrapping_add(offset))
+    }
+
+    #[inline]
+    pub(crate) fn at(address: *const Lanes) -> Self {
+        Self(address.addr())
     }
 
     /// Starts to load `COUNT` vectors of each stream.
@@ -46,6 +51,30 @@ impl Upcoming {
             for vector in 0..COUNT {
                 prefetch(first.wrapping_add(vector));
             }
+        }
+    }
+}
+
+/// Evenly spaced pieces of memory that a transform loads, one after each piece of its own work.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lookahead {
+    /// The next piece.
+    pub next: Upcoming,
+    /// The vectors in a piece.
+    pub length: usize,
+    /// The vectors from one piece to the next.
+    pub stride: usize,
+    /// The pieces left.
+    pub count: usize,
+}
+
+impl Lookahead {
+    #[inline(always)]
+    pub(crate) fn advance(&mut self) {
+        if self.count > 0 {
+            (0..self.length).for_each(|vector| Upcoming::load::<1>(&[self.next], vector));
+            (self.next.0, self.count) =
+                (self.next.0.wrapping_add(self.stride * size_of::<Lanes>()), self.count - 1);
         }
     }
 }

@@ -5,6 +5,7 @@
 
 use crate::product::{ALL, Sums, unrolled};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
+use crate::tile::Lookahead;
 use std::collections::BTreeMap;
 
 /// A dense block of a factor.
@@ -24,6 +25,11 @@ impl Block {
         let width = columns.len();
         let entries = (0..rows.len() * width).map(|k| entry(k / width, k % width)).collect();
         Self { rows, columns, entries }
+    }
+
+    /// The factor that changes nothing.
+    pub fn identity(length: usize) -> Vec<Self> {
+        (0..length).map(|at| Self::from_fn(vec![at], vec![at], |_, _| 1.0)).collect()
     }
 
     /// Its transpose.
@@ -50,8 +56,9 @@ enum Kind {
 /// All pieces of one kind in a factor, laid out in the order of use.
 #[derive(Default)]
 struct Batch {
-    /// Each piece's columns, then its rows, in bytes.
-    offsets: Vec<u32>,
+    /// Where the pieces read and write, in bytes. A strip has only its first column here.
+    columns: Vec<u32>,
+    rows: Vec<u32>,
     entries: Vec<f64>,
 }
 
@@ -80,10 +87,16 @@ fn compile(blocks: &[Block], reads: &[usize], writes: &[usize]) -> Factor {
     let mut batches = BTreeMap::<Kind, Batch>::new();
     let mut push = |kind, columns: &[usize], rows: &[usize], entries: Vec<f64>| {
         let batch = batches.entry(kind).or_default();
-        for place in columns.iter().map(|&at| reads[at]).chain(rows.iter().map(|&at| writes[at])) {
+        let offset = |place: usize| {
             assert!(place < reads.len().min(u32::MAX as usize / size_of::<Lanes>()));
-            batch.offsets.push((place * size_of::<Lanes>()) as u32);
-        }
+            (place * size_of::<Lanes>()) as u32
+        };
+        let is_strip = matches!(kind, Kind::Strip { .. });
+        assert!(!is_strip || columns.windows(2).all(|pair| reads[pair[1]] == reads[pair[0]] + 1));
+        batch.columns.extend(
+            columns.iter().take(if is_strip { 1 } else { columns.len() }).map(|&at| offset(reads[at])),
+        );
+        batch.rows.extend(rows.iter().map(|&at| offset(writes[at])));
         batch.entries.extend(entries);
     };
     for block in blocks {
@@ -110,8 +123,16 @@ pub struct Transform {
 }
 
 impl Transform {
-    /// The map that applies `factors` in order. Each must write every position below `length`.
+    /// The map that applies `factors` in order. In each, the blocks must read every position below
+    /// `length` once, and write it once.
     pub fn new(simd: Simd, length: usize, factors: &[Vec<Block>]) -> Self {
+        // Dense blocks read their columns in one piece, so scattered ones are first collected.
+        let is_ready = |block: &Block| {
+            butterfly(block).is_some() || block.columns.windows(2).all(|pair| pair[1] == pair[0] + 1)
+        };
+        let copy = (factors.len() == 1 || !factors.iter().take(1).flatten().all(is_ready))
+            .then(|| Block::identity(length));
+        let factors: Vec<&Vec<Block>> = copy.iter().chain(factors).collect();
         // Between two factors, values lie in the order in which the second reads them. At their own
         // positions, a block's would be a power of two apart and compete for one set of the cache.
         let order = |factor: usize| {
@@ -120,6 +141,7 @@ impl Transform {
                 .get(factor)
                 .filter(|_| factor > 0)
                 .into_iter()
+                .copied()
                 .flatten()
                 .flat_map(|block| &block.columns);
             for position in read.copied().chain(0..length) {
@@ -136,37 +158,39 @@ impl Transform {
 
     /// Transforms the start of `line` in place. `spare` must hold twice the length.
     pub fn apply(&self, line: &mut [Lanes], spare: &mut [Lanes]) {
-        let line = &mut line[..self.length];
-        let (mut source, mut target) = spare[..2 * self.length].split_at_mut(self.length);
-        let Some((last, earlier)) = self.factors.split_last() else { return };
-        match earlier.first() {
-            Some(first) => self.multiply(first, line, source),
-            None => source.copy_from_slice(line),
-        }
-        for factor in earlier.iter().skip(1) {
-            self.multiply(factor, source, target);
-            std::mem::swap(&mut source, &mut target);
-        }
-        self.multiply(last, source, line);
+        self.apply_loading(line, spare, &mut Lookahead::default());
     }
 
-    fn multiply(&self, factor: &Factor, source: &[Lanes], target: &mut [Lanes]) {
+    /// [`Self::apply`], which meanwhile loads some or all of `lookahead`.
+    pub fn apply_loading(&self, line: &mut [Lanes], spare: &mut [Lanes], lookahead: &mut Lookahead) {
+        let line = &mut line[..self.length];
+        let (mut source, mut target) = spare[..2 * self.length].split_at_mut(self.length);
+        let [first, middle @ .., last] = &self.factors[..] else { return };
+        self.multiply(first, line, source, lookahead);
+        for factor in middle {
+            self.multiply(factor, source, target, lookahead);
+            std::mem::swap(&mut source, &mut target);
+        }
+        self.multiply(last, source, line, lookahead);
+    }
+
+    fn multiply(&self, factor: &Factor, source: &[Lanes], target: &mut [Lanes], lookahead: &mut Lookahead) {
         assert!(source.len() == self.length && target.len() == self.length);
         let lines = Lines { source, target: target.as_mut_ptr() };
         for (kind, batch) in factor {
             macro_rules! run {
-                ($multiply:ident::<$($parameter:tt),*>($($argument:expr)?)) => {
+                ($multiply:ident::<$($parameter:tt),*>($($argument:expr),*)) => {
                     // SAFETY: `compile` checked every offset against the length of both lines.
-                    dispatch!(self.simd, V => unsafe { lines.$multiply::<V, $($parameter),*>(batch, $($argument)?) })
+                    dispatch!(self.simd, V => unsafe { lines.$multiply::<V, $($parameter),*>(batch, $($argument),*) })
                 };
             }
             match *kind {
-                Kind::Strip { rows: 1, columns } => run!(strips::<1>(columns)),
-                Kind::Strip { rows: 2, columns } => run!(strips::<2>(columns)),
-                Kind::Strip { rows: 3, columns } => run!(strips::<3>(columns)),
-                Kind::Strip { rows: 4, columns } => run!(strips::<4>(columns)),
-                Kind::Strip { rows: 5, columns } => run!(strips::<5>(columns)),
-                Kind::Strip { columns, .. } => run!(strips::<STRIP>(columns)),
+                Kind::Strip { rows: 1, columns } => run!(strips::<1>(columns, lookahead)),
+                Kind::Strip { rows: 2, columns } => run!(strips::<2>(columns, lookahead)),
+                Kind::Strip { rows: 3, columns } => run!(strips::<3>(columns, lookahead)),
+                Kind::Strip { rows: 4, columns } => run!(strips::<4>(columns, lookahead)),
+                Kind::Strip { rows: 5, columns } => run!(strips::<5>(columns, lookahead)),
+                Kind::Strip { columns, .. } => run!(strips::<STRIP>(columns, lookahead)),
                 Kind::Butterfly { size: 2, scales_rows } => run!(butterflies::<2>(scales_rows)),
                 Kind::Butterfly { size: 4, scales_rows } => run!(butterflies::<4>(scales_rows)),
                 Kind::Butterfly { scales_rows, .. } => run!(butterflies::<8>(scales_rows)),
@@ -202,15 +226,31 @@ impl Lines<'_> {
     /// # Safety
     /// See [`Lines`].
     #[inline(always)]
-    unsafe fn strips<V: Vector, const ROWS: usize>(self, batch: &Batch, width: usize) {
-        let entries = batch.entries.as_chunks::<ROWS>().0.chunks_exact(width);
-        for (offsets, entries) in batch.offsets.chunks_exact(width + ROWS).zip(entries) {
-            let (columns, rows) = offsets.split_at(width);
-            // SAFETY: the caller's promise.
+    unsafe fn strips<V: Vector, const ROWS: usize>(
+        self,
+        batch: &Batch,
+        width: usize,
+        lookahead: &mut Lookahead,
+    ) {
+        let (entries, mut ahead) = (batch.entries.as_chunks::<ROWS>().0.chunks_exact(width), *lookahead);
+        for ((&first, rows), entries) in
+            batch.columns.iter().zip(batch.rows.as_chunks::<ROWS>().0).zip(entries)
+        {
+            ahead.advance();
+            // SAFETY: the caller's promise. A strip's columns follow each other.
             unsafe {
-                let mut sums = Sums::<V, ROWS, ALL>::new(&entries[0], self.get(columns[0]));
-                for j in 1..width {
-                    sums.add_column(&entries[j], self.get(columns[j]));
+                let values = std::slice::from_raw_parts(self.source.as_ptr().byte_add(first as usize), width);
+                let mut sums = Sums::<V, ROWS, ALL>::new(&entries[0], V::load(&values[0]));
+                let ((entries, last_entries), (values, last_values)) =
+                    (entries[1..].as_chunks::<3>(), values[1..].as_chunks::<3>());
+                for (entries, values) in entries.iter().zip(values) {
+                    unrolled::<3, ALL>(
+                        #[inline(always)]
+                        |j| sums.add_column(&entries[j], V::load(&values[j])),
+                    );
+                }
+                for (entries, value) in last_entries.iter().zip(last_values) {
+                    sums.add_column(entries, V::load(value));
                 }
                 unrolled::<ROWS, ALL>(
                     #[inline(always)]
@@ -218,14 +258,15 @@ impl Lines<'_> {
                 );
             }
         }
+        *lookahead = ahead;
     }
 
     /// # Safety
     /// See [`Lines`].
     #[inline(always)]
     unsafe fn butterflies<V: Vector, const SIZE: usize>(self, batch: &Batch, scales_rows: bool) {
-        let offsets = batch.offsets.as_chunks::<SIZE>().0.as_chunks::<2>().0;
-        for ([columns, rows], scales) in offsets.iter().zip(batch.entries.as_chunks::<SIZE>().0) {
+        let offsets = batch.columns.as_chunks::<SIZE>().0.iter().zip(batch.rows.as_chunks::<SIZE>().0);
+        for ((columns, rows), scales) in offsets.zip(batch.entries.as_chunks::<SIZE>().0) {
             let mut values = [V::zero(); SIZE];
             // SAFETY: the caller's promise.
             unsafe {

@@ -117,6 +117,19 @@ impl Vector for Avx512 {
     }
 
     #[inline(always)]
+    fn settled(self) -> Self {
+        #[inline]
+        #[target_feature(enable = "avx512f")]
+        fn settle(mut value: __m512d) -> __m512d {
+            // SAFETY: the assembly is a comment.
+            unsafe { std::arch::asm!("/* {} */", inout(zmm_reg) value, options(nostack, preserves_flags)) };
+            value
+        }
+        // SAFETY: the processor has AVX-512 (see the module's comment).
+        Self(unsafe { settle(self.0) })
+    }
+
+    #[inline(always)]
     fn transpose(rows: [&Lanes; LANES], mut emit: impl FnMut(usize, Self)) {
         Avx2::transpose(
             rows,

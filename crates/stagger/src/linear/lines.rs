@@ -7,7 +7,7 @@ use crate::partition::share;
 use crate::space::field::{Field, Main, values, values_mut, with_scratch};
 use crate::space::grid::Grid;
 use rayon::prelude::*;
-use stagger_kernels::{ColumnShape, Columns, LANES, Lanes, pack, unpack};
+use stagger_kernels::{ColumnShape, Columns, LANES, Lanes, Lookahead, Transform, Upcoming, pack, unpack};
 
 /// Eight lines side by side along x.
 #[derive(Clone, Copy)]
@@ -18,8 +18,22 @@ pub(crate) struct Bundle {
     pub(crate) node: usize,
 }
 
-/// Gets the bundle, its line, and spare room of twice that length.
-pub(crate) type Work<'a> = dyn Fn(Bundle, &mut [Lanes], &mut [Lanes]) + Sync + 'a;
+/// Eight lines to work on in place.
+pub(crate) struct Line<'a> {
+    pub(crate) values: &'a mut [Lanes],
+    /// Room of twice their length.
+    spare: &'a mut [Lanes],
+    /// Lines that will be needed soon.
+    lookahead: Lookahead,
+}
+
+impl Line<'_> {
+    pub(crate) fn transform(&mut self, transform: &Transform) {
+        transform.apply_loading(self.values, self.spare, &mut self.lookahead);
+    }
+}
+
+pub(crate) type Work<'a> = dyn Fn(Bundle, Line) + Sync + 'a;
 
 /// The vectors that one column should hold: an eighth of a small L2 cache.
 const COLUMN: usize = 1024;
@@ -28,13 +42,20 @@ const COLUMN: usize = 1024;
 const MESSAGE: usize = 4096;
 
 /// Along x, on one tile. `work` also gets the first of the rows in its line.
-pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(usize, &mut [Lanes], &mut [Lanes])) {
+pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(usize, Line)) {
     let (rows, length) = (grid.main.rows(), LANES * grid.main.blocks());
     with_scratch(3 * length, |scratch| {
         let (line, spare) = scratch.split_at_mut(length);
         for first in (0..rows).step_by(LANES) {
             pack(grid.simd, tile, rows, first, line);
-            work(first, line, spare);
+            let next = Upcoming::new(tile, tile.len() + first * grid.main.blocks());
+            let lookahead = Lookahead {
+                next,
+                length: 4,
+                stride: 4,
+                count: if grid.main.threaded { length / 4 } else { 0 },
+            };
+            work(first, Line { values: line, spare, lookahead });
             unpack(grid.simd, line, tile, rows, first, false);
         }
     });
@@ -72,9 +93,10 @@ pub(crate) fn across(
             with_scratch((width + 2) * length, |scratch| {
                 let (spare, lines) = scratch.split_at_mut(2 * length);
                 column.gather(lines);
-                bundles(index)
-                    .zip(lines.chunks_mut(length))
-                    .for_each(|(bundle, line)| work(bundle, line, spare));
+                for (line, (bundle, values)) in bundles(index).zip(lines.chunks_mut(length)).enumerate() {
+                    let lookahead = if main.threaded { column.lookahead(line) } else { Lookahead::default() };
+                    work(bundle, Line { values, spare, lookahead });
+                }
                 column.scatter(lines);
             })
         });
@@ -127,7 +149,7 @@ pub(crate) fn across(
                     pieces.clone().for_each(|(nodes, at)| {
                         line[nodes.clone()].copy_from_slice(&lock()[at..][..nodes.len()])
                     });
-                    work(bundle, line, spare);
+                    work(bundle, Line { values: line, spare, lookahead: Lookahead::default() });
                     pieces.for_each(|(nodes, at)| lock()[at..][..nodes.len()].copy_from_slice(&line[nodes]));
                 });
             }

@@ -43,10 +43,10 @@ impl Modes {
         };
         let laplacian = LineOperator::new(grid, Term::Laplacian(sigma), &box_junctions(line, given));
         let weights = &grid.weights[axis];
-        let identity = [(0..length).map(|at| Block::from_fn(vec![at], vec![at], |_, _| 1.0)).collect()];
+        let identity = [Block::identity(length)];
         let [enter, leave] = transforms(grid, if factors.is_empty() { &identity } else { &factors }, weights);
 
-        let (mut eigenvalues, mut blocks) = (vec![0.0; length], Vec::new());
+        let (mut eigenvalues, mut blocks) = (Vec::new(), Vec::new());
         for group in groups.into_iter().filter(|group: &Vec<usize>| !group.is_empty()) {
             let block = restrict(&group, length, |line, spare| {
                 leave.apply(line, spare);
@@ -56,8 +56,9 @@ impl Modes {
             });
             let failure = Error::NotConverged { iteration: "the eigensolver", count: 0, residual: f64::NAN };
             let eigen = block.self_adjoint_eigen(Side::Lower).map_err(|_| failure)?;
-            group.iter().enumerate().for_each(|(i, &at)| eigenvalues[at] = eigen.S()[i]);
-            blocks.push(Block::from_fn(group.clone(), group, |i, j| eigen.U()[(j, i)]));
+            let modes = (eigenvalues.len()..eigenvalues.len() + group.len()).collect();
+            eigenvalues.extend((0..group.len()).map(|i| eigen.S()[i]));
+            blocks.push(Block::from_fn(modes, group, |i, j| eigen.U()[(j, i)]));
         }
         factors.push(blocks);
 
@@ -166,9 +167,6 @@ fn fourier(count: usize, row: usize, element: usize) -> f64 {
 /// L is block circulant and commutes with reflection. So for each wave number, the cosine of the
 /// even parts of the elements couples only to the sine of their odd parts, and vice versa.
 fn fourier_basis(count: usize, n: usize) -> (Vec<Factor>, Vec<Vec<usize>>) {
-    let identity = |length: usize| {
-        (0..length).map(|at| Block::from_fn(vec![at], vec![at], |_, _| 1.0)).collect::<Factor>()
-    };
     // One Cooley-Tukey split costs `radix` + 2 `count` / `radix` products a point. The symmetries
     // alone leave a half or a quarter of `count`.
     let cost = |radix: &usize| radix + 2 * count / radix + 4;
@@ -186,10 +184,16 @@ fn fourier_basis(count: usize, n: usize) -> (Vec<Factor>, Vec<Vec<usize>>) {
             let first: Factor = (0..count / radix)
                 .map(|start| Block::from_fn(strided(start), strided(start), |i, j| fourier(radix, i, j)))
                 .collect();
-            (vec![kronecker(&identity(count), &fold(n), n), kronecker(&first, &identity(n), n)], first)
+            (
+                vec![
+                    kronecker(&Block::identity(count), &fold(n), n),
+                    kronecker(&first, &Block::identity(n), n),
+                ],
+                first,
+            )
         }
     };
-    factors.push(kronecker(&remainder(count, &first), &identity(n), n));
+    factors.push(kronecker(&remainder(count, &first), &Block::identity(n), n));
     let group = |row: usize| {
         (0..n).map(|node| if node < n.div_ceil(2) { row } else { (count - row) % count } * n + node).collect()
     };

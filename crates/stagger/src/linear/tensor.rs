@@ -3,7 +3,7 @@
 
 use super::Equation;
 use super::banded::LineSolver;
-use super::lines::{across, along_x};
+use super::lines::{Line, across, along_x};
 use super::modes::Modes;
 use crate::space::field::{Field, Main, data_of, with_scratch};
 use crate::space::grid::Grid;
@@ -49,9 +49,9 @@ impl Tensor {
             };
             let transform = way(modes);
             if axis == 0 {
-                field.update(|_, tile| along_x(grid, tile, |_, line, spare| transform.apply(line, spare)));
+                field.update(|_, tile| along_x(grid, tile, |_, mut line| line.transform(transform)));
             } else {
-                across(grid, axis, field, &mut self.buffer, &|_, line, spare| transform.apply(line, spare));
+                across(grid, axis, field, &mut self.buffer, &|_, mut line| line.transform(transform));
             }
         }
     }
@@ -63,29 +63,28 @@ impl Tensor {
         let outer = (0..grid.dimension).filter(|&axis| axis != inner);
         self.transform(grid, outer.clone(), |modes| &modes.forward, field);
         let axes = &self.axes;
-        let solve_lines =
-            |bundle: usize, others: Lanes, line: &mut [Lanes], spare: &mut [Lanes]| match &axes[inner] {
-                Treatment::Banded(solver) => solver.solve(grid, equation, bundle, others, line),
-                Treatment::Modes(modes) => {
-                    let shifts = Lanes(others.0.map(|other| equation.identity + equation.laplacian * other));
-                    modes.forward.apply(line, spare);
-                    grid.simd.divide(line, &shifts, equation.laplacian, &modes.eigenvalues);
-                    modes.backward.apply(line, spare);
-                }
-            };
+        let solve_lines = |bundle: usize, others: Lanes, mut line: Line| match &axes[inner] {
+            Treatment::Banded(solver) => solver.solve(grid, equation, bundle, others, line.values),
+            Treatment::Modes(modes) => {
+                let shifts = Lanes(others.0.map(|other| equation.identity + equation.laplacian * other));
+                line.transform(&modes.forward);
+                grid.simd.divide(line.values, &shifts, equation.laplacian, &modes.eigenvalues);
+                line.transform(&modes.backward);
+            }
+        };
         if inner == 0 {
             let rows = grid.main.rows();
             field.update(|tile, data| {
-                along_x(grid, data, |first, line, spare| {
+                along_x(grid, data, |first, line| {
                     let others =
                         std::array::from_fn(|lane| of_row(axes, grid, tile, (first + lane).min(rows - 1)));
-                    solve_lines(tile * rows.div_ceil(LANES) + first / LANES, Lanes(others), line, spare);
+                    solve_lines(tile * rows.div_ceil(LANES) + first / LANES, Lanes(others), line);
                 })
             });
         } else {
-            across(grid, inner, field, &mut self.buffer, &|bundle, line, spare| {
+            across(grid, inner, field, &mut self.buffer, &|bundle, line| {
                 let others = of_block(axes, bundle.block, eigenvalue(axes, 3 - inner, bundle.node));
-                solve_lines(bundle.block, others, line, spare);
+                solve_lines(bundle.block, others, line);
             });
         }
         self.transform(grid, outer.rev(), |modes| &modes.backward, field);

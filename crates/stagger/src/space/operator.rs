@@ -69,6 +69,8 @@ impl Rows {
 pub(crate) struct Operator<From, To> {
     axis: usize,
     reach: [bool; 2],
+    /// Whether the operators of all axes add to one target, which is then in the cache.
+    shares_target: bool,
     simd: Simd,
     target: Shape,
     stencils: Box<dyn Stencils>,
@@ -93,6 +95,7 @@ impl<From: Sync, To> Operator<From, To> {
         Self {
             axis,
             reach: term.reach(),
+            shares_target: !matches!(term, Term::ToDual | Term::ToMain | Term::Gradient | Term::MainGradient),
             simd: grid.simd,
             target,
             stencils: rows.compile(grid),
@@ -125,15 +128,14 @@ impl<From: Sync, To> Operator<From, To> {
             store = Store::Add(store.factor());
         }
         let sources = source.around(self.axis, self.target.cell(tile, 0));
-        // Tiles are visited in order, so along y only the last one that a row reads is new. The
-        // first operator on a tile is the one along x, and it has read the target.
-        let newest = if self.reach[1] { 2 } else { 1 };
-        let streams = [
-            sources[newest],
-            if store.adds() { sources[newest - 1 - usize::from(self.reach == [true; 2])] } else { target },
-        ];
-        let upcoming = streams.map(|stream| Upcoming::new(stream, AHEAD));
-        let count = if self.target.threaded { 2 } else { 0 };
+        let [before, own, after] = sources;
+        // Tiles are visited in order, so a row's last one is new. Along z, the others have left the
+        // L2 cache as well.
+        let (oldest, newest) =
+            (if self.reach[0] { before } else { own }, if self.reach[1] { after } else { own });
+        let upcoming = [newest, if self.shares_target { own } else { target }, oldest]
+            .map(|stream| Upcoming::new(stream, AHEAD));
+        let count = if self.target.threaded { self.axis + 1 } else { 0 };
         for (x, id) in &self.plan.runs[tile] {
             let span = Span { axis: self.axis, x: self.target.padded(x), upcoming: &upcoming[..count] };
             self.stencils.across(*id, sources, target, &span, store);
