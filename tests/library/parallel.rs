@@ -142,30 +142,46 @@ fn any_number_of_ranks_gives_the_serial_flow() {
         .iter()
         .flat_map(|flow| methods(2).into_iter().chain([krylov.clone()]).map(move |method| (flow, method)))
     {
-        let rows = |ranks| {
-            let mut engine = flow.start(&method.clone().linear_tolerance(1e-13), ranks).unwrap();
-            (0..2).for_each(|_| engine.step_towards(100.0).unwrap());
-            let totals = vec![
-                engine.clock().time,
-                engine.kinetic_energy(),
-                engine.forces().iter().map(|force| force.viscous[0]).sum(),
-            ];
-            let rows = (0..engine.mesh().dimension)
-                .flat_map(|c| engine.rows(Array::Staggered(c)).map(move |(number, row)| ((c, number), row)));
-            rows.chain([((3, 0), totals)]).collect::<BTreeMap<_, _>>()
-        };
-        let serial = rows(Arc::new(Serial));
-        for size in [2, 3, 4, 6] {
-            let shared: BTreeMap<_, _> = on_ranks(size, rows).into_iter().flatten().collect();
-            assert!(shared.keys().eq(serial.keys()));
-            let gap = serial
-                .values()
-                .flatten()
-                .zip(shared.values().flatten())
-                .map(|(a, b)| (a - b).abs())
-                .fold(0.0, f64::max);
-            assert!(gap < 1e-11, "{gap:e} on {size} ranks with {method:?}");
-        }
+        assert_ranks_agree(flow, &method, &[2, 3, 4, 6]);
+    }
+}
+
+#[test]
+fn ranks_share_a_box_whose_long_axis_is_joined() {
+    let [even, stretched] =
+        [1.0, 2.0].map(|ratio| Axis::stretched(0.0, 80.0, 80, ratio, Towards::Both).unwrap());
+    for axes in [[even.clone(), stretched.clone()], [stretched, even]] {
+        let flow = Flow::new(axes, 0.02)
+            .boundary(SIDES[..2].concat(), Boundary::wall())
+            .force(Vector::steady(|[x, y]| [y.sin(), x.cos()]));
+        assert_ranks_agree(&flow.into(), &Method::rk3(7).viscous(Viscous::Implicit).dt(1e-3), &[3]);
+    }
+}
+
+fn assert_ranks_agree(flow: &AnyFlow, method: &Method, sizes: &[usize]) {
+    let rows = |ranks| {
+        let mut engine = flow.start(&method.clone().linear_tolerance(1e-13), ranks).unwrap();
+        (0..2).for_each(|_| engine.step_towards(100.0).unwrap());
+        let totals = vec![
+            engine.clock().time,
+            engine.kinetic_energy(),
+            engine.forces().iter().map(|force| force.viscous[0]).sum(),
+        ];
+        let rows = (0..engine.mesh().dimension)
+            .flat_map(|c| engine.rows(Array::Staggered(c)).map(move |(number, row)| ((c, number), row)));
+        rows.chain([((3, 0), totals)]).collect::<BTreeMap<_, _>>()
+    };
+    let serial = rows(Arc::new(Serial));
+    for &size in sizes {
+        let shared: BTreeMap<_, _> = on_ranks(size, rows).into_iter().flatten().collect();
+        assert!(shared.keys().eq(serial.keys()));
+        let gap = serial
+            .values()
+            .flatten()
+            .zip(shared.values().flatten())
+            .map(|(a, b)| (a - b).abs())
+            .fold(0.0, f64::max);
+        assert!(gap < 1e-11, "{gap:e} on {size} ranks with {method:?}");
     }
 }
 

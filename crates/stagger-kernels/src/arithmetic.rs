@@ -1,4 +1,5 @@
-//! Arithmetic that does not depend on the degree. Written as plain loops, these get vectorised across the wrong index.
+//! Arithmetic that does not depend on the degree. As plain loops, most of it would be vectorised
+//! across the wrong index.
 
 use crate::product::{ALL, unrolled};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
@@ -17,9 +18,10 @@ impl Simd {
     /// `target` = `keep` · `target` + Σ factor · source. With `keep` zero the target is not read.
     pub fn combine<const K: usize>(self, target: &mut [Lanes], keep: f64, terms: [(f64, &[Lanes]); K]) {
         dispatch!(self, V => {
-            let terms = terms.map(#[inline(always)] |(factor, source)| (V::splat(factor), &source[..target.len()]));
+            let count = target.len();
+            let terms = terms.map(#[inline(always)] |(factor, source)| (V::splat(factor), &source[..count]));
             let keep = if keep == 0.0 { None } else { Some(V::splat(keep)) };
-            for at in 0..target.len() {
+            for at in 0..count {
                 let mut sum = if let Some(keep) = keep { keep.mul(V::load(&target[at])) } else { V::zero() };
                 for (factor, source) in terms {
                     sum = factor.mul_add(V::load(&source[at]), sum);
@@ -31,7 +33,8 @@ impl Simd {
 
     /// Multiplies a tile by `weights`.
     pub fn weigh(self, tile: &mut [Lanes], weights: Weights) {
-        dispatch!(self, V => for (block, along_x) in tile.chunks_exact_mut(weights.rows.len()).zip(weights.along_x) {
+        let blocks = tile.chunks_exact_mut(weights.rows.len());
+        dispatch!(self, V => for (block, along_x) in blocks.zip(weights.along_x) {
             let along_x = V::load(along_x);
             for (values, &row) in block.iter_mut().zip(weights.rows) {
                 *values = along_x.mul(V::splat(row)).mul(V::load(values)).lanes();
@@ -63,7 +66,7 @@ impl Simd {
             let mut sums = [V::zero(); 4];
             for (entries, values) in entries.iter().zip(groups) {
                 Upcoming::load::<4>(&[Upcoming::new(entries, 24)], 0);
-                unrolled::<4, ALL>(#[inline(always)] |k| sums[k] = V::load(&entries[k]).mul_add(V::splat(values[k]), sums[k]));
+                unrolled!(k in 4, ALL => sums[k] = V::load(&entries[k]).mul_add(V::splat(values[k]), sums[k]));
             }
             for (entry, &value) in last.iter().zip(rest) {
                 sums[0] = V::load(entry).mul_add(V::splat(value), sums[0]);
@@ -78,7 +81,10 @@ impl Simd {
             let (shift, factor) = (V::load(shifts), V::splat(factor));
             let in_kernel = Lanes(shifts.0.map(|shift| if shift == 0.0 { f64::INFINITY } else { shift }));
             for (values, &eigenvalue) in line.iter_mut().zip(eigenvalues) {
-                let divisor = if eigenvalue == 0.0 { V::load(&in_kernel) } else { factor.mul_add(V::splat(eigenvalue), shift) };
+                let divisor = match eigenvalue {
+                    0.0 => V::load(&in_kernel),
+                    _ => factor.mul_add(V::splat(eigenvalue), shift),
+                };
                 *values = V::load(values).div(divisor).lanes();
             }
         })
@@ -94,7 +100,8 @@ impl Simd {
                 for at in block * rows..(block + 1) * rows {
                     let (u, v) = (V::load(&u[at]).abs(), V::load(&v[at]).abs());
                     let w = if let Some(w) = w.get(at) { V::load(w).abs() } else { V::zero() };
-                    let rate = u.mul_add(V::load(along_x), v.mul_add(V::splat(across[0]), w.mul(V::splat(across[1]))));
+                    let sideways = v.mul_add(V::splat(across[0]), w.mul(V::splat(across[1])));
+                    let rate = u.mul_add(V::load(along_x), sideways);
                     let speed = u.add(v).add(w);
                     (rates, speeds, check) = (rates.max(rate), speeds.max(speed), check.add(speed));
                 }

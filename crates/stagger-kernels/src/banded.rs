@@ -3,7 +3,7 @@
 //! In the symmetric form μM + H, each cell has the Schur complement S = A + μM − B S′⁻¹ Bᵀ, where A
 //! is its own block, B couples it to the cell before, and S′ belongs to that one.
 
-use crate::product::{ODD, REST, Sums, unrolled};
+use crate::product::{ODD, REST, unrolled};
 use crate::simd::{LANES, Lanes, Simd, Vector, dispatch};
 use crate::stencil::Blocks;
 use nalgebra::{SMatrix, SVector};
@@ -34,6 +34,23 @@ pub trait Banded: Send + Sync {
     /// Solves (`shifts` + L) v = `scale` · b in place. `elimination` is reused if its shifts are
     /// these. In a singular lane b must have a mean of zero, and v comes out with any mean.
     fn solve(&self, shifts: &Lanes, scale: f64, elimination: &mut Elimination, line: &mut [Lanes]);
+}
+
+/// `target[i]` += Σ `entry` · `value` over `j`, in two passes that keep the sums in registers.
+macro_rules! add_product {
+    ($target:expr, ($i:ident, $j:ident) => $entry:expr, $value:expr) => {
+        add_product!(ODD, $target, ($i, $j) => $entry, $value);
+        add_product!(REST, $target, ($i, $j) => $entry, $value);
+    };
+    ($part:ident, $target:expr, ($i:ident, $j:ident) => $entry:expr, $value:expr) => {{
+        let (target, mut sums) = (&mut $target, [V::zero(); P]);
+        unrolled!($i in P, $part => sums[$i] = V::load(&target[$i]));
+        for $j in 0..P {
+            let value = $value;
+            unrolled!($i in P, $part => sums[$i] = $entry.mul_add(value, sums[$i]).settled());
+        }
+        unrolled!($i in P, $part => target[$i] = sums[$i].lanes());
+    }};
 }
 
 type Square<const P: usize> = [[Lanes; P]; P];
@@ -85,23 +102,11 @@ impl<const P: usize> Tridiagonal<P> {
                 for k in 0..P {
                     let old = schur[k][k];
                     let mut coupled = [Lanes::ZERO; P];
-                    product::<V, P>(
-                        &mut coupled,
-                        #[inline(always)]
-                        |i, j| V::load(&inverse[j][i]),
-                        #[inline(always)]
-                        |j| V::splat(-before.data.0[j][k]),
-                    );
+                    add_product!(coupled, (i, j) => V::load(&inverse[j][i]), V::splat(-before.data.0[j][k]));
                     schur[k] = own.data.0[k].map(|entry| Lanes([entry; LANES]));
                     schur[k][k] =
                         V::load(shifts).mul_add(V::splat(mass.data.0[0][k]), V::load(&schur[k][k])).lanes();
-                    product::<V, P>(
-                        &mut schur[k],
-                        #[inline(always)]
-                        |i, j| V::splat(before.data.0[j][i]),
-                        #[inline(always)]
-                        |j| V::load(&coupled[j]),
-                    );
+                    add_product!(schur[k], (i, j) => V::splat(before.data.0[j][i]), V::load(&coupled[j]));
                     // The complements change monotonically, so their diagonals tell.
                     converged &= schur[k][k]
                         .0
@@ -135,41 +140,18 @@ impl<const P: usize> Tridiagonal<P> {
             for i in 0..P {
                 source[i] = V::splat(scale * mass.data.0[0][i]).mul(V::load(&source[i])).lanes();
             }
-            if let Some(previous) = cell.checked_sub(1).map(|cell| &cells[cell]) {
-                product::<V, P>(
-                    &mut source,
-                    #[inline(always)]
-                    |i, j| V::splat(before.data.0[j][i]),
-                    #[inline(always)]
-                    |j| V::load(&previous[j]),
-                );
+            if cell > 0 {
+                let previous = &cells[cell - 1];
+                add_product!(source, (i, j) => V::splat(before.data.0[j][i]), V::load(&previous[j]));
             }
             cells[cell] = [Lanes::ZERO; P];
-            product::<V, P>(
-                &mut cells[cell],
-                #[inline(always)]
-                |i, j| V::load(&inverse[j][i]),
-                #[inline(always)]
-                |j| V::load(&source[j]),
-            );
+            add_product!(cells[cell], (i, j) => V::load(&inverse[j][i]), V::load(&source[j]));
         }
         for cell in (1..cells.len()).rev() {
             let (before, inverse, next, mut source) =
                 (&row(cell).before, inverse(cell - 1), &cells[cell], [Lanes::ZERO; P]);
-            product::<V, P>(
-                &mut source,
-                #[inline(always)]
-                |i, j| V::splat(before.data.0[i][j]),
-                #[inline(always)]
-                |j| V::load(&next[j]),
-            );
-            product::<V, P>(
-                &mut cells[cell - 1],
-                #[inline(always)]
-                |i, j| V::load(&inverse[j][i]),
-                #[inline(always)]
-                |j| V::load(&source[j]),
-            );
+            add_product!(source, (i, j) => V::splat(before.data.0[i][j]), V::load(&next[j]));
+            add_product!(cells[cell - 1], (i, j) => V::load(&inverse[j][i]), V::load(&source[j]));
         }
     }
 }
@@ -179,40 +161,9 @@ impl<const P: usize> Banded for Tridiagonal<P> {
         if elimination.shifts != Some(*shifts) {
             dispatch!(self.simd, V => self.eliminate::<V>(shifts, elimination));
         }
-        dispatch!(self.simd, V => self.substitute::<V>(scale, elimination, &mut line.as_chunks_mut::<P>().0[..self.ids.len()]));
+        let cells = &mut line.as_chunks_mut::<P>().0[..self.ids.len()];
+        dispatch!(self.simd, V => self.substitute::<V>(scale, elimination, cells));
     }
-}
-
-/// `target[i]` += Σ `entry(i, j)` · `value(j)`.
-#[inline(always)]
-fn product<V: Vector, const P: usize>(
-    target: &mut [Lanes; P],
-    entry: impl Fn(usize, usize) -> V,
-    value: impl Fn(usize) -> V,
-) {
-    macro_rules! part {
-        ($part:ident) => {
-            let mut sums = Sums::<V, P, $part>([V::zero(); P]);
-            unrolled::<P, $part>(
-                #[inline(always)]
-                |i| sums.0[i] = V::load(&target[i]),
-            );
-            for j in 0..P {
-                let value = value(j);
-                unrolled::<P, $part>(
-                    #[inline(always)]
-                    |i| sums.0[i] = entry(i, j).mul_add(value, sums.0[i]).settled(),
-                );
-            }
-            unrolled::<P, $part>(
-                #[inline(always)]
-                |i| target[i] = sums.0[i].lanes(),
-            );
-        };
-    }
-    // Two passes keep the sums in registers.
-    part!(ODD);
-    part!(REST);
 }
 
 /// Gauss-Jordan elimination in place. A positive definite matrix needs no pivoting.

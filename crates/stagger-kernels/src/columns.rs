@@ -133,13 +133,9 @@ impl Column<'_> {
                             let line =
                                 &mut lines[(index * sheets + sheet) * length + cell * nodes..][..nodes];
                             for (node, other) in line.iter_mut().enumerate() {
-                                // SAFETY: `sheet` and `node` are below their counts, whose product is the block.
-                                copy(
-                                    unsafe {
-                                        own.get_unchecked_mut(sheet * sheet_stride + node * node_stride)
-                                    },
-                                    other,
-                                );
+                                let at = sheet * sheet_stride + node * node_stride;
+                                // SAFETY: `sheet` and `node` are below the two extents of the block.
+                                copy(unsafe { own.get_unchecked_mut(at) }, other);
                             }
                         }
                     }

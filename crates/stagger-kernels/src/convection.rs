@@ -1,7 +1,7 @@
 //! The convective term on one cell along one axis, collocated at the Gauss nodes, with the Rusanov flux.
 
 use crate::basis::Basis;
-use crate::product::{ALL, EVEN, Fold, ODD, Sums, unfold, unrolled};
+use crate::product::{ALL, EVEN, Fold, Halves, ODD, Sums, columns, unrolled};
 use crate::simd::Vector;
 use crate::tile::Nodes;
 use nalgebra::{SMatrix, SVector};
@@ -61,26 +61,15 @@ impl<const P: usize> Rusanov<P> {
         [before, own, after]: [Nodes<S>; 3],
     ) -> Sides<V> {
         let mut traces = [V::zero(); 4];
-        unrolled::<P, ALL>(
-            #[inline(always)]
-            |j| {
-                let factor = V::splat(self.trace.data.0[0][j]);
-                // SAFETY: j < P.
-                let values: Sides<V> =
-                    unsafe { [before.get(P - 1 - j), own.get(j), own.get(P - 1 - j), after.get(j)] };
-                unrolled::<4, ALL>(
-                    #[inline(always)]
-                    |side| {
-                        traces[side] = if j == 0 {
-                            factor.mul(values[side])
-                        } else {
-                            factor.mul_add(values[side], traces[side])
-                        }
-                        .settled();
-                    },
-                );
-            },
-        );
+        unrolled!(j in P, ALL => {
+            let (factor, mirror) = (V::splat(self.trace.data.0[0][j]), P - 1 - j);
+            // SAFETY: j < P.
+            let values: Sides<V> = unsafe { [before.get(mirror), own.get(j), own.get(mirror), after.get(j)] };
+            unrolled!(side in 4, ALL => traces[side] = match j {
+                0 => factor.mul(values[side]).settled(),
+                _ => factor.mul_add(values[side], traces[side]).settled(),
+            });
+        });
         traces
     }
 
@@ -88,20 +77,17 @@ impl<const P: usize> Rusanov<P> {
     #[inline(always)]
     pub(crate) fn upwind<V: Vector>(&self, normal: Sides<V>, open: [bool; 2]) -> Sides<V> {
         let mut weights = [V::zero(); 4];
-        unrolled::<2, ALL>(
-            #[inline(always)]
-            |face| {
-                let (before, after) = (normal[2 * face], normal[2 * face + 1]);
-                let speed = before.abs().max(after.abs()).mul(V::splat(self.form.speed));
-                let mut carriers = [before, after];
-                if self.form.skew {
-                    (carriers[face], carriers[1 - face]) = (before.add(after).mul(V::splat(0.5)), V::zero());
-                }
-                let share = V::splat(if open[face] { 0.5 } else { 0.0 });
-                weights[2 * face] = carriers[0].add(speed).mul(share);
-                weights[2 * face + 1] = carriers[1].sub(speed).mul(share);
-            },
-        );
+        unrolled!(face in 2, ALL => {
+            let (before, after) = (normal[2 * face], normal[2 * face + 1]);
+            let speed = before.abs().max(after.abs()).mul(V::splat(self.form.speed));
+            let mut carriers = [before, after];
+            if self.form.skew {
+                (carriers[face], carriers[1 - face]) = (before.add(after).mul(V::splat(0.5)), V::zero());
+            }
+            let share = V::splat(if open[face] { 0.5 } else { 0.0 });
+            weights[2 * face] = carriers[0].add(speed).mul(share);
+            weights[2 * face + 1] = carriers[1].sub(speed).mul(share);
+        });
         weights
     }
 
@@ -123,72 +109,23 @@ impl<const P: usize> Rusanov<P> {
         unsafe {
             let (sum, difference) = (fluxes[0].add(fluxes[1]), fluxes[0].sub(fluxes[1]));
             let mut odd = Sums::new(&self.lift[ODD].data.0[0], sum);
-            odd.add::<EVEN>(
-                &self.volume.0[ODD],
-                0..P,
-                #[inline(always)]
-                |j| {
-                    let a = normal.get::<V>(j).mul(carried.get(j));
-                    let b = normal.get::<V>(P - 1 - j).mul(carried.get(P - 1 - j));
-                    differences[j] = a.sub(b).settled();
-                    a.add(b)
-                },
-            );
+            columns!(V, j in P, EVEN => {
+                let a = normal.get::<V>(j).mul(carried.get(j));
+                let b = normal.get::<V>(P - 1 - j).mul(carried.get(P - 1 - j));
+                differences[j] = a.sub(b).settled();
+                odd.add(self.volume.column(ODD, j), a.add(b));
+            });
             let mut even = Sums::new(&self.lift[EVEN].data.0[0], difference);
-            even.add::<ODD>(
-                &self.volume.0[EVEN],
-                0..P,
-                #[inline(always)]
-                |j| differences[j],
-            );
-            if add {
-                unfold(
-                    &even,
-                    &odd,
-                    #[inline(always)]
-                    |i, value| target.put(i, value, weights, true),
-                );
-            } else {
-                unfold(
-                    &even,
-                    &odd,
-                    #[inline(always)]
-                    |i, value| target.put(i, value, weights, false),
-                );
-            }
+            columns!(V, j in P, ODD => even.add(self.volume.column(EVEN, j), differences[j]));
+            Halves(even, odd).put(target, weights, add);
             if self.form.skew {
-                let (even, odd) = (self.slopes::<V, S, EVEN>(carried), self.slopes::<V, S, ODD>(carried));
-                unfold(
-                    &even,
-                    &odd,
+                let even = self.advection.times::<V, S, EVEN, EVEN>([carried; 2], None);
+                let odd = self.advection.times::<V, S, ODD, EVEN>([carried; 2], None);
+                Halves(even, odd).unfold(
                     #[inline(always)]
                     |i, slope| target.put(i, slope.mul(normal.get(i)), weights, true),
                 );
             }
-        }
-    }
-
-    /// # Safety
-    /// `cell` must hold `P` nodes.
-    #[inline(always)]
-    unsafe fn slopes<V: Vector, const S: usize, const PART: usize>(
-        &self,
-        cell: Nodes<S>,
-    ) -> Sums<V, P, PART> {
-        let matrix = &self.advection.0[PART];
-        // SAFETY: j < P.
-        unsafe {
-            let mut sums = Sums::new(
-                &matrix.data.0[0],
-                Derivative::<P>::paired::<V, PART>(cell.get(0), cell.get(P - 1)),
-            );
-            sums.add::<EVEN>(
-                matrix,
-                1..Derivative::<P>::pairs(PART),
-                #[inline(always)]
-                |j| Derivative::<P>::paired::<V, PART>(cell.get(j), cell.get(P - 1 - j)),
-            );
-            sums
         }
     }
 }

@@ -16,6 +16,7 @@ mod banded;
 mod basis;
 mod columns;
 mod convection;
+mod factor;
 mod instances;
 mod memory;
 mod product;

@@ -1,6 +1,7 @@
 //! The one contraction primitive: a small matrix times a cell, plain or folded about its middle.
 
 use crate::simd::Vector;
+use crate::tile::Nodes;
 use nalgebra::SMatrix;
 use std::ops::Range;
 
@@ -23,10 +24,35 @@ pub(crate) const fn nodes(part: usize, count: usize) -> Range<usize> {
     }
 }
 
-/// Calls `body` for each node of a part, as straight code. Left to itself, the compiler gives up on
-/// such loops, and their sums then live in memory.
+/// `unrolled!(i in P, PART => body)` runs `body` for each node `i` of a part, as straight code. Left
+/// to itself, the compiler gives up on such loops, and their sums then live in memory.
+macro_rules! unrolled {
+    ($node:ident in $count:tt, $part:tt => $body:expr) => {
+        $crate::product::each_node::<$count, $part>(
+            #[inline(always)]
+            |$node| $body,
+        )
+    };
+}
+pub(crate) use unrolled;
+
+/// [`unrolled`] for the columns of a product on vectors `V`. At high degrees and in portable code it
+/// is a plain loop, which costs little there and shortens the build.
+macro_rules! columns {
+    ($vector:ident, $node:ident in $count:tt, $part:tt => $body:expr) => {
+        if const { $vector::REGISTER_LANES > 2 && $count <= 9 } {
+            $crate::product::unrolled!($node in $count, $part => $body)
+        } else {
+            for $node in $crate::product::nodes($part, $count) {
+                $body
+            }
+        }
+    };
+}
+pub(crate) use columns;
+
 #[inline(always)]
-pub(crate) fn unrolled<const P: usize, const PART: usize>(mut body: impl FnMut(usize)) {
+pub(crate) fn each_node<const P: usize, const PART: usize>(mut body: impl FnMut(usize)) {
     macro_rules! indices {
         ($($index:literal)*) => {$(
             if const { nodes(PART, P).start < $index + 1 && $index < nodes(PART, P).end } {
@@ -47,64 +73,63 @@ impl<V: Vector, const P: usize, const PART: usize> Sums<V, P, PART> {
     #[inline(always)]
     pub(crate) fn new(column: &[f64; P], value: V) -> Self {
         let mut sums = [V::zero(); P];
-        unrolled::<P, PART>(
-            #[inline(always)]
-            |i| sums[i] = V::splat(column[i]).mul(value),
-        );
+        unrolled!(i in P, PART => sums[i] = V::splat(column[i]).mul(value));
         Self(sums)
-    }
-
-    /// Adds the `COLUMNS` of `matrix` that lie in `range`, each times its `value`.
-    #[inline(always)]
-    pub(crate) fn add<const COLUMNS: usize>(
-        &mut self,
-        matrix: &SMatrix<f64, P, P>,
-        range: Range<usize>,
-        mut value: impl FnMut(usize) -> V,
-    ) {
-        if const { V::REGISTER_LANES > 2 && P <= 9 } {
-            unrolled::<P, COLUMNS>(
-                #[inline(always)]
-                |j| {
-                    if range.start <= j && j < range.end {
-                        self.add_column(&matrix.data.0[j], value(j));
-                    }
-                },
-            );
-        } else {
-            // Here the loop costs little, and unrolling it would lengthen the build.
-            for j in range.start..range.end.min(nodes(COLUMNS, P).end) {
-                self.add_column(&matrix.data.0[j], value(j));
-            }
-        }
     }
 
     /// Adds `column` times `value`.
     #[inline(always)]
-    pub(crate) fn add_column(&mut self, column: &[f64; P], value: V) {
-        unrolled::<P, PART>(
-            #[inline(always)]
-            |i| self.0[i] = V::splat(column[i]).mul_add(value, self.0[i]).settled(),
-        );
+    pub(crate) fn add(&mut self, column: &[f64; P], value: V) {
+        unrolled!(i in P, PART => self.0[i] = V::splat(column[i]).mul_add(value, self.0[i]).settled());
+    }
+
+    /// Writes this part of a cell times `weights`, or adds it.
+    ///
+    /// # Safety
+    /// As for [`Nodes::put`], with `P` nodes.
+    #[inline(always)]
+    pub(crate) unsafe fn put<const S: usize>(&self, target: Nodes<S>, weights: V, add: bool) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match add {
+                true => unrolled!(i in P, PART => target.put(i, self.0[i], weights, true)),
+                false => unrolled!(i in P, PART => target.put(i, self.0[i], weights, false)),
+            }
+        }
     }
 }
 
-/// Hands `emit` each node of a cell, from its symmetric and antisymmetric parts.
-#[inline(always)]
-pub(crate) fn unfold<V: Vector, const P: usize>(
-    Sums(even): &Sums<V, P, EVEN>,
-    Sums(odd): &Sums<V, P, ODD>,
-    mut emit: impl FnMut(usize, V),
-) {
-    unrolled::<P, ODD>(
-        #[inline(always)]
-        |i| {
+/// The symmetric and the antisymmetric part of a cell.
+pub(crate) struct Halves<V, const P: usize>(pub(crate) Sums<V, P, EVEN>, pub(crate) Sums<V, P, ODD>);
+
+impl<V: Vector, const P: usize> Halves<V, P> {
+    /// Hands `emit` each node of the cell.
+    #[inline(always)]
+    pub(crate) fn unfold(&self, mut emit: impl FnMut(usize, V)) {
+        let Self(Sums(even), Sums(odd)) = self;
+        unrolled!(i in P, ODD => {
             emit(i, even[i].add(odd[i]));
             emit(P - 1 - i, even[i].sub(odd[i]));
-        },
-    );
-    if const { P % 2 == 1 } {
-        emit(P / 2, even[P / 2]);
+        });
+        if const { P % 2 == 1 } {
+            emit(P / 2, even[P / 2]);
+        }
+    }
+
+    /// Writes the cell times `weights`, or adds it.
+    ///
+    /// # Safety
+    /// As for [`Nodes::put`], with `P` nodes.
+    #[inline(always)]
+    #[rustfmt::skip]
+    pub(crate) unsafe fn put<const S: usize>(&self, target: Nodes<S>, weights: V, add: bool) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match add {
+                true => self.unfold(#[inline(always)] |i, value| target.put(i, value, weights, true)),
+                false => self.unfold(#[inline(always)] |i, value| target.put(i, value, weights, false)),
+            }
+        }
     }
 }
 
@@ -129,15 +154,34 @@ impl<const P: usize, const FLIPS: bool> Fold<P, FLIPS> {
         fold
     }
 
-    /// The sum or the difference of two mirrored nodes, whichever gives this part.
+    /// Column `j` of the matrix for one part.
     #[inline(always)]
-    pub(crate) fn paired<V: Vector, const PART: usize>(a: V, b: V) -> V {
-        if const { (PART == ODD) == FLIPS } { a.add(b) } else { a.sub(b) }
+    pub(crate) fn column(&self, part: usize, j: usize) -> &[f64; P] {
+        &self.0[part].data.0[j]
     }
 
-    /// How many pairs within one cell reach this part.
+    /// One part of the product with node `j` of `first` and node `P - 1 - j` of `last`, for the `j` in
+    /// `PAIRS`: [`ALL`] for two cells, and [`EVEN`] for one. It is added to `start`, if there is one.
+    ///
+    /// # Safety
+    /// Both cells must hold `P` nodes.
     #[inline(always)]
-    pub(crate) const fn pairs(part: usize) -> usize {
-        nodes(part ^ FLIPS as usize, P).end
+    pub(crate) unsafe fn times<V: Vector, const S: usize, const PART: usize, const PAIRS: usize>(
+        &self,
+        [first, last]: [Nodes<S>; 2],
+        start: Option<Sums<V, P, PART>>,
+    ) -> Sums<V, P, PART> {
+        let (takes_sums, mut sums) = ((PART == ODD) == FLIPS, start.unwrap_or(Sums([V::zero(); P])));
+        // The middle node of one cell differs from itself by nothing.
+        columns!(V, j in P, PAIRS => if takes_sums || PAIRS == ALL || j < P / 2 {
+            // SAFETY: j < P.
+            let (a, b): (V, V) = unsafe { (first.get(j), last.get(P - 1 - j)) };
+            let value = if takes_sums { a.add(b) } else { a.sub(b) };
+            match start {
+                None if j == 0 => sums = Sums::new(self.column(PART, j), value),
+                _ => sums.add(self.column(PART, j), value),
+            }
+        });
+        sums
     }
 }

@@ -1,6 +1,6 @@
 //! The one linear operator: a block row of a block-tridiagonal matrix, applied along an axis.
 
-use crate::product::{ALL, EVEN, Fold, ODD, REST, Sums, unfold, unrolled};
+use crate::product::{ALL, EVEN, Fold, Halves, ODD, REST, Sums, columns};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
 use crate::tile::{Nodes, Run, Span, Store, Upcoming, runs_along};
 use nalgebra::SMatrix;
@@ -79,25 +79,9 @@ impl<const P: usize> General<P> {
         unsafe {
             for (tap, block) in &self.0 {
                 let source = Nodes::pick(sources, *tap);
-                sums.add::<ALL>(
-                    block,
-                    0..P,
-                    #[inline(always)]
-                    |j| source.get(j),
-                );
+                columns!(V, j in P, ALL => sums.add(&block.data.0[j], source.get(j)));
             }
-            let weights = V::load(weights);
-            if add {
-                unrolled::<P, PART>(
-                    #[inline(always)]
-                    |i| target.put(i, sums.0[i], weights, true),
-                );
-            } else {
-                unrolled::<P, PART>(
-                    #[inline(always)]
-                    |i| target.put(i, sums.0[i], weights, false),
-                );
-            }
+            sums.put(target, V::load(weights), add);
         }
     }
 }
@@ -132,26 +116,8 @@ impl<const P: usize, const FLIPS: bool> Mirrored<P, FLIPS> {
         weights: &Lanes,
         add: bool,
     ) {
-        // SAFETY: the caller's promise, and `unfold` emits nodes below P.
-        unsafe {
-            let (even, odd) = (self.part::<V, S, EVEN>(sources), self.part::<V, S, ODD>(sources));
-            let weights = V::load(weights);
-            if add {
-                unfold(
-                    &even,
-                    &odd,
-                    #[inline(always)]
-                    |i, value| target.put(i, value, weights, true),
-                );
-            } else {
-                unfold(
-                    &even,
-                    &odd,
-                    #[inline(always)]
-                    |i, value| target.put(i, value, weights, false),
-                );
-            }
-        }
+        // SAFETY: the caller's promise.
+        unsafe { Halves(self.part(sources), self.part(sources)).put(target, V::load(weights), add) }
     }
 
     /// # Safety
@@ -161,27 +127,13 @@ impl<const P: usize, const FLIPS: bool> Mirrored<P, FLIPS> {
         &self,
         [first, own, last]: [Nodes<S>; 3],
     ) -> Sums<V, P, PART> {
-        // SAFETY: j < P.
+        // SAFETY: the caller's promise.
         unsafe {
-            let mut sums = Sums::new(
-                &self.ends.0[PART].data.0[0],
-                Fold::<P, FLIPS>::paired::<V, PART>(first.get(0), last.get(P - 1)),
-            );
-            sums.add::<ALL>(
-                &self.ends.0[PART],
-                1..P,
-                #[inline(always)]
-                |j| Fold::<P, FLIPS>::paired::<V, PART>(first.get(j), last.get(P - 1 - j)),
-            );
-            if let Some(middle) = &self.middle {
-                sums.add::<EVEN>(
-                    &middle.0[PART],
-                    0..Fold::<P, FLIPS>::pairs(PART),
-                    #[inline(always)]
-                    |j| Fold::<P, FLIPS>::paired::<V, PART>(own.get(j), own.get(P - 1 - j)),
-                );
+            let sums = self.ends.times::<V, S, PART, ALL>([first, last], None);
+            match &self.middle {
+                Some(middle) => middle.times::<V, S, PART, EVEN>([own; 2], Some(sums)),
+                None => sums,
             }
-            sums
         }
     }
 }
@@ -214,14 +166,16 @@ impl<const P: usize> Stencil<P> {
                 dispatch!(simd, V => {
                     // Local copies stay in registers.
                     let (row, [a, b, c], target, add) = ($row, $sources, target, add);
-                    let (weights, (pair, third)) = (&run.weights, (run.upcoming.first_chunk::<2>().copied(), run.upcoming.get(2).copied()));
+                    let (weights, upcoming) = (&run.weights, run.upcoming);
+                    let (pair, third) = (upcoming.first_chunk::<2>().copied(), upcoming.get(2).copied());
                     run.walk::<P, S>(#[inline(always)] |at, position| {
                         if let Some(pair) = pair {
                             Upcoming::load::<P>(&pair, position);
                             Upcoming::load::<P>(third.as_slice(), position);
                         }
+                        let sources = [a.at(at), b.at(at), c.at(at)];
                         // SAFETY: the caller's promise.
-                        unsafe { row.apply::<V, S>([a.at(at), b.at(at), c.at(at)], target.at(at), weights, add) }
+                        unsafe { row.apply::<V, S>(sources, target.at(at), weights, add) }
                     })
                 })
             };

@@ -227,9 +227,10 @@ impl<const S: usize> Nodes<S> {
 pub fn pack(simd: Simd, tile: &[Lanes], rows: usize, first: usize, line: &mut [Lanes]) {
     let pieces = tile.chunks_exact(rows).map(|block| &block[first..]).zip(line.as_chunks_mut::<LANES>().0);
     dispatch!(simd, V => for (piece, columns) in pieces {
-
         match piece.first_chunk::<LANES>() {
-            Some(whole) => V::transpose(whole.each_ref(), #[inline(always)] |node, column| columns[node] = column.lanes()),
+            Some(whole) => V::transpose(whole.each_ref(), #[inline(always)] |node, column| {
+                columns[node] = column.lanes();
+            }),
             None => {
                 let sources = std::array::from_fn(|row| &piece[row.min(piece.len() - 1)]);
                 V::transpose(sources, #[inline(always)] |node, column| columns[node] = column.lanes());
@@ -244,11 +245,16 @@ pub fn unpack(simd: Simd, line: &[Lanes], tile: &mut [Lanes], rows: usize, first
         tile.chunks_exact_mut(rows).map(|block| &mut block[first..]).zip(line.as_chunks::<LANES>().0);
     dispatch!(simd, V => for (piece, columns) in pieces {
 
+        let columns = columns.each_ref();
         match (piece.first_chunk_mut::<LANES>(), add) {
-            (Some(whole), false) => V::transpose(columns.each_ref(), #[inline(always)] |row, values| whole[row] = values.lanes()),
-            (Some(whole), true) => V::transpose(columns.each_ref(), #[inline(always)] |row, values| whole[row] = values.add(V::load(&whole[row])).lanes()),
-            (None, _) => V::transpose(columns.each_ref(), #[inline(always)] |row, values| if let Some(slot) = piece.get_mut(row) {
-                *slot = if add { values.add(V::load(slot)) } else { values }.lanes();
+            (Some(whole), false) => V::transpose(columns, #[inline(always)] |row, values| {
+                whole[row] = values.lanes();
+            }),
+            (Some(whole), true) => V::transpose(columns, #[inline(always)] |row, values| {
+                whole[row] = values.add(V::load(&whole[row])).lanes();
+            }),
+            (None, _) => V::transpose(columns, #[inline(always)] |row, values| if row < piece.len() {
+                piece[row] = if add { values.add(V::load(&piece[row])) } else { values }.lanes();
             }),
         }
     })

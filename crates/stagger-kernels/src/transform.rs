@@ -1,12 +1,11 @@
 //! Linear maps of whole lines, stored as products of block-sparse factors.
 //!
 //! One dense block is a general transform. Several factors of small blocks give the even-odd split
-//! and the Fourier transform over elements, with the same kernel.
+//! and the Fourier transform over elements, with the same kernels.
 
-use crate::product::{ALL, Sums, unrolled};
-use crate::simd::{Lanes, Simd, Vector, dispatch};
+use crate::factor::Factor;
+use crate::simd::{Lanes, Simd};
 use crate::tile::Lookahead;
-use std::collections::BTreeMap;
 
 /// A dense block of a factor.
 #[derive(Clone, Debug)]
@@ -40,81 +39,6 @@ impl Block {
     }
 }
 
-/// The most rows whose sums stay in the sixteen registers of AVX2.
-const STRIP: usize = 6;
-
-/// How a piece of a factor is multiplied.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    /// A few rows of a dense block, with their entries column by column.
-    Strip { rows: usize, columns: usize },
-    /// Walsh's matrix of signs, which takes only sums and differences, with a scale on each column
-    /// or, if `scales_rows`, on each row.
-    Butterfly { size: usize, scales_rows: bool },
-}
-
-/// All pieces of one kind in a factor, laid out in the order of use.
-#[derive(Default)]
-struct Batch {
-    /// Where the pieces read and write, in bytes. A strip has only its first column here.
-    columns: Vec<u32>,
-    rows: Vec<u32>,
-    entries: Vec<f64>,
-}
-
-type Factor = Vec<(Kind, Batch)>;
-
-/// The kind and the scales of a block, if it is a butterfly.
-fn butterfly(block: &Block) -> Option<(Kind, Vec<f64>)> {
-    let size = block.rows.len();
-    if ![2, 4, 8].contains(&size) || block.columns.len() != size {
-        return None;
-    }
-    [false, true].into_iter().find_map(|scales_rows| {
-        let scales: Vec<f64> =
-            (0..size).map(|k| block.entries[if scales_rows { k * size } else { k }]).collect();
-        let fits = |(at, entry): (usize, &f64)| {
-            let (i, j) = (at / size, at % size);
-            let scale = scales[if scales_rows { i } else { j }];
-            *entry == if (i & j).count_ones() % 2 == 0 { scale } else { -scale }
-        };
-        block.entries.iter().enumerate().all(fits).then_some((Kind::Butterfly { size, scales_rows }, scales))
-    })
-}
-
-/// `reads` and `writes` say where each position lies in the source and in the target.
-fn compile(blocks: &[Block], reads: &[usize], writes: &[usize]) -> Factor {
-    let mut batches = BTreeMap::<Kind, Batch>::new();
-    let mut push = |kind, columns: &[usize], rows: &[usize], entries: Vec<f64>| {
-        let batch = batches.entry(kind).or_default();
-        let offset = |place: usize| {
-            assert!(place < reads.len().min(u32::MAX as usize / size_of::<Lanes>()));
-            (place * size_of::<Lanes>()) as u32
-        };
-        let is_strip = matches!(kind, Kind::Strip { .. });
-        assert!(!is_strip || columns.windows(2).all(|pair| reads[pair[1]] == reads[pair[0]] + 1));
-        batch.columns.extend(
-            columns.iter().take(if is_strip { 1 } else { columns.len() }).map(|&at| offset(reads[at])),
-        );
-        batch.rows.extend(rows.iter().map(|&at| offset(writes[at])));
-        batch.entries.extend(entries);
-    };
-    for block in blocks {
-        let Block { rows, columns, entries } = block;
-        if let Some((kind, scales)) = butterfly(block) {
-            push(kind, columns, rows, scales);
-            continue;
-        }
-        let (count, width) = (rows.len().div_ceil(STRIP), columns.len());
-        for strip in (0..count).map(|k| k * rows.len() / count..(k + 1) * rows.len() / count) {
-            let entries =
-                (0..width).flat_map(|j| strip.clone().map(move |i| entries[i * width + j])).collect();
-            push(Kind::Strip { rows: strip.len(), columns: width }, columns, &rows[strip], entries);
-        }
-    }
-    batches.into_iter().collect()
-}
-
 /// A square linear map.
 pub struct Transform {
     simd: Simd,
@@ -127,24 +51,15 @@ impl Transform {
     /// `length` once, and write it once.
     pub fn new(simd: Simd, length: usize, factors: &[Vec<Block>]) -> Self {
         // Dense blocks read their columns in one piece, so scattered ones are first collected.
-        let is_ready = |block: &Block| {
-            butterfly(block).is_some() || block.columns.windows(2).all(|pair| pair[1] == pair[0] + 1)
-        };
-        let copy = (factors.len() == 1 || !factors.iter().take(1).flatten().all(is_ready))
-            .then(|| Block::identity(length));
+        let ready = factors.len() > 1 && factors[0].iter().all(Factor::reads_in_place);
+        let copy = (!ready).then(|| Block::identity(length));
         let factors: Vec<&Vec<Block>> = copy.iter().chain(factors).collect();
         // Between two factors, values lie in the order in which the second reads them. At their own
         // positions, a block's would be a power of two apart and compete for one set of the cache.
         let order = |factor: usize| {
             let (mut places, mut next) = (vec![None; length], 0..);
-            let read = factors
-                .get(factor)
-                .filter(|_| factor > 0)
-                .into_iter()
-                .copied()
-                .flatten()
-                .flat_map(|block| &block.columns);
-            for position in read.copied().chain(0..length) {
+            let blocks = if factor > 0 && factor < factors.len() { &factors[factor][..] } else { &[] };
+            for position in blocks.iter().flat_map(|block| &block.columns).copied().chain(0..length) {
                 places[position] = places[position].or_else(|| next.next());
             }
             places.into_iter().flatten().collect::<Vec<usize>>()
@@ -152,7 +67,7 @@ impl Transform {
         let compiled = factors
             .iter()
             .enumerate()
-            .map(|(index, blocks)| compile(blocks, &order(index), &order(index + 1)));
+            .map(|(index, blocks)| Factor::new(blocks, &order(index), &order(index + 1)));
         Self { simd, length, factors: compiled.collect() }
     }
 
@@ -166,156 +81,11 @@ impl Transform {
         let line = &mut line[..self.length];
         let (mut source, mut target) = spare[..2 * self.length].split_at_mut(self.length);
         let [first, middle @ .., last] = &self.factors[..] else { return };
-        self.multiply(first, line, source, lookahead);
+        first.multiply(self.simd, line, source, lookahead);
         for factor in middle {
-            self.multiply(factor, source, target, lookahead);
+            factor.multiply(self.simd, source, target, lookahead);
             std::mem::swap(&mut source, &mut target);
         }
-        self.multiply(last, source, line, lookahead);
+        last.multiply(self.simd, source, line, lookahead);
     }
-
-    fn multiply(&self, factor: &Factor, source: &[Lanes], target: &mut [Lanes], lookahead: &mut Lookahead) {
-        assert!(source.len() == self.length && target.len() == self.length);
-        let lines = Lines { source, target: target.as_mut_ptr() };
-        for (kind, batch) in factor {
-            macro_rules! run {
-                ($multiply:ident::<$($parameter:tt),*>($($argument:expr),*)) => {
-                    // SAFETY: `compile` checked every offset against the length of both lines.
-                    dispatch!(self.simd, V => unsafe { lines.$multiply::<V, $($parameter),*>(batch, $($argument),*) })
-                };
-            }
-            match *kind {
-                Kind::Strip { rows: 1, columns } => run!(strips::<1>(columns, lookahead)),
-                Kind::Strip { rows: 2, columns } => run!(strips::<2>(columns, lookahead)),
-                Kind::Strip { rows: 3, columns } => run!(strips::<3>(columns, lookahead)),
-                Kind::Strip { rows: 4, columns } => run!(strips::<4>(columns, lookahead)),
-                Kind::Strip { rows: 5, columns } => run!(strips::<5>(columns, lookahead)),
-                Kind::Strip { columns, .. } => run!(strips::<STRIP>(columns, lookahead)),
-                Kind::Butterfly { size: 2, scales_rows } => run!(butterflies::<2>(scales_rows)),
-                Kind::Butterfly { size: 4, scales_rows } => run!(butterflies::<4>(scales_rows)),
-                Kind::Butterfly { scales_rows, .. } => run!(butterflies::<8>(scales_rows)),
-            }
-        }
-    }
-}
-
-/// What a factor reads and writes. Its methods need every offset to lie inside both lines.
-#[derive(Clone, Copy)]
-struct Lines<'a> {
-    source: &'a [Lanes],
-    target: *mut Lanes,
-}
-
-impl Lines<'_> {
-    /// # Safety
-    /// See [`Lines`].
-    #[inline(always)]
-    unsafe fn get<V: Vector>(self, offset: u32) -> V {
-        // SAFETY: the caller's promise.
-        V::load(unsafe { &*self.source.as_ptr().byte_add(offset as usize) })
-    }
-
-    /// # Safety
-    /// See [`Lines`].
-    #[inline(always)]
-    unsafe fn put<V: Vector>(self, offset: u32, value: V) {
-        // SAFETY: the caller's promise.
-        unsafe { *self.target.byte_add(offset as usize) = value.lanes() };
-    }
-
-    /// # Safety
-    /// See [`Lines`].
-    #[inline(always)]
-    unsafe fn strips<V: Vector, const ROWS: usize>(
-        self,
-        batch: &Batch,
-        width: usize,
-        lookahead: &mut Lookahead,
-    ) {
-        let (entries, mut ahead) = (batch.entries.as_chunks::<ROWS>().0.chunks_exact(width), *lookahead);
-        for ((&first, rows), entries) in
-            batch.columns.iter().zip(batch.rows.as_chunks::<ROWS>().0).zip(entries)
-        {
-            ahead.advance();
-            // SAFETY: the caller's promise. A strip's columns follow each other.
-            unsafe {
-                let values = std::slice::from_raw_parts(self.source.as_ptr().byte_add(first as usize), width);
-                let mut sums = Sums::<V, ROWS, ALL>::new(&entries[0], V::load(&values[0]));
-                let ((entries, last_entries), (values, last_values)) =
-                    (entries[1..].as_chunks::<3>(), values[1..].as_chunks::<3>());
-                for (entries, values) in entries.iter().zip(values) {
-                    unrolled::<3, ALL>(
-                        #[inline(always)]
-                        |j| sums.add_column(&entries[j], V::load(&values[j])),
-                    );
-                }
-                for (entries, value) in last_entries.iter().zip(last_values) {
-                    sums.add_column(entries, V::load(value));
-                }
-                unrolled::<ROWS, ALL>(
-                    #[inline(always)]
-                    |i| self.put(rows[i], sums.0[i]),
-                );
-            }
-        }
-        *lookahead = ahead;
-    }
-
-    /// # Safety
-    /// See [`Lines`].
-    #[inline(always)]
-    unsafe fn butterflies<V: Vector, const SIZE: usize>(self, batch: &Batch, scales_rows: bool) {
-        let offsets = batch.columns.as_chunks::<SIZE>().0.iter().zip(batch.rows.as_chunks::<SIZE>().0);
-        for ((columns, rows), scales) in offsets.zip(batch.entries.as_chunks::<SIZE>().0) {
-            let mut values = [V::zero(); SIZE];
-            // SAFETY: the caller's promise.
-            unsafe {
-                if scales_rows {
-                    unrolled::<SIZE, ALL>(
-                        #[inline(always)]
-                        |j| values[j] = self.get(columns[j]),
-                    );
-                    walsh(
-                        values,
-                        #[inline(always)]
-                        |i, value| self.put(rows[i], value.mul(V::splat(scales[i]))),
-                    );
-                } else {
-                    unrolled::<SIZE, ALL>(
-                        #[inline(always)]
-                        |j| values[j] = V::splat(scales[j]).mul(self.get(columns[j])),
-                    );
-                    walsh(
-                        values,
-                        #[inline(always)]
-                        |i, value| self.put(rows[i], value),
-                    );
-                }
-            }
-        }
-    }
-}
-
-/// Hands `emit` each Σ ±`values[j]`, with a minus where `i` and `j` share an odd number of bits.
-#[inline(always)]
-fn walsh<V: Vector, const SIZE: usize>(mut values: [V; SIZE], mut emit: impl FnMut(usize, V)) {
-    unrolled::<3, ALL>(
-        #[inline(always)]
-        |level| {
-            unrolled::<SIZE, ALL>(
-                #[inline(always)]
-                |i| {
-                    let partner = i | 1 << level;
-                    if i < partner && partner < SIZE {
-                        (values[i], values[partner]) =
-                            (values[i].add(values[partner]), values[i].sub(values[partner]));
-                    }
-                },
-            );
-        },
-    );
-    unrolled::<SIZE, ALL>(
-        #[inline(always)]
-        |i| emit(i, values[i]),
-    );
 }

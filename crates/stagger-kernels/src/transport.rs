@@ -158,9 +158,10 @@ unsafe fn transport<const P: usize, const S: usize>(
         let viscous = V::load(&run.weights).mul(V::splat(-viscosity)).lanes();
         // Local copies stay in registers.
         let (convection, components, add, mut upwind) = (convection, components, add, [V::zero(); 4]);
-        run.walk::<P, S>(#[inline(always)] |offset, position| for (index, component) in components.iter().enumerate() {
-            let [before, own, after] = component.sources;
-            let (sources, target) = ([before.at(offset), own.at(offset), after.at(offset)], component.target.at(offset));
+        let numbered = || components.iter().enumerate();
+        run.walk::<P, S>(#[inline(always)] |at, position| for (index, component) in numbered() {
+            let ([before, own, after], target) = (component.sources, component.target.at(at));
+            let sources = [before.at(at), own.at(at), after.at(at)];
             // In two lots, since the processor tracks only so many loads at once.
             let (early, late) = component.upcoming.split_at(component.upcoming.len() / 2);
             // SAFETY: the caller's promise.
@@ -175,7 +176,8 @@ unsafe fn transport<const P: usize, const S: usize>(
                         upwind[0].mul_add(traces[0], upwind[1].mul(traces[1])),
                         upwind[2].mul_add(traces[2], upwind[3].mul(traces[3])),
                     ];
-                    convection.apply(fluxes, [components[0].sources[1].at(offset), sources[1]], target, convective, add);
+                    let normal = components[0].sources[1].at(at);
+                    convection.apply(fluxes, [normal, sources[1]], target, convective, add);
                 }
                 Upcoming::load::<P>(late, position);
                 match component.row {

@@ -28,6 +28,9 @@ use krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
 use stagger_kernels::{Lanes, MAX_DEGREE, TimeKernels, TimeMatrix};
 use tensor::Tensor;
 
+/// A viscous factor this small changes no digit, and dividing by it could overflow.
+const NEGLIGIBLE: f64 = 1e-200;
+
 /// The operator `identity` · I + `laplacian` · L.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Equation {
@@ -146,14 +149,14 @@ impl Solvers {
     /// Solves (I + `factor` L) V = b in place, for each component.
     pub(crate) fn viscous(&mut self, space: &Space, factor: f64, fields: &mut [Field<Main>]) -> Result<()> {
         let equation = Equation { identity: 1.0, laplacian: factor };
-        let mut components = fields.iter_mut().enumerate().filter(|_| factor > 0.0);
+        let mut components = fields.iter_mut().enumerate().filter(|_| factor > NEGLIGIBLE);
         components
             .try_for_each(|(c, field)| self.solve(space, self.of_component[c], equation, field, &|| 0.0))
     }
 
     /// Builds the matrices that [`Self::viscous`] would build for this `factor`.
     pub(crate) fn prepare(&mut self, space: &Space, factor: f64) {
-        for index in (1..self.elliptic.len()).filter(|_| factor > 0.0) {
+        for index in (1..self.elliptic.len()).filter(|_| factor > NEGLIGIBLE) {
             self.has_matrices(space, index, Equation { identity: 1.0, laplacian: factor });
         }
     }

@@ -98,6 +98,9 @@ pub(crate) struct Stage<'a> {
     pub(crate) diffusion: Option<&'a Diffusion>,
 }
 
+/// Gets a range of vectors of a tile, and the tile's rates, which are complete in that range.
+pub(crate) type Finish<'a> = dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]) + 'a;
+
 impl Space {
     /// Fetches what [`Self::rate`] reads from other ranks.
     pub(crate) fn fetch_velocity(&self, velocity: &mut [Field<Main>]) {
@@ -119,7 +122,7 @@ impl Space {
         tile: usize,
         rates: &mut [&mut [Lanes]; 3],
         wanted: &[[Upcoming; 2]],
-        finish: &mut dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]),
+        finish: &mut Finish,
     ) {
         let Stage { velocity, given, time, diffusion } = stage;
         let terms = diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
@@ -169,7 +172,7 @@ impl Space {
         tile: usize,
         rates: &mut [&mut [Lanes]; 3],
         wanted: &[[Upcoming; 2]],
-        finish: &mut dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]),
+        finish: &mut Finish,
     ) {
         let Grid { main: shape, dimension, .. } = self.grid;
         let (rows, cell) = (shape.rows(), shape.cell(tile, 0));
