@@ -102,8 +102,13 @@ fn on_ranks<T: Send>(size: usize, work: impl Fn(Arc<dyn Communicator>) -> T + Sy
         ranks[from].outgoing.push(sender);
         ranks[to].incoming.get_mut().unwrap().push(receiver);
     }
+    let work = &work;
     std::thread::scope(|scope| {
-        let threads: Vec<_> = ranks.into_iter().map(|rank| scope.spawn(|| work(Arc::new(rank)))).collect();
+        // In a shared pool, ranks that wait for a message could hold all its threads.
+        let alone = move |rank| {
+            rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| work(Arc::new(rank)))
+        };
+        let threads: Vec<_> = ranks.into_iter().map(|rank| scope.spawn(move || alone(rank))).collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     })
 }

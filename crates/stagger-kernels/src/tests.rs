@@ -212,6 +212,31 @@ fn packing_transposes_and_unpacking_undoes_it() {
 }
 
 #[test]
+fn faces_agree_with_a_plain_loop() {
+    each_instance(|rng, simd, _, dimension, n| {
+        let rows = n.pow(dimension as u32 - 1);
+        for (axis, element) in (0..dimension).flat_map(|axis| (0..8).map(move |element| (axis, element))) {
+            let (crossing, profile, data) =
+                (Crossing { axis, element, rows }, numbers(rng, n), numbers(rng, rows));
+            let (tile, mut sums) = (vectors(rng, n * rows), vec![1.0; rows]);
+            let (mut lifted, mut expected) = (tile.clone(), flat(&tile).to_vec());
+            crossing.contract(simd, &tile, &profile, &mut sums);
+            crossing.lift(simd, &mut lifted, &profile, 3.0, &data);
+            for (i, line) in (0..n * rows).map(|at| (at % n, at / n)) {
+                let mut node = vec![line % n, line / n];
+                node.insert(axis, i);
+                let x = element * n + node[0];
+                let at = (x / LANES * rows + node[2] * n + node[1]) * LANES + x % LANES;
+                sums[line] -= profile[i] * flat(&tile)[at];
+                expected[at] += 3.0 * profile[i] * data[line];
+            }
+            assert_abs_diff_eq!(sums[..], vec![0.0; rows][..], epsilon = 1e-14);
+            assert_abs_diff_eq!(flat(&lifted), &expected[..], epsilon = 1e-14);
+        }
+    });
+}
+
+#[test]
 fn pointwise_arithmetic_agrees_with_plain_loops() {
     each_size(5, 1..5, |rng, simd, count| {
         let ([a, b, c], along_x, rows) =

@@ -53,7 +53,7 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
             flow: "cavity",
             job: cavity,
             axes: &space[..2],
-            grids: &[(3, 6), (5, 4), (7, 3), (7, 4), (7, 5), (7, 6)],
+            grids: &[(3, 6), (5, 4), (7, 3), (5, 5), (6, 4), (7, 4), (7, 5), (7, 6)],
             watch: |_| 0.0,
             error: &least_u,
         },

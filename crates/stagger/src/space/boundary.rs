@@ -2,13 +2,13 @@
 //!
 //! The operators themselves act as if every given value were zero.
 
-use super::field::{Dual, Field, MAX_ROWS, Main, Shape, values, values_mut};
+use super::field::{Dual, Field, MAX_ROWS, Main};
 use super::grid::Grid;
 use super::line::Lifts;
 use crate::domain::{FaceId, Quantity};
 use crate::mesh::{Index, with};
 use crate::setup::flow::Kind;
-use stagger_kernels::{ConvectionForm, LANES, Lanes, MAX_DEGREE};
+use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
 use std::ops::Range;
 
 /// A boundary face of which this rank owns the element, the half cell or both.
@@ -37,37 +37,8 @@ impl Face {
         [[1, 2], [0, 2], [0, 1]][self.id.axis]
     }
 
-    /// Calls `visit(face node, offset, steps)` for the lines that cross the face in cell `x` of a
-    /// tile. A line's nodes lie at `offset` plus each of `steps`.
-    #[inline]
-    fn lines(&self, shape: &Shape, x: usize, mut visit: impl FnMut(usize, usize, &[usize])) {
-        let ([a, b], n, mut steps) = (self.tangents(), shape.nodes[0], [[0; MAX_DEGREE + 1]; 3]);
-        for i in 0..n {
-            (steps[0][i], steps[1][i], steps[2][i]) = (shape.offset(x * n + i, 0), i * LANES, i * n * LANES);
-        }
-        for j in 0..shape.nodes[b] {
-            for i in 0..n {
-                visit(j * n + i, steps[a][i] + steps[b][j], &steps[self.id.axis][..n]);
-            }
-        }
-    }
-
-    /// Adds `factor` · `profile` · `data` to cell `x` of a tile.
-    fn lift(&self, shape: &Shape, x: usize, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
-        let tile = values_mut(tile);
-        self.lines(shape, x, |node, offset, steps| {
-            let (line, value) = (&mut tile[offset..], factor * data[node]);
-            profile.iter().zip(steps).for_each(|(weight, &step)| line[step] += weight * value);
-        });
-    }
-
-    /// Sums each line of the element against `profile`.
-    pub(crate) fn contract(&self, field: &Field<Main>, tile: usize, profile: &[f64], sums: &mut [f64]) {
-        let tile = values(field.tile(tile));
-        self.lines(&field.shape, self.id.element[0], |node, offset, steps| {
-            let line = &tile[offset..];
-            sums[node] = profile.iter().zip(steps).map(|(weight, &step)| weight * line[step]).sum();
-        });
+    fn crossing(&self, element: usize, rows: usize) -> Crossing {
+        Crossing { axis: self.id.axis, element, rows }
     }
 }
 
@@ -104,7 +75,7 @@ pub(crate) struct Faces {
     pub(crate) list: Vec<Face>,
     by_tile: Vec<Range<usize>>,
     pub(crate) lifts: [Lifts; 2],
-    shape: Shape,
+    simd: Simd,
     nodes: usize,
 }
 
@@ -136,7 +107,7 @@ impl Faces {
             list,
             by_tile,
             lifts: [0, 1].map(|end| Lifts::new(&grid.basis, end)),
-            shape: grid.main,
+            simd: grid.simd,
             nodes: grid.main.rows(),
         }
     }
@@ -152,7 +123,12 @@ impl Faces {
     }
 
     fn lift(&self, face: &Face, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
-        face.lift(&self.shape, face.id.element[0], tile, factor, profile, data);
+        face.crossing(face.id.element[0], self.nodes).lift(self.simd, tile, profile, factor, data);
+    }
+
+    /// Sums each line through a face's element against `profile`.
+    pub(crate) fn contract(&self, face: &Face, tile: &[Lanes], profile: &[f64], sums: &mut [f64]) {
+        face.crossing(face.id.element[0], self.nodes).contract(self.simd, tile, profile, sums);
     }
 
     /// Adds `factor` times the given normal velocity's part of the divergence.
@@ -202,14 +178,13 @@ impl Faces {
             self.list.iter().enumerate().filter(|(_, face)| face.kind.gives_pressure() && !face.zero[0])
         {
             let (field, profile) = (&mut velocity[face.id.axis], &self.lifts[face.id.end].flux);
-            let shape = field.shape;
-            if let Some(tile) = shape.tile_of(face.half_cell) {
-                face.lift(
-                    &shape,
-                    face.half_cell[0],
+
+            if let Some(tile) = field.shape.tile_of(face.half_cell) {
+                face.crossing(face.half_cell[0], self.nodes).lift(
+                    self.simd,
                     field.tile_mut(tile),
-                    2.0 * factor / face.width,
                     profile,
+                    2.0 * factor / face.width,
                     given.get(index, PRESSURE),
                 );
             }
@@ -248,12 +223,12 @@ impl Faces {
         let (mut inner_normal, mut flux) = ([0.0; MAX_ROWS], [0.0; MAX_ROWS]);
         for (index, face, lifts) in self.of(tile) {
             let (axis, normal) = (face.id.axis, face.normal());
-            face.contract(&velocity[axis], tile, &lifts.trace, &mut inner_normal);
+            self.contract(face, velocity[axis].tile(tile), &lifts.trace, &mut inner_normal);
             for (component, field) in velocity.iter().enumerate() {
                 if component == axis {
                     flux[..self.nodes].copy_from_slice(&inner_normal[..self.nodes]);
                 } else {
-                    face.contract(field, tile, &lifts.trace, &mut flux);
+                    self.contract(face, field.tile(tile), &lifts.trace, &mut flux);
                 }
                 let is_given = Quantity::Velocity(component).is_given(face.kind, axis);
                 let (given_normal, given) = (given.get(index, axis), given.get(index, component));

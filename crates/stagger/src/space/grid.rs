@@ -235,15 +235,3 @@ impl Grid {
         }
     }
 }
-
-/// Σ a b, in several chains so that it vectorises.
-#[inline(always)]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    const CHAINS: usize = 16;
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<CHAINS>(), b.as_chunks::<CHAINS>());
-    let mut sums = [0.0; CHAINS];
-    for (a, b) in a.iter().zip(b) {
-        (0..CHAINS).for_each(|chain| sums[chain] += a[chain] * b[chain]);
-    }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
-}

@@ -8,7 +8,6 @@ use super::Space;
 use super::boundary::Given;
 use super::field::{Field, MAX_ROWS, Main};
 use super::given::node_area;
-use super::grid::dot;
 use crate::domain::Quantity;
 
 pub(crate) struct Loads {
@@ -48,7 +47,12 @@ impl Loads {
         let mut traces = [0.0; MAX_ROWS];
         for (face, areas) in space.faces.list.iter().zip(self.areas.chunks(space.grid.main.rows())) {
             if let Some(tile) = face.tile.filter(|_| !face.kind.gives_pressure()) {
-                face.contract(pressure, tile, &space.faces.lifts[face.id.end].trace, &mut traces);
+                space.faces.contract(
+                    face,
+                    pressure.tile(tile),
+                    &space.faces.lifts[face.id.end].trace,
+                    &mut traces,
+                );
                 self.totals[face.surface][0][face.id.axis] +=
                     weight * face.normal() * dot(areas, &traces[..areas.len()]);
             }
@@ -69,11 +73,15 @@ impl Loads {
             let (Some(tile), slope) = (face.tile, &self.slopes[face.id.end]) else { continue };
             for c in (0..velocity.len()).filter(|&c| Quantity::Velocity(c).is_given(face.kind, face.id.axis))
             {
-                face.contract(&velocity[c], tile, slope, &mut sums);
+                space.faces.contract(face, velocity[c].tile(tile), slope, &mut sums);
                 let shear = dot(areas, &sums[..areas.len()])
                     - slope.iter().sum::<f64>() * dot(areas, given.get(index, c));
                 self.totals[face.surface][1][c] -= weight * space.viscosity * shear / face.width;
             }
         }
     }
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
