@@ -67,3 +67,20 @@ fn no_random_plane_flow_diverges() {
 fn no_random_3d_flow_diverges() {
     (1000..1050).for_each(stays_bounded::<3>);
 }
+
+/// A uniform stream is the worst case for the step: it has the largest speed everywhere, for good.
+#[test]
+fn the_default_step_damps_noise_in_an_inviscid_stream() {
+    for (degree, stream) in
+        (0..=12).flat_map(|degree| [[1.0, 0.0], [1.0, 0.7]].map(|stream| (degree, stream)))
+    {
+        let axes = [4, 3].map(|count| Axis::uniform(0.0, 1.0, count).unwrap().periodic());
+        let noisy = Vector::steady(move |[x, y]: [f64; 2]| {
+            stream.map(|speed| speed + 1e-4 * (1e4 * (x * x + 3.0 * y + speed)).sin())
+        });
+        let mut solver = Solver::new(&Flow::new(axes, 0.0).initial(noisy), &Method::rk3(degree)).unwrap();
+        let start = solver.kinetic_energy();
+        (0..600).for_each(|_| solver.step_towards(1e6).unwrap());
+        assert!(solver.kinetic_energy() <= start + 1e-9, "N = {degree}, {stream:?}");
+    }
+}

@@ -1,15 +1,13 @@
 //! The solver's body, compiled once for all dimensions and degrees.
 
 use crate::control::{Control, Plan, fastest_point};
-use crate::domain::{Domain, Quantity};
+use crate::domain::Domain;
 use crate::error::{Error, Result, require};
-use crate::linear::banded::saving;
-use crate::linear::boxes::JOINED_NODES;
-use crate::linear::may_band;
+use crate::footprint::memory;
 use crate::partition::Communicator;
 use crate::scheme::{Rk3, SemiImplicit, SpaceTime, State};
 use crate::setup::flow::Problem;
-use crate::setup::method::{LinearSolver, Method, Picard, Scheme};
+use crate::setup::method::{Method, Scheme};
 use crate::space::Space;
 use crate::space::field::{Dual, Field, with_scratch};
 use crate::space::grid::Grid;
@@ -177,48 +175,4 @@ fn check_force(space: &Space, time: f64) -> Result<()> {
     flaw.map_or(Ok(()), |point| {
         Err(Error::NotFinite { data: "force", point: point[..space.grid.dimension].to_vec(), time })
     })
-}
-
-/// An estimate of the bytes that each of `ranks` ranks needs, without capacitance matrices and eliminations.
-pub(crate) fn memory(problem: &Problem, method: &Method, ranks: usize) -> f64 {
-    let (dimension, n) = (problem.axes.len() as f64, method.degree.min(12) as f64 + 1.0);
-    let lengths = problem.axes.iter().map(|axis| n * axis.elements() as f64);
-    let points = lengths.clone().product::<f64>() * (1.0 + 8.0 / (n * problem.axes[0].elements() as f64));
-    let iterative = method.linear_solver == LinearSolver::Krylov || !problem.solids.is_empty();
-    let slab = method.time_degree().map_or(0.0, |degree| {
-        let history = if matches!(method.iteration(), Picard::Tolerance(_)) {
-            14.0 * (dimension + 1.0) + 1.0
-        } else {
-            0.0
-        };
-        (degree.min(12) as f64 + 1.0) * (2.0 * dimension + 1.0 + history + if iterative { 23.0 } else { 0.0 })
-    });
-    let forced = problem.force.iter().filter(|component| !component.is_zero()).count() as f64;
-    let fields = 4.0 * dimension + 3.0 + slab + forced + if iterative { 6.0 } else { 0.0 };
-    let elements: f64 = problem.axes.iter().map(|axis| axis.elements() as f64).product();
-    // Dense eigenvectors, forward and backward, for two sets of conditions, and room to find them.
-    // The longest axis with ends needs none, unless another is long too.
-    let mut dense: Vec<(f64, bool)> = problem
-        .axes
-        .iter()
-        .zip(lengths)
-        .map(|(axis, length)| {
-            let entries = if axis.is_periodic() && axis.is_uniform() {
-                (length / n).powi(2)
-            } else {
-                8.0 * length * length
-            };
-            (entries, saving(axis, true, n as usize, problem.axes.len()).is_some())
-        })
-        .collect();
-    dense.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let banded = dense[0].1
-        && dense[1].0 < 8.0 * (JOINED_NODES as f64).powi(2)
-        && [Quantity::Pressure, Quantity::Velocity(0)].iter().all(|&quantity| may_band(method, quantity));
-    let transforms = if method.linear_solver == LinearSolver::Krylov {
-        0.0
-    } else {
-        dense[usize::from(banded)..].iter().map(|axis| axis.0).sum()
-    };
-    8.0 * ((fields * points + 30.0 * elements * dimension) / ranks as f64 + transforms + elements)
 }

@@ -37,7 +37,7 @@ impl AnyFlow {
 
     /// An estimate of the bytes that each of `ranks` ranks needs.
     pub fn memory(&self, method: &Method, ranks: usize) -> f64 {
-        crate::engine::memory(&self.0, method, ranks)
+        crate::footprint::memory(&self.0, method, ranks)
     }
 
     /// Sets up this rank's part of the flow.

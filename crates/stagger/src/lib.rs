@@ -32,6 +32,7 @@ mod domain;
 mod element;
 mod engine;
 mod error;
+mod footprint;
 #[doc(hidden)]
 pub mod internal;
 mod linear;

@@ -273,6 +273,20 @@ fn long_axes_are_solved_directly_by_elimination() {
 }
 
 #[test]
+fn a_very_long_channel_needs_no_dense_transform() {
+    let axes =
+        [[4000.0, 10_000.0], [1.0, 2.0]].map(|[to, count]| Axis::uniform(0.0, to, count as usize).unwrap());
+    let channel = Flow::new(axes, 0.1).boundary(SIDES[..2].concat(), Boundary::wall());
+    for flow in [channel.clone(), channel.solid("floor", [[0.0, 4000.0], [0.0, 0.5]])] {
+        assert!(crate::internal::AnyFlow::from(flow.clone()).memory(&Method::rk3(3), 1) < 1e8);
+        solve_both(
+            &mut Rng::with_seed(8),
+            &mut engine(Solver::new(&flow, &Method::rk3(3).linear_tolerance(1e-13)).unwrap()),
+        );
+    }
+}
+
+#[test]
 fn two_long_axes_are_solved_directly_by_joining_one() {
     let mut rng = Rng::with_seed(7);
     for degree in [7, 4, 7, 9] {

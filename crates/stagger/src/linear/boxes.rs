@@ -14,6 +14,9 @@ use std::sync::Arc;
 /// The nodes from which on the dense transform of a uniform axis costs more than a second box solve.
 pub(crate) const JOINED_NODES: usize = 640;
 
+/// The most nodes on a banded axis whose dense eigenvectors are found just for solids extruded along it.
+const EXTRUDED_NODES: usize = 4096;
+
 /// The direct solver for one set of boundary conditions.
 pub(crate) struct Direct {
     pub(crate) tensor: Tensor,
@@ -77,7 +80,8 @@ impl<'a> Builder<'a> {
             && banded.is_some()
             && irregular.elements.is_empty()
             && lines.iter().all(|line| !line.is_periodic());
-        if let Some(axis) = (0..2).filter(|_| eligible).find(can_join) {
+        let joined = (0..2).filter(|_| eligible).find(can_join);
+        if let Some(axis) = joined {
             (lines[axis], given[axis], banded) = (lines[axis].clone().periodic(), [false; 2], Some(1 - axis));
             irregular = Irregular::find(grid, quantity, &lines, &given);
         }
@@ -91,7 +95,9 @@ impl<'a> Builder<'a> {
         let tensor = Tensor::new((0..grid.dimension).map(treat).collect::<Result<_>>()?);
         let plain = irregular.elements.is_empty();
         let mut capacitance = None;
-        if !plain && Capacitance::fits(grid, &irregular) {
+        let too_long =
+            joined.is_none() && irregular.extruded == banded && irregular.length(grid) > EXTRUDED_NODES;
+        if !plain && !too_long && Capacitance::fits(grid, &irregular) {
             let modes =
                 irregular.extruded.map(|axis| self.modes(axis, &lines[axis], given[axis])).transpose()?;
             capacitance = Some(Capacitance::new(grid, quantity, &irregular, modes));

@@ -135,35 +135,35 @@ impl Rk3 {
             space.faces.add_viscous(tile, c, space.diffusion.profile, &state.given, -stiffness, target);
             space.subtract_main_gradient(c, &state.potential, &self.boundary_potential, tile, target);
         };
+        // `kept` holds R′, and then R if a later stage needs it.
+        let advance = |target: &mut [Lanes], kept: &mut [Lanes], velocity: &[Lanes], rate: &[Lanes]| {
+            let (start, change) = ((1.0 + carried, velocity), (own, rate));
+            match stage {
+                0 => grid.combine_tile(target, 0.0, [start, change]),
+                _ => grid.combine_tile(target, 0.0, [start, change, (last, kept)]),
+            }
+            if stage < 2 {
+                kept.copy_from_slice(rate);
+            }
+        };
         grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
-            let (mut targets, mut kept) = ([u, v, w], [a, b, c]);
+            let (targets, kept) = ([u, v, w], [a, b, c]);
             let wanted = [0, 1, 2].map(|c| [Upcoming::new(targets[c], 0), Upcoming::new(kept[c], 0)]);
-            // R is summed up in scratch space, which stays in cache, and kept only if it is needed.
+            // R is summed up in scratch space, which stays in cache.
             with_scratch(3 * length, |scratch| {
                 let mut parts = scratch.chunks_mut(length);
                 let mut rates = [(); 3].map(|()| parts.next().unwrap_or_default());
                 space.rate_then(at, tile, &mut rates, &wanted, &mut |part, rates| {
                     for c in 0..grid.dimension {
-                        let (target, kept) = (&mut targets[c][part.clone()], &mut kept[c][part.clone()]);
-                        let (velocity, rate) =
-                            (&state.main[c].tile(tile)[part.clone()], &rates[c][part.clone()]);
-                        match stage {
-                            0 => grid.combine_tile(target, 0.0, [(1.0 + carried, velocity), (own, rate)]),
-                            _ => grid.combine_tile(
-                                target,
-                                0.0,
-                                [(1.0 + carried, velocity), (own, rate), (last, kept)],
-                            ),
-                        }
-                        if stage < 2 {
-                            kept.copy_from_slice(rate);
-                        }
+                        let [velocity, rate] =
+                            [state.main[c].tile(tile), rates[c]].map(|tile| &tile[part.clone()]);
+                        advance(&mut targets[c][part.clone()], &mut kept[c][part.clone()], velocity, rate);
                     }
                 });
             });
-            (0..grid.dimension)
-                .filter(|_| !step.explicit)
-                .for_each(|c| add_implicit_terms(c, tile, targets[c]));
+            if !step.explicit {
+                (0..grid.dimension).for_each(|c| add_implicit_terms(c, tile, targets[c]));
+            }
         });
         self.boundary_potential.combine(f64::from(!step.explicit), 1.0, &state.impulse);
     }

@@ -4,9 +4,10 @@ use super::{State, Step};
 use crate::error::Result;
 use crate::setup::method::{Method, Viscous};
 use crate::space::Space;
+use crate::space::diffusion::Diffusion;
 use crate::space::field::{Field, Main, data_of};
 use crate::space::line::Term;
-use crate::space::transport::{Diffusion, Stage};
+use crate::space::transport::Stage;
 
 /// The stages of Shu and Osher's TVD scheme: the weight of the step's first value, and the time.
 const STAGES: [(f64, f64); 3] = [(0.0, 0.0), (3.0 / 4.0, 1.0), (1.0 / 3.0, 0.5)];

@@ -270,6 +270,8 @@ impl Method {
             (Some(degree), Picard::Iterations(count)) => [0.1, 0.5, 0.9, 1.0][degree.min(count - 1).min(3)],
             (Some(degree), Picard::Tolerance(_)) => [0.2, 0.5, 0.8, 1.0][degree.min(3)],
         };
-        self.cfl.unwrap_or(0.85 * share * limit)
+        // The skew form adds no energy by itself, so it needs less of a margin.
+        let margin = if self.convection_form().skew { 0.95 } else { 0.85 };
+        self.cfl.unwrap_or(margin * share * limit)
     }
 }

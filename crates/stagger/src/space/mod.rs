@@ -1,6 +1,7 @@
 //! The discretisation in space: the few operators that all three schemes are built from.
 
 pub(crate) mod boundary;
+pub(crate) mod diffusion;
 pub(crate) mod field;
 mod force;
 pub(crate) mod given;
@@ -14,13 +15,13 @@ use crate::domain::Quantity;
 use crate::setup::flow::Problem;
 use crate::setup::method::Method;
 use boundary::{Faces, Given};
+use diffusion::Diffusion;
 use field::{Dual, Field, Main};
 use force::Force;
 use grid::Grid;
 use line::Term;
 use operator::Operator;
 use stagger_kernels::{ConvectionForm, Lanes, Store};
-use transport::Diffusion;
 
 /// Lists of operators have an entry per axis.
 pub(crate) struct Space {
@@ -31,8 +32,10 @@ pub(crate) struct Space {
     /// σ.
     pub(crate) sigma: f64,
     pub(crate) convection: Option<ConvectionForm>,
-    /// L for the velocity.
+    /// L for the velocity, as an explicit term.
     pub(crate) diffusion: Diffusion,
+    /// The same L alone, by component and then axis.
+    viscous: Vec<Vec<Operator<Main, Main>>>,
     /// L for the pressure.
     laplacian: Vec<Operator<Main, Main>>,
     to_dual: Vec<Operator<Main, Dual>>,
@@ -52,7 +55,13 @@ impl Space {
             (0..grid.dimension).map(|axis| Operator::new(grid, term, Quantity::Pressure, axis)).collect()
         }
         let (sigma, convection) = (method.penalty(), problem.convection.then(|| method.convection_form()));
+        let viscous = |component| {
+            let along =
+                |axis| Operator::new(&grid, Term::Laplacian(sigma), Quantity::Velocity(component), axis);
+            (0..grid.dimension).map(along).collect()
+        };
         Self {
+            viscous: (0..grid.dimension).map(viscous).collect(),
             faces: Faces::new(&grid),
             force: Force::new(&grid, &problem.force, problem.start),
             viscosity: problem.viscosity,
@@ -181,7 +190,7 @@ impl Space {
     pub(crate) fn laplacian(&self, quantity: Quantity) -> &[Operator<Main, Main>] {
         match quantity {
             Quantity::Pressure => &self.laplacian,
-            Quantity::Velocity(component) => &self.diffusion.operators[component],
+            Quantity::Velocity(component) => &self.viscous[component],
         }
     }
 
