@@ -103,7 +103,7 @@ impl Control {
             motion: Motion::default(),
             start,
             stiffness,
-            inverse_widths: vectors(&inverse_widths, 0.0),
+            inverse_widths: vectors(&inverse_widths),
             ahead: space.faces.zeros(),
             steady_drive: None,
         };

@@ -83,7 +83,7 @@ impl Tensor {
             });
         } else {
             across(grid, inner, field, &mut self.buffer, &|bundle, line| {
-                let others = of_block(axes, bundle.block, eigenvalue(axes, 3 - inner, bundle.node));
+                let others = of_block(axes, bundle.block, eigenvalues(axes, 3 - inner)[bundle.node]);
                 solve_lines(bundle.block, others, line);
             });
         }
@@ -125,14 +125,10 @@ fn eigenvalues(axes: &[Treatment], axis: usize) -> &[f64] {
     }
 }
 
-fn eigenvalue(axes: &[Treatment], axis: usize, mode: usize) -> f64 {
-    eigenvalues(axes, axis)[mode]
-}
-
 /// The eigenvalues along y and z of one row of a tile, added up.
 fn of_row(axes: &[Treatment], grid: &Grid, tile: usize, row: usize) -> f64 {
     let [y, z] = grid.main.row_position(tile, row);
-    eigenvalue(axes, 1, y) + eigenvalue(axes, 2, z)
+    eigenvalues(axes, 1)[y] + eigenvalues(axes, 2)[z]
 }
 
 /// The eigenvalues along x of one block, plus `others`. The padding repeats the last.

@@ -201,9 +201,9 @@ pub(crate) fn values_mut(lanes: &mut [Lanes]) -> &mut [f64] {
     cast_slice_mut(lanes)
 }
 
-/// `values` in vectors, the last one filled up with `padding`.
-pub(crate) fn vectors(values: &[f64], padding: f64) -> Vec<Lanes> {
-    let mut vectors = vec![Lanes([padding; LANES]); values.len().div_ceil(LANES)];
+/// `values` in vectors, the last one filled up with zeros.
+pub(crate) fn vectors(values: &[f64]) -> Vec<Lanes> {
+    let mut vectors = vec![Lanes::ZERO; values.len().div_ceil(LANES)];
     values_mut(&mut vectors)[..values.len()].copy_from_slice(values);
     vectors
 }

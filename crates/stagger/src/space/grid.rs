@@ -24,7 +24,7 @@ pub(crate) struct Grid {
     pub(crate) coordinates: [Vec<f64>; 3],
     /// Its quadrature weight, and those along x by block.
     pub(crate) weights: [Vec<f64>; 3],
-    row_weights: Vec<Lanes>,
+    block_weights: Vec<Lanes>,
     /// The region of each element; `None` in solids.
     regions: Plan<Option<usize>>,
 }
@@ -67,7 +67,7 @@ impl Grid {
             main,
             dual,
             coordinates,
-            row_weights: vectors(&weights[0], 0.0),
+            block_weights: vectors(&weights[0]),
             weights,
             regions,
         })
@@ -106,7 +106,7 @@ impl Grid {
         for (sheet, z) in rows.chunks_mut(nodes[1]).zip(z) {
             sheet.iter_mut().zip(y).for_each(|(weight, y)| *weight = y * z);
         }
-        work(Weights { along_x: &self.row_weights, rows: &rows[..self.main.rows()] })
+        work(Weights { along_x: &self.block_weights, rows: &rows[..self.main.rows()] })
     }
 
     /// The stretches of a tile's rows, each with its region; `None` in solids.

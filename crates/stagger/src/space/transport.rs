@@ -6,6 +6,7 @@ use super::diffusion::Diffusion;
 use super::field::{Field, Main, with_scratch};
 use super::grid::Grid;
 use super::operator::AHEAD;
+use crate::domain::Quantity;
 use stagger_kernels::{LANES, Lanes, Span, Upcoming, pack, unpack};
 use std::ops::Range;
 
@@ -25,8 +26,8 @@ pub(crate) type Finish<'a> = dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]) + 'a;
 impl Space {
     /// Fetches what [`Self::rate`] reads from other ranks.
     pub(crate) fn fetch_velocity(&self, velocity: &mut [Field<Main>]) {
-        for (field, operators) in velocity.iter_mut().zip(&self.viscous) {
-            operators.iter().for_each(|operator| operator.fetch(&self.grid, field));
+        for (c, field) in velocity.iter_mut().enumerate() {
+            self.fetch_for_laplacian(Quantity::Velocity(c), field);
         }
     }
 
