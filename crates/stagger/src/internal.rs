@@ -2,13 +2,13 @@
 //!
 //! A case file gives its dimension at run time, so this goes below the typed front.
 
-pub use crate::arrays::Array;
-pub use crate::control::Clock;
-pub use crate::element::{Column, Element, Interpolation, Sums};
-pub use crate::engine::{Engine, Outlook};
-pub use crate::mesh::{Index, Mesh, indices};
-pub use crate::partition::{Communicator, Serial, Traffic};
-pub use crate::probe::{Operation, Probe};
+pub use crate::analysis::arrays::Array;
+pub use crate::analysis::bench::{Operation, Probe};
+pub use crate::analysis::element::{Column, Element, Interpolation, Sums};
+pub use crate::grid::mesh::{Index, Mesh, indices};
+pub use crate::grid::partition::{Communicator, Serial, Traffic};
+pub use crate::time::control::Clock;
+pub use crate::time::engine::{Engine, Outlook};
 
 use crate::setup::flow::Problem;
 use crate::{Flow, Method, Norms, Result, Scalar, Solver};
@@ -37,7 +37,7 @@ impl AnyFlow {
 
     /// An estimate of the bytes that each of `ranks` ranks needs.
     pub fn memory(&self, method: &Method, ranks: usize) -> f64 {
-        crate::footprint::memory(&self.0, method, ranks)
+        crate::time::footprint::memory(&self.0, method, ranks)
     }
 
     /// Sets up this rank's part of the flow.

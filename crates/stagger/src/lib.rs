@@ -25,29 +25,23 @@
 //! # Ok::<(), stagger::Error>(())
 //! ```
 
-mod arrays;
-mod control;
-mod diagnostics;
-mod domain;
-mod element;
-mod engine;
+mod analysis;
 mod error;
-mod footprint;
+mod grid;
 #[doc(hidden)]
 pub mod internal;
 mod linear;
-mod mesh;
-mod partition;
-mod probe;
-mod scheme;
+mod model;
+mod operators;
+mod physics;
 mod setup;
 mod solver;
-mod space;
 #[cfg(test)]
 mod tests;
+mod time;
 
-pub use diagnostics::{Norms, SurfaceForce};
-pub use element::Sample;
+pub use analysis::diagnostics::{Norms, SurfaceForce};
+pub use analysis::element::Sample;
 pub use error::{Error, Result};
 pub use setup::axis::{Axis, Towards};
 pub use setup::flow::{Boundary, Flow};

@@ -1,14 +1,14 @@
 //! The typed front of the solver.
 
-use crate::diagnostics::{Norms, SurfaceForce};
-use crate::element::Sample;
-use crate::engine::Engine;
+use crate::analysis::diagnostics::{Norms, SurfaceForce};
+use crate::analysis::element::Sample;
 use crate::error::Result;
-use crate::partition::Serial;
+use crate::grid::partition::Serial;
+use crate::operators::boundary::PRESSURE;
 use crate::setup::flow::Flow;
 use crate::setup::function::{Scalar, Vector};
 use crate::setup::method::Method;
-use crate::space::boundary::PRESSURE;
+use crate::time::engine::Engine;
 use std::sync::Arc;
 
 /// A flow in `D` dimensions on its way through time.

@@ -1,15 +1,15 @@
 //! Identities of the operators, and the linear solvers against them.
 
-use crate::domain::Quantity;
+use crate::grid::domain::Quantity;
+use crate::grid::field::{Field, Main, data_of, values, values_mut};
+use crate::grid::mesh::with;
+use crate::grid::nodes::Grid;
 use crate::internal::{Engine, engine, indices};
-use crate::linear::Equation;
 use crate::linear::banded::saving;
 use crate::linear::boxes::JOINED_NODES;
+use crate::linear::equation::Equation;
 use crate::linear::modes::Modes;
-use crate::mesh::with;
-use crate::space::field::{Field, Main, data_of, values, values_mut};
-use crate::space::grid::Grid;
-use crate::space::transport::Stage;
+use crate::operators::transport::Stage;
 use crate::{Axis, Boundary, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
 use approx::assert_abs_diff_eq;
 use fastrand::Rng;

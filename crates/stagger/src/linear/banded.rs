@@ -1,11 +1,11 @@
 //! The solve along a long axis with ends, whose cost per point does not grow with its length.
 
-use super::Equation;
+use super::equation::Equation;
 use super::modes::box_junctions;
+use crate::grid::nodes::Grid;
+use crate::operators::line::Term;
+use crate::operators::operator::Rows;
 use crate::setup::axis::Axis;
-use crate::space::grid::Grid;
-use crate::space::line::Term;
-use crate::space::operator::Rows;
 use stagger_kernels::{Banded, BandedLine, Elimination, LANES, Lanes};
 use std::sync::{Mutex, PoisonError};
 

@@ -5,10 +5,10 @@ use super::capacitance::Capacitance;
 use super::irregular::Irregular;
 use super::modes::Modes;
 use super::tensor::{Tensor, Treatment};
-use crate::domain::Quantity;
 use crate::error::Result;
+use crate::grid::domain::Quantity;
+use crate::operators::space::Space;
 use crate::setup::axis::Axis;
-use crate::space::Space;
 use std::sync::Arc;
 
 /// The nodes from which on the dense transform of a uniform axis costs more than a second box solve.

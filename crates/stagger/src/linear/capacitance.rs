@@ -8,16 +8,16 @@
 //! If the geometry does not change along one axis, that system falls apart into one
 //! per eigenvector of this axis, and the ranks share these.
 
-use super::Equation;
 use super::compressed::Compressed;
+use super::equation::Equation;
 use super::irregular::Irregular;
 use super::modes::Modes;
 use super::surface::Surface;
 use super::tensor::Tensor;
-use crate::domain::Quantity;
-use crate::space::Space;
-use crate::space::field::{Field, Main};
-use crate::space::grid::Grid;
+use crate::grid::domain::Quantity;
+use crate::grid::field::{Field, Main};
+use crate::grid::nodes::Grid;
+use crate::operators::space::Space;
 use faer::MatRef;
 use faer::linalg::solvers::DenseSolveCore;
 use rayon::prelude::*;

@@ -3,7 +3,7 @@
 //! In an inverse capacitance matrix, a piece couples two elements. The further apart they are, the
 //! lower is its rank, and in a viscous system it soon vanishes.
 
-use crate::space::field::{values, values_mut, with_scratch};
+use crate::grid::field::{values, values_mut, with_scratch};
 use faer::MatRef;
 use rayon::prelude::*;
 use stagger_kernels::{LANES, Lanes, Simd};

@@ -1,10 +1,10 @@
 //! Finds the elements whose equations differ from those of the enclosing box.
 
 use super::modes::box_junctions;
-use crate::domain::Quantity;
-use crate::mesh::{Index, with};
+use crate::grid::domain::Quantity;
+use crate::grid::mesh::{Index, with};
+use crate::grid::nodes::Grid;
 use crate::setup::axis::Axis;
-use crate::space::grid::Grid;
 
 /// The irregular elements, as a cross-section if the geometry is extruded.
 pub(crate) struct Irregular {

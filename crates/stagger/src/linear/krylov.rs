@@ -1,8 +1,8 @@
 //! Matrix-free conjugate gradients and GMRES, in the inner product of the mass matrix.
 
 use crate::error::{Error, Result};
-use crate::space::field::{Field, Main};
-use crate::space::grid::Grid;
+use crate::grid::field::{Field, Main};
+use crate::grid::nodes::Grid;
 use std::slice::{from_mut, from_ref};
 
 type Fields = [Field<Main>];

@@ -3,9 +3,9 @@
 //! Along an axis that is split among ranks this is the pencil transpose: each rank collects a share
 //! of the lines, works on them and hands them back.
 
-use crate::partition::share;
-use crate::space::field::{Field, Main, values, values_mut, with_scratch};
-use crate::space::grid::Grid;
+use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
+use crate::grid::nodes::Grid;
+use crate::grid::partition::share;
 use rayon::prelude::*;
 use stagger_kernels::{ColumnShape, Columns, LANES, Lanes, Lookahead, Transform, Upcoming, pack, unpack};
 

@@ -4,12 +4,12 @@
 //! mirror-symmetric axis, and one per element for a uniform periodic axis. Only those blocks are
 //! diagonalised, and only they need dense products.
 
-use crate::domain::Junction;
 use crate::error::{Error, Result};
+use crate::grid::domain::Junction;
+use crate::grid::nodes::Grid;
+use crate::operators::line::Term;
+use crate::operators::operator::LineOperator;
 use crate::setup::axis::Axis;
-use crate::space::grid::Grid;
-use crate::space::line::Term;
-use crate::space::operator::LineOperator;
 use faer::{Mat, Side};
 use stagger_kernels::{Block, LANES, Lanes, Transform};
 use std::collections::BTreeSet;

@@ -5,10 +5,10 @@
 
 use super::irregular::Irregular;
 use super::modes::Modes;
-use crate::mesh::{indices, with};
-use crate::partition::share;
-use crate::space::field::{Field, Main, values, values_mut, with_scratch};
-use crate::space::grid::Grid;
+use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
+use crate::grid::mesh::{indices, with};
+use crate::grid::nodes::Grid;
+use crate::grid::partition::share;
 use stagger_kernels::{LANES, Lanes, Transform};
 use std::ops::Range;
 use std::sync::Arc;

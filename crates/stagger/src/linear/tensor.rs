@@ -1,12 +1,12 @@
 //! The direct solver for a box. L is a Kronecker sum, so the eigenvectors of all axes but one
 //! separate it into lines along that one.
 
-use super::Equation;
 use super::banded::LineSolver;
+use super::equation::Equation;
 use super::lines::{Line, across, along_x};
 use super::modes::Modes;
-use crate::space::field::{Field, Main, data_of, with_scratch};
-use crate::space::grid::Grid;
+use crate::grid::field::{Field, Main, data_of, with_scratch};
+use crate::grid::nodes::Grid;
 use stagger_kernels::{LANES, Lanes, MAX_DEGREE, TimeKernels, Transform};
 use std::sync::Arc;
 

@@ -1,0 +1,194 @@
+//! The solution as polynomials on single elements, and its values between the nodes.
+
+use crate::grid::mesh::{Index, Mesh, indices};
+use stagger_kernels::Basis;
+
+/// The flow at a point. In 2D, everything along z is zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Sample {
+    /// The velocity.
+    pub velocity: [f64; 3],
+    /// The pressure over the density.
+    pub pressure: f64,
+    /// `gradient[i][j]` is ∂uᵢ/∂xⱼ.
+    pub gradient: [[f64; 3]; 3],
+}
+
+impl Sample {
+    /// The curl of the velocity.
+    pub fn vorticity(&self) -> [f64; 3] {
+        let g = &self.gradient;
+        [g[2][1] - g[1][2], g[0][2] - g[2][0], g[1][0] - g[0][1]]
+    }
+
+    /// Half of |rotation|² − |strain|², which is positive inside vortices.
+    pub fn q_criterion(&self) -> f64 {
+        -0.5 * (0..9).map(|k| self.gradient[k / 3][k % 3] * self.gradient[k % 3][k / 3]).sum::<f64>()
+    }
+
+    /// From the values of [`Column::all`].
+    fn from_columns(value: impl Fn(usize) -> f64) -> Self {
+        Self {
+            velocity: [0, 1, 2].map(&value),
+            pressure: value(3),
+            gradient: [4, 7, 10].map(|row| [0, 1, 2].map(|axis| value(row + axis))),
+        }
+    }
+}
+
+/// One of u, v, w and p, or its derivative along an axis.
+#[derive(Clone, Copy, Debug)]
+pub struct Column {
+    /// From 0 for u to 3 for p.
+    pub field: usize,
+    /// The axis of the derivative.
+    pub derivative: Option<usize>,
+}
+
+impl Column {
+    /// What a [`Sample`] holds, in its order.
+    pub(crate) fn all() -> Vec<Self> {
+        let values = (0..4).map(|field| Self { field, derivative: None });
+        values.chain((0..9).map(|k| Self { field: k / 3, derivative: Some(k % 3) })).collect()
+    }
+}
+
+/// The basis and its derivative at some positions inside an element, position by position.
+#[derive(Clone)]
+pub struct Interpolation {
+    count: usize,
+    matrices: [Vec<f64>; 2],
+}
+
+impl Interpolation {
+    /// From `nodes` Gauss nodes to `fractions` of the element's width.
+    pub fn new(nodes: usize, fractions: &[f64]) -> Self {
+        Self::with(&Basis::new(nodes), fractions)
+    }
+
+    fn with(basis: &Basis, fractions: &[f64]) -> Self {
+        let matrix = |entry: fn(&Basis, usize, f64) -> f64| {
+            fractions.iter().flat_map(|&x| (0..basis.count()).map(move |i| entry(basis, i, x))).collect()
+        };
+        Self { count: fractions.len(), matrices: [matrix(Basis::value), matrix(Basis::slope)] }
+    }
+}
+
+/// The nodal values of one element.
+#[derive(Clone)]
+pub struct Element {
+    /// Its widths.
+    pub widths: [f64; 3],
+    /// u, v, w and p, x running fastest. In 2D w is empty.
+    pub fields: [Vec<f64>; 4],
+}
+
+impl Element {
+    /// One column on the lattice of `positions`, x running fastest.
+    pub fn evaluate(&self, column: Column, positions: [&Interpolation; 3]) -> Vec<f64> {
+        let mut data = self.fields[column.field].clone();
+        if data.is_empty() {
+            return vec![0.0; positions.iter().map(|along| along.count).product()];
+        }
+        // Each pass contracts the slowest index and makes the new one the fastest.
+        for axis in (0..3).rev() {
+            let (along, differentiate) = (positions[axis], column.derivative == Some(axis));
+            let (matrix, scale) = (
+                &along.matrices[usize::from(differentiate)],
+                if differentiate { 1.0 / self.widths[axis] } else { 1.0 },
+            );
+            let nodes = matrix.len() / along.count;
+            let rest = data.len() / nodes;
+            let (mut next, mut sums) = (vec![0.0; rest * along.count], vec![0.0; rest]);
+            for (position, weights) in matrix.chunks(nodes).enumerate() {
+                sums.fill(0.0);
+                for (weight, plane) in weights.iter().zip(data.chunks(rest)) {
+                    sums.iter_mut().zip(plane).for_each(|(sum, value)| *sum += weight * value);
+                }
+                next[position..]
+                    .iter_mut()
+                    .step_by(along.count)
+                    .zip(&sums)
+                    .for_each(|(slot, sum)| *slot = scale * sum);
+            }
+            data = next;
+        }
+        data
+    }
+
+    /// The flow on the lattice of `positions`, x running fastest.
+    pub fn samples(&self, positions: [&Interpolation; 3]) -> Vec<Sample> {
+        let columns: Vec<_> =
+            Column::all().into_iter().map(|column| self.evaluate(column, positions)).collect();
+        (0..columns[0].len()).map(|point| Sample::from_columns(|column| columns[column][point])).collect()
+    }
+}
+
+/// Sums of columns over the elements that touch each point of a lattice.
+///
+/// The solution jumps across faces, so a point on one takes the mean of its elements.
+pub struct Sums {
+    /// By point: the columns, then the number of elements.
+    pub(crate) values: Vec<f64>,
+    columns: usize,
+}
+
+impl Sums {
+    /// `load` gives the fluid elements that are at hand, which have `nodes` nodes along an axis.
+    pub fn new(
+        mesh: &Mesh,
+        nodes: usize,
+        lattice: [&[f64]; 3],
+        columns: Option<&[Column]>,
+        mut load: impl FnMut(Index) -> Option<Element>,
+    ) -> Self {
+        let columns = columns.map_or_else(Column::all, <[Column]>::to_vec);
+        let groups = [0, 1, 2].map(|axis| {
+            let basis = Basis::new(if axis < mesh.dimension { nodes } else { 1 });
+            let located = lattice[axis].iter().enumerate().flat_map(|(index, &x)| {
+                mesh.axes[axis].locate(x).into_iter().flatten().map(move |(element, at)| (element, index, at))
+            });
+            let mut located: Vec<_> = located.collect();
+            located.sort_by_key(|&(element, ..)| element);
+            let group = |members: &[(usize, usize, f64)]| {
+                let (points, fractions): (Vec<_>, Vec<_>) =
+                    members.iter().map(|&(_, index, at)| (index, at)).unzip();
+                (members[0].0, points, Interpolation::with(&basis, &fractions))
+            };
+            located.chunk_by(|a, b| a.0 == b.0).map(group).collect::<Vec<_>>()
+        });
+        let stride = columns.len() + 1;
+        let mut values = vec![0.0; stride * lattice.iter().map(|along| along.len()).product::<usize>()];
+        for [i, j, k] in indices(groups.each_ref().map(|along| 0..along.len())) {
+            let [x, y, z] = [&groups[0][i], &groups[1][j], &groups[2][k]];
+            let Some(element) = load([x.0, y.0, z.0]) else { continue };
+            let results: Vec<_> =
+                columns.iter().map(|&column| element.evaluate(column, [&x.2, &y.2, &z.2])).collect();
+            for (local, [i, j, k]) in indices([x, y, z].map(|group| 0..group.1.len())).enumerate() {
+                let sums = &mut values
+                    [stride * ((z.1[k] * lattice[1].len() + y.1[j]) * lattice[0].len() + x.1[i])..][..stride];
+                sums.iter_mut()
+                    .zip(results.iter().map(|result| result[local]).chain([1.0]))
+                    .for_each(|(sum, value)| *sum += value);
+            }
+        }
+        Self { values, columns: columns.len() }
+    }
+
+    /// The mean of one column at each point; `None` outside the fluid.
+    pub fn means(&self, column: usize) -> impl Iterator<Item = Option<f64>> {
+        self.values
+            .chunks(self.columns + 1)
+            .map(move |sums| (sums[self.columns] > 0.0).then(|| sums[column] / sums[self.columns]))
+    }
+
+    /// The flow at each point, if no columns were singled out; `None` outside the fluid.
+    pub fn samples(&self) -> Vec<Option<Sample>> {
+        let sample = |sums: &[f64]| {
+            (sums[self.columns] > 0.0)
+                .then(|| Sample::from_columns(|column| sums[column] / sums[self.columns]))
+        };
+        self.values.chunks(self.columns + 1).map(sample).collect()
+    }
+}

@@ -1,0 +1,8 @@
+//! Where things are: the elements, the fluid among them, each rank's share, and values at the nodes.
+
+pub(crate) mod cells;
+pub(crate) mod domain;
+pub(crate) mod field;
+pub(crate) mod mesh;
+pub(crate) mod nodes;
+pub(crate) mod partition;

@@ -1,0 +1,238 @@
+//! One rank's nodes: their positions and weights, and arithmetic on fields.
+
+use super::cells::Plan;
+use super::field::{Dual, Field, MAX_ROWS, Main, Shape, values, values_mut, vectors, with_scratch};
+use crate::error::{Error, Result};
+use crate::grid::domain::Domain;
+use crate::grid::mesh::Index;
+use crate::grid::partition::{Communicator, Partition};
+use crate::setup::method::Method;
+use stagger_kernels::{Basis, Lanes, Simd, SpaceKernels, Weights, space_kernels};
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(crate) struct Grid {
+    pub(crate) dimension: usize,
+    pub(crate) domain: Domain,
+    pub(crate) partition: Partition,
+    pub(crate) basis: Basis,
+    pub(crate) simd: Simd,
+    pub(crate) kernels: &'static dyn SpaceKernels,
+    pub(crate) main: Shape,
+    pub(crate) dual: [Shape; 3],
+    /// The position of every main node along each axis.
+    pub(crate) coordinates: [Vec<f64>; 3],
+    /// Its quadrature weight, and those along x by block.
+    pub(crate) weights: [Vec<f64>; 3],
+    block_weights: Vec<Lanes>,
+    /// The region of each element; `None` in solids.
+    regions: Plan<Option<usize>>,
+}
+
+impl Grid {
+    pub(crate) fn new(domain: Domain, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
+        let (mesh, dimension) = (&domain.mesh, domain.mesh.dimension);
+        let kernels = space_kernels(dimension, method.degree)
+            .ok_or(Error::Degree { setting: "degree", degree: method.degree })?;
+        let partition = Partition::new(mesh.counts(), ranks)?;
+        let nodes = [0, 1, 2].map(|axis| if axis < dimension { method.degree + 1 } else { 1 });
+        let main = Shape::new(partition.owned.clone(), nodes);
+        let dual = [0, 1, 2].map(|axis| {
+            let mut cells = partition.owned.clone();
+            if cells[axis].end == mesh.axes[axis].elements() {
+                cells[axis].end = mesh.axes[axis].faces();
+            }
+            Shape::new(cells, nodes)
+        });
+        let per_node = |value: &dyn Fn(usize, usize, f64, f64) -> f64| {
+            [0, 1, 2].map(|axis| {
+                let (basis, n) = (Basis::new(nodes[axis]), nodes[axis]);
+                (0..n * mesh.axes[axis].elements())
+                    .map(|k| value(axis, k / n, basis.nodes[k % n], basis.weights[k % n]))
+                    .collect::<Vec<_>>()
+            })
+        };
+        let coordinates = per_node(&|axis, element, node, _| mesh.coordinate(axis, element, node));
+        let weights = per_node(&|axis, element, _, weight| weight * mesh.axes[axis].widths[element]);
+
+        let regions = Plan::new(main, |element| domain.region(element));
+        let (basis, simd) = (Basis::new(method.degree + 1), method.instruction_set()?);
+        Ok(Self {
+            dimension,
+            domain,
+            partition,
+            basis,
+            simd,
+            kernels,
+            main,
+            dual,
+            coordinates,
+            block_weights: vectors(&weights[0]),
+            weights,
+            regions,
+        })
+    }
+
+    pub(crate) fn ranks(&self) -> &(dyn Communicator + 'static) {
+        &*self.partition.ranks
+    }
+
+    pub(crate) fn scalar(&self) -> Field<Main> {
+        Field::new(self.main)
+    }
+
+    pub(crate) fn scalars(&self, count: usize) -> Vec<Field<Main>> {
+        (0..count).map(|_| self.scalar()).collect()
+    }
+
+    pub(crate) fn vector(&self) -> Vec<Field<Main>> {
+        self.scalars(self.dimension)
+    }
+
+    pub(crate) fn staggered_vector(&self) -> Vec<Field<Dual>> {
+        self.dual[..self.dimension].iter().map(|&shape| Field::new(shape)).collect()
+    }
+
+    /// The positions of an element's nodes along `axis`.
+    pub(crate) fn nodes_of(&self, axis: usize, element: usize) -> &[f64] {
+        let n = self.main.nodes[axis];
+        &self.coordinates[axis][element * n..][..n]
+    }
+
+    /// Lends the quadrature weights of a tile.
+    fn with_weights<R>(&self, tile: usize, work: impl FnOnce(Weights) -> R) -> R {
+        let (cell, nodes, mut rows) = (self.main.cell(tile, 0), self.main.nodes, [0.0; MAX_ROWS]);
+        let [y, z] = [1, 2].map(|axis| &self.weights[axis][cell[axis] * nodes[axis]..][..nodes[axis]]);
+        for (sheet, z) in rows.chunks_mut(nodes[1]).zip(z) {
+            sheet.iter_mut().zip(y).for_each(|(weight, y)| *weight = y * z);
+        }
+        work(Weights { along_x: &self.block_weights, rows: &rows[..self.main.rows()] })
+    }
+
+    /// The stretches of a tile's rows, each with its region; `None` in solids.
+    pub(crate) fn runs(&self, tile: usize) -> &[(Range<usize>, Option<usize>)] {
+        &self.regions.runs[tile]
+    }
+
+    /// This rank's fluid elements.
+    pub(crate) fn elements(&self) -> impl Iterator<Item = Index> {
+        crate::grid::mesh::indices(self.partition.owned.clone())
+            .filter(|&element| self.domain.is_fluid(element))
+    }
+
+    /// `target` = `keep` · `target` + Σ factor · source. With `keep` zero the target is not read.
+    pub(crate) fn combine_tile<const K: usize>(
+        &self,
+        target: &mut [Lanes],
+        keep: f64,
+        terms: [(f64, &[Lanes]); K],
+    ) {
+        self.simd.combine(target, keep, terms);
+    }
+
+    /// [`Self::combine_tile`] on whole fields.
+    pub(crate) fn combine<L: Sync, const K: usize>(
+        &self,
+        target: &mut Field<L>,
+        keep: f64,
+        terms: [(f64, &Field<L>); K],
+    ) {
+        target.update(|tile, target| {
+            self.combine_tile(target, keep, terms.map(|(factor, source)| (factor, source.tile(tile))))
+        });
+    }
+
+    /// ∫ a b over one tile.
+    pub(crate) fn dot_tile(&self, tile: usize, a: &[Lanes], b: &[Lanes]) -> f64 {
+        self.with_weights(tile, |weights| self.simd.dot(a, b, weights))
+    }
+
+    /// The sum of a value from each tile of each rank.
+    pub(crate) fn total(&self, of_tile: &(dyn Fn(usize) -> f64 + Sync)) -> f64 {
+        let mut sum = [self.main.reduce(of_tile, |a, b| a + b)];
+        self.ranks().sum(&mut sum);
+        sum[0]
+    }
+
+    /// The largest of a value from each tile of each rank.
+    pub(crate) fn largest(&self, shape: Shape, of_tile: &(dyn Fn(usize) -> f64 + Sync)) -> f64 {
+        let mut largest = [shape.reduce(of_tile, f64::max)];
+        self.ranks().max(&mut largest);
+        largest[0]
+    }
+
+    /// The largest magnitude in a tile. NaN counts as infinite.
+    pub(crate) fn peak(&self, tile: &[Lanes]) -> f64 {
+        // Magnitudes order like their bits, with NaN above infinity, and integers vectorise.
+        let bits = self.simd.vectorise(
+            #[inline(always)]
+            || values(tile).iter().fold(0, |bits, value| bits.max(value.abs().to_bits() as i64)),
+        );
+        f64::from_bits((bits as u64).min(f64::INFINITY.to_bits()))
+    }
+
+    /// Σ ∫ a b over pairs of fields.
+    pub(crate) fn dot(&self, a: &[Field<Main>], b: &[Field<Main>]) -> f64 {
+        self.total(&|tile| {
+            a.iter().zip(b).map(|(a, b)| self.dot_tile(tile, a.tile(tile), b.tile(tile))).sum()
+        })
+    }
+
+    /// Multiplies a tile by the mass matrix.
+    pub(crate) fn weigh(&self, tile: usize, data: &mut [Lanes]) {
+        self.with_weights(tile, |weights| self.simd.weigh(data, weights));
+    }
+
+    /// Hands `visit` the values of a field in pieces that each lie in one region or in solids.
+    pub(crate) fn update_runs(
+        &self,
+        field: &mut Field<Main>,
+        visit: impl Fn(Option<usize>, &mut [f64]) + Sync,
+    ) {
+        field.update(|tile, data| {
+            for (x, region) in self.runs(tile) {
+                self.main.pieces(x.clone()).for_each(|piece| visit(*region, &mut values_mut(data)[piece]));
+            }
+        });
+    }
+
+    pub(crate) fn clear_solids(&self, field: &mut Field<Main>) {
+        if !self.domain.mesh.solids.is_empty() {
+            self.update_runs(field, |region, run| {
+                if region.is_none() {
+                    run.fill(0.0)
+                }
+            });
+        }
+    }
+
+    /// ∫ `field` over the parts of the box whose region is `inside`.
+    pub(crate) fn integral(&self, field: &Field<Main>, inside: impl Fn(Option<usize>) -> bool + Sync) -> f64 {
+        self.total(&|tile| {
+            with_scratch(self.main.tile_length(), |indicator| {
+                indicator.fill(Lanes::ZERO);
+                for (x, _) in self.runs(tile).iter().filter(|(_, region)| inside(*region)) {
+                    self.main.pieces(x.clone()).for_each(|piece| values_mut(indicator)[piece].fill(1.0));
+                }
+                self.dot_tile(tile, field.tile(tile), indicator)
+            })
+        })
+    }
+
+    /// The mean of `field` over one region.
+    pub(crate) fn mean(&self, field: &Field<Main>, region: usize) -> f64 {
+        self.integral(field, |other| other == Some(region)) / self.domain.regions[region].volume
+    }
+
+    /// Gives `field` a mean of zero in each sealed region.
+    pub(crate) fn remove_means(&self, field: &mut Field<Main>) {
+        for region in (0..self.domain.regions.len()).filter(|&region| self.domain.regions[region].sealed) {
+            let mean = self.mean(field, region);
+            self.update_runs(field, |other, run| {
+                if other == Some(region) {
+                    run.iter_mut().for_each(|value| *value -= mean)
+                }
+            });
+        }
+    }
+}

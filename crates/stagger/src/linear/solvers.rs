@@ -1,0 +1,272 @@
+//! The choice among the methods for the pressure and viscous solves.
+
+use super::boxes::{Builder, Direct};
+use super::capacitance::Capacitance;
+use super::equation::Equation;
+use super::krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
+use super::tensor::Tensor;
+use crate::error::Result;
+use crate::grid::domain::Quantity;
+use crate::grid::field::{Field, Main, data_of};
+use crate::operators::space::Space;
+use crate::setup::method::{LinearSolver, Method};
+use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};
+
+/// A viscous factor this small changes no digit, and dividing by it could overflow.
+const NEGLIGIBLE: f64 = 1e-200;
+
+/// The solvers for the fields that share one set of boundary conditions.
+struct Elliptic {
+    quantity: Quantity,
+    tensor: Option<Tensor>,
+    /// Whether the tensor-product solver is exact.
+    plain: bool,
+    capacitance: Option<Capacitance>,
+}
+
+pub(crate) struct Solvers {
+    /// The pressure's, then those of the velocity.
+    elliptic: Vec<Elliptic>,
+    /// The index of each velocity component's.
+    of_component: Vec<usize>,
+    tolerance: f64,
+    work: Option<[Field<Main>; 3]>,
+    slab_work: Vec<Vec<Field<Main>>>,
+    /// How many steps have had the present size. New viscous matrices pay only once it has settled.
+    pub(crate) steps_held: u64,
+    /// Roughly how many viscous solves a step takes.
+    solves_per_step: f64,
+    /// The iterations of CG and GMRES so far.
+    pub(crate) iterations: usize,
+}
+
+impl Solvers {
+    pub(crate) fn new(space: &Space, method: &Method) -> Result<Self> {
+        let (grid, domain, mut builder) = (&space.grid, &space.grid.domain, Builder::new(space));
+        let mut build = |quantity: Quantity| -> Result<Elliptic> {
+            if method.linear_solver == LinearSolver::Krylov {
+                return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
+            }
+            let Direct { tensor, plain, capacitance } =
+                builder.build(quantity, may_band(method, quantity))?;
+            Ok(Elliptic { quantity, tensor: Some(tensor), plain, capacitance })
+        };
+        let (mut elliptic, mut of_component) = (vec![build(Quantity::Pressure)?], Vec::new());
+        for quantity in (0..grid.dimension).map(Quantity::Velocity) {
+            let alike = |other: &Elliptic| {
+                domain
+                    .faces
+                    .keys()
+                    .all(|&face| domain.gives(quantity, face) == domain.gives(other.quantity, face))
+            };
+            let index = (1..elliptic.len()).find(|&index| alike(&elliptic[index])).unwrap_or(elliptic.len());
+            if index == elliptic.len() {
+                elliptic.push(build(quantity)?);
+            }
+            of_component.push(index);
+        }
+        Ok(Self {
+            elliptic,
+            of_component,
+            tolerance: method.linear_tolerance,
+            work: None,
+            slab_work: Vec::new(),
+            steps_held: 0,
+            solves_per_step: (grid.dimension * method.time_degree().map_or(3, |degree| 20 * (degree + 1)))
+                as f64,
+            iterations: 0,
+        })
+    }
+
+    /// Whether a new step size means new matrices.
+    pub(crate) fn depend_on_step(&self) -> bool {
+        self.elliptic[1..].iter().any(|solver| solver.capacitance.is_some())
+    }
+
+    /// Solves LΦ = b in place. `noise` gives the size of b that is round-off, if that is needed.
+    pub(crate) fn pressure(
+        &mut self,
+        space: &Space,
+        field: &mut Field<Main>,
+        noise: &dyn Fn() -> f64,
+    ) -> Result<()> {
+        self.solve(space, 0, Equation::POISSON, field, noise)
+    }
+
+    /// Solves (I + `factor` L) V = b in place, for each component.
+    pub(crate) fn viscous(&mut self, space: &Space, factor: f64, fields: &mut [Field<Main>]) -> Result<()> {
+        let equation = Equation { identity: 1.0, laplacian: factor };
+        let mut components = fields.iter_mut().enumerate().filter(|_| factor > NEGLIGIBLE);
+        components
+            .try_for_each(|(c, field)| self.solve(space, self.of_component[c], equation, field, &|| 0.0))
+    }
+
+    /// Builds the matrices that [`Self::viscous`] would build for this `factor`.
+    pub(crate) fn prepare(&mut self, space: &Space, factor: f64) {
+        for index in (1..self.elliptic.len()).filter(|_| factor > NEGLIGIBLE) {
+            self.has_matrices(space, index, Equation { identity: 1.0, laplacian: factor });
+        }
+    }
+
+    /// Whether a capacitance matrix solves `equation`. It is built here if that pays.
+    fn has_matrices(&mut self, space: &Space, index: usize, equation: Equation) -> bool {
+        let Elliptic { tensor: Some(tensor), capacitance: Some(capacitance), .. } = &mut self.elliptic[index]
+        else {
+            return false;
+        };
+        // Building takes a box solve per unknown. It pays once iterating has cost as much at this step size.
+        let per_step =
+            self.solves_per_step * 3.0 * (1.0 + equation.laplacian * space.diffusion.radius).sqrt();
+        let settled =
+            index == 0 || (self.steps_held as f64 + 1.0) * per_step >= capacitance.surface.unknowns as f64;
+        settled
+            && capacitance.prepare(
+                space,
+                tensor,
+                equation,
+                self.work.get_or_insert_with(|| work_fields(space)),
+            )
+    }
+
+    fn solve(
+        &mut self,
+        space: &Space,
+        index: usize,
+        equation: Equation,
+        field: &mut Field<Main>,
+        noise: &dyn Fn() -> f64,
+    ) -> Result<()> {
+        let (grid, solver) = (&space.grid, &mut self.elliptic[index]);
+        if let (Some(tensor), true) = (&mut solver.tensor, solver.plain) {
+            tensor.solve(grid, equation, field);
+            return Ok(());
+        }
+        let direct = self.has_matrices(space, index, equation);
+        let (solver, work) = (&mut self.elliptic[index], self.work.get_or_insert_with(|| work_fields(space)));
+        if let (Some(tensor), Some(capacitance), true) = (&mut solver.tensor, &mut solver.capacitance, direct)
+        {
+            capacitance.solve(space, tensor, equation, field, work);
+            return Ok(());
+        }
+        let singular = equation.identity == 0.0;
+        if singular {
+            grid.remove_means(field);
+        }
+        let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
+        self.iterations +=
+            conjugate_gradients(grid, &mut Single { space, solver, equation }, tolerance, field, work)?;
+        if singular {
+            grid.remove_means(field);
+        }
+        Ok(())
+    }
+
+    /// Solves (I + `factor` A L) V = b in place, for one component at every time node.
+    pub(crate) fn slab(
+        &mut self,
+        space: &Space,
+        component: usize,
+        time: &dyn TimeKernels,
+        factor: f64,
+        fields: &mut [Field<Main>],
+    ) -> Result<()> {
+        let (index, nodes) = (self.of_component[component], fields.len());
+        match &mut self.elliptic[index] {
+            _ if factor == 0.0 => return Ok(()),
+            Elliptic { tensor: Some(tensor), plain: true, .. } => {
+                tensor.solve_slab(&space.grid, time, factor, fields);
+                return Ok(());
+            }
+            _ => {}
+        }
+        // Where viscosity is stiff, the box is a poor stand-in for a solid's wall. The exact solver
+        // with A replaced by the geometric mean of its eigenvalues, (M! / (2M + 1)!)^(1 / (M + 1)),
+        // is then a better one.
+        let mean = (nodes..2 * nodes).map(|k| k as f64).product::<f64>().powf(-1.0 / nodes as f64);
+        let equation = Equation { identity: 1.0, laplacian: mean * factor };
+        let stiff = equation.laplacian * space.diffusion.radius > nodes as f64;
+        let exact =
+            (stiff && self.has_matrices(space, index, equation)).then_some(equation).zip(self.work.as_mut());
+        self.slab_work.resize_with(RESTART + 3, || space.grid.scalars(nodes));
+        let mut system = Coupled { space, solver: &mut self.elliptic[index], time, factor, exact };
+        let tolerance = Tolerance { relative: self.tolerance, absolute: 0.0 };
+        self.iterations += gmres(&space.grid, &mut system, tolerance, fields, &mut self.slab_work)?;
+        Ok(())
+    }
+}
+
+/// Elimination cannot drop the spurious modes of the paper's pressure, or couple the time nodes.
+pub(crate) fn may_band(method: &Method, quantity: Quantity) -> bool {
+    match quantity {
+        Quantity::Pressure => method.penalty() > 0.0,
+        Quantity::Velocity(_) => method.time_degree().is_none(),
+    }
+}
+
+fn work_fields(space: &Space) -> [Field<Main>; 3] {
+    [(); 3].map(|()| space.grid.scalar())
+}
+
+struct Single<'a> {
+    space: &'a Space,
+    solver: &'a mut Elliptic,
+    equation: Equation,
+}
+
+impl System for Single<'_> {
+    fn apply(&mut self, source: &mut [Field<Main>], target: &mut [Field<Main>]) {
+        self.equation.apply(self.space, self.solver.quantity, &mut source[0], &mut target[0]);
+    }
+
+    fn precondition(&mut self, fields: &mut [Field<Main>]) {
+        let (grid, field) = (&self.space.grid, &mut fields[0]);
+        match &mut self.solver.tensor {
+            Some(tensor) => {
+                tensor.solve(grid, self.equation, field);
+                grid.clear_solids(field);
+            }
+            // The paper's CG works on H = ML, whose residual is M times that of L.
+            None => field.update(|tile, data| grid.weigh(tile, data)),
+        }
+    }
+}
+
+struct Coupled<'a> {
+    space: &'a Space,
+    solver: &'a mut Elliptic,
+    time: &'a dyn TimeKernels,
+    factor: f64,
+    /// The equation that preconditions each node through the capacitance matrix, and room for that.
+    exact: Option<(Equation, &'a mut [Field<Main>; 3])>,
+}
+
+impl System for Coupled<'_> {
+    fn apply(&mut self, source: &mut [Field<Main>], target: &mut [Field<Main>]) {
+        let (grid, time, factor) = (&self.space.grid, self.time, self.factor);
+        for (source, target) in source.iter_mut().zip(&mut *target) {
+            Equation::POISSON.apply(self.space, self.solver.quantity, source, target);
+        }
+        grid.main.for_each_tile::<{ MAX_DEGREE + 1 }>(data_of(target), &|tile, mut nodes| {
+            time.multiply(TimeMatrix::Integral, factor, &mut nodes);
+            nodes
+                .into_iter()
+                .zip(&*source)
+                .for_each(|(node, source)| grid.combine_tile(node, 1.0, [(1.0, source.tile(tile))]));
+        });
+    }
+
+    fn precondition(&mut self, fields: &mut [Field<Main>]) {
+        match (&mut self.solver.tensor, &mut self.solver.capacitance, &mut self.exact) {
+            (Some(tensor), Some(capacitance), Some((equation, work))) => {
+                fields
+                    .iter_mut()
+                    .for_each(|field| capacitance.solve(self.space, tensor, *equation, field, work));
+            }
+            (Some(tensor), ..) => {
+                tensor.solve_slab(&self.space.grid, self.time, self.factor, fields);
+                fields.iter_mut().for_each(|field| self.space.grid.clear_solids(field));
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! Evaluates the boundary data, and makes sure that they can be met.
+
+use crate::error::{Error, Result};
+use crate::grid::nodes::Grid;
+use crate::operators::boundary::{Face, Faces, Given, PRESSURE};
+use crate::setup::flow::Kind;
+use crate::setup::function::lattice_point;
+use stagger_kernels::Basis;
+
+/// The net flux into a sealed region, over the flux through it, that still counts as quadrature error.
+const BALANCE: f64 = 1e-3;
+
+/// Points per axis for a second opinion on an imbalance.
+const FINE: usize = 24;
+
+/// Reads the conditions' functions into [`Given`] values.
+pub(crate) struct Sampler {
+    /// The values at any time, if none of them changes.
+    steady: Option<Given>,
+    fine: Basis,
+    /// By region: the inflow, the outflow, and ∫ |g| over the boundary.
+    fluxes: Vec<[f64; 3]>,
+}
+
+impl Sampler {
+    pub(crate) fn new(grid: &Grid, faces: &Faces, time: f64) -> Result<Self> {
+        let mut sampler =
+            Self { steady: None, fine: Basis::new(FINE), fluxes: vec![[0.0; 3]; grid.domain.regions.len()] };
+        if grid
+            .domain
+            .conditions
+            .iter()
+            .flat_map(|condition| &condition.data)
+            .all(|function| function.is_steady())
+        {
+            let mut given = faces.zeros();
+            sampler.sample(grid, faces, time, &mut given)?;
+            sampler.steady = Some(given);
+        }
+        Ok(sampler)
+    }
+
+    pub(crate) fn is_steady(&self) -> bool {
+        self.steady.is_some()
+    }
+
+    /// Sets `given` to the checked and balanced values at `time`.
+    pub(crate) fn sample(&mut self, grid: &Grid, faces: &Faces, time: f64, given: &mut Given) -> Result<()> {
+        let flaw = self.peek(grid, faces, time, given);
+        if self.is_steady() {
+            return Ok(());
+        }
+        match grid.ranks().first(flaw) {
+            Some(point) => Err(Error::NotFinite {
+                data: "boundary value",
+                point: point[..grid.dimension].to_vec(),
+                time,
+            }),
+            None => self.balance(grid, faces, time, given),
+        }
+    }
+
+    /// Sets `given` to the values at `time`, and returns a point where one is not finite.
+    pub(crate) fn peek(&self, grid: &Grid, faces: &Faces, time: f64, given: &mut Given) -> Option<[f64; 3]> {
+        if let Some(steady) = &self.steady {
+            given.values.copy_from_slice(&steady.values);
+            return None;
+        }
+        let mut flaw = None;
+        for (index, face) in faces.list.iter().enumerate() {
+            let position = [face.id.centre(&grid.domain.mesh)[face.id.axis]];
+            let lattice = [0, 1, 2].map(|axis| {
+                if axis == face.id.axis { &position } else { grid.nodes_of(axis, face.id.element[axis]) }
+            });
+            let slots = if face.kind.gives_pressure() { PRESSURE..PRESSURE + 1 } else { 0..grid.dimension };
+            for (function, slot) in grid.domain.conditions[face.condition].data.iter().zip(slots) {
+                let values = given.get_mut(index, slot);
+                function.fill(lattice, time, values);
+                flaw = flaw.or(values
+                    .iter()
+                    .position(|value| !value.is_finite())
+                    .map(|node| lattice_point(lattice, node)));
+            }
+        }
+        flaw
+    }
+
+    /// Refuses a net flux into a sealed region, or spreads it over the open faces if quadrature
+    /// explains it: the pressure equation has a solution only when it is zero.
+    fn balance(&mut self, grid: &Grid, faces: &Faces, time: f64, given: &mut Given) -> Result<()> {
+        let regions = &grid.domain.regions;
+        if regions.iter().all(|region| !region.sealed) {
+            return Ok(());
+        }
+        let sealed = || {
+            faces
+                .list
+                .iter()
+                .enumerate()
+                .filter(|(_, face)| face.kind == Kind::Velocity && regions[face.region].sealed)
+        };
+        let owned = || sealed().filter(|(_, face)| face.tile.is_some());
+        self.fluxes.fill([0.0; 3]);
+        for (index, face) in owned() {
+            for component in 0..grid.dimension {
+                add_fluxes(
+                    grid,
+                    face,
+                    &grid.basis,
+                    component,
+                    given.get(index, component),
+                    &mut self.fluxes[face.region],
+                );
+            }
+        }
+        grid.ranks().sum(self.fluxes.as_flattened_mut());
+        for region in (0..regions.len()).filter(|&region| is_unbalanced(self.fluxes[region])) {
+            let mut fluxes = [0.0; 3];
+            owned()
+                .filter(|(_, face)| face.region == region)
+                .for_each(|(_, face)| self.add_fine_fluxes(grid, face, time, &mut fluxes));
+            grid.ranks().sum(&mut fluxes);
+            if is_unbalanced([fluxes[0], fluxes[1], self.fluxes[region][2]]) {
+                return Err(Error::Imbalance { time, inflow: fluxes[0], outflow: fluxes[1] });
+            }
+        }
+        for (index, face) in sealed() {
+            let [inflow, outflow, _] = self.fluxes[face.region];
+            if inflow != outflow {
+                let correction = face.normal() * (inflow - outflow) / (inflow + outflow);
+                given
+                    .get_mut(index, face.id.axis)
+                    .iter_mut()
+                    .for_each(|value| *value += correction * value.abs());
+            }
+        }
+        Ok(())
+    }
+
+    fn add_fine_fluxes(&self, grid: &Grid, face: &Face, time: f64, fluxes: &mut [f64; 3]) {
+        let (mesh, normal) = (&grid.domain.mesh, face.id.axis);
+        let fraction = |axis: usize, node: usize| {
+            if axis == normal { face.id.end as f64 } else { self.fine.nodes[node] }
+        };
+        let nodes: [[f64; FINE]; 3] = [0, 1, 2].map(|axis| {
+            std::array::from_fn(|node| mesh.coordinate(axis, face.id.element[axis], fraction(axis, node)))
+        });
+        let lattice = [0, 1, 2]
+            .map(|axis| &nodes[axis][..if axis == normal || axis >= grid.dimension { 1 } else { FINE }]);
+        let values = &mut [0.0; FINE * FINE][..FINE.pow(grid.dimension as u32 - 1)];
+        grid.domain.conditions[face.condition].data[normal].fill(lattice, time, values);
+        add_fluxes(grid, face, &self.fine, normal, values, fluxes);
+    }
+}
+
+fn is_unbalanced([inflow, outflow, scale]: [f64; 3]) -> bool {
+    (inflow - outflow).abs() > BALANCE * inflow.max(outflow) + 1e-12 * scale.max(1e-3)
+}
+
+/// The area that a node of a face stands for, with the nodes of `basis`.
+pub(crate) fn node_area(grid: &Grid, face: &Face, basis: &Basis, node: usize) -> f64 {
+    let (widths, [a, b], n) = (grid.domain.mesh.widths(face.id.element), face.tangents(), basis.count());
+    widths[a]
+        * basis.weights[node % n]
+        * if b < grid.dimension { widths[b] * basis.weights[node / n] } else { 1.0 }
+}
+
+fn add_fluxes(
+    grid: &Grid,
+    face: &Face,
+    basis: &Basis,
+    component: usize,
+    values: &[f64],
+    fluxes: &mut [f64; 3],
+) {
+    for (node, value) in values.iter().enumerate().filter(|(_, value)| **value != 0.0) {
+        let flux = face.normal() * value * node_area(grid, face, basis, node);
+        fluxes[2] += flux.abs();
+        if component == face.id.axis {
+            fluxes[usize::from(flux > 0.0)] += flux.abs();
+        }
+    }
+}

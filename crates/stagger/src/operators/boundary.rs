@@ -1,0 +1,254 @@
+//! What boundary values add to the operators, face by face.
+//!
+//! The operators themselves act as if every given value were zero.
+
+use super::line::Lifts;
+use crate::grid::domain::{FaceId, Quantity};
+use crate::grid::field::{Dual, Field, MAX_ROWS, Main};
+use crate::grid::mesh::{Index, with};
+use crate::grid::nodes::Grid;
+use crate::setup::flow::Kind;
+use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
+use std::ops::Range;
+
+/// A boundary face of which this rank owns the element, the half cell or both.
+pub(crate) struct Face {
+    pub(crate) id: FaceId,
+    pub(crate) kind: Kind,
+    pub(crate) condition: usize,
+    pub(crate) surface: usize,
+    pub(crate) region: usize,
+    /// The element's width along the normal.
+    pub(crate) width: f64,
+    pub(crate) tile: Option<usize>,
+    half_cell: Index,
+    /// Which of its data are zero at all times.
+    zero: [bool; 3],
+}
+
+impl Face {
+    /// The outward normal along its axis.
+    pub(crate) fn normal(&self) -> f64 {
+        2.0 * self.id.end as f64 - 1.0
+    }
+
+    /// The two axes along the face, the faster first.
+    pub(crate) fn tangents(&self) -> [usize; 2] {
+        [[1, 2], [0, 2], [0, 1]][self.id.axis]
+    }
+
+    fn crossing(&self, element: usize, rows: usize) -> Crossing {
+        Crossing { axis: self.id.axis, element, rows }
+    }
+}
+
+/// Given values at the nodes of every face: three velocity components, then the pressure.
+#[derive(Clone)]
+pub(crate) struct Given {
+    pub(crate) values: Vec<f64>,
+    pub(crate) nodes: usize,
+}
+
+/// The slot of the pressure in [`Given`].
+pub(crate) const PRESSURE: usize = 3;
+
+impl Given {
+    pub(crate) fn get(&self, face: usize, slot: usize) -> &[f64] {
+        &self.values[(4 * face + slot) * self.nodes..][..self.nodes]
+    }
+
+    pub(crate) fn get_mut(&mut self, face: usize, slot: usize) -> &mut [f64] {
+        &mut self.values[(4 * face + slot) * self.nodes..][..self.nodes]
+    }
+
+    /// `self` = `keep` · `self` + `factor` · `other`.
+    pub(crate) fn combine(&mut self, keep: f64, factor: f64, other: &Self) {
+        self.values
+            .iter_mut()
+            .zip(&other.values)
+            .for_each(|(value, other)| *value = keep * *value + factor * other);
+    }
+}
+
+pub(crate) struct Faces {
+    /// Sorted by tile.
+    pub(crate) list: Vec<Face>,
+    by_tile: Vec<Range<usize>>,
+    pub(crate) lifts: [Lifts; 2],
+    simd: Simd,
+    nodes: usize,
+}
+
+impl Faces {
+    pub(crate) fn new(grid: &Grid) -> Self {
+        let domain = &grid.domain;
+        let faces = domain.faces.iter().filter_map(|(&id, placement)| {
+            let (line, condition) = (&domain.mesh.axes[id.axis], &domain.conditions[placement.condition]);
+            let half_cell = with(id.element, id.axis, (id.element[id.axis] + id.end) % line.faces());
+            let tile = grid.main.tile_of(id.element);
+            tile.or(grid.dual[id.axis].tile_of(half_cell))?;
+            Some(Face {
+                id,
+                kind: condition.kind,
+                condition: placement.condition,
+                surface: placement.surface,
+                region: domain.region(id.element)?,
+                width: line.widths[id.element[id.axis]],
+                tile,
+                half_cell,
+                zero: condition.data.each_ref().map(|function| function.is_zero()),
+            })
+        });
+        let mut list: Vec<Face> = faces.collect();
+        list.sort_by_key(|face| face.tile);
+        let start = |tile| list.partition_point(|face| face.tile < Some(tile));
+        let by_tile = (0..grid.main.tiles()).map(|tile| start(tile)..start(tile + 1)).collect();
+        Self {
+            list,
+            by_tile,
+            lifts: [0, 1].map(|end| Lifts::new(&grid.basis, end)),
+            simd: grid.simd,
+            nodes: grid.main.rows(),
+        }
+    }
+
+    pub(crate) fn zeros(&self) -> Given {
+        Given { values: vec![0.0; 4 * self.list.len() * self.nodes], nodes: self.nodes }
+    }
+
+    fn of(&self, tile: usize) -> impl Iterator<Item = (usize, &Face, &Lifts)> {
+        self.by_tile[tile]
+            .clone()
+            .map(|index| (index, &self.list[index], &self.lifts[self.list[index].id.end]))
+    }
+
+    fn lift(&self, face: &Face, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
+        face.crossing(face.id.element[0], self.nodes).lift(self.simd, tile, profile, factor, data);
+    }
+
+    /// Sums each line through a face's element against `profile`.
+    pub(crate) fn contract(&self, face: &Face, tile: &[Lanes], profile: &[f64], sums: &mut [f64]) {
+        face.crossing(face.id.element[0], self.nodes).contract(self.simd, tile, profile, sums);
+    }
+
+    /// Adds `factor` times the given normal velocity's part of the divergence.
+    pub(crate) fn add_divergence(&self, tile: usize, given: &Given, factor: f64, target: &mut [Lanes]) {
+        for (index, face, lifts) in
+            self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[face.id.axis])
+        {
+            self.lift(face, target, factor / face.width, &lifts.flux, given.get(index, face.id.axis));
+        }
+    }
+
+    /// The faces of a tile whose given pressure is not always zero.
+    fn with_pressure(&self, tile: usize) -> impl Iterator<Item = (usize, &Face, &Lifts)> {
+        self.of(tile).filter(|(_, face, _)| face.kind.gives_pressure() && !face.zero[0])
+    }
+
+    /// Adds `factor` times the given pressure's part of `to_main` G along `axis`.
+    pub(crate) fn add_main_gradient(
+        &self,
+        tile: usize,
+        axis: usize,
+        given: &Given,
+        factor: f64,
+        target: &mut [Lanes],
+    ) {
+        for (index, face, lifts) in self.with_pressure(tile).filter(|(_, face, _)| face.id.axis == axis) {
+            self.lift(face, target, factor / face.width, &lifts.flux, given.get(index, PRESSURE));
+        }
+    }
+
+    /// Adds `factor` times the given pressure's part of L.
+    pub(crate) fn add_laplacian(&self, tile: usize, given: &Given, factor: f64, target: &mut [Lanes]) {
+        for (index, face, lifts) in self.with_pressure(tile) {
+            self.lift(
+                face,
+                target,
+                factor / face.width.powi(2),
+                &lifts.laplacian,
+                given.get(index, PRESSURE),
+            );
+        }
+    }
+
+    /// Adds `factor` times the given pressure's part of G.
+    pub(crate) fn add_gradient(&self, given: &Given, factor: f64, velocity: &mut [Field<Dual>]) {
+        for (index, face) in
+            self.list.iter().enumerate().filter(|(_, face)| face.kind.gives_pressure() && !face.zero[0])
+        {
+            let (field, profile) = (&mut velocity[face.id.axis], &self.lifts[face.id.end].flux);
+
+            if let Some(tile) = field.shape.tile_of(face.half_cell) {
+                face.crossing(face.half_cell[0], self.nodes).lift(
+                    self.simd,
+                    field.tile_mut(tile),
+                    profile,
+                    2.0 * factor / face.width,
+                    given.get(index, PRESSURE),
+                );
+            }
+        }
+    }
+
+    /// Adds `factor` times a given velocity component's part of a viscous operator.
+    pub(crate) fn add_viscous(
+        &self,
+        tile: usize,
+        component: usize,
+        profile: fn(&Lifts) -> &[f64],
+        given: &Given,
+        factor: f64,
+        target: &mut [Lanes],
+    ) {
+        for (index, face, lifts) in
+            self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[component])
+        {
+            self.lift(face, target, factor / face.width.powi(2), profile(lifts), given.get(index, component));
+        }
+    }
+
+    /// Adds the boundary faces' part of −C(U).
+    pub(crate) fn add_convection(
+        &self,
+        tile: usize,
+        velocity: &[Field<Main>],
+        given: &Given,
+        form: ConvectionForm,
+        targets: &mut [&mut [Lanes]; 3],
+    ) {
+        if self.by_tile[tile].is_empty() {
+            return;
+        }
+        let (mut inner_normal, mut flux) = ([0.0; MAX_ROWS], [0.0; MAX_ROWS]);
+        for (index, face, lifts) in self.of(tile) {
+            let (axis, normal) = (face.id.axis, face.normal());
+            self.contract(face, velocity[axis].tile(tile), &lifts.trace, &mut inner_normal);
+            for (component, field) in velocity.iter().enumerate() {
+                if component == axis {
+                    flux[..self.nodes].copy_from_slice(&inner_normal[..self.nodes]);
+                } else {
+                    self.contract(face, field.tile(tile), &lifts.trace, &mut flux);
+                }
+                let is_given = Quantity::Velocity(component).is_given(face.kind, axis);
+                let (given_normal, given) = (given.get(index, axis), given.get(index, component));
+                for node in 0..self.nodes {
+                    let (u, inner) = (inner_normal[node], flux[node]);
+                    let own_half = if form.skew { 0.5 * u * inner } else { 0.0 };
+                    flux[node] = -own_half
+                        + match face.kind {
+                            Kind::Pressure => u * inner,
+                            Kind::Outflow => normal * (normal * u).max(0.0) * inner,
+                            Kind::Velocity | Kind::Slip => {
+                                let (outer_u, outer) =
+                                    (given_normal[node], if is_given { given[node] } else { inner });
+                                0.5 * (u * inner + outer_u * outer
+                                    - form.speed * u.abs().max(outer_u.abs()) * normal * (outer - inner))
+                            }
+                        };
+                }
+                self.lift(face, targets[component], -1.0 / face.width, &lifts.flux, &flux);
+            }
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! A form of the viscous term, compiled together with convection, and how stiff it is.
+
+use super::line::{Lifts, Term};
+use super::operator::{LineOperator, Rows};
+use crate::grid::cells::Plan;
+use crate::grid::domain::{Junction, Quantity};
+use crate::grid::mesh::{indices, with};
+use crate::grid::nodes::Grid;
+use stagger_kernels::{ConvectionForm, Lanes, Transport, TransportCell};
+use std::collections::BTreeMap;
+
+/// A viscous operator for every component of the velocity.
+pub(crate) struct Diffusion {
+    /// How a boundary value enters.
+    pub(crate) profile: fn(&Lifts) -> &[f64],
+    /// An estimate from above of the largest eigenvalue.
+    pub(crate) radius: f64,
+    /// The operator together with convection, and the elements as it sees them along each axis.
+    pub(super) kernel: Box<dyn Transport>,
+    pub(super) plans: Vec<Plan<TransportCell>>,
+}
+
+impl Diffusion {
+    /// `term` is a Laplacian or the flux Laplacian.
+    pub(crate) fn new(grid: &Grid, term: Term, convection: Option<ConvectionForm>) -> Self {
+        let axes = 0..grid.dimension;
+        let mut rows = Rows::default();
+        let plan = |axis| {
+            Plan::new(grid.main, |element| {
+                let junctions =
+                    [0, 1, 2].map(|c| grid.domain.junctions(Quantity::Velocity(c), axis, element));
+                let width = junctions[0][0].widths[1];
+                TransportCell {
+                    inverse_width: if width > 0.0 { 1.0 / width } else { 0.0 },
+                    open: junctions[0].map(Junction::is_interior),
+                    rows: junctions.map(|junctions| rows.id(grid, term, junctions)),
+                }
+            })
+        };
+        Self {
+            plans: axes.clone().map(plan).collect(),
+            kernel: grid.kernels.transport(grid.simd, convection, &rows.blocks),
+
+            profile: if term == Term::FluxLaplacian {
+                |lifts| &lifts.flux_laplacian
+            } else {
+                |lifts| &lifts.laplacian
+            },
+            radius: axes.clone().map(|axis| radius_along(grid, term, axis)).sum(),
+        }
+    }
+}
+
+/// The largest eigenvalue over all distinct lines along `axis`, by power iteration.
+fn radius_along(grid: &Grid, term: Term, axis: usize) -> f64 {
+    let counts = grid.domain.mesh.counts();
+    let mut lines = BTreeMap::new();
+    for start in indices(with(counts, axis, 1).map(|count| 0..count)) {
+        for quantity in (0..grid.dimension).map(Quantity::Velocity) {
+            let line: Vec<_> = (0..=counts[axis])
+                .map(|face| grid.domain.junction(quantity, axis, with(start, axis, face)))
+                .collect();
+            lines.insert(line.iter().map(|junction| junction.key()).collect::<Vec<_>>(), line);
+        }
+    }
+    let radius = |line: &Vec<Junction>| {
+        let (operator, length) = (LineOperator::new(grid, term, line), counts[axis] * grid.basis.count());
+        let mut vector: Vec<_> = (0..length)
+            .map(|i| Lanes(std::array::from_fn(|lane| ((i * i + lane * i + lane) as f64).sin())))
+            .collect();
+        let (mut image, mut log_growth) = (vector.clone(), 0.0);
+        const ROUNDS: usize = 40;
+        for round in 0..2 * ROUNDS {
+            operator.apply(&vector, &mut image);
+            let growth = grid.peak(&image).max(f64::MIN_POSITIVE);
+            grid.combine_tile(&mut vector, 0.0, [(1.0 / growth, &image)]);
+            log_growth += if round >= ROUNDS { growth.ln() } else { 0.0 };
+        }
+        1.03 * (log_growth / ROUNDS as f64).exp()
+    };
+    lines.values().map(radius).fold(0.0, f64::max)
+}

@@ -1,0 +1,8 @@
+//! The discretisation in space, from 1D matrices to the fused rate of a tile.
+
+pub(crate) mod boundary;
+pub(crate) mod diffusion;
+pub(crate) mod line;
+pub(crate) mod operator;
+pub(crate) mod space;
+pub(crate) mod transport;

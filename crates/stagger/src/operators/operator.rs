@@ -1,0 +1,159 @@
+//! A 1D operator, laid out over the tiles of one rank.
+
+use super::line::Term;
+use crate::grid::cells::Plan;
+use crate::grid::domain::{Junction, Quantity};
+use crate::grid::field::{Field, Shape, with_scratch};
+use crate::grid::nodes::Grid;
+use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, Upcoming, pack, unpack};
+use std::collections::HashMap;
+use std::marker::PhantomData;
+
+/// How many vectors ahead of itself a sweep loads.
+pub(crate) const AHEAD: usize = 64;
+
+/// The distinct rows of an operator.
+#[derive(Default)]
+pub(crate) struct Rows {
+    ids: HashMap<[[u64; 3]; 2], u32>,
+    pub(crate) blocks: Vec<Blocks>,
+}
+
+impl Rows {
+    pub(crate) fn id(&mut self, grid: &Grid, term: Term, junctions: [Junction; 2]) -> u32 {
+        *self.ids.entry(junctions.map(Junction::key)).or_insert_with(|| {
+            self.blocks.push(term.row(&grid.basis, junctions));
+            self.blocks.len() as u32 - 1
+        })
+    }
+
+    /// The row of each element of a line. `junctions` has an entry for each face, the last one included.
+    pub(crate) fn along(&mut self, grid: &Grid, term: Term, junctions: &[Junction]) -> Vec<u32> {
+        junctions.windows(2).map(|pair| self.id(grid, term, [pair[0], pair[1]])).collect()
+    }
+
+    fn compile(&self, grid: &Grid) -> Box<dyn Stencils> {
+        grid.kernels.stencils(grid.simd, &self.blocks)
+    }
+}
+
+/// Maps a field on the grid `From` to one on the grid `To`.
+pub(crate) struct Operator<From, To> {
+    axis: usize,
+    reach: [bool; 2],
+    /// Whether the operators of all axes add to one target, which is then in the cache.
+    shares_target: bool,
+    simd: Simd,
+    target: Shape,
+    stencils: Box<dyn Stencils>,
+    plan: Plan<u32>,
+    grids: PhantomData<fn(From) -> To>,
+}
+
+impl<From: Sync, To> Operator<From, To> {
+    /// `term` along `axis`, with the boundary conditions of `quantity`.
+    pub(crate) fn new(grid: &Grid, term: Term, quantity: Quantity, axis: usize) -> Self {
+        let onto_dual = matches!(term, Term::ToDual | Term::Gradient);
+        let target = if onto_dual { grid.dual[axis] } else { grid.main };
+        let mut rows = Rows::default();
+        let plan = Plan::new(target, |cell| {
+            let junctions = if onto_dual {
+                [grid.domain.junction(quantity, axis, cell); 2]
+            } else {
+                grid.domain.junctions(quantity, axis, cell)
+            };
+            rows.id(grid, term, junctions)
+        });
+        Self {
+            axis,
+            reach: term.reach(),
+            shares_target: !matches!(term, Term::ToDual | Term::ToMain | Term::Gradient | Term::MainGradient),
+            simd: grid.simd,
+            target,
+            stencils: rows.compile(grid),
+            plan,
+            grids: PhantomData,
+        }
+    }
+
+    /// Fetches what the operator reads of `source` from other ranks.
+    pub(crate) fn fetch(&self, grid: &Grid, source: &mut Field<From>) {
+        let periodic = grid.domain.mesh.axes[self.axis].is_periodic();
+        for end in (0..2).filter(|&end| self.reach[end]) {
+            source.fetch(&grid.partition, self.axis, periodic, end);
+        }
+    }
+
+    pub(crate) fn apply(&self, grid: &Grid, source: &mut Field<From>, target: &mut Field<To>, store: Store) {
+        self.fetch(grid, source);
+        target.update(|tile, target| self.on_tile(source, tile, target, store));
+    }
+
+    /// One tile of the result. The source must have been fetched.
+    pub(crate) fn on_tile(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], mut store: Store) {
+        if self.axis == 0 {
+            return self.along_x(source, tile, target, store);
+        }
+        if self.plan.runs[tile].len() > 1 && !store.adds() {
+            // Neighbouring runs share a vector, which neither may overwrite.
+            target.fill(Lanes::ZERO);
+            store = Store::Add(store.factor());
+        }
+        let sources = source.around(self.axis, self.target.cell(tile, 0));
+        let [before, own, after] = sources;
+        // Tiles are visited in order, so a row's last one is new. Along z, the others have left the
+        // L2 cache as well.
+        let (oldest, newest) =
+            (if self.reach[0] { before } else { own }, if self.reach[1] { after } else { own });
+        let upcoming = [newest, if self.shares_target { own } else { target }, oldest]
+            .map(|stream| Upcoming::new(stream, AHEAD));
+        let count = if self.target.threaded { self.axis + 1 } else { 0 };
+        for (x, id) in &self.plan.runs[tile] {
+            let span = Span { axis: self.axis, x: self.target.padded(x), upcoming: &upcoming[..count] };
+            self.stencils.across(*id, sources, target, &span, store);
+        }
+    }
+
+    fn along_x(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], store: Store) {
+        let (from, to, source) = (source.shape, self.target, source.tile(tile));
+        with_scratch(LANES * (from.blocks() + to.blocks()), |scratch| {
+            let (line, result) = scratch.split_at_mut(LANES * from.blocks());
+            result[to.width()..].fill(Lanes::ZERO);
+            for first in (0..to.rows()).step_by(LANES) {
+                let next_tiles = [
+                    Upcoming::new(source, source.len() + first * from.blocks()),
+                    Upcoming::new(target, target.len() + first * to.blocks()),
+                ];
+                let upcoming = if to.threaded { &next_tiles[..] } else { &[] };
+                pack(self.simd, source, from.rows(), first, line);
+                self.stencils.along(
+                    &self.plan.cells[tile],
+                    &line[..from.width()],
+                    result,
+                    Store::Set(store.factor()),
+                    upcoming,
+                );
+                unpack(self.simd, result, target, to.rows(), first, store.adds());
+            }
+        });
+    }
+}
+
+/// An operator on one line of elements, away from any field.
+pub(crate) struct LineOperator {
+    stencils: Box<dyn Stencils>,
+    ids: Vec<u32>,
+}
+
+impl LineOperator {
+    /// `junctions` has an entry for each face, the last one included.
+    pub(crate) fn new(grid: &Grid, term: Term, junctions: &[Junction]) -> Self {
+        let mut rows = Rows::default();
+        let ids = rows.along(grid, term, junctions);
+        Self { stencils: rows.compile(grid), ids }
+    }
+
+    pub(crate) fn apply(&self, source: &[Lanes], target: &mut [Lanes]) {
+        self.stencils.along(&self.ids, source, target, Store::Set(1.0), &[]);
+    }
+}

@@ -1,0 +1,151 @@
+//! The explicit terms of the momentum equation, fused so that a tile is read once.
+
+use super::boundary::Given;
+use super::diffusion::Diffusion;
+use super::operator::AHEAD;
+use crate::grid::domain::Quantity;
+use crate::grid::field::{Field, Main, with_scratch};
+use crate::grid::nodes::Grid;
+use crate::operators::space::Space;
+use stagger_kernels::{LANES, Lanes, Span, Upcoming, pack, unpack};
+use std::ops::Range;
+
+/// What [`Space::rate`] is evaluated at.
+#[derive(Clone, Copy)]
+pub(crate) struct Stage<'a> {
+    pub(crate) velocity: &'a [Field<Main>],
+    pub(crate) given: &'a Given,
+    pub(crate) time: f64,
+    /// The viscous term, if it is explicit.
+    pub(crate) diffusion: Option<&'a Diffusion>,
+}
+
+/// Gets a range of vectors of a tile, and the tile's rates, which are complete in that range.
+pub(crate) type Finish<'a> = dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]) + 'a;
+
+impl Space {
+    /// Fetches what [`Self::rate`] reads from other ranks.
+    pub(crate) fn fetch_velocity(&self, velocity: &mut [Field<Main>]) {
+        for (c, field) in velocity.iter_mut().enumerate() {
+            self.fetch_for_laplacian(Quantity::Velocity(c), field);
+        }
+    }
+
+    /// Sets one tile of each component of `rates` to f − C(U), and subtracts νLU if that is explicit.
+    pub(crate) fn rate(&self, stage: Stage, tile: usize, rates: &mut [&mut [Lanes]; 3]) {
+        self.rate_then(stage, tile, rates, &[], &mut |_, _| ());
+    }
+
+    /// [`Self::rate`], which hands `finish` each range of vectors while it is still in the cache.
+    /// `wanted` has for each component two tiles that `finish` will touch, and they are loaded in time.
+    pub(crate) fn rate_then(
+        &self,
+        stage: Stage,
+        tile: usize,
+        rates: &mut [&mut [Lanes]; 3],
+        wanted: &[[Upcoming; 2]],
+        finish: &mut Finish,
+    ) {
+        let Stage { velocity, given, time, diffusion } = stage;
+        let terms = diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
+        self.rate_along_x(terms, velocity, tile, rates);
+        if let Some(form) = self.convection {
+            self.faces.add_convection(tile, velocity, given, form, rates);
+        }
+        for c in 0..self.grid.dimension {
+            if let Some(diffusion) = diffusion {
+                self.faces.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
+            }
+            self.force.add(&self.grid, c, tile, time, rates[c]);
+        }
+        self.rate_across(terms, velocity, tile, rates, wanted, finish);
+    }
+
+    fn rate_along_x(
+        &self,
+        (terms, viscosity): (&Diffusion, f64),
+        velocity: &[Field<Main>],
+        tile: usize,
+        rates: &mut [&mut [Lanes]; 3],
+    ) {
+        let Grid { main: shape, simd, dimension, .. } = self.grid;
+        let length = LANES * shape.blocks();
+        with_scratch(6 * length, |scratch| {
+            let mut parts = scratch.chunks_mut(length);
+            let [mut lines, mut results] =
+                [(); 2].map(|()| [(); 3].map(|()| parts.next().unwrap_or_default()));
+            results.iter_mut().for_each(|result| result[shape.width()..].fill(Lanes::ZERO));
+            for first in (0..shape.rows()).step_by(LANES) {
+                (0..dimension)
+                    .for_each(|c| pack(simd, velocity[c].tile(tile), shape.rows(), first, lines[c]));
+                let (sources, targets) =
+                    (lines.each_mut().map(|line| &**line), results.each_mut().map(|line| &mut **line));
+                terms.kernel.along(&terms.plans[0].cells[tile], viscosity, sources, targets);
+                (0..dimension).for_each(|c| unpack(simd, results[c], rates[c], shape.rows(), first, false));
+            }
+        });
+    }
+
+    /// Works along y and z on a few blocks at a time. Each of the two loads what comes after it.
+    fn rate_across(
+        &self,
+        (terms, viscosity): (&Diffusion, f64),
+        velocity: &[Field<Main>],
+        tile: usize,
+        rates: &mut [&mut [Lanes]; 3],
+        wanted: &[[Upcoming; 2]],
+        finish: &mut Finish,
+    ) {
+        let Grid { main: shape, dimension, .. } = self.grid;
+        let (rows, cell) = (shape.rows(), shape.cell(tile, 0));
+        let blocks = if shape.threaded { AHEAD.div_ceil(rows) } else { shape.blocks() };
+        let (mut tiles, mut upcoming) = ([[[&[][..]; 3]; 3]; 2], [Streams::default(); 2]);
+        for (axis, c) in (1..dimension).flat_map(|axis| (0..dimension).map(move |c| (axis, c))) {
+            tiles[axis - 1][c] = velocity[c].around(axis, cell);
+        }
+        for c in (0..dimension).filter(|_| shape.threaded) {
+            let [before, own, after] = tiles[0][c].map(|tile| Upcoming::new(tile, blocks * rows));
+            let [first, second] = wanted.get(c).map_or([&[][..]; 2], |pair| [&pair[..1], &pair[1..]]);
+            if dimension == 3 {
+                upcoming[0].extend(&[Upcoming::new(tiles[1][c][2], 0), Upcoming::new(tiles[1][c][0], 0)]);
+            }
+            upcoming[0].extend(first);
+            upcoming[dimension - 2].extend(&[after, before]);
+            upcoming[dimension - 2].extend(second);
+            upcoming[dimension - 2].extend(&[own]);
+        }
+        for start in (0..shape.blocks()).step_by(blocks) {
+            let end = shape.blocks().min(start + blocks);
+            for axis in 1..dimension {
+                for (x, cell) in
+                    terms.plans[axis].runs[tile].iter().filter(|(_, cell)| cell.inverse_width > 0.0)
+                {
+                    let x = x.start.max(start * LANES)..shape.padded(x).end.min(end * LANES);
+                    if !x.is_empty() {
+                        let span = Span { axis, x, upcoming: upcoming[axis - 1].as_slice() };
+                        terms.kernel.across(cell, viscosity, &tiles[axis - 1], rates, &span);
+                    }
+                }
+            }
+            finish(start * rows..end * rows, rates);
+        }
+    }
+}
+
+/// A short list of things to load, kept on the stack.
+#[derive(Clone, Copy, Default)]
+struct Streams {
+    list: [Upcoming; 16],
+    count: usize,
+}
+
+impl Streams {
+    fn extend(&mut self, more: &[Upcoming]) {
+        self.list[self.count..][..more.len()].copy_from_slice(more);
+        self.count += more.len();
+    }
+
+    fn as_slice(&self) -> &[Upcoming] {
+        &self.list[..self.count]
+    }
+}
