@@ -2,7 +2,7 @@
 //! of the pressure, so `elem/s` reads as DoF/s.
 
 use criterion::{BenchmarkId, Criterion, Throughput};
-use stagger::internal::{Operation, Probe, engine};
+use stagger::internal::{Bench, Operation, engine};
 use stagger::{Method, Solver};
 use std::f64::consts::TAU;
 use std::time::Duration;
@@ -20,10 +20,10 @@ fn bench<const D: usize>(criterion: &mut Criterion, side: usize) -> stagger::Res
         group.bench_function(BenchmarkId::new("Rk3Step", degree), |bencher| {
             bencher.iter(|| engine.step_towards(1e3).expect("a stable step"))
         });
-        let mut probe = Probe::new(&mut engine);
+        let mut bench = Bench::new(&mut engine);
         for operation in Operation::ALL {
             group.bench_function(BenchmarkId::new(format!("{operation:?}"), degree), |bencher| {
-                bencher.iter(|| probe.run(operation))
+                bencher.iter(|| bench.run(operation))
             });
         }
     }

@@ -1,19 +1,24 @@
-"""Reads Stagger's output with VTK's and NumPy's own readers.
+"""Reads Stagger's output and schema with other projects' readers.
 
 Usage: python tests/check_files.py PROGRAM...   (for example, a path, or `mpirun -n 2 stagger`)
 """
 
+import json
 import subprocess
 import sys
 import tempfile
+import tomllib
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import numpy as np
+from jsonschema import Draft7Validator
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
-# An asymmetric cubic. Every scheme but rk3 leaves initial data as they are.
+ROOT = Path(__file__).parent.parent
+
+# An asymmetric cubic. The semi-implicit scheme leaves initial data as they are.
 VELOCITY = [
     "x**3 + 2*x*y**2 + 3*y*z**3",
     "y**3 - x**2*z + 0.5*x*y*z",
@@ -84,7 +89,31 @@ def check_arrays(folder: Path, dimension: int) -> None:
     assert abs(np.load(arrays / "y_weights.npy").sum() - 1.1) < 1e-14
 
 
+def check_schema(program: list[str]) -> None:
+    """The schema accepts every spelling that the parser does, and no misspelling."""
+    printed = subprocess.run([*program, "schema"], check=True, capture_output=True)
+    validator = Draft7Validator(json.loads(printed.stdout))
+    cases = list((ROOT / "crates/stagger-io/cases").glob("*.toml"))
+    assert cases
+    for path in cases:
+        validator.validate(tomllib.loads(path.read_text()))
+    duct = (ROOT / "crates/stagger-cli/tests/fixtures/case-v1.toml").read_text()
+    edits = [
+        ('"rk3"', '"RK3"', True),
+        ('"rk3"', '"Semi_Implicit"', True),
+        ("[fluid]", "[Fluid]", True),
+        ("[[solid]]\nname", "[solid]\nNAME", True),
+        ('"rk3"', '"rk4"', False),
+        ("[fluid]\nviscosity", "[Fluid]\nviscosty", False),
+        ("[time]\nend = 0.2", "", False),
+    ]
+    for old, new, is_valid in edits:
+        assert old in duct
+        assert validator.is_valid(tomllib.loads(duct.replace(old, new))) == is_valid
+
+
 def main() -> None:
+    check_schema(sys.argv[1:])
     cases = [(2, 3), (2, 6), (3, 3), (3, 4)]
     for dimension, degree in cases:
         with tempfile.TemporaryDirectory() as scratch:

@@ -1,5 +1,5 @@
 use stagger::internal::indices;
-use stagger::{Axis, Boundary, Flow, Method, Solver};
+use stagger::{Axis, Boundary, Flow, Method, Solver, Variant, Viscous};
 
 pub const SIDES: [[&str; 2]; 3] = [["x-", "x+"], ["y-", "y+"], ["z-", "z+"]];
 
@@ -26,6 +26,28 @@ pub fn run<const D: usize>(flow: &Flow<D>, method: &Method, end: f64) -> Solver<
     solver
 }
 
+/// The whole force along each axis on each surface.
+pub fn forces<const D: usize>(solver: &Solver<D>) -> Vec<[f64; 3]> {
+    solver
+        .forces()
+        .iter()
+        .map(|force| [0, 1, 2].map(|axis| force.pressure[axis] + force.viscous[axis]))
+        .collect()
+}
+
+/// Every scheme in every way that it can treat viscosity and its iteration.
+pub fn treatments(degree: usize) -> [Method; 7] {
+    [
+        Method::rk3(degree).viscous(Viscous::Explicit),
+        Method::rk3(degree).viscous(Viscous::Implicit),
+        Method::rk3(degree).viscous(Viscous::Implicit).variant(Variant::Paper),
+        Method::semi_implicit(degree),
+        Method::semi_implicit(degree).variant(Variant::Paper).theta(0.6),
+        Method::space_time(degree, 1),
+        Method::space_time(degree, 2).variant(Variant::Paper),
+    ]
+}
+
 /// Points spread over the unit box, off any simple fraction.
 pub fn points<const D: usize>() -> impl Iterator<Item = [f64; D]> {
     indices([0..5, 0..5, 0..2 * D - 3])
@@ -37,5 +59,9 @@ pub fn distance<const D: usize>(a: &Solver<D>, b: &Solver<D>) -> f64 {
     let pairs: Vec<_> =
         points().filter_map(|point| Some((a.sample(point).ok()?, b.sample(point).unwrap()))).collect();
     assert!(!pairs.is_empty());
-    pairs.iter().flat_map(|(a, b)| (0..D).map(|c| (a.velocity[c] - b.velocity[c]).abs())).fold(0.0, f64::max)
+    pairs
+        .iter()
+        .flat_map(|(a, b)| (0..D).map(|c| (a.velocity[c] - b.velocity[c]).abs()))
+        .max_by(f64::total_cmp)
+        .unwrap()
 }

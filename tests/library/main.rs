@@ -1,11 +1,14 @@
 //! The library from outside: published values, orders, identities and refusals.
 
 mod common;
+mod data;
 mod orders;
 mod parallel;
 mod physics;
 mod published;
 mod random;
 mod refusals;
+mod settling;
 mod solids;
 mod stepping;
+mod units;

@@ -1,7 +1,7 @@
 //! Threads, instruction sets and ranks must not change the answer.
 
 use crate::common::{SIDES, cavity, distance, line, run};
-use stagger::internal::{AnyFlow, Array, Communicator, Serial, engine};
+use stagger::internal::{AnyFlow, Communicator, Serial, engine};
 use stagger::{Axis, Boundary, Error, Flow, LinearSolver, Method, Picard, Towards, Vector, Viscous};
 use std::collections::BTreeMap;
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -30,8 +30,7 @@ fn thread_counts_do_not_change_a_bit() {
         let bits = |threads| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
                 let engine = engine(run(flow, &method, 2e-5));
-                let state =
-                    Array::all(3).into_iter().flat_map(|array| engine.rows(array)).flat_map(|(_, row)| row);
+                let state = (0..4).flat_map(|field| engine.rows(field)).flat_map(|(_, row)| row);
                 state
                     .chain([engine.kinetic_energy(), engine.enstrophy()])
                     .map(f64::to_bits)
@@ -171,10 +170,17 @@ fn assert_ranks_agree(flow: &AnyFlow, method: &Method, sizes: &[usize]) {
             engine.clock().time,
             engine.kinetic_energy(),
             engine.forces().iter().map(|force| force.viscous[0]).sum(),
+            engine.forces().iter().map(|force| engine.clock().dt * force.pressure[1]).sum(),
         ];
-        let rows = (0..engine.mesh().dimension)
-            .flat_map(|c| engine.rows(Array::Staggered(c)).map(move |(number, row)| ((c, number), row)));
-        rows.chain([((3, 0), totals)]).collect::<BTreeMap<_, _>>()
+        // The pressure acts through its integral over a step, and has the round-off of that.
+        let (dimension, dt) = (engine.mesh().dimension, engine.clock().dt);
+        let scaled = |field: usize, row: Vec<f64>| {
+            row.iter().map(|value| if field == dimension { dt * value } else { *value }).collect()
+        };
+        let rows = (0..=dimension).flat_map(|field| {
+            engine.rows(field).map(move |(number, row)| ((field, number), scaled(field, row)))
+        });
+        rows.chain([((9, 0), totals)]).collect::<BTreeMap<_, _>>()
     };
     let serial = rows(Arc::new(Serial));
     for &size in sizes {
@@ -185,7 +191,8 @@ fn assert_ranks_agree(flow: &AnyFlow, method: &Method, sizes: &[usize]) {
             .flatten()
             .zip(shared.values().flatten())
             .map(|(a, b)| (a - b).abs())
-            .fold(0.0, f64::max);
+            .max_by(f64::total_cmp)
+            .unwrap();
         assert!(gap < 1e-11, "{gap:e} on {size} ranks with {method:?}");
     }
 }

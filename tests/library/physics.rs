@@ -1,6 +1,6 @@
 //! Balances and symmetries that any correct solution has.
 
-use crate::common::{SIDES, cavity, distance, line, points, run, schemes};
+use crate::common::{SIDES, cavity, distance, forces, line, points, run, schemes};
 use approx::assert_abs_diff_eq;
 use stagger::{Axis, Boundary, Error, Flow, LinearSolver, Method, Scalar, Solver, Towards, Vector};
 
@@ -61,15 +61,6 @@ fn an_extruded_flow_equals_the_plane_one_along_each_axis() {
 fn channel() -> Flow<2> {
     Flow::new([line(0.0, 2.0, 2).periodic(), Axis::stretched(0.0, 1.0, 3, 3.0, Towards::Start).unwrap()], 0.5)
         .boundary(SIDES[1], Boundary::wall())
-}
-
-/// The whole force along each axis on each surface.
-fn forces<const D: usize>(solver: &Solver<D>) -> Vec<[f64; 3]> {
-    solver
-        .forces()
-        .iter()
-        .map(|force| [0, 1, 2].map(|axis| force.pressure[axis] + force.viscous[axis]))
-        .collect()
 }
 
 #[test]

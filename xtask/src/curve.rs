@@ -1,6 +1,6 @@
 //! Curves as lists of points, and the published ones.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use stagger::Sample;
 use stagger::internal::Engine;
 use std::path::Path;
@@ -16,9 +16,10 @@ pub fn value_at(curve: &[(f64, f64)], x: f64) -> f64 {
     y0 + (y1 - y0) * (x - x0) / (x1 - x0)
 }
 
-/// The largest distance of the `published` points from the curve.
+/// The largest distance of the `published` points from the curve. It is NaN, which fails every check,
+/// if there are none or if any is not a number.
 pub fn largest_gap(curve: &[(f64, f64)], published: &[(f64, f64)]) -> f64 {
-    published.iter().map(|&(x, y)| (value_at(curve, x) - y).abs()).fold(0.0, f64::max)
+    published.iter().map(|&(x, y)| (value_at(curve, x) - y).abs()).max_by(f64::total_cmp).unwrap_or(f64::NAN)
 }
 
 /// The root mean square of that distance, over that of the published values.
@@ -86,17 +87,26 @@ impl<'a> Published<'a> {
             .curve("at", "value", |row| row.text("source") == source && row.count("Re") == reynolds)
     }
 
-    /// One quoted figure; NaN if there is none.
+    /// One quoted figure; NaN if there is none, which fails every check.
     pub fn figure(&self, source: &str, reynolds: usize, name: &str) -> f64 {
         let mut rows =
             self.key_figures.rows().filter(|row| row.text("source") == source && row.count("Re") == reynolds);
         rows.find(|row| row.text("at") == name).map_or(f64::NAN, |row| row.number("value"))
     }
 
-    /// Two columns of a reference file; empty without the folder.
+    /// Two columns of a reference file; empty without the folder. With it, a missing file or column is an error.
     pub fn curve(&self, file: &str, x: &str, y: &str, keep: impl Fn(Row) -> bool) -> Result<Curve> {
         let path = self.folder.join(format!("{file}.csv"));
-        Ok(if path.exists() { Table::read(&path)?.curve(x, y, keep) } else { Vec::new() })
+        if !self.folder.is_dir() {
+            return Ok(Vec::new());
+        }
+        let table = Table::read(&path)?;
+        ensure!(
+            !table.curve(x, y, |_| true).is_empty(),
+            "{} has no numbers under {x} and {y}",
+            path.display()
+        );
+        Ok(table.curve(x, y, keep))
     }
 
     /// The dissipation of the 512³ run at Re = 1600 up to t = 10: whole, or as quoted.
@@ -105,4 +115,11 @@ impl<'a> Published<'a> {
             self.curve("tgv3d_Re1600_spectral512", "t", "dissipation", |row| row.number("t") <= 10.0)?;
         Ok(if whole.is_empty() { self.points("spectral512", 1600) } else { whole })
     }
+}
+
+#[test]
+fn a_gap_over_no_points_or_over_nan_fails_every_check() {
+    let line = [(0.0, 0.0), (1.0, 1.0)];
+    assert_eq!(largest_gap(&line, &[(0.5, 0.75), (0.25, 0.25)]), 0.25);
+    assert!(largest_gap(&line, &[]).is_nan() && largest_gap(&line, &[(0.5, f64::NAN), (0.5, 0.0)]).is_nan());
 }

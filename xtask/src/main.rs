@@ -6,7 +6,7 @@ mod perf;
 mod spectral;
 mod validate;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::path::PathBuf;
@@ -51,6 +51,8 @@ enum Task {
         #[arg(long)]
         quick: bool,
     },
+    /// Rewrites the table of keys in docs/case-files.md from the parser's own.
+    Keys,
     /// Times our workloads beside a field copy and the peak rate of multiply-adds.
     Perf {
         /// Only this part.
@@ -80,8 +82,17 @@ fn run() -> Result<()> {
     let Harness { task, out, reference } = Harness::parse();
     match task {
         Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),
+        Task::Keys => rewrite_keys(),
         Task::Spectral => spectral::run(&out),
         Task::Validate { case, quick } => validate::run(case, quick, &reference, &out),
         Task::Perf { only } => perf::run(only, &reference, &out),
     }
+}
+
+fn rewrite_keys() -> Result<()> {
+    let path = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/case-files.md"));
+    let page = std::fs::read_to_string(&path)?;
+    let (before, table) = page.split_once("| Key | Value |").context("the page has no table of keys")?;
+    let (_, after) = table.split_once("\n\n").context("nothing follows the table of keys")?;
+    Ok(stagger_io::files::replace(&path, format!("{before}{}\n{after}", stagger_io::case::reference()))?)
 }

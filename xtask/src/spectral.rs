@@ -6,7 +6,7 @@ use anyhow::Result;
 use stagger::internal::engine;
 use stagger::{Method, Picard, Variant};
 use stagger_io::files::replace;
-use stagger_io::picture::{Picture, Quantity};
+use stagger_io::picture::{Picture, Shade};
 use stagger_io::plot::{Chart, Style, save_charts, save_maps};
 use std::f64::consts::TAU;
 use std::path::Path;
@@ -99,7 +99,7 @@ fn coarse_vortices(folder: &Path) -> Result<()> {
             solver.velocity_error(&known.exact)?[0].l2
         );
         println!("Taylor-Green. {title}");
-        maps.push(Picture::of(Quantity::Velocity(0)).draw(&engine(solver), &title));
+        maps.push(Picture::of(Shade::Velocity(0)).draw(&engine(solver), &title));
     }
     Ok(save_maps(&folder.join("tgv2d_coarse.png"), 2, &maps)?)
 }

@@ -1,5 +1,6 @@
 //! The one place where MPI appears.
 
+use crate::node::Node;
 use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Source};
@@ -14,9 +15,9 @@ pub struct World {
     state: Mutex<(Traffic, Vec<f64>)>,
 }
 
-/// Starts MPI. Returns what ends it when dropped, the ranks, and how many of them share this computer.
-pub fn join() -> Option<(Box<dyn std::any::Any>, World, usize)> {
-    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
+/// Starts MPI. Returns what ends it when dropped, the ranks, and those on this computer.
+pub fn join() -> Option<(Box<dyn std::any::Any>, World, Node)> {
+    let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
     let world = universe.world();
     // Unwinding would wait for the other ranks, which wait for this one.
     let report = std::panic::take_hook();
@@ -24,12 +25,30 @@ pub fn join() -> Option<(Box<dyn std::any::Any>, World, usize)> {
         report(panic);
         std::process::abort();
     }));
-    let neighbours = world.split_shared(world.rank()).size() as usize;
+    let neighbours = world.split_shared(world.rank());
+    let (own, mut any) = (allowed_cores(), [0_u32; CORE_WORDS]);
+    neighbours.all_reduce_into(&own[..], &mut any[..], SystemOperation::bitwise_or());
+    let node = Node {
+        ranks: neighbours.size() as usize,
+        cores: Some(any.iter().map(|word| word.count_ones() as usize).sum()).filter(|&cores| cores > 0),
+        allows_threads: granted >= mpi::Threading::Funneled,
+    };
     Some((
         Box::new(universe),
         World { rank: world.rank() as usize, size: world.size() as usize, state: Mutex::default() },
-        neighbours,
+        node,
     ))
+}
+
+/// Room for a bit for each of 8,192 cores.
+const CORE_WORDS: usize = 256;
+
+/// The cores that this process may run on. Only Linux tells.
+fn allowed_cores() -> [u32; CORE_WORDS] {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed:")).unwrap_or("");
+    let mut words = mask.trim().rsplit(',').map(|word| u32::from_str_radix(word, 16).unwrap_or(0));
+    std::array::from_fn(|_| words.next().unwrap_or(0))
 }
 
 impl World {

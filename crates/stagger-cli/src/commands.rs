@@ -1,31 +1,32 @@
 //! The commands besides `run`.
 
+use crate::arguments::Input;
 use crate::console::{complain, print, size};
-use crate::machine::{self, Machine};
-use crate::{Input, setup};
-use stagger::internal::Serial;
+use crate::machine::Machine;
+use crate::{memory, setup};
+use stagger::internal::{Serial, full, significant};
 use stagger_io::case::{SHIPPED, shipped};
-use stagger_io::checkpoint::Checkpoint;
-use stagger_io::output::{point_cells, point_header};
-use stagger_io::snapshot::Snapshot;
-use stagger_io::{Error, Result, files, points};
+use stagger_io::store::checkpoint::Checkpoint;
+use stagger_io::store::snapshot::Snapshot;
+use stagger_io::store::table::{point_cells, point_header};
+use stagger_io::{Error, Result, Simulation, files, points};
 use std::path::{Path, PathBuf};
 
 pub fn check(input: &Input, machine: &Machine) -> Result<()> {
     machine.start_threads(None)?;
-    let case = setup::load(input, machine)?;
-    let mut engine = setup::start(&case, machine)?;
-    let mut lines = vec![format!("{} is valid.", input.case.display()), setup::describe(&case, &engine)];
-    let available = machine::memory().map_or(String::new(), |bytes| format!(", of {}", size(bytes)));
+    let simulation = Simulation::with(setup::load(input, machine)?, setup::options(machine))?;
+    let mut lines = vec![format!("{} is valid.", input.case.display()), setup::describe(&simulation)];
+    let available = memory::of_job().map_or(String::new(), |bytes| format!(", of {}", size(bytes)));
     lines.push(format!(
         "memory     about {}{available}",
-        size(case.flow.memory(&case.method, machine.ranks.size()))
+        size(simulation.case().memory(machine.ranks.size()))
     ));
-    if case.span[1] > case.span[0] {
-        let outlook = engine.outlook(case.span[1]).map_err(|error| case.explain(error))?;
+    let [start, end] = simulation.case().span();
+    if end > start {
+        let outlook = simulation.into_engine().outlook(end)?;
         let treatment = if outlook.explicit { "explicit" } else { "implicit" };
-        let steps = ((case.span[1] - case.span[0]) / outlook.limit * (1.0 - 1e-9)).ceil();
-        lines.push(format!("time step  {:.6e} at the start, with {treatment} viscosity; at that rate {steps:.0} steps to t = {}", outlook.limit, case.span[1]));
+        let steps = significant(((end - start) / outlook.limit * (1.0 - 1e-9)).ceil(), 9);
+        lines.push(format!("time step  {:.6e} at the start, with {treatment} viscosity; at that rate {steps} steps to t = {}", outlook.limit, full(end)));
     }
     if machine.is_first() { print(&lines.join("\n")) } else { Ok(()) }
 }
@@ -40,23 +41,25 @@ pub fn cases() -> Result<()> {
 pub fn new(name: &str) -> Result<()> {
     let name = name.strip_suffix(".toml").unwrap_or(name);
     let (text, path) = (shipped(name)?, PathBuf::from(format!("{}.toml", name.to_lowercase())));
-    if path.exists() {
-        return Err(Error::Input(format!("{} exists already: move it away first", path.display())));
-    }
-    files::replace(&path, text)?;
+    files::create(&path, text)?;
     print(&format!("Wrote {0}. Edit it, then: stagger run {0}", path.display()))
 }
 
 pub fn sample(folder: &Path, list: &Path) -> Result<()> {
-    let snapshot = Snapshot::new(Checkpoint::open(folder, &Serial, |warning| complain("warning", &warning))?);
-    let dimension = snapshot.mesh.dimension;
-    let mut rows = vec![point_header(dimension)];
-    for (line, point) in points::read(list, dimension)? {
-        let place = format!("{}:{line}: the point {:?}", list.display(), &point[..dimension]);
-        let values = snapshot
-            .at(point)
-            .ok_or_else(|| Error::Input(format!("{place} is outside the box or inside a solid")))?;
-        rows.push(point_cells(dimension, point, Some(values)));
+    let warn = |warning: &str| complain("warning", warning);
+    let snapshot = Snapshot::new(Checkpoint::open(folder, &Serial, &warn)?);
+    let (dimension, fields) = (snapshot.mesh.dimension, &snapshot.fields);
+    let (lines, points): (Vec<_>, Vec<_>) = points::read(list, dimension, &warn)?.into_iter().unzip();
+    let mut rows = vec![point_header(dimension, fields.iter().map(String::as_str))];
+    for ((line, point), values) in lines.iter().zip(&points).zip(snapshot.at(&points)) {
+        let point = &point[..dimension];
+        if values.is_none() {
+            return Err(Error::Input(format!(
+                "{}:{line}: the point {point:?} is outside the box or inside a solid",
+                list.display()
+            )));
+        }
+        rows.push(point_cells(point, fields.len(), values));
     }
     print(&rows.join("\n"))
 }

@@ -1,23 +1,27 @@
-//! What the program runs on: processes, cores, memory and signals.
+//! What the program runs on: processes, threads and signals.
 
+use crate::node::Node;
 use signal_hook::consts::signal;
 use stagger::internal::{Communicator, Serial};
+use stagger_io::files::agree;
 use stagger_io::{Error, Result};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub struct Machine {
     pub ranks: Arc<dyn Communicator>,
-    /// How many of the ranks share this computer.
-    pub neighbours: usize,
+    pub node: Node,
     /// Ends MPI when it is dropped.
     _session: Option<Box<dyn std::any::Any>>,
 }
 
-/// The number of processes that a launcher such as `mpirun` says it started.
+fn count_in(variable: &str) -> Option<usize> {
+    std::env::var(variable).ok()?.parse().ok()
+}
+
+/// The number of processes that an MPI launcher says it started.
 fn launched() -> Option<usize> {
-    let names = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
-    names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
+    ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"].into_iter().find_map(count_in)
 }
 
 impl Machine {
@@ -25,17 +29,20 @@ impl Machine {
     pub fn join() -> Self {
         #[cfg(feature = "mpi")]
         if (launched().is_some() || std::env::var_os("PMIX_RANK").is_some())
-            && let Some((session, world, neighbours)) = crate::cluster::join()
+            && let Some((session, world, node)) = crate::cluster::join()
         {
-            return Self { ranks: Arc::new(world), neighbours, _session: Some(session) };
+            return Self { ranks: Arc::new(world), node, _session: Some(session) };
         }
-        Self { ranks: Arc::new(Serial), neighbours: 1, _session: None }
+        Self { ranks: Arc::new(Serial), node: Node::ALONE, _session: None }
     }
 
-    /// Refuses to be one of several copies that know nothing of each other.
+    /// Refuses to be one of several copies that were meant to share a run. Slurm also starts farms of
+    /// serial runs, and there the lock on a folder keeps a mistake harmless.
     pub fn check_launch(&self) -> Result<()> {
+        let is_farm =
+            count_in("SLURM_STEP_NUM_TASKS").is_some() && count_in("OMPI_COMM_WORLD_SIZE").is_none();
         match launched() {
-            Some(count) if count > 1 && self.ranks.size() == 1 => Err(Error::Input(format!(
+            Some(count) if count > 1 && self.ranks.size() == 1 && !is_farm => Err(Error::Input(format!(
                 "{count} copies were started, but this one is on its own: install stagger-cli with `--features mpi`, against the MPI library of the launcher"
             ))),
             _ => Ok(()),
@@ -50,25 +57,15 @@ impl Machine {
     /// that talks to other ranks.
     pub fn start_threads(&self, wanted: Option<u16>) -> Result<usize> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let preset = std::env::var("RAYON_NUM_THREADS")
-            .ok()
-            .and_then(|count| count.parse().ok())
-            .filter(|&count| count > 0);
-        let threads = wanted.map(usize::from).or(preset).unwrap_or((cores / self.neighbours).max(1));
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
-        pool.map(|()| threads)
-            .map_err(|cause| Error::System(format!("cannot start {threads} threads: {cause}")))
+        let wanted = wanted.map(usize::from).or(count_in("RAYON_NUM_THREADS").filter(|&count| count > 0));
+        let start = |threads: usize| {
+            let pool =
+                rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
+            pool.map(|()| threads)
+                .map_err(|cause| Error::System(format!("cannot start {threads} threads: {cause}")))
+        };
+        agree(&*self.ranks, self.node.threads(wanted, cores).and_then(start))
     }
-}
-
-/// The bytes of memory that this computer, or this job on it, may use. Only Linux tells.
-pub fn memory() -> Option<f64> {
-    let read = |path: &str| std::fs::read_to_string(path).ok();
-    let total = read("/proc/meminfo")?
-        .lines()
-        .find_map(|line| line.strip_prefix("MemTotal:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok())?;
-    let limit = read("/sys/fs/cgroup/memory.max").and_then(|limit| limit.trim().parse().ok());
-    Some((1024.0 * total).min(limit.unwrap_or(f64::INFINITY)))
 }
 
 /// A flag that Ctrl-C, SIGTERM and SIGUSR1 raise. A second Ctrl-C ends the program at once.

@@ -1,93 +1,24 @@
 //! The `stagger` program.
 
+mod arguments;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod commands;
 mod console;
 mod machine;
+mod memory;
+mod node;
+mod progress;
 mod run;
 mod setup;
 
-use clap::{Args, Parser, Subcommand};
+use arguments::{Command, Program};
+use clap::Parser;
 use machine::Machine;
 use stagger_io::Result;
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-/// Incompressible flow in 2D and 3D, by staggered spectral discontinuous Galerkin schemes.
-#[derive(Parser)]
-#[command(name = "stagger", version, after_help = AFTER_HELP)]
-struct Program {
-    #[command(subcommand)]
-    command: Command,
-}
-
-const AFTER_HELP: &str = "\
-Examples:
-  stagger run cavity                            run a shipped case into cavity.run/
-  stagger run cavity --set constants.Re=1000    the same, with one value changed
-  stagger new step && stagger run step.toml     start from a copy of a shipped case
-
-Exit status: 0 done, 1 a fault of the system, 2 bad input, 3 diverged.";
-
-#[derive(Args)]
-struct Input {
-    /// A case file, or the name of a shipped case.
-    case: PathBuf,
-    /// Overrides a key, as in method.degree=8 or boundary.1.type=slip. An empty value removes the key.
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
-
-#[derive(Args)]
-struct RunOptions {
-    #[command(flatten)]
-    input: Input,
-    /// The run's folder [default: the case's name, ending in .run]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// Threads per process [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
-    threads: Option<u16>,
-    /// Continues the run in the folder from its last checkpoint, also to a later end time.
-    #[arg(long, conflicts_with_all = ["overwrite", "from"])]
-    resume: bool,
-    /// Replaces an earlier run in the folder.
-    #[arg(long)]
-    overwrite: bool,
-    /// Takes the initial velocity from the last state of another run, on any grid and degree.
-    #[arg(long, value_name = "DIR")]
-    from: Option<PathBuf>,
-}
-
-#[derive(Subcommand)]
-enum Command {
-    /// Runs a case. Ctrl-C writes a checkpoint and stops.
-    Run(RunOptions),
-    /// Checks a case, and prints its size, memory and time step.
-    Check(Input),
-    /// Lists the shipped cases.
-    Cases,
-    /// Writes a shipped case to NAME.toml, to edit.
-    New {
-        /// The shipped case.
-        name: String,
-    },
-    /// Prints the last state of a run at a list of points, as CSV.
-    Sample {
-        /// The run's folder.
-        #[arg(value_name = "DIR")]
-        folder: PathBuf,
-        /// A table with the columns x, y and, in 3D, z.
-        #[arg(long, value_name = "FILE.csv")]
-        points: PathBuf,
-    },
-    /// Prints the JSON Schema of case files, for editors.
-    Schema,
-}
-
 fn execute(command: Command, machine: &Machine) -> Result<()> {
-    machine.check_launch()?;
     match command {
         Command::Run(options) => run::run(&options, machine),
         Command::Check(input) => commands::check(&input, machine),

@@ -7,6 +7,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 /// A failure, with a message that is ready to print.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Error {
     /// The disk or the memory let the run down.
     #[error("{0}")]
@@ -39,12 +40,17 @@ impl Error {
     }
 
     /// A failure to write `path`.
-    pub fn writing(path: &Path, cause: impl std::fmt::Display) -> Self {
+    pub(crate) fn writing(path: &Path, cause: impl std::fmt::Display) -> Self {
         Self::System(format!("cannot write {}: {cause}", path.display()))
     }
 
-    /// A failure to read `path`.
-    pub fn reading(path: &Path, cause: impl std::fmt::Display) -> Self {
+    /// A failure to read `path`, which is there and should be readable.
+    pub(crate) fn denied(path: &Path, cause: impl std::fmt::Display) -> Self {
+        Self::System(format!("cannot read {}: {cause}", path.display()))
+    }
+
+    /// A failure to read `path`, which the user named.
+    pub(crate) fn reading(path: &Path, cause: impl std::fmt::Display) -> Self {
         Self::Input(format!("cannot read {}: {cause}", path.display()))
     }
 }

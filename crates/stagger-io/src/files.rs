@@ -3,24 +3,20 @@
 use crate::error::{Error, Result};
 use stagger::internal::Communicator;
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-/// Where a file grows until it is whole.
+/// Where a file grows until it is whole, under a name that nobody else would choose.
 pub(crate) fn draft_of(path: &Path) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(".part");
-    name.into()
+    path.with_file_name(format!(".{}.stagger-part", path.file_name().unwrap_or_default().display()))
 }
 
-/// Replaces `path` by what `fill` writes, creating its folder if need be.
-pub fn replace_with(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+/// Replaces `path` by `contents`, creating its folder if need be.
+pub fn replace(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     let draft = draft_of(path);
     let write = || {
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut file = BufWriter::with_capacity(1 << 18, File::create(&draft)?);
-        fill(&mut file)?;
-        file.flush()?;
+        fs::write(&draft, contents)?;
         fs::rename(&draft, path)
     };
     write().map_err(|cause| {
@@ -30,9 +26,32 @@ pub fn replace_with(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::
     })
 }
 
-/// Replaces `path` by `contents`.
-pub fn replace(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    replace_with(path, |file| file.write_all(contents.as_ref()))
+/// Writes a file that must not exist yet.
+pub fn create(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    let mut file = File::create_new(path).map_err(|cause| match cause.kind() {
+        io::ErrorKind::AlreadyExists => {
+            Error::Input(format!("{} exists already: move it away first", path.display()))
+        }
+        _ => Error::writing(path, cause),
+    })?;
+    file.write_all(contents.as_ref()).map_err(|cause| {
+        let _ = fs::remove_file(path);
+        Error::writing(path, cause)
+    })
+}
+
+/// Whether anything has this name, even a link that leads nowhere.
+pub(crate) fn is_taken(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
+}
+
+/// Up to `count` bytes from the start of a file; none if it cannot be read.
+pub(crate) fn start_of(path: &Path, count: usize) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    // Opening a pipe would wait for ever.
+    path.is_file().then_some(())?;
+    File::open(path).ok()?.take(count as u64).read_to_end(&mut bytes).ok()?;
+    Some(bytes)
 }
 
 /// Makes a failure on any rank the failure of all, so that they stop together with one message.
@@ -53,6 +72,15 @@ pub fn agree<T>(ranks: &(dyn Communicator + 'static), result: Result<T>) -> Resu
 /// Runs `work` on the first rank alone, and shares its failure.
 pub fn on_first(ranks: &(dyn Communicator + 'static), work: impl FnOnce() -> Result<()>) -> Result<()> {
     agree(ranks, if ranks.rank() == 0 { work() } else { Ok(()) })
+}
+
+/// Asks the first rank a question, and gives all of them its answer.
+pub(crate) fn ask_first(
+    ranks: &(dyn Communicator + 'static),
+    question: impl FnOnce() -> Result<bool>,
+) -> Result<bool> {
+    let answer = agree(ranks, if ranks.rank() == 0 { question() } else { Ok(false) })?;
+    Ok(ranks.first(answer.then_some([])).is_some())
 }
 
 /// One rank's handle on a file that all ranks write their own parts of.

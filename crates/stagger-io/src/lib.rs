@@ -1,18 +1,47 @@
-//! Everything that Stagger reads and writes: case files, checkpoints, VTK, tables and pictures.
+//! Runs a Stagger case, and everything that it reads and writes.
 //!
-//! This crate serves the `stagger` program and promises no stable Rust interface. The file formats
-//! are stable.
+//! [`Case`], [`Simulation`] and the other names at the top of this crate are stable, and so are the
+//! file formats. The modules serve Stagger's own tools, and any release may change them.
+//!
+//! ```
+//! use stagger_io::{Case, Simulation};
+//!
+//! let case = Case::load("cavity".as_ref(), &["method.degree=3".into()])?;
+//! let mut simulation = Simulation::new(case)?;
+//! simulation.advance_to(0.5)?;
+//!
+//! let energy = simulation.view().kinetic_energy();
+//! let mut u = simulation.view().field("u")?;
+//! u.iter_mut().for_each(|value| *value *= 0.5);
+//! simulation.set_field("u", &u)?;
+//! assert!(simulation.view().kinetic_energy() < energy);
+//! # Ok::<(), stagger_io::Error>(())
+//! ```
 
+#[doc(hidden)]
 pub mod case;
-pub mod checkpoint;
 mod error;
 mod expression;
+#[doc(hidden)]
 pub mod files;
+mod intervals;
+#[doc(hidden)]
 pub mod output;
+#[doc(hidden)]
 pub mod picture;
+#[doc(hidden)]
 pub mod plot;
+#[doc(hidden)]
 pub mod points;
-pub mod snapshot;
+mod run;
+mod simulation;
+#[doc(hidden)]
+pub mod store;
 mod text;
 
+pub use case::Case;
 pub use error::{Error, Result};
+pub use run::observer::{Moment, Observer};
+pub use run::schedule::Schedule;
+pub use run::view::View;
+pub use simulation::{Earlier, Options, Report, Simulation, Status};

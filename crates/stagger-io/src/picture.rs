@@ -2,7 +2,7 @@
 
 use crate::plot::Map;
 use stagger::Sample;
-use stagger::internal::Engine;
+use stagger::internal::{Engine, resolved};
 
 pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
 
@@ -11,7 +11,7 @@ const BAND: usize = 32;
 
 /// What a picture colours by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Quantity {
+pub enum Shade {
     /// |u|.
     Speed,
     /// One component of the velocity.
@@ -24,7 +24,7 @@ pub enum Quantity {
     Q,
 }
 
-impl Quantity {
+impl Shade {
     pub(crate) const NAMED: [(&str, Self); 7] = [
         ("speed", Self::Speed),
         ("u", Self::Velocity(0)),
@@ -36,7 +36,7 @@ impl Quantity {
     ];
 
     pub(crate) fn name(self) -> &'static str {
-        Self::NAMED.iter().find(|(_, quantity)| *quantity == self).map_or("", |(name, _)| name)
+        Self::NAMED.iter().find(|(_, shade)| *shade == self).map_or("", |(name, _)| name)
     }
 
     fn of(self, sample: &Sample, normal: usize) -> f64 {
@@ -54,7 +54,7 @@ impl Quantity {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Picture {
     /// The colour.
-    pub quantity: Quantity,
+    pub shade: Shade,
     /// The axis normal to the plane.
     pub normal: usize,
     /// The plane's position; by default the middle of the box.
@@ -69,16 +69,13 @@ pub struct Picture {
 
 impl Picture {
     /// The whole middle plane along z, without streamlines.
-    pub fn of(quantity: Quantity) -> Self {
-        Self { quantity, normal: 2, at: None, window: [None; 3], range: None, streamlines: false }
+    pub fn of(shade: Shade) -> Self {
+        Self { shade, normal: 2, at: None, window: [None; 3], range: None, streamlines: false }
     }
 
     /// Samples the flow. Every rank must call this.
     pub fn draw(&self, engine: &Engine, title: &str) -> Map {
-        let ends = |axis: usize| {
-            let edges = engine.mesh().axes[axis].edges();
-            self.window[axis].unwrap_or([edges[0], edges[edges.len() - 1]])
-        };
+        let ends = |axis: usize| self.window[axis].unwrap_or(engine.mesh().ends(axis));
         let plane = [[1, 2], [0, 2], [0, 1]][self.normal];
         let (extent, position) =
             (plane.map(ends), [self.at.unwrap_or(0.5 * ends(self.normal).iter().sum::<f64>())]);
@@ -94,7 +91,7 @@ impl Picture {
             (lattice[plane[0]], lattice[plane[1]]) = (&across, band);
             let samples = engine.sample_lattice(lattice);
             values.extend(
-                samples.iter().map(|sample| sample.map(|sample| self.quantity.of(&sample, self.normal))),
+                samples.iter().map(|sample| sample.map(|sample| self.shade.of(&sample, self.normal))),
             );
             velocity.extend(
                 samples
@@ -104,7 +101,8 @@ impl Picture {
             );
         }
         let place = if engine.mesh().dimension == 3 {
-            format!(", {} = {:.4}", AXES[self.normal], position[0])
+            let [low, high] = ends(self.normal);
+            format!(", {} = {}", AXES[self.normal], resolved(position[0], 1e-3 * (high - low)))
         } else {
             String::new()
         };

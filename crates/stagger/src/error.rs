@@ -1,5 +1,7 @@
 //! What can go wrong, with the figures that a caller needs to explain it.
 
+use crate::digits::{full, significant};
+
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -24,7 +26,7 @@ pub enum Error {
     #[error("solid \"{name}\" {reason}")]
     Solid { solid: usize, name: String, reason: String },
     /// The system refuses the memory that the grid needs.
-    #[error("the grid needs about {:.3} GB of memory, which the system refuses", bytes / 1e9)]
+    #[error("the grid needs about {} GB of memory, which the system refuses", significant(bytes / 1e9, 3))]
     Memory { bytes: f64 },
     /// The ranks cannot each get a block of elements.
     #[error(
@@ -33,17 +35,16 @@ pub enum Error {
     TooManyRanks { ranks: usize, rows: [usize; 2], usable: usize },
     /// The given velocities would compress a closed region of fluid.
     #[error(
-        "at t = {time:.6}, {inflow:.6e} flows into a closed region and {outflow:.6e} flows out: \
-         balance them, or add a pressure or outflow boundary"
+        "at t = {}, {inflow:.6e} flows into a closed region and {outflow:.6e} flows out: \
+         balance them, or add a pressure or outflow boundary", full(*time)
     )]
     Imbalance { time: f64, inflow: f64, outflow: f64 },
     /// A given function is infinite or NaN somewhere.
-    #[error("the {data} is not a finite number at {}, t = {time:.6}", at(point))]
+    #[error("the {data} is not a finite number at {}, t = {}", at(point), full(*time))]
     NotFinite { data: &'static str, point: Vec<f64>, time: f64 },
     /// The solution grew without bound.
     #[error(
-        "the flow diverged at t = {time:.6}, in step {step}, near {}: try a smaller dt or cfl, or a finer grid there",
-        at(point)
+        "the flow diverged at t = {}, in step {step}, near {}: try a smaller dt or cfl, or a finer grid there", full(*time), at(point)
     )]
     Diverged { time: f64, step: u64, point: Vec<f64> },
     /// An iteration did not reach its tolerance.
@@ -57,7 +58,7 @@ pub enum Error {
 }
 
 fn at(point: &[f64]) -> String {
-    let rounded = point.iter().map(|x| format!("{x:.5e}").parse().unwrap_or(*x).to_string());
+    let rounded = point.iter().map(|&x| significant(x, 12));
     format!("({})", rounded.collect::<Vec<_>>().join(", "))
 }
 

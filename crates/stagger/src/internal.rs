@@ -2,12 +2,14 @@
 //!
 //! A case file gives its dimension at run time, so this goes below the typed front.
 
-pub use crate::analysis::arrays::Array;
-pub use crate::analysis::bench::{Operation, Probe};
-pub use crate::analysis::element::{Column, Element, Interpolation, Sums};
+pub use crate::analysis::bench::{Bench, Operation};
+pub use crate::analysis::element::{Column, Element, Interpolation, PointSums};
+pub use crate::digits::{full, resolved, significant};
+pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};
 pub use crate::grid::partition::{Communicator, Serial, Traffic};
-pub use crate::time::control::Clock;
+pub use crate::model::fields::{NamedField, flow_fields};
+pub use crate::time::clock::Clock;
 pub use crate::time::engine::{Engine, Outlook};
 
 use crate::setup::flow::Problem;
@@ -33,6 +35,11 @@ impl AnyFlow {
     /// Replaces the initial velocity.
     pub fn set_initial(&mut self, velocity: crate::Vector<3>) {
         self.0.initial = velocity.0;
+    }
+
+    /// Keeps the set-up from reading data beyond `time`.
+    pub fn set_horizon(&mut self, time: f64) {
+        self.0.horizon = time;
     }
 
     /// An estimate of the bytes that each of `ranks` ranks needs.
@@ -62,7 +69,7 @@ impl Engine {
         })
     }
 
-    /// The error of u, v, w or p, which are fields 0 to 3.
+    /// The error of a field.
     pub fn field_error(&self, field: usize, exact: &Scalar<3>) -> Result<Norms> {
         self.error(field, &exact.0)
     }

@@ -26,6 +26,7 @@
 //! ```
 
 mod analysis;
+mod digits;
 mod error;
 mod grid;
 #[doc(hidden)]
@@ -40,8 +41,9 @@ mod solver;
 mod tests;
 mod time;
 
-pub use analysis::diagnostics::{Norms, SurfaceForce};
 pub use analysis::element::Sample;
+pub use analysis::errors::Norms;
+pub use analysis::integrals::SurfaceForce;
 pub use error::{Error, Result};
 pub use setup::axis::{Axis, Towards};
 pub use setup::flow::{Boundary, Flow};

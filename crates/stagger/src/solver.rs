@@ -1,10 +1,10 @@
 //! The typed front of the solver.
 
-use crate::analysis::diagnostics::{Norms, SurfaceForce};
 use crate::analysis::element::Sample;
+use crate::analysis::errors::Norms;
+use crate::analysis::integrals::SurfaceForce;
 use crate::error::Result;
 use crate::grid::partition::Serial;
-use crate::operators::boundary::PRESSURE;
 use crate::setup::flow::Flow;
 use crate::setup::function::{Scalar, Vector};
 use crate::setup::method::Method;
@@ -87,7 +87,7 @@ impl<const D: usize> Solver<D> {
 
     /// The error of the pressure, less its mean in each region where no boundary fixes it.
     pub fn pressure_error(&self, exact: &Scalar<D>) -> Result<Norms> {
-        self.0.error(PRESSURE, &exact.0)
+        self.0.error(D, &exact.0)
     }
 }
 

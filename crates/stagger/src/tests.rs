@@ -1,7 +1,7 @@
 //! Identities of the operators, and the linear solvers against them.
 
 use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main, data_of, values, values_mut};
+use crate::grid::field::{Dual, Field, Main, data_of, values, values_mut};
 use crate::grid::mesh::with;
 use crate::grid::nodes::Grid;
 use crate::internal::{Engine, engine, indices};
@@ -9,8 +9,10 @@ use crate::linear::banded::saving;
 use crate::linear::boxes::JOINED_NODES;
 use crate::linear::equation::Equation;
 use crate::linear::modes::Modes;
+use crate::operators::line::Term;
+use crate::operators::space::{Constraint, Potential, each_axis};
 use crate::operators::transport::Stage;
-use crate::{Axis, Boundary, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
+use crate::{Axis, Boundary, Error, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
 use approx::assert_abs_diff_eq;
 use fastrand::Rng;
 use stagger_kernels::Store;
@@ -67,6 +69,7 @@ fn random_flow<const D: usize>(rng: &mut Rng, irregular: bool) -> Flow<D> {
 
 /// Calls `check` with a maker of engines, for many random flows and methods.
 fn each_flow(seed: u64, check: impl Fn(&mut Rng, &dyn Fn(LinearSolver) -> Engine)) {
+    let mut skipped = 0;
     for trial in 0..120 {
         let mut rng = Rng::with_seed(1000 * seed + trial);
         let (irregular, planar) = (trial % 2 == 1, trial % 3 > 0);
@@ -84,12 +87,15 @@ fn each_flow(seed: u64, check: impl Fn(&mut Rng, &dyn Fn(LinearSolver) -> Engine
                 Solver::new(&volume, &method).map(engine)
             }
         };
-        // A `where` that solids have covered is refused.
-        if build(LinearSolver::Auto).is_ok() {
-            println!("trial {trial}");
-            check(&mut rng, &|solver| build(solver).unwrap());
+        println!("trial {trial}");
+        match build(LinearSolver::Auto) {
+            Ok(_) => check(&mut rng, &|solver| build(solver).unwrap()),
+            // A `where` that solids have covered is refused.
+            Err(Error::Boundary { reason, .. }) if reason.contains("applies nowhere") => skipped += 1,
+            Err(error) => panic!("{error}"),
         }
     }
+    assert!(skipped <= 12, "{skipped} of 120 set-ups were refused");
 }
 
 fn random_field(rng: &mut Rng, grid: &Grid) -> Field<Main> {
@@ -213,7 +219,7 @@ fn direct_and_krylov_solutions_agree() {
 #[test]
 fn the_fourier_transform_over_elements_solves_for_any_count() {
     let mut rng = Rng::with_seed(3);
-    for (count, degree) in [1, 2, 3, 4, 6, 7, 12, 53, 64, 75, 90, 256]
+    for (count, degree) in [1, 2, 3, 4, 6, 7, 12, 53, 64, 75, 90, 256, 211, 1000]
         .into_iter()
         .flat_map(|count| [0, 2, 3].map(|degree| (count, degree)))
     {
@@ -267,7 +273,9 @@ fn long_axes_are_solved_directly_by_elimination() {
             "a direct solve fell back on CG"
         );
         if grid.domain.regions[0].sealed {
-            assert_abs_diff_eq!(grid.mean(&pressure, 0), 0.0, epsilon = 1e-9);
+            let mut means = vec![1.0; grid.domain.regions.len()];
+            grid.sealed_means(&pressure, &mut means);
+            assert_abs_diff_eq!(means[0], 0.0, epsilon = 1e-9);
         }
     }
 }
@@ -278,7 +286,11 @@ fn a_very_long_channel_needs_no_dense_transform() {
         [[4000.0, 10_000.0], [1.0, 2.0]].map(|[to, count]| Axis::uniform(0.0, to, count as usize).unwrap());
     let channel = Flow::new(axes, 0.1).boundary(SIDES[..2].concat(), Boundary::wall());
     for flow in [channel.clone(), channel.solid("floor", [[0.0, 4000.0], [0.0, 0.5]])] {
-        assert!(crate::internal::AnyFlow::from(flow.clone()).memory(&Method::rk3(3), 1) < 1e8);
+        // Each thread has scratch space for a few whole lines. A dense transform would take 100 GB.
+        let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        assert!(
+            alone.install(|| crate::internal::AnyFlow::from(flow.clone()).memory(&Method::rk3(3), 1)) < 1.5e8
+        );
         solve_both(
             &mut Rng::with_seed(8),
             &mut engine(Solver::new(&flow, &Method::rk3(3).linear_tolerance(1e-13)).unwrap()),
@@ -306,18 +318,29 @@ fn fused_operators_agree_with_their_factors() {
         let (grid, given, mut dual) = (&space.grid, &state.given, space.grid.staggered_vector());
         let mut velocity: Vec<_> = (0..grid.dimension).map(|_| random_field(rng, grid)).collect();
         let (mut slow, mut fast) = (grid.vector(), grid.vector());
-        space.to_dual(&mut velocity, &mut dual);
-        space.constraint(&mut dual, given, None, &mut slow[0]);
-        space.main_constraint(&mut velocity, given, None, &mut fast[0]);
+        let mut potential = random_field(rng, grid);
+        for (c, to_dual) in each_axis::<Main, Dual>(grid, Term::ToDual).iter().enumerate() {
+            to_dual.apply(grid, &mut velocity[c], &mut dual[c], Store::Set(1.0));
+        }
+        let constraint = Constraint { flux: given, pressure: None, carried: None };
+        space.residual_with(&each_axis(grid, Term::Divergence), &mut dual, constraint, &mut slow[0]);
+        space.residual(&mut velocity, constraint, &mut fast[0]);
         assert_same(grid, &slow[0], &fast[0], 1e-12);
 
-        let (mut dual, mut fast) = (grid.staggered_vector(), grid.vector());
-        space.subtract_gradient(&mut velocity[0], &mut dual);
-        space.to_main(&mut dual, &mut slow);
-        for (axis, field) in fast.iter_mut().enumerate() {
-            field
-                .update(|tile, target| space.subtract_main_gradient(axis, &velocity[0], given, tile, target));
-            assert_same(grid, &slow[axis], field, 1e-12);
+        space.correct_and_filter(&mut fast, 0.0, &velocity, Potential { field: &potential, boundary: None });
+        let (gradient, to_main) = (each_axis(grid, Term::Gradient), each_axis(grid, Term::ToMain));
+        for c in 0..grid.dimension {
+            gradient[c].apply(grid, &mut potential, &mut dual[c], Store::Add(-1.0));
+            to_main[c].apply(grid, &mut dual[c], &mut slow[c], Store::Set(1.0));
+            assert_same(grid, &slow[c], &fast[c], 1e-12);
+        }
+
+        for penalty in each_axis::<Main, Main>(grid, Term::Penalty) {
+            penalty.apply(grid, &mut potential, &mut slow[0], Store::Set(1.0));
+            fast[0].update(|tile, target| {
+                penalty.on_differences(grid, &potential, tile, target, Store::Set(1.0))
+            });
+            assert_same(grid, &slow[0], &fast[0], 1e-10);
         }
 
         for (rates, diffusion) in [(&mut slow, None), (&mut fast, Some(&space.diffusion))] {
@@ -335,6 +358,7 @@ fn fused_operators_agree_with_their_factors() {
 
 #[test]
 fn skew_convection_never_adds_energy() {
+    let checked = std::cell::Cell::new(0);
     each_flow(5, |rng, build| {
         let Engine { space, state, .. } = build(LinearSolver::Auto);
         // A pressure boundary lets energy in, and the paper's variant keeps the conservative form.
@@ -349,6 +373,8 @@ fn skew_convection_never_adds_energy() {
                 .main
                 .for_each_tile(data_of(&mut rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
             assert!(space.grid.dot(&velocity, &rates) < 1e-12);
+            checked.set(checked.get() + 1);
         }
     });
+    assert!(checked.get() >= 15, "only {} flows were sealed", checked.get());
 }

@@ -2,7 +2,7 @@
 
 use super::{Output, in_turn};
 use anyhow::Result;
-use stagger::internal::{Engine, Operation, Probe, engine};
+use stagger::internal::{Bench, Engine, Operation, engine};
 use stagger::{LinearSolver, Method, Solver};
 use stagger_io::plot::{Chart, Style, save_charts};
 use stagger_kernels::Simd;
@@ -54,10 +54,10 @@ pub(super) fn operators(output: &Output) -> Result<()> {
             Ok(())
         };
         let [copied, step] = in_turn(9, [&mut copy, &mut || Ok(engine.step_towards(10.0)?)])?;
-        let (mut probe, mut copies) = (Probe::new(&mut engine), vec![copied]);
+        let (mut bench, mut copies) = (Bench::new(&mut engine), vec![copied]);
         let mut times = Vec::new();
         for (operation, dots) in timed.into_iter().zip(&mut dots) {
-            let [copied, seconds] = in_turn(25, [&mut copy, &mut || Ok(probe.run(operation)?)])?;
+            let [copied, seconds] = in_turn(25, [&mut copy, &mut || Ok(bench.run(operation)?)])?;
             let (flops, bytes) = model(operation, degree as f64 + 1.0, elements as f64);
             dots.push((flops / bytes, flops * points / seconds / 1e9));
             copies.push(copied);
@@ -99,13 +99,13 @@ pub(super) fn operators(output: &Output) -> Result<()> {
 pub(super) fn krylov(output: &Output) -> Result<()> {
     let (degree, elements) = (7, 16);
     let mut direct = vortex(elements, &Method::rk3(degree))?;
-    let mut probe = Probe::new(&mut direct);
-    let [direct] = in_turn(5, [&mut || Ok(probe.run(Operation::PressureSolve)?)])?;
+    let mut bench = Bench::new(&mut direct);
+    let [direct] = in_turn(5, [&mut || Ok(bench.run(Operation::PressureSolve)?)])?;
     let mut iterative = vortex(elements, &Method::semi_implicit(degree).linear_solver(LinearSolver::Krylov))?;
     let before = iterative.iterations()[1];
-    let mut probe = Probe::new(&mut iterative);
+    let mut bench = Bench::new(&mut iterative);
     let start = Instant::now();
-    probe.run(Operation::PressureSolve)?;
+    bench.run(Operation::PressureSolve)?;
     let seconds = start.elapsed().as_secs_f64();
     let mut table = Table::new("degree,elements,direct_s,cg_s,cg_iterations,cg_over_direct");
     let iterations = iterative.iterations()[1] - before;

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod grids;
+mod growth;
 mod limits;
 
 use anyhow::Result;
@@ -21,6 +22,8 @@ pub enum Part {
     Scaling,
     /// The backward-facing step against a plain box.
     Solids,
+    /// Ten times as many elements, snapshots, probes, solids and sample points, in the built program.
+    Growth,
     /// Error against time for three flows.
     Accuracy,
 }
@@ -33,6 +36,7 @@ pub fn run(only: Option<Part>, reference: &Path, out: &Path) -> Result<()> {
             Part::Krylov => limits::krylov(&output),
             Part::Scaling => grids::scaling(&output),
             Part::Solids => grids::solids(&output),
+            Part::Growth => growth::run(&output),
             Part::Accuracy => accuracy::run(reference, &output),
         })?;
     }

@@ -3,7 +3,7 @@
 use super::{Job, Outcome, Study, Tolerance};
 use crate::curve::{Curve, extrema, largest_gap, profile};
 use anyhow::Result;
-use stagger_io::picture::{Picture, Quantity};
+use stagger_io::picture::{Picture, Shade};
 use stagger_io::plot::{Chart, Style, save_charts, save_maps};
 
 /// Each velocity component, and the coordinate along its centreline.
@@ -17,13 +17,7 @@ fn check_extrema(study: &mut Study, outcome: &Outcome, source: &str, tolerance: 
     let [[u_min, _], [v_min, v_max]] = centrelines(outcome).map(|line| extrema(&line));
     for (name, value) in [("u_min", u_min), ("v_max", v_max), ("v_min", v_min)] {
         let published = study.published.figure(source, outcome.job.reynolds, name);
-        study.check(
-            outcome,
-            name,
-            value,
-            published,
-            if published.is_nan() { Tolerance::None } else { tolerance },
-        );
+        study.check(outcome, name, value, published, tolerance);
     }
 }
 
@@ -63,6 +57,12 @@ fn ghia(study: &Study, reynolds: usize, c: usize) -> Result<Curve> {
     })
 }
 
+fn sheu(study: &Study, c: usize) -> Result<Curve> {
+    study.published.curve("cavity3d_sheu2002_Re400_digitised", "coord", "value", |row| {
+        row.text("component") == LINES[c].0
+    })
+}
+
 pub(super) fn square(study: &mut Study) -> Result<()> {
     let jobs = [
         Job::new("cavity-paper", 100).quick(true),
@@ -82,28 +82,27 @@ pub(super) fn square(study: &mut Study) -> Result<()> {
     let outcomes = study.run(jobs, |_| 0.0)?;
     for outcome in &outcomes {
         let (reynolds, lines) = (outcome.job.reynolds, centrelines(outcome));
-        let mut gap = 0.0_f64;
         for c in 0..2 {
             let points = [
                 study.published.points(&format!("ghia_{}", LINES[c].0), reynolds),
                 ghia(study, reynolds, c)?,
             ]
             .concat();
-            gap = gap.max(largest_gap(&lines[c], &points));
+            let tolerance = Tolerance::Below(if reynolds > 1000 { 0.05 } else { 0.03 });
+            study.check(
+                outcome,
+                &format!("largest gap to Ghia in {}", LINES[c].0),
+                largest_gap(&lines[c], &points),
+                f64::NAN,
+                tolerance,
+            );
         }
-        study.check(
-            outcome,
-            "largest gap to Ghia",
-            gap,
-            f64::NAN,
-            Tolerance::Below(if reynolds > 1000 { 0.05 } else { 0.03 }),
-        );
         if !outcome.job.is_paper() && [100, 1000].contains(&reynolds) {
             check_extrema(study, outcome, "botella", Tolerance::Absolute(1e-4));
         }
     }
     plot(study, "cavity2d.svg", &outcomes, |reynolds, c| Ok(("Ghia et al.", ghia(study, reynolds, c)?)))?;
-    let picture = Picture { streamlines: true, ..Picture::of(Quantity::Speed) };
+    let picture = Picture { streamlines: true, ..Picture::of(Shade::Speed) };
     let maps: Vec<_> = outcomes
         .iter()
         .filter(|run| run.job.is_paper())
@@ -119,20 +118,41 @@ pub(super) fn cube(study: &mut Study) -> Result<()> {
             Job::new("cavity3d-paper", reynolds).with(&["method.degree=8"]),
         ]
     };
+    // No table is published at Re = 100. There our defaults stand in, which Re = 1000 holds to one.
+    let [coarse, fine] = paper(100);
+    let jobs = [coarse, fine, Job::new("cavity3d", 100).with(&["method.degree=5"]).quick(true)];
     let outcomes =
-        study.run([100, 400].into_iter().flat_map(paper).chain([Job::new("cavity3d", 1000)]), |_| 0.0)?;
-    outcomes
-        .iter()
-        .for_each(|outcome| check_extrema(study, outcome, "albensoeder", Tolerance::Absolute(1e-3)));
+        study.run(jobs.into_iter().chain(paper(400)).chain([Job::new("cavity3d", 1000)]), |_| 0.0)?;
+    let ours = outcomes.iter().find(|outcome| !outcome.job.is_paper()).map(centrelines).unwrap_or_default();
+    for outcome in &outcomes {
+        let (source, tolerance) = match (outcome.job.is_paper(), outcome.job.reynolds) {
+            (false, 100) => continue,
+            (false, _) => {
+                check_extrema(study, outcome, "albensoeder", Tolerance::Absolute(1e-3));
+                continue;
+            }
+            (true, 100) => ("our defaults", 0.01),
+            (true, _) => ("Sheu and Tsai", 0.03),
+        };
+        for (c, line) in centrelines(outcome).iter().enumerate() {
+            let points = match outcome.job.reynolds {
+                100 => ours[c].clone(),
+                _ => [study.published.points(&format!("sheu_{}", LINES[c].0), 400), sheu(study, c)?].concat(),
+            };
+            let quantity = format!("largest gap to {source} in {}", LINES[c].0);
+            study.check(
+                outcome,
+                &quantity,
+                largest_gap(line, &points),
+                f64::NAN,
+                Tolerance::Below(tolerance),
+            );
+        }
+    }
     plot(study, "cavity3d.svg", &outcomes, |reynolds, c| {
         let ((name, along), data) = (LINES[c], &study.published);
         Ok(match reynolds {
-            400 => (
-                "Sheu and Tsai, digitised",
-                data.curve("cavity3d_sheu2002_Re400_digitised", "coord", "value", |row| {
-                    row.text("component") == name
-                })?,
-            ),
+            400 => ("Sheu and Tsai, digitised", sheu(study, c)?),
             _ => (
                 "Albensoeder and Kuhlmann",
                 data.curve(&format!("cavity3d_albensoeder2005_Re1000_{name}"), along, name, |_| {
@@ -144,7 +164,7 @@ pub(super) fn cube(study: &mut Study) -> Result<()> {
     let Some(run) = outcomes.iter().rfind(|run| run.job.is_paper()) else { return Ok(()) };
     let title = format!("speed, Re = {}, P{}", run.job.reynolds, run.engine.degree());
     let maps = [2, 1, 0].map(|normal| {
-        Picture { normal, streamlines: true, ..Picture::of(Quantity::Speed) }.draw(&run.engine, &title)
+        Picture { normal, streamlines: true, ..Picture::of(Shade::Speed) }.draw(&run.engine, &title)
     });
     Ok(save_maps(&study.path("cavity3d.png"), 3, &maps)?)
 }

@@ -10,11 +10,12 @@ use anyhow::{Context, Result, anyhow, ensure};
 use clap::ValueEnum;
 use cpu_time::ThreadTime;
 use rayon::prelude::*;
-use stagger::internal::{Engine, Serial};
-use stagger_io::case::{Case, shipped};
+use stagger::internal::Engine;
+use stagger_io::case::shipped;
 use stagger_io::files::replace;
+use stagger_io::{Case, Moment, Observer, Schedule, Simulation};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::mpsc::{Sender, channel};
 use xtask::table::Table;
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -32,7 +33,7 @@ pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Res
     if !reference.is_dir() {
         println!("{} is not there: checking against the quoted figures alone.", reference.display());
     }
-    let mut misses = Vec::new();
+    let (mut misses, mut checked) = (Vec::new(), 0);
     for flow in Flow::value_variants().iter().filter(|&&flow| only.is_none_or(|only| only == flow)) {
         let table =
             Table::new("case,settings,steps,seconds,quantity,measured,published,error,tolerance,verdict");
@@ -55,11 +56,13 @@ pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Res
         println!("{text}");
         replace(&study.path(&format!("{name}.md")), text)?;
         replace(&study.path(&format!("{name}.csv")), study.table.csv())?;
+        checked += study.table.rows().filter(|row| row.text("verdict") != "reported").count();
         let missed = study.table.rows().filter(|row| row.text("verdict") == "MISS");
         misses.extend(
             missed.map(|row| ["case", "settings", "quantity"].map(|column| row.text(column)).join(": ")),
         );
     }
+    ensure!(checked > 0, "nothing was checked: this flow has no quick runs");
     ensure!(misses.is_empty(), "{} figures miss their tolerance:\n{}", misses.len(), misses.join("\n"));
     Ok(())
 }
@@ -100,17 +103,41 @@ impl Job {
 
     /// Runs to the end or to a steady state, and notes what `watch` sees after each step. Its
     /// seconds count this thread alone, so call it in a pool of one.
-    pub fn run(&self, watch: impl Fn(&Engine) -> f64) -> Result<Outcome> {
-        let (start, case) = (ThreadTime::now(), Case::parse(self.case, shipped(self.case)?, &self.settings)?);
-        let mut engine = case.start(Arc::new(Serial))?;
-        let mut watched = vec![(case.span[0], watch(&engine))];
-        while engine.clock().time < case.span[1] && !case.is_steady(&engine) {
-            engine
-                .step_towards(case.span[1])
-                .with_context(|| format!("{} {:?}", self.case, self.settings))?;
-            watched.push((engine.clock().time, watch(&engine)));
-        }
-        Ok(Outcome { job: self.clone(), engine, seconds: start.elapsed().as_secs_f64(), watched })
+    pub fn run(&self, watch: fn(&Engine) -> f64) -> Result<Outcome> {
+        let start = ThreadTime::now();
+        let mut simulation = Simulation::new(Case::parse(self.case, shipped(self.case)?, &self.settings)?)?;
+        let (sender, watched) = channel();
+        simulation.observe(Watcher { watch, sender })?;
+        simulation.run().with_context(|| format!("{} {:?}", self.case, self.settings))?;
+        let engine = simulation.into_engine();
+        Ok(Outcome {
+            job: self.clone(),
+            engine,
+            seconds: start.elapsed().as_secs_f64(),
+            watched: watched.try_iter().collect(),
+        })
+    }
+}
+
+/// Sends the time and one number after each step.
+struct Watcher {
+    watch: fn(&Engine) -> f64,
+    sender: Sender<(f64, f64)>,
+}
+
+impl Observer for Watcher {
+    fn name(&self) -> &str {
+        "watcher"
+    }
+
+    fn schedule(&self) -> Schedule {
+        Schedule::Steps(1)
+    }
+
+    fn observe(&mut self, moment: &mut Moment) -> stagger_io::Result<()> {
+        // The receiver outlives the run.
+        let _ = self.sender.send((moment.view.time(), (self.watch)(moment.view.engine())));
+        Ok(())
     }
 }
 
@@ -129,7 +156,7 @@ enum Tolerance {
     /// The figure is itself an error.
     Below(f64),
     Above(f64),
-    /// It is only reported.
+    /// It is only reported, as the paper's own runs are where it calls them unresolved.
     None,
 }
 

@@ -3,8 +3,8 @@
 use super::{Job, Outcome, Study, Tolerance};
 use crate::curve::{profile, rises};
 use anyhow::Result;
-use stagger::internal::{Array, Engine};
-use stagger_io::picture::{Picture, Quantity};
+use stagger::internal::Engine;
+use stagger_io::picture::{Picture, Shade};
 use stagger_io::plot::{Chart, Style, save_charts, save_maps};
 
 const HEIGHT: f64 = 0.5;
@@ -20,8 +20,8 @@ fn reattachment(outcome: &Outcome) -> f64 {
     reversals(&outcome.engine, 0.0, 1.0).pop().unwrap_or(f64::NAN)
 }
 
-fn behind_the_step(quantity: Quantity) -> Picture {
-    Picture { window: [Some([-2.0, 14.0]), None, None], streamlines: true, ..Picture::of(quantity) }
+fn behind_the_step(shade: Shade) -> Picture {
+    Picture { window: [Some([-2.0, 14.0]), None, None], streamlines: true, ..Picture::of(shade) }
 }
 
 pub(super) fn plane(study: &mut Study) -> Result<()> {
@@ -81,7 +81,7 @@ pub(super) fn plane(study: &mut Study) -> Result<()> {
     );
     save_charts(&study.path("step2d.svg"), 1, &[chart])?;
     let draw = |run: &Outcome| {
-        behind_the_step(Quantity::Velocity(0))
+        behind_the_step(Shade::Velocity(0))
             .draw(&run.engine, &format!("u, Re = {}, as in the paper", run.job.reynolds))
     };
     Ok(save_maps(&study.path("step2d.png"), 1, &outcomes.iter().step_by(2).map(draw).collect::<Vec<_>>())?)
@@ -96,7 +96,7 @@ fn outflow(engine: &Engine) -> f64 {
             * z[number / y.len()]
             * row[x.len() - nodes..].iter().zip(last).map(|(u, weight)| u * weight).sum::<f64>()
     };
-    engine.rows(Array::Velocity(0)).map(through).sum::<f64>() / last.iter().sum::<f64>()
+    engine.rows(0).map(through).sum::<f64>() / last.iter().sum::<f64>()
 }
 
 pub(super) fn duct(study: &mut Study) -> Result<()> {
@@ -117,7 +117,7 @@ pub(super) fn duct(study: &mut Study) -> Result<()> {
             normal: 1,
             at: Some(0.1),
             window: [Some([-2.0, 14.0]), None, Some([0.0, 5.0])],
-            ..behind_the_step(Quantity::Velocity(2))
+            ..behind_the_step(Shade::Velocity(2))
         };
         let map = sideways.draw(engine, &format!("w, Re = {reynolds}, {}", outcome.job.label()));
         let largest = map.values.iter().flatten().fold(0.0, |largest, w| w.abs().max(largest));

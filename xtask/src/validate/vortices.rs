@@ -4,7 +4,7 @@ use super::{Job, Study, Tolerance};
 use crate::curve::{decline, extrema, largest_gap, relative_gap, rises};
 use anyhow::Result;
 use stagger::internal::Engine;
-use stagger_io::picture::{Picture, Quantity};
+use stagger_io::picture::{Picture, Shade};
 use stagger_io::plot::{Chart, Style, save_charts, save_maps};
 
 pub(super) fn taylor_green(study: &mut Study) -> Result<()> {
@@ -61,7 +61,7 @@ pub(super) fn taylor_green(study: &mut Study) -> Result<()> {
         chart.add("", Style::Markers, colour, digitised.into_iter().step_by(6));
     }
     save_charts(&study.path("tgv3d.svg"), 2, &charts)?;
-    let face = Picture { normal: 0, at: Some(std::f64::consts::PI), ..Picture::of(Quantity::Vorticity) };
+    let face = Picture { normal: 0, at: Some(std::f64::consts::PI), ..Picture::of(Shade::Vorticity) };
     let maps: Vec<_> = outcomes
         .iter()
         .rev()
@@ -89,8 +89,10 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
         } else {
             f64::NAN
         };
-        study.check(&outcome, "Strouhal number", 1.0 / period, f64::NAN, Tolerance::None);
-        let picture = Picture { range: Some([-2.0, 2.0]), ..Picture::of(Quantity::Vorticity) };
+        // The published figure is good to about 2%, and its inlet lies further upstream than ours.
+        let published = study.published.figure("breuer", 100, "St");
+        study.check(&outcome, "Strouhal number", 1.0 / period, published, Tolerance::Relative(0.04));
+        let picture = Picture { range: Some([-2.0, 2.0]), ..Picture::of(Shade::Vorticity) };
         save_maps(
             &study.path("cylinder.png"),
             1,

@@ -30,7 +30,8 @@ fn children(process: u32) -> Vec<u32> {
     String::from_utf8(listing).unwrap().lines().map(|line| line.parse().unwrap()).collect()
 }
 
-/// The largest difference between the last velocities of two runs.
+/// The largest difference between the last velocities and pressures of two runs. The pressure acts
+/// through its integral over a step, and has the round-off of that.
 fn distance(desk: &Desk, a: &str, b: &str) -> f64 {
     let values = |run: &str, name: &str| {
         let bytes = desk.bytes(&format!(
@@ -39,11 +40,15 @@ fn distance(desk: &Desk, a: &str, b: &str) -> f64 {
         ));
         bytes[128..].as_chunks().0.iter().map(|&number| f64::from_le_bytes(number)).collect::<Vec<_>>()
     };
-    ["u", "v"]
-        .into_iter()
-        .flat_map(|name| values(a, name).into_iter().zip(values(b, name)))
-        .map(|(a, b)| (a - b).abs())
-        .fold(0.0, f64::max)
+    let dt = *desk.column(&format!("{a}/history.csv"), 2).last().unwrap();
+    let is_3d = desk.text(&format!("{a}/case.toml")).contains("\nz = ");
+    let fields = &[("u", 1.0), ("v", 1.0), ("p", dt), ("w", 1.0)][..3 + usize::from(is_3d)];
+    let gaps = fields.iter().flat_map(|&(name, weight)| {
+        let (a, b) = (values(a, name), values(b, name));
+        assert_eq!(a.len(), b.len());
+        a.into_iter().zip(b).map(move |(a, b)| weight * (a - b).abs())
+    });
+    gaps.max_by(f64::total_cmp).unwrap()
 }
 
 #[test]

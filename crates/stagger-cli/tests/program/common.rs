@@ -1,4 +1,5 @@
 use serde_json::Value;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
@@ -29,6 +30,35 @@ impl Desk {
 
     pub fn bytes(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
+    }
+
+    /// Every file under a folder, with its contents.
+    pub fn tree(&self, name: &str) -> BTreeMap<String, Vec<u8>> {
+        let mut files = BTreeMap::new();
+        for entry in std::fs::read_dir(self.path(name)).unwrap() {
+            let inner = format!("{name}/{}", entry.unwrap().file_name().display());
+            if self.path(&inner).is_dir() {
+                files.extend(self.tree(&inner))
+            } else {
+                drop(files.insert(inner.clone(), self.bytes(&inner)))
+            }
+        }
+        files
+    }
+
+    /// Copies a folder of the fixtures here.
+    pub fn copy_fixture(&self, fixture: &str, name: &str) {
+        let source = format!("{}/tests/fixtures/{fixture}", env!("CARGO_MANIFEST_DIR"));
+        self.tree(&source)
+            .into_iter()
+            .for_each(|(path, contents)| self.write(&path.replacen(&source, name, 1), contents));
+    }
+
+    /// Starts the program from a shell, after `preamble`.
+    pub fn spawn_after(&self, preamble: &str, arguments: &str) -> Child {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("{preamble}; exec \"$0\" \"$@\""), PROGRAM]);
+        self.launch(shell, arguments)
     }
 
     pub fn text(&self, name: &str) -> String {

@@ -15,15 +15,9 @@ fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
 fn the_reference_and_the_schema_hold_every_key() {
     let (reference, schema) = (page("docs/case-files.md"), Desk::new().ok("schema"));
     assert!(serde_json::from_str::<serde_json::Value>(&schema).unwrap()["properties"]["grid"].is_object());
-    for (path, _, meaning) in KEYS {
-        assert!(
-            reference
-                .lines()
-                .any(|line| line.starts_with(&format!("| `{path}` |")) && line.contains(meaning)),
-            "{path} is out of date"
-        );
-        assert!(schema.contains(meaning));
-    }
+    let table = format!("\n\n{}\n", stagger_io::case::reference());
+    assert!(reference.contains(&table), "the table of keys is out of date: run `cargo xtask keys`");
+    assert!(KEYS.iter().all(|(.., meaning)| schema.contains(meaning)));
 }
 
 #[test]

@@ -2,10 +2,10 @@
 
 use crate::common::{DUCT, Desk};
 use stagger::internal::Serial;
+use stagger_io::Simulation;
 use stagger_io::case::{Case, KEYS, SHIPPED};
-use stagger_io::checkpoint::Checkpoint;
-use stagger_io::snapshot::Snapshot;
-use std::sync::Arc;
+use stagger_io::store::checkpoint::Checkpoint;
+use stagger_io::store::snapshot::Snapshot;
 
 #[test]
 fn each_misspelt_key_is_named_with_its_line_and_a_suggestion() {
@@ -58,6 +58,7 @@ fn bad_values_are_refused_before_anything_is_written() {
     desk.complains("run cavity constants.Ree=1", 2, &["--set constants.Ree=1", "`Re`"]);
     desk.complains("run cavity method.degre=1", 2, &["--set method.degre=1", "`degree`"]);
     desk.complains("run cavity output.line.0.name=../../out", 2, &["file name"]);
+    desk.complains("run cavity time.dt=1e-300", 2, &["time.dt", "limit of 1e9"]);
     desk.complains("run cavty", 2, &["`cavity`"]);
     desk.complains("run nothing.toml", 2, &["cannot read nothing.toml"]);
     assert_eq!(std::fs::read_dir(desk.path("")).unwrap().count(), 2);
@@ -96,6 +97,22 @@ fn a_case_as_people_save_it_runs_like_a_clean_one() {
 }
 
 #[test]
+fn a_huge_case_is_refused_before_it_is_parsed() {
+    let refusal = Case::parse("huge", &format!("{DUCT}x = [{}]", "1,".repeat(3_000_000)), &[]).err().unwrap();
+    assert!(refusal.to_string().contains("too large for a case"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_grid_beyond_the_address_space_is_refused() {
+    let output = crate::common::finish(
+        Desk::new().spawn_after("ulimit -v 300000", "run cavity grid.x.elements=65536 grid.x.stretch=1"),
+        2,
+    );
+    assert!(String::from_utf8_lossy(&output.stderr).contains("ulimit -v"));
+}
+
+#[test]
 fn no_mangled_case_panics() {
     let pieces = [
         "",
@@ -120,6 +137,7 @@ fn no_mangled_case_panics() {
         "inf",
     ];
     let (mut rng, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+    let (small, mut stepped) = (2.0 * Case::parse("", DUCT, &[]).unwrap().memory(1), 0);
     for _ in 0..4000 {
         let mut words: Vec<&str> = if rng.bool() { DUCT } else { SHIPPED[rng.usize(..SHIPPED.len())].1 }
             .split_inclusive([' ', '\n', ','])
@@ -137,22 +155,28 @@ fn no_mangled_case_panics() {
         );
         if let Ok(case) = Case::parse("mangled", &words.concat(), &[setting][..rng.usize(..2)]) {
             accepted += 1;
-            if case.flow.memory(&case.method, 1) < 3e5 {
-                let _ = case.start(Arc::new(Serial)).map(|mut engine| engine.step_towards(case.span[1]));
+            if case.memory(1) < small {
+                stepped +=
+                    usize::from(Simulation::new(case).and_then(|mut simulation| simulation.step()).is_ok());
             }
         }
     }
-    assert!((200..3800).contains(&accepted), "{accepted}");
+    assert!((200..3800).contains(&accepted) && stepped > 100, "{accepted} accepted, {stepped} stepped");
 }
 
 #[test]
 fn no_mangled_checkpoint_panics_or_passes() {
-    let (desk, whole, mut rng) =
-        (Desk::new(), include_bytes!("../fixtures/checkpoint-v1.stg"), fastrand::Rng::with_seed(2));
+    mangle(include_bytes!("../fixtures/checkpoint-v1.stg"));
+    mangle(include_bytes!("../fixtures/checkpoint-v2.stg"));
+}
+
+fn mangle(whole: &[u8]) {
+    let (desk, mut rng) = (Desk::new(), fastrand::Rng::with_seed(2));
     let open = |bytes: &[u8]| {
         desk.write("checkpoint.stg", bytes);
-        Checkpoint::open(&desk.path(""), &Serial, |_| ())
+        Checkpoint::open(&desk.path(""), &Serial, &|_| ())
     };
+    assert!(open(whole).is_ok());
     let header = 20 + usize::from(u16::from_le_bytes([whole[12], whole[13]]));
     for _ in 0..1000 {
         let mut bytes = whole.to_vec();
@@ -162,6 +186,6 @@ fn no_mangled_checkpoint_panics_or_passes() {
         // With its checksum mended, a header may be nonsense or merely different.
         let checksum = crc32fast::hash(&bytes[..header]).to_le_bytes();
         bytes[header..header + 4].copy_from_slice(&checksum);
-        let _ = open(&bytes).map(|checkpoint| Snapshot::new(checkpoint).at([2.0, 0.3, 0.0]));
+        let _ = open(&bytes).map(|checkpoint| Snapshot::new(checkpoint).at(&[[2.0, 0.3, 0.0]]));
     }
 }

@@ -4,6 +4,8 @@
 mod cluster;
 mod common;
 mod docs;
+#[cfg(unix)]
+mod folder;
 mod input;
 mod output;
 #[cfg(unix)]

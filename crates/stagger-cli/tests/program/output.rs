@@ -159,3 +159,66 @@ fn a_diverging_run_says_when_and_where_and_keeps_its_checkpoint() {
     );
     assert_eq!(desk.bytes("duct.run/checkpoint.stg"), checkpoint);
 }
+
+#[test]
+fn a_run_is_not_steady_while_its_data_change_or_have_yet_to() {
+    let desk = Desk::new();
+    let run = "run channel --overwrite output.pictures=false time.steady=1e-4";
+    for force in ["0.2*if(t<10,(1-cos(pi*t/10))/2,1)", "0.2*(t>100)", "0.2+0.2*(t>100)*(t<100.1)"] {
+        desk.ok(&format!("{run} fluid.force.0={force}"));
+        let summary = desk.summary("channel.run");
+        assert!(
+            summary["status"] == "steady" && summary["errors"]["u"]["linf"].as_f64().unwrap() < 1e-3,
+            "{force}"
+        );
+        assert!(summary["time"].as_f64().unwrap() > if force.contains("100") { 100.1 } else { 10.0 });
+    }
+    desk.ok(&format!("{run} fluid.force.0=0.2+1e-7*t"));
+    assert_eq!(desk.summary("channel.run")["status"], "finished");
+}
+
+#[test]
+fn messages_show_significant_digits() {
+    let desk = Desk::new();
+    assert!(desk.ok("run duct.toml time.dt=6.25e-10 time.end=1.25e-9").contains("t = 6.25e-10"));
+    desk.complains(
+        "run duct.toml --overwrite time.dt=1e-7 time.end=1e-6 boundary.1.velocity.0=1/(t<2.9e-7)",
+        2,
+        &["t = 3e-7"],
+    );
+}
+
+#[test]
+fn the_published_filter_warns_where_it_misleads() {
+    let desk = Desk::new();
+    let warns = |settings: &str| {
+        let output = crate::common::finish(desk.spawn(&format!("run duct.toml --overwrite {settings}")), 0);
+        String::from_utf8_lossy(&output.stderr).matches("warning: this method filters").count()
+    };
+    let misleading = [
+        "method.scheme=semi-implicit time.dt=1e-3",
+        "method.variant=paper time.cfl=0.02",
+        "method.scheme=space-time method.variant=paper",
+    ];
+    assert_eq!(misleading.map(warns), [1; 3]);
+    assert_eq!(
+        ["time.dt=1e-3", "method.scheme=semi-implicit", "method.scheme=space-time"].map(warns),
+        [0; 3]
+    );
+}
+
+#[test]
+fn a_name_that_windows_keeps_for_a_device_gets_another() {
+    let desk = Desk::new();
+    desk.complains("run duct.toml output.line={name='CON',from=[2,0],to=[2,1]}", 0, &["Windows"]);
+    assert_eq!(desk.tree("duct.run/lines").into_keys().collect::<Vec<_>>(), ["duct.run/lines/CON_.csv"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn slurm_can_start_a_farm_of_serial_runs() {
+    let desk = Desk::new();
+    for command in ["cases", "run duct.toml"] {
+        crate::common::finish(desk.spawn_after("export SLURM_STEP_NUM_TASKS=4", command), 0);
+    }
+}

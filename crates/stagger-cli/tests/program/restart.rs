@@ -1,8 +1,7 @@
 //! Checkpoints, and runs that are stopped, killed or moved.
 
-use crate::common::{Desk, PROGRAM, finish, signal};
+use crate::common::{Desk, finish, signal};
 use approx::assert_abs_diff_eq;
-use std::process::Command;
 use std::time::Duration;
 
 const SERIES: [&str; 3] = ["history.csv", "probes.csv", "forces.csv"];
@@ -94,14 +93,18 @@ fn a_damaged_checkpoint_is_named_and_the_one_before_is_used() {
 fn a_full_disk_is_reported_and_leaves_the_checkpoint_whole() {
     let desk = Desk::new();
     desk.ok("run duct.toml method.degree=12 time.end=1e-4 time.dt=1e-4");
-    let (checkpoint, mut limited) = (desk.bytes("duct.run/checkpoint.stg"), Command::new("sh"));
-    limited.args(["-c", "ulimit -f 40; exec \"$0\" \"$@\"", PROGRAM]);
-    let output =
-        finish(desk.launch(limited, "run duct.toml method.degree=12 time.end=2e-4 time.dt=1e-4 --resume"), 1);
+    let checkpoint = desk.bytes("duct.run/checkpoint.stg");
+    let output = finish(
+        desk.spawn_after(
+            "ulimit -f 40",
+            "run duct.toml method.degree=12 time.end=2e-4 time.dt=1e-4 --resume",
+        ),
+        1,
+    );
     assert!(String::from_utf8_lossy(&output.stderr).contains("cannot write duct.run/checkpoint.stg"));
     assert!(
         desk.bytes("duct.run/checkpoint.stg") == checkpoint
-            && !desk.path("duct.run/checkpoint.stg.part").exists()
+            && !desk.path("duct.run/.checkpoint.stg.stagger-part").exists()
     );
 }
 
@@ -127,18 +130,127 @@ fn from_carries_a_flow_onto_another_grid_and_degree() {
 }
 
 #[test]
-fn the_checkpoint_of_format_one_still_opens_and_resumes() {
+fn the_checkpoint_of_each_format_opens_and_resumes() {
+    // Each comes with the u at the probe that its own release printed.
+    resumes_from_its_state(include_bytes!("../fixtures/checkpoint-v1.stg"), 1.0135325894537068);
+    resumes_from_its_state(include_bytes!("../fixtures/checkpoint-v2.stg"), 0.9931969297806897);
+}
+
+fn resumes_from_its_state(checkpoint: &[u8], printed: f64) {
     let desk = Desk::new();
-    desk.write("old/checkpoint.stg", include_bytes!("../fixtures/checkpoint-v1.stg"));
+    desk.write("old/checkpoint.stg", checkpoint);
     desk.write("points.csv", "2,0.3");
-    desk.ok("run duct.toml --out new");
-    for end in [0.2, 0.3] {
-        let [old, new] = ["old", "new"].map(|folder| {
-            desk.ok(&format!("run duct.toml --resume --out {folder} time.end={end}"));
-            desk.write("sample.csv", desk.ok(&format!("sample {folder} --points points.csv")));
-            desk.column("sample.csv", 2)[0]
-        });
-        assert_abs_diff_eq!(old, new, epsilon = 1e-3);
-        assert_abs_diff_eq!(new, *desk.column("new/probes.csv", 5).last().unwrap(), epsilon = 1e-14);
+    let sample = |folder: &str| {
+        desk.write("sample.csv", desk.ok(&format!("sample {folder} --points points.csv")));
+        desk.column("sample.csv", 2)[0]
+    };
+    assert_abs_diff_eq!(sample("old"), printed, epsilon = 1e-14);
+    desk.ok("run duct.toml --resume --out old");
+    assert_abs_diff_eq!(sample("old"), printed, epsilon = 1e-14);
+    // Once the inflow has passed the probe, only the flow that both runs converge to is left.
+    desk.ok("run duct.toml --resume --out old time.end=6");
+    desk.ok("run duct.toml --out new time.end=6");
+    assert_abs_diff_eq!(sample("old"), sample("new"), epsilon = 1e-3);
+    assert_abs_diff_eq!(sample("old"), *desk.column("old/probes.csv", 5).last().unwrap(), epsilon = 1e-14);
+    assert!(desk.column("old/history.csv", 1)[0] > 0.2);
+}
+
+#[test]
+fn a_folder_of_the_first_release_resumes_whole() {
+    let desk = Desk::new();
+    desk.copy_fixture("run-v1", "old");
+    desk.write("old/lines/measured.csv", "mine");
+    let before = desk.tree("old");
+    desk.ok("run old/case.toml --resume time.end=0.3");
+    for (name, contents) in before
+        .iter()
+        .filter(|(name, _)| name.ends_with(".vtu") || SERIES.iter().any(|series| name.ends_with(series)))
+    {
+        assert!(desk.bytes(name).starts_with(contents), "{name} lost something");
     }
+    assert_eq!(desk.text("old/fields.pvd").matches("<DataSet").count(), 4);
+    desk.ok("run old/case.toml --resume time.end=6");
+    desk.ok("run old/case.toml --out new");
+    let [old, new] = ["old", "new"].map(|folder| {
+        [5, 7].map(|column| *desk.column(&format!("{folder}/probes.csv"), column).last().unwrap())
+    });
+    assert_abs_diff_eq!(old[..], new[..], epsilon = 1e-3);
+
+    desk.copy_fixture("run-v1", "replaced");
+    desk.write("replaced/lines/measured.csv", "mine");
+    desk.ok("run duct.toml --out replaced --overwrite output.fields=false");
+    assert!(desk.tree("replaced/fields").is_empty() && desk.tree("replaced/lines").len() == 1);
+}
+
+#[test]
+fn a_resume_drops_only_what_came_after_its_checkpoint() {
+    let (desk, run) = (Desk::new(), "run duct.toml time.dt=0.01");
+    desk.ok(&format!("{run} time.end=0.1"));
+    desk.ok(&format!("{run} time.end=0.2 --resume output.probe="));
+    desk.ok(&format!("{run} time.end=0.25 --resume output.checkpoint=false"));
+    desk.ok(&format!("{run} time.end=0.3 --resume"));
+    assert_eq!(
+        desk.column("duct.run/probes.csv", 0),
+        (0..=10).chain(21..=30).map(f64::from).collect::<Vec<_>>()
+    );
+    assert!(desk.tree("duct.run/fields").len() == 3 && !desk.text("duct.run/fields.pvd").contains("0.25"));
+}
+
+#[test]
+fn a_torn_row_is_never_spliced() {
+    for (torn, lost) in [(0, 0), (9, 1)] {
+        let desk = Desk::new();
+        desk.ok("run duct.toml time.dt=0.01 time.end=0.1");
+        let history = desk.text("duct.run/history.csv") + if torn == 0 { "11,0.1" } else { "" };
+        desk.write("duct.run/history.csv", &history[..history.len() - torn]);
+        desk.complains("run duct.toml time.dt=0.01 --resume", 0, &["inside a row"][..lost]);
+        assert!(desk.text("duct.run/history.csv").lines().all(|row| row.split(',').count() == 7));
+        assert_eq!(desk.column("duct.run/history.csv", 0).len(), 21 - lost);
+    }
+}
+
+#[test]
+fn a_run_that_filled_the_disk_before_its_first_checkpoint_starts_over() {
+    let (desk, run) = (Desk::new(), "run duct.toml method.degree=12 time.end=1e-4 time.dt=1e-4");
+    finish(desk.spawn_after("ulimit -f 40", run), 1);
+    assert!(desk.summary("duct.run")["message"].is_string());
+    desk.ok(&format!("{run} --resume"));
+    assert_eq!(desk.column("duct.run/history.csv", 0), [0.0, 1.0]);
+    // One that wanted none has results to lose.
+    desk.ok(&format!("{run} --overwrite output.checkpoint=false"));
+    desk.complains(&format!("{run} --resume"), 2, &["no checkpoint"]);
+}
+
+#[test]
+fn a_checkpoint_that_may_be_sound_is_not_passed_over() {
+    let (desk, run) = (Desk::new(), "run duct.toml output.checkpoint_every=0.15");
+    desk.ok(run);
+    let whole = desk.bytes("duct.run/checkpoint.stg");
+    let end = 20 + usize::from(u16::from_le_bytes([whole[12], whole[13]]));
+    let energies = whole.windows(8).position(|word| word == b"energies").unwrap();
+    for (at, word) in [(8, "newer"), (energies, "record `run`")] {
+        let mut edited = whole.clone();
+        edited[at] += 1;
+        let checksum = crc32fast::hash(&edited[..end]);
+        edited[end..end + 4].copy_from_slice(&checksum.to_le_bytes());
+        desk.write("duct.run/checkpoint.stg", edited);
+        let before = desk.tree("duct.run");
+        desk.complains(&format!("{run} --resume"), 2, &[word]);
+        assert!(desk.tree("duct.run") == before);
+    }
+    // Permissions do not stop root, but nobody can read a link that leads to itself.
+    std::fs::remove_file(desk.path("duct.run/checkpoint.stg")).unwrap();
+    std::os::unix::fs::symlink("checkpoint.stg", desk.path("duct.run/checkpoint.stg")).unwrap();
+    desk.complains(&format!("{run} --resume"), 1, &["cannot read"]);
+}
+
+#[test]
+fn a_new_outlet_pressure_on_resuming_only_adds_to_the_pressure() {
+    let (desk, run) = (Desk::new(), "run duct.toml method.viscous=implicit output.fields_every=0.1");
+    desk.ok(&format!("{run} --out level"));
+    desk.ok(&format!("{run} time.end=0.1"));
+    desk.ok(&format!("{run} --resume boundary.2.pressure=101325"));
+    let last = |folder: &str, column| *desk.column(&format!("{folder}/probes.csv"), column).last().unwrap();
+    assert_eq!(last("duct.run", 5), last("level", 5));
+    assert_abs_diff_eq!(last("duct.run", 7), last("level", 7) + 101_325.0, epsilon = 1e-9);
 }

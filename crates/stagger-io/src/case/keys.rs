@@ -1,11 +1,9 @@
-//! Every key of a case file: the one list behind the check for unknown keys, the JSON Schema and
+//! Every key of a case file: the one list behind the parser's keys and choices, the JSON Schema and
 //! the reference in docs/.
-
-use serde_json::{Map, Value, json};
 
 /// What a key holds.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum Holds {
     /// A table of further keys.
     Table,
     /// A list of such tables.
@@ -28,11 +26,11 @@ pub enum Kind {
     Choice(&'static [&'static str]),
 }
 
-use Kind::*;
+use Holds::*;
 
 /// Each key's path, kind and meaning. `grid.y` and `grid.z` have the keys of `grid.x`.
 #[rustfmt::skip]
-pub const KEYS: &[(&str, Kind, &str)] = &[
+pub const KEYS: &[(&str, Holds, &str)] = &[
     ("version", Number, "The version of the case format. Default: 1, the only one."),
     ("constants", Constants, "Names for expressions. They may use each other."),
     ("grid", Table, "The box and its elements."),
@@ -60,7 +58,7 @@ pub const KEYS: &[(&str, Kind, &str)] = &[
     ("method.scheme", Choice(&["rk3", "semi-implicit", "space-time"]), "The time scheme. Default: rk3."),
     ("method.variant", Choice(&["stabilised", "paper"]), "Default: stabilised."),
     ("method.time_degree", Number, "Space-time only: the degree M, from 0 to 12. Default: the degree."),
-    ("method.picard_iterations", Number, "Space-time only: exactly so many iterations a step. Default for `paper`: M + 1."),
+    ("method.picard_iterations", Number, "Space-time only: exactly so many iterations a step, with the published filter. Default for `paper`: M + 1."),
     ("method.picard_tolerance", Number, "Space-time only: iterate until the velocity changes by less than this fraction. Default for `stabilised`: 1e-10."),
     ("method.theta", Number, "Semi-implicit only: from 0.5 to 1. Default: 1."),
     ("method.viscous", Choice(&["auto", "explicit", "implicit"]), "Default: auto, the cheaper stable treatment. Space-time is always implicit."),
@@ -80,8 +78,8 @@ pub const KEYS: &[(&str, Kind, &str)] = &[
     ("time.end", Number, "The time at which the run ends."),
     ("time.dt", Number, "A fixed step, shortened only to reach output times in equal steps."),
     ("time.cfl", Number, "The CFL number of an adaptive step. Default: a stable one for the degree and scheme."),
-    ("time.max_dt", Number, "The largest adaptive step. Default, if data depend on t: a hundredth of the time from the start to the next output."),
-    ("time.steady", Number, "Stops once the largest rate of change of the velocity falls below this."),
+    ("time.max_dt", Number, "The largest adaptive step."),
+    ("time.steady", Number, "Stops once the largest rate of change of the velocity falls below this, and the data have stopped changing."),
     ("time.wall_limit", Number, "Writes a checkpoint and stops after so many seconds."),
     ("exact", Table, "A known solution. The errors against it go into the summary."),
     ("exact.velocity", Numbers, "A field."),
@@ -117,7 +115,7 @@ pub const KEYS: &[(&str, Kind, &str)] = &[
 /// The keys directly inside the table `parent`, each with its entry in [`KEYS`].
 pub(super) fn children(
     parent: &str,
-) -> impl Iterator<Item = (&'static str, &'static (&'static str, Kind, &'static str))> {
+) -> impl Iterator<Item = (&'static str, &'static (&'static str, Holds, &'static str))> {
     let parent = if ["grid.y", "grid.z"].contains(&parent) { "grid.x" } else { parent };
     KEYS.iter().filter_map(move |key| {
         let (table, name) = key.0.rsplit_once('.').unwrap_or(("", key.0));
@@ -125,30 +123,30 @@ pub(super) fn children(
     })
 }
 
-/// The JSON Schema of a case file, for editors.
-pub fn schema() -> String {
-    fn table(path: &str) -> Value {
-        let number = json!({ "type": ["number", "string"] });
-        let describe = |(name, &(path, kind, meaning)): (&str, &(&str, Kind, &str))| {
-            let mut schema = match kind {
-                Table | Axis => table(path),
-                Tables => json!({ "type": "array", "items": table(path) }),
-                Constants => json!({ "type": "object", "additionalProperties": number }),
-                Number => number.clone(),
-                Numbers => json!({ "type": "array", "items": number }),
-                Flag => json!({ "type": "boolean" }),
-                Text => json!({ "type": "string" }),
-                Texts => json!({ "type": ["string", "array"], "items": { "type": "string" } }),
-                Choice(words) => json!({ "type": "string", "enum": words }),
-            };
-            schema["description"] = meaning.into();
-            (name.to_string(), schema)
-        };
-        json!({ "type": "object", "additionalProperties": false, "properties": children(path).map(describe).collect::<Map<_, _>>() })
+/// The choices of the key at `path`, which may have the numbers of list entries in it.
+pub(super) fn words_of(path: &str) -> &'static [&'static str] {
+    let parts: Vec<&str> = path.split('.').filter(|part| part.parse::<usize>().is_err()).collect();
+    let Some((name, parents)) = parts.split_last() else { return &[] };
+    match children(&parents.join(".")).find(|(known, _)| known == name) {
+        Some((_, (_, Choice(words), _))) => words,
+        _ => &[],
     }
-    let mut schema = table("");
-    schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
-    schema["title"] = "Stagger case file".into();
-    schema["required"] = json!(["grid", "fluid", "time"]);
-    format!("{schema:#}")
+}
+
+/// The table of keys in the manual.
+pub fn reference() -> String {
+    let row = |&(path, holds, meaning): &(&str, Holds, &str)| {
+        let value = match holds {
+            Table | Axis | Constants => "table".into(),
+            Tables => "list of tables".into(),
+            Number => "number".into(),
+            Numbers => "list of numbers".into(),
+            Flag => "true or false".into(),
+            Text => "text".into(),
+            Texts => "text, or a list".into(),
+            Choice(words) => format!("`{}`", words.join("`, `")),
+        };
+        format!("| `{path}` | {value} | {meaning} |\n")
+    };
+    format!("| Key | Value | Meaning |\n|---|---|---|\n{}", KEYS.iter().map(row).collect::<String>())
 }

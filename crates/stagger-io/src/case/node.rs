@@ -1,5 +1,6 @@
 //! Typed access to the values of a case. Each failure carries the path of its key.
 
+use super::keys::words_of;
 use crate::expression::{Expression, Names};
 use crate::text::suggest;
 use serde_json::Value as Json;
@@ -102,15 +103,21 @@ impl<'a> Node<'a> {
         self.value.as_str().map_or_else(|| self.expected("text in quotes"), |text| Ok(text.trim()))
     }
 
-    /// One of `choices`, whatever its letter case and whichever of `-`, `_` and space it uses.
-    pub(super) fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Read<T> {
-        let names = || choices.iter().map(|(name, _)| *name);
-        let word = self.text().or_else(|_| {
-            self.expected(&format!("one of \"{}\"", names().collect::<Vec<_>>().join("\", \"")))
-        })?;
-        let plain = word.to_lowercase().replace(['_', ' '], "-").replace("stabilized", "stabilised");
-        let found = choices.iter().find(|(name, _)| *name == plain).map(|(_, choice)| *choice);
-        found.ok_or_else(|| self.fault(format!("unknown value \"{word}\": {}", suggest(word, names()))))
+    /// One of the words that the table of keys has for this one, whatever its letter case and
+    /// whichever of `-`, `_` and space it uses.
+    pub(super) fn word(&self) -> Read<&'static str> {
+        let words = words_of(&self.path);
+        let text = self.text().or_else(|_| self.expected(&format!("one of \"{}\"", words.join("\", \""))))?;
+        let plain = text.to_lowercase().replace(['_', ' '], "-").replace("stabilized", "stabilised");
+        let unknown =
+            || self.fault(format!("unknown value \"{text}\": {}", suggest(text, words.iter().copied())));
+        words.iter().copied().find(|word| *word == plain).ok_or_else(unknown)
+    }
+
+    /// What its [`Self::word`] means, if it is given.
+    pub(super) fn pick<T: Copy>(&self, meanings: &[(&str, T)]) -> Read<Option<T>> {
+        let word = self.optional(Self::word)?;
+        Ok(meanings.iter().find(|(name, _)| Some(*name) == word).map(|(_, meaning)| *meaning))
     }
 
     fn expression(&self, variables: [bool; 4]) -> Read<Expression> {
@@ -137,7 +144,7 @@ impl<'a> Node<'a> {
         if number > 0.0 {
             Ok(number)
         } else {
-            Err(self.fault(format!("must be a positive number, not {number}")))
+            Err(self.fault(format!("must be a positive number, not {number:?}")))
         }
     }
 

@@ -1,56 +1,11 @@
-//! Reads the constants, the flow and the method of a case.
+//! Reads the flow and the method of a case.
 
 use super::node::{Fault, Node, Read, join};
-use crate::expression::is_reserved;
 use crate::picture::AXES;
-use serde_json::Value as Json;
 use stagger::internal::AnyFlow;
 use stagger::{
     Axis, Boundary, Flow, LinearSolver, Method, Picard, Scalar, Towards, Variant, Vector, Viscous,
 };
-use std::collections::BTreeMap;
-
-/// The constants may come in any order, so each pass takes those whose parts are known.
-pub(super) fn constants(tree: &Json) -> Read<BTreeMap<String, f64>> {
-    let mut known = BTreeMap::new();
-    let table =
-        Node { value: tree, path: String::new(), constants: &known }.table("constants")?.value.clone();
-    let mut pending: Vec<_> = table.as_object().into_iter().flatten().collect();
-    while !pending.is_empty() {
-        let (count, mut faults) = (pending.len(), Vec::new());
-        for (name, value) in std::mem::take(&mut pending) {
-            // A name that is still to come must not be taken for `e`, or for another spelling.
-            let waits = |text: &str| {
-                text.split(|letter: char| !letter.is_alphanumeric() && letter != '_')
-                    .any(|word| table.get(word).is_some() && !known.contains_key(word))
-            };
-            let node = Node { value, path: join("constants", name), constants: &known };
-            if is_reserved(name)
-                || name.starts_with(|letter: char| letter.is_ascii_digit())
-                || !name.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
-            {
-                return Err(
-                    node.fault("choose another name: letters, digits and _, and not x, y, z, t or pi")
-                );
-            } else if value.as_str().is_some_and(waits) {
-                faults.push(node.fault("this constant is defined in a circle, in terms of itself"));
-                pending.push((name, value));
-                continue;
-            }
-            match node.number() {
-                Ok(number) => drop(known.insert(name.clone(), number)),
-                Err(fault) => {
-                    faults.insert(0, fault);
-                    pending.push((name, value));
-                }
-            }
-        }
-        if pending.len() == count {
-            return Err(faults.swap_remove(0));
-        }
-    }
-    Ok(known)
-}
 
 fn axis(node: &Node) -> Read<Axis> {
     if !node.is_given() {
@@ -65,9 +20,11 @@ fn axis(node: &Node) -> Read<Axis> {
         let stretch = node.get("stretch").optional(Node::positive)?;
         stretch
             .map_or_else(|| node.get("towards").forbid("this has no effect without `stretch`"), |_| Ok(()))?;
-        let towards = node.get("towards").optional(|node| {
-            node.choice(&[("both", Towards::Both), ("start", Towards::Start), ("end", Towards::End)])
-        })?;
+        let towards = node.get("towards").pick(&[
+            ("both", Towards::Both),
+            ("start", Towards::Start),
+            ("end", Towards::End),
+        ])?;
         let (from, to, elements) =
             (node.get("from").number()?, node.get("to").number()?, node.get("elements").count(1, 1_000_000)?);
         Axis::stretched(from, to, elements, stretch.unwrap_or(1.0), towards.unwrap_or(Towards::Both))
@@ -129,9 +86,7 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], start: f64) -> Read<
 }
 
 fn boundary<const D: usize>(entry: &Node) -> Read<Boundary<D>> {
-    let kind = entry
-        .get("type")
-        .choice(&["wall", "velocity", "slip", "pressure", "outflow"].map(|name| (name, name)))?;
+    let kind = entry.get("type").word()?;
     for (key, users) in [("velocity", &["velocity"][..]), ("pressure", &["pressure", "outflow"])] {
         if !users.contains(&kind) {
             entry.get(key).forbid(&format!(
@@ -160,14 +115,8 @@ pub(super) fn method(root: &Node) -> Read<(Method, String)> {
     let degree_of = |key| table.get(key).optional(|node| node.count(0, 12));
     let degree = degree_of("degree")?.unwrap_or(6);
     let time_degree = degree_of("time_degree")?.unwrap_or(degree);
-    let scheme = table
-        .get("scheme")
-        .optional(|node| node.choice(&["rk3", "semi-implicit", "space-time"].map(|name| (name, name))))?
-        .unwrap_or("rk3");
-    let variant = table
-        .get("variant")
-        .optional(|node| node.choice(&["stabilised", "paper"].map(|name| (name, name))))?
-        .unwrap_or("stabilised");
+    let scheme = table.get("scheme").optional(Node::word)?.unwrap_or("rk3");
+    let variant = table.get("variant").optional(Node::word)?.unwrap_or("stabilised");
     let owners = [
         ("theta", "semi-implicit"),
         ("time_degree", "space-time"),
@@ -200,21 +149,17 @@ pub(super) fn method(root: &Node) -> Read<(Method, String)> {
         }),
         (&table, "picard_tolerance", |method, node| Ok(method.picard(Picard::Tolerance(node.number()?)))),
         (&table, "viscous", |method, node| {
-            Ok(method.viscous(node.choice(&[
-                ("auto", Viscous::Auto),
-                ("explicit", Viscous::Explicit),
-                ("implicit", Viscous::Implicit),
-            ])?))
-        }),
-        (&table, "solver", |method, node| {
-            Ok(method.linear_solver(
-                node.choice(&[("auto", LinearSolver::Auto), ("krylov", LinearSolver::Krylov)])?,
+            Ok(method.viscous(
+                node.pick(&[("explicit", Viscous::Explicit), ("implicit", Viscous::Implicit)])?
+                    .unwrap_or(Viscous::Auto),
             ))
         }),
-        (&table, "solver_tolerance", |method, node| Ok(method.linear_tolerance(node.number()?))),
-        (&table, "simd", |method, node| {
-            Ok(method.simd(node.choice(&["portable", "avx2", "avx512"].map(|name| (name, name)))?))
+        (&table, "solver", |method, node| {
+            Ok(method
+                .linear_solver(node.pick(&[("krylov", LinearSolver::Krylov)])?.unwrap_or(LinearSolver::Auto)))
         }),
+        (&table, "solver_tolerance", |method, node| Ok(method.linear_tolerance(node.number()?))),
+        (&table, "simd", |method, node| Ok(method.simd(node.word()?))),
         (&time, "dt", |method, node| Ok(method.dt(node.positive()?))),
         (&time, "cfl", |method, node| Ok(method.cfl(node.positive()?))),
         (&time, "max_dt", |method, node| Ok(method.max_dt(node.positive()?))),
@@ -231,7 +176,8 @@ pub(super) fn blame(error: &stagger::Error) -> Option<Fault> {
     let path = match error {
         Invalid { setting: "viscosity", .. } => "fluid.viscosity".into(),
         Invalid { setting: "linear_tolerance", .. } => "method.solver_tolerance".into(),
-        Invalid { setting: "solid", .. } => "solid".into(),
+        Invalid { setting: name @ ("solid" | "grid"), .. } => name.to_string(),
+        Invalid { setting: name @ ("dt" | "max_dt" | "cfl"), .. } => join("time", name),
         Invalid { setting, .. } if setting.starts_with("the ") => "time".into(),
         Invalid { setting, .. } | Degree { setting, .. } => join("method", setting),
         Boundary { boundary, .. } => format!("boundary.{boundary}.on"),

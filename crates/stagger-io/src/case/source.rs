@@ -1,6 +1,6 @@
 //! The text of a case with its overrides, and the place that each key came from.
 
-use super::keys::{Kind, children};
+use super::keys::{Holds, children};
 use super::node::{Fault, join};
 use crate::error::{Error, Result};
 use crate::text::{UNREADABLE, suggest};
@@ -10,9 +10,15 @@ use toml_edit::{Document, DocumentMut, Item, Table, Value};
 /// Keys that exclude each other: overriding one removes the other.
 const RIVALS: [[&str; 2]; 2] = [["dt", "cfl"], ["picard_iterations", "picard_tolerance"]];
 
+/// A parsed item takes some hundred times the room of its text, so their number is limited. This
+/// leaves room for the most edges that an axis can have.
+const MAX_ITEMS: usize = 2_100_000;
+const MAX_BYTES: usize = 32 << 20;
+
 pub(super) struct Source {
     label: String,
-    original: Document<String>,
+    /// The text as it was given. It is parsed again to place a fault, as a parsed one is large.
+    original: String,
     /// Each `--set`, as its key and its whole text.
     overrides: Vec<(String, String)>,
     /// The text with the overrides applied.
@@ -23,6 +29,13 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn new(label: &str, text: &str, overrides: &[String]) -> Result<Self> {
+        let items = text.bytes().filter(|byte| b",=[{\n".contains(byte)).count();
+        if items > MAX_ITEMS || text.len() > MAX_BYTES {
+            return Err(Error::Input(format!(
+                "{label} is too large for a case, with {items} lines and values in {} bytes: the limits are {MAX_ITEMS} and 32 MB",
+                text.len()
+            )));
+        }
         let original = Document::parse(text.to_string()).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
             let line = text.lines().nth(line_of(text, offset) - 1).unwrap_or("");
@@ -38,10 +51,10 @@ impl Source {
                 &format!("not valid TOML: {} ({remedy})", error.message().trim()),
             ))
         })?;
-        let mut document = original.clone().into_mut();
+        let mut document = original.into_mut();
         let mut source = Self {
             label: label.into(),
-            original,
+            original: text.into(),
             overrides: Vec::new(),
             text: String::new(),
             tree: Json::Null,
@@ -51,8 +64,10 @@ impl Source {
                 .map_err(|reason| Error::Input(format!("--set {setting}: {reason}")))?;
             source.overrides.push((key, setting.clone()));
         }
-        source.text = document.to_string();
-        source.tree = convert(document.as_item(), "", "").map_err(|fault| source.explain(fault))?;
+        source.text = if overrides.is_empty() { text.into() } else { document.to_string() };
+        let tree = convert(document.as_item(), "", "");
+        drop(document);
+        source.tree = tree.map_err(|fault| source.explain(fault))?;
         Ok(source)
     }
 
@@ -69,7 +84,8 @@ impl Source {
         if let Some(setting) = self.override_of(&path) {
             return Error::Input(format!("--set {setting}: {message}"));
         }
-        let (mut item, mut offset) = (self.original.as_item(), None);
+        let Ok(original) = Document::parse(self.original.as_str()) else { return Error::Input(message) };
+        let (mut item, mut offset) = (original.as_item(), None);
         for segment in path.split('.') {
             let table = item.as_table_like();
             let key = table.and_then(|table| table.key(spelling(table.iter().map(|(key, _)| key), segment)?));
@@ -81,7 +97,7 @@ impl Source {
             offset = key.and_then(|key| key.span()).or(next.span()).map(|span| span.start).or(offset);
             item = next;
         }
-        Error::Input(place(&self.label, self.original.raw(), offset, &message))
+        Error::Input(place(&self.label, &self.original, offset, &message))
     }
 }
 
@@ -197,7 +213,7 @@ fn convert(item: &Item, path: &str, schema: &str) -> std::result::Result<Json, F
                 );
             }
             let mut value = convert(child, &join(path, &name), &join(schema, &name))?;
-            if known.is_some_and(|entry| entry.1 == Kind::Tables) && value.is_object() {
+            if known.is_some_and(|entry| entry.1 == Holds::Tables) && value.is_object() {
                 value = Json::Array(vec![value]);
             }
             if map.insert(name, value).is_some() {

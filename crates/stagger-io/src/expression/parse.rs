@@ -255,6 +255,10 @@ impl<'a> Parser<'a> {
 
     /// The exact spelling wins, so that a constant `T` and the time `t` can live together.
     fn name(&mut self, name: &str) -> Result<(), String> {
+        if let Some(&value) = self.names.constants.get(name) {
+            self.program.push(Operation::Number(value));
+            return Ok(());
+        }
         let constants =
             self.names.constants.iter().map(|(name, &value)| (name.as_str(), Operation::Number(value)));
         let variables = (0..4).map(|variable| (VARIABLES[variable], Operation::Variable(variable)));

@@ -1,10 +1,11 @@
 //! VTK files with one Lagrange cell per element. All ranks write into the same file.
 
 use crate::error::Result;
-use crate::files::{encode, replace, replace_together};
+use crate::files::encode;
+use crate::store::folder::Folder;
+use crate::store::inventory::Entry;
 use rayon::prelude::*;
 use stagger::internal::{Engine, Index, Interpolation, indices};
-use std::path::Path;
 
 /// The point data after the coordinates, with their components.
 const ARRAYS: [(&str, usize); 5] =
@@ -67,7 +68,7 @@ fn header(cells: usize, points: usize, time: f64) -> (String, Vec<usize>) {
     (text, starts)
 }
 
-pub(super) fn write(path: &Path, engine: &Engine) -> Result<()> {
+pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result<()> {
     let (mesh, ranks, elements, order) =
         (engine.mesh(), engine.ranks(), engine.elements(), engine.degree().max(1));
     let nodes = node_order(mesh.dimension, order);
@@ -85,8 +86,10 @@ pub(super) fn write(path: &Path, engine: &Engine) -> Result<()> {
     let [before, cells] = [ranks.rank(), ranks.size()].map(|end| counts[..end].iter().sum::<f64>() as usize);
     let (text, starts) = header(cells, cells * nodes.len(), engine.clock().time);
     let point_data = |&index: &Index| {
-        let samples =
-            engine.element(index).map(|element| element.samples(positions.each_ref())).unwrap_or_default();
+        let samples = engine
+            .element(index)
+            .map(|element| element.samples(mesh.dimension, positions.each_ref()))
+            .unwrap_or_default();
         let mut arrays = ARRAYS.map(|(_, components)| Vec::with_capacity(components * nodes.len()));
         for &[i, j, k] in &nodes {
             let (sample, point) = (
@@ -99,7 +102,7 @@ pub(super) fn write(path: &Path, engine: &Engine) -> Result<()> {
         }
         arrays
     };
-    replace_together(ranks, path, text.as_bytes(), |parts| {
+    folder.write_together(file, text.as_bytes(), |parts| {
         let mut put = |array: usize, offset: usize, bytes: &[u8]| {
             parts.put((text.len() + starts[array] + offset) as u64, bytes)
         };
@@ -131,17 +134,4 @@ pub(super) fn write(path: &Path, engine: &Engine) -> Result<()> {
         }
         Ok(())
     })
-}
-
-/// Writes the collection that ParaView opens, from each file's time and relative path.
-pub(super) fn write_collection(path: &Path, files: impl Iterator<Item = (f64, String)>) -> Result<()> {
-    let entries: String = files
-        .map(|(time, file)| format!("<DataSet timestep=\"{time}\" part=\"0\" file=\"{file}\"/>\n"))
-        .collect();
-    replace(
-        path,
-        format!(
-            "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n"
-        ),
-    )
 }

@@ -1,6 +1,7 @@
 //! Line charts.
 
-use super::{Area, Drawn, FONT, Scale, load_font, printable, save_png};
+use super::canvas::{Area, Drawn, FONT, load_font, png, printable};
+use super::scale::Scale;
 use crate::error::{Error, Result};
 use crate::files;
 use plotters::prelude::*;
@@ -69,11 +70,17 @@ impl Chart {
         let x = Scale::around(points().map(|point| point.0), self.logarithmic[0]);
         let y = Scale::around(points().map(|point| point.1), self.logarithmic[1]);
         let corner = self.emptiest_corner(&x, &y);
+        let left = (y.label_width(9) as u32 + 14).max(78);
+        let labels = x.labels_in((PANEL.0 - left) as usize - 24, 7);
         let mut builder = ChartBuilder::on(area);
-        builder.caption(&self.labels[0], (FONT, 18)).margin(12).x_label_area_size(42).y_label_area_size(78);
+        builder.caption(&self.labels[0], (FONT, 18)).margin(12).x_label_area_size(42).y_label_area_size(left);
         let mut chart = builder.build_cartesian_2d(x, y)?;
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(&self.labels[1]).y_desc(&self.labels[2]).label_style((FONT, 14)).x_labels(7).y_labels(9);
+        mesh.x_desc(&self.labels[1])
+            .y_desc(&self.labels[2])
+            .label_style((FONT, 14))
+            .x_labels(labels)
+            .y_labels(9);
         mesh.max_light_lines(0).bold_line_style(RGBColor(228, 228, 228)).draw()?;
         for series in &self.series {
             let (colorous::Color { r, g, b }, style) =
@@ -134,20 +141,36 @@ impl Chart {
     }
 }
 
+fn draw_grid<B: DrawingBackend>(area: &Area<B>, columns: usize, charts: &[Chart]) -> Drawn<B> {
+    area.fill(&WHITE)?;
+    let panels = area.split_evenly((charts.len().div_ceil(columns), columns));
+    charts.iter().zip(panels).try_for_each(|(chart, panel)| chart.draw(&panel))
+}
+
+fn grid_size(columns: usize, charts: &[Chart]) -> (u32, u32) {
+    (PANEL.0 * columns as u32, PANEL.1 * charts.len().div_ceil(columns) as u32)
+}
+
+/// `charts` in a grid of so many columns.
+pub(crate) fn charts_png(columns: usize, charts: &[Chart]) -> std::result::Result<Vec<u8>, String> {
+    png(grid_size(columns, charts), |area| draw_grid(area, columns, charts))
+}
+
 /// Draws `charts` in a grid of so many columns: as SVG if the path ends so, and otherwise as PNG.
 pub fn save_charts(path: &Path, columns: usize, charts: &[Chart]) -> Result<()> {
-    fn draw<B: DrawingBackend>(area: &Area<B>, grid: (usize, usize), charts: &[Chart]) -> Drawn<B> {
-        area.fill(&WHITE)?;
-        charts.iter().zip(area.split_evenly(grid)).try_for_each(|(chart, panel)| chart.draw(&panel))
-    }
-    let grid = (charts.len().div_ceil(columns), columns);
-    let size = (PANEL.0 * grid.1 as u32, PANEL.1 * grid.0 as u32);
     if path.extension().is_none_or(|extension| extension != "svg") {
-        return save_png(path, size, |area| draw(area, grid, charts));
+        return files::replace(
+            path,
+            charts_png(columns, charts).map_err(|cause| Error::writing(path, cause))?,
+        );
     }
     load_font();
     let mut svg = String::new();
-    draw(&SVGBackend::with_string(&mut svg, size).into_drawing_area(), grid, charts)
-        .map_err(|cause| Error::writing(path, cause))?;
+    draw_grid(
+        &SVGBackend::with_string(&mut svg, grid_size(columns, charts)).into_drawing_area(),
+        columns,
+        charts,
+    )
+    .map_err(|cause| Error::writing(path, cause))?;
     files::replace(path, svg)
 }

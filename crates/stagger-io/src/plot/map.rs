@@ -1,13 +1,15 @@
 //! Colour maps of a plane.
 
+use super::canvas::{Area, Drawn, FONT, png, printable};
+use super::scale::{Scale, around_constant};
 use super::streamlines::streamlines;
-use super::{Area, Drawn, FONT, Scale, printable, save_png};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::files;
 use plotters::coord::ranged1d::ValueFormatter;
 use plotters::prelude::*;
 use std::path::Path;
 
-/// The pixels left of, right of, above and below the map.
+/// The least pixels left of, right of, above and below the map.
 const MARGINS: [u32; 4] = [70, 110, 36, 48];
 const SOLID: [u8; 3] = [150, 150, 150];
 
@@ -46,15 +48,21 @@ impl Map {
         let [low, high] = self.range.unwrap_or([quantile(0.004), quantile(0.996)]);
         if low < -0.02 * high && high > -0.02 * low && self.range.is_none_or(|_| low == -high) {
             ([-high.max(-low), high.max(-low)], true)
-        } else if high - low > 1e-9 * high.abs().max(1e-100) {
-            ([low, high], false)
         } else {
-            ([low - 0.5 * low.abs().max(1.0), low + 0.5 * low.abs().max(1.0)], false)
+            (around_constant(low, high).unwrap_or([low, high]), false)
         }
     }
 
+    /// [`MARGINS`], with room for long labels.
+    fn margins(&self) -> [u32; 4] {
+        let [left, right, top, bottom] = MARGINS;
+        let [up, bar] = [self.extent[1], self.colour_range().0]
+            .map(|[low, high]| Scale::linear(low..high).label_width(self.size[1] / 30) as u32);
+        [left.max(up + 30), right.max(bar + 54), top, bottom]
+    }
+
     fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
-        let ([left, right, top, bottom], [width, height]) = (MARGINS, self.size);
+        let ([left, right, top, bottom], [width, height]) = (self.margins(), self.size);
         let ([low, high], centred) = self.colour_range();
         let colour = |fraction: f64| {
             let colour = if centred {
@@ -100,7 +108,10 @@ impl Map {
             .y_label_area_size(left)
             .build_cartesian_2d(x.clone(), y)?;
         let mut mesh = axes.configure_mesh();
-        mesh.disable_mesh().label_style((FONT, 14)).x_labels(width / 70).y_labels(height / 30);
+        mesh.disable_mesh()
+            .label_style((FONT, 14))
+            .x_labels(x.labels_in(width, width / 70))
+            .y_labels(height / 30);
         mesh.x_desc(printable(&self.labels[1])).y_desc(printable(&self.labels[2])).draw()?;
         let mut builder = ChartBuilder::on(area);
         builder
@@ -120,14 +131,20 @@ impl Map {
 
 /// Draws `maps` into a PNG file, in a grid of so many columns.
 pub fn save_maps(path: &Path, columns: usize, maps: &[Map]) -> Result<()> {
+    files::replace(path, maps_png(columns, maps).map_err(|cause| Error::writing(path, cause))?)
+}
+
+/// `maps` in a grid of so many columns.
+pub(crate) fn maps_png(columns: usize, maps: &[Map]) -> std::result::Result<Vec<u8>, String> {
     let frame = |map: &Map| {
-        (map.size[0] as u32 + MARGINS[0] + MARGINS[1], map.size[1] as u32 + MARGINS[2] + MARGINS[3])
+        let [left, right, top, bottom] = map.margins();
+        (map.size[0] as u32 + left + right, map.size[1] as u32 + top + bottom)
     };
     let cell = maps
         .iter()
         .map(frame)
         .fold((1, 1), |(width, height), frame| (width.max(frame.0), height.max(frame.1)));
-    save_png(path, (cell.0 * columns as u32, cell.1 * maps.len().div_ceil(columns) as u32), |area| {
+    png((cell.0 * columns as u32, cell.1 * maps.len().div_ceil(columns) as u32), |area| {
         maps.iter().enumerate().try_for_each(|(index, map)| {
             let corner = (cell.0 * (index % columns) as u32, cell.1 * (index / columns) as u32);
             map.draw(&area.clone().shrink(corner, frame(map)))

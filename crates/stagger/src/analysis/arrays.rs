@@ -1,39 +1,18 @@
 //! The state as plain arrays over the whole grid, whatever the memory layout and the ranks.
 
-use crate::grid::field::{Field, Shape, values_mut};
+use crate::grid::field::{Shape, values_mut};
 use crate::grid::mesh::{Index, Mesh, indices};
 use crate::grid::partition::Communicator;
-use crate::time::control::Clock;
+use crate::model::fields::NamedField;
+use crate::time::clock::Clock;
 use crate::time::engine::{Engine, Stepper};
-use stagger_kernels::{LANES, Lanes};
+use stagger_kernels::LANES;
 
-/// One array of the state. Solids hold zeros.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Array {
-    /// A velocity component at its own nodes.
-    Staggered(usize),
-    /// A velocity component at the main nodes.
-    Velocity(usize),
-    /// The pressure at the main nodes.
-    Pressure,
-}
-
-impl Array {
-    /// The arrays of a flow in this dimension.
-    pub fn all(dimension: usize) -> Vec<Self> {
-        (0..dimension)
-            .map(Self::Staggered)
-            .chain((0..dimension).map(Self::Velocity))
-            .chain([Self::Pressure])
-            .collect()
-    }
-
-    /// The number of nodes along each axis.
-    pub fn extents(self, mesh: &Mesh, degree: usize) -> Index {
-        let cells = |axis: usize| {
-            if self == Self::Staggered(axis) { mesh.axes[axis].faces() } else { mesh.axes[axis].elements() }
-        };
-        [0, 1, 2].map(|axis| if axis < mesh.dimension { cells(axis) * (degree + 1) } else { 1 })
+impl Mesh {
+    /// The number of nodes along each axis at this degree.
+    pub fn nodes(&self, degree: usize) -> Index {
+        [0, 1, 2]
+            .map(|axis| if axis < self.dimension { self.axes[axis].elements() * (degree + 1) } else { 1 })
     }
 }
 
@@ -102,53 +81,60 @@ impl Engine {
         ]
     }
 
-    /// This rank's rows along x of an array, each with its number, y running faster than z.
-    pub fn rows(&self, array: Array) -> impl Iterator<Item = (usize, Vec<f64>)> {
-        fn parts<L>(field: &Field<L>) -> (Shape, &[Lanes]) {
-            (field.shape, &field.data)
-        }
-        let (shape, data) = match array {
-            Array::Staggered(c) => parts(&self.state.velocity[c]),
-            Array::Velocity(c) => parts(&self.state.main[c]),
-            Array::Pressure => parts(&self.state.pressure),
-        };
-        rows(shape, array.extents(self.mesh(), self.degree())[1]).map(move |[number, tile, row]| {
-            let mut values = Vec::with_capacity(shape.width());
-            values.extend(shape.row(&data[tile * shape.tile_length()..], 0..shape.width(), row));
+    /// The fields. Other methods take a field by its number in this list.
+    pub fn fields(&self) -> &[NamedField] {
+        &self.state.fields
+    }
+
+    /// Whether a field is stored less a level, as a pressure is where the boundary gives one.
+    pub fn is_offset(&self, field: usize) -> bool {
+        (0..self.state.levels.len()).any(|region| self.state.offset(field, region) != 0.0)
+    }
+
+    /// This rank's rows along x of a field, each with its number, y running faster than z. Solids hold zeros.
+    pub fn rows(&self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> {
+        self.rows_with(field, move |region| self.state.offset(field, region))
+    }
+
+    /// [`Self::rows`] as they are stored, for a resumed run to get the same bits.
+    pub fn stored_rows(&self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> {
+        self.rows_with(field, |_| 0.0)
+    }
+
+    fn rows_with(
+        &self,
+        field: usize,
+        offset: impl Fn(usize) -> f64,
+    ) -> impl Iterator<Item = (usize, Vec<f64>)> {
+        let (grid, field) = (&self.space.grid, self.state.field(field));
+        rows(grid.main, grid.coordinates[1].len()).map(move |[number, tile, row]| {
+            let mut values = Vec::with_capacity(grid.main.width());
+            values.extend(grid.main.row(field.tile(tile), 0..grid.main.width(), row));
+            for (x, region) in grid.runs(tile) {
+                if let Some(offset) = region.map(&offset).filter(|&offset| offset != 0.0) {
+                    values[x.clone()].iter_mut().for_each(|value| *value += offset);
+                }
+            }
             (number, values)
         })
     }
 
-    /// Overwrites this rank's rows of an array. Call [`Self::resume`] once all arrays are in.
+    /// Overwrites this rank's stored rows of a field. Once all are in, call [`Self::resume`] or [`Self::restart`].
     pub fn load_rows<E>(
         &mut self,
-        array: Array,
+        field: usize,
         mut read: impl FnMut(usize, &mut [f64]) -> Result<(), E>,
     ) -> Result<(), E> {
-        fn parts<L>(field: &mut Field<L>) -> (Shape, &mut [Lanes]) {
-            (field.shape, &mut field.data)
-        }
-        let rows_along_y = array.extents(self.mesh(), self.degree())[1];
-        let (shape, data) = match array {
-            Array::Staggered(c) => parts(&mut self.state.velocity[c]),
-            Array::Velocity(c) => parts(&mut self.state.main[c]),
-            Array::Pressure => parts(&mut self.state.pressure),
-        };
-        let mut values = vec![0.0; shape.width()];
-        for [number, tile, row] in rows(shape, rows_along_y) {
+        let (grid, field) = (&self.space.grid, self.state.field_mut(field));
+        let mut values = vec![0.0; grid.main.width()];
+        for [number, tile, row] in rows(grid.main, grid.coordinates[1].len()) {
             read(number, &mut values)?;
-            let tile = values_mut(&mut data[tile * shape.tile_length()..]);
-            for (piece, values) in shape.row_pieces(0..shape.width(), row).zip(values.chunks(LANES)) {
+            let tile = values_mut(field.tile_mut(tile));
+            for (piece, values) in grid.main.row_pieces(0..values.len(), row).zip(values.chunks(LANES)) {
                 tile[piece].copy_from_slice(values);
             }
         }
+        grid.clear_solids(field);
         Ok(())
-    }
-
-    /// Continues from loaded arrays as the run that saved them would have.
-    pub fn resume(&mut self, clock: Clock) -> crate::Result<()> {
-        (self.control.clock, self.has_slab) = (clock, false);
-        self.control.measure(&self.space.grid, &self.state.main);
-        self.state.sample_boundary(&self.space, clock.time)
     }
 }

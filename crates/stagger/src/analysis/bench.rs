@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::linear::equation::Equation;
+use crate::operators::space::{Constraint, Potential};
 use crate::operators::transport::Stage;
 use crate::time::engine::Engine;
 
@@ -12,13 +13,11 @@ use crate::time::engine::Engine;
 pub enum Operation {
     /// H = ML on the pressure.
     Laplacian,
-    /// Every component, from the main grid to its own.
-    ToDual,
-    /// Every component, back to the main grid.
-    ToMain,
-    /// u −= GΦ.
+    /// U −= `to_main` GΦ.
     Gradient,
-    /// Div u.
+    /// The same, with the filter `to_main` `to_dual`.
+    Filter,
+    /// Div `to_dual` U.
     Divergence,
     /// C(U).
     Convection,
@@ -30,10 +29,9 @@ pub enum Operation {
 
 impl Operation {
     /// Every operation.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 7] = [
         Self::Laplacian,
-        Self::ToDual,
-        Self::ToMain,
+        Self::Filter,
         Self::Gradient,
         Self::Divergence,
         Self::Convection,
@@ -43,43 +41,44 @@ impl Operation {
 }
 
 /// Repeats operations on a solver's fields, which then no longer hold its flow.
-pub struct Probe<'a> {
+pub struct Bench<'a> {
     engine: &'a mut Engine,
     results: Vec<Field<Main>>,
 }
 
-impl<'a> Probe<'a> {
+impl<'a> Bench<'a> {
     /// Takes the present pressure's Laplacian as the right side of every solve.
     pub fn new(engine: &'a mut Engine) -> Self {
         let (space, state) = (&engine.space, &mut engine.state);
-        Equation::POISSON.apply(space, Quantity::Pressure, &mut state.pressure, &mut state.potential);
+        Equation::POISSON.apply(space, Quantity::Pressure, &mut state.pressure, &mut state.projection.source);
         Self { results: space.grid.vector(), engine }
     }
 
     /// Runs `operation` once. A solve includes the copy of its right side.
     pub fn run(&mut self, operation: Operation) -> Result<()> {
         let (space, state) = (&self.engine.space, &mut self.engine.state);
+        let pressure = Potential { field: &state.pressure, boundary: None };
         match operation {
-            Operation::Laplacian => state.increment.update(|tile, target| {
+            Operation::Laplacian => state.projection.increment.update(|tile, target| {
                 space.laplacian_on_tile(Quantity::Pressure, 1.0, &state.pressure, tile, target);
                 space.grid.weigh(tile, target);
             }),
-            Operation::ToDual => space.to_dual(&mut state.main, &mut state.velocity),
-            Operation::ToMain => space.to_main(&mut state.velocity, &mut self.results),
-            Operation::Gradient => space.subtract_gradient(&mut state.pressure, &mut state.velocity),
+            Operation::Gradient => space.correct(&mut self.results, 0.0, &[], pressure),
+            Operation::Filter => space.correct_and_filter(&mut self.results, 0.0, &state.velocity, pressure),
             Operation::Divergence => {
-                space.constraint(&mut state.velocity, &state.given, None, &mut state.increment)
+                let constraint = Constraint { flux: &state.given, pressure: None, carried: None };
+                space.residual(&mut state.velocity, constraint, &mut state.projection.increment);
             }
             Operation::Convection | Operation::Transport => {
                 let diffusion = (operation == Operation::Transport).then_some(&space.diffusion);
-                let stage = Stage { velocity: &state.main, given: &state.given, time: 0.0, diffusion };
+                let stage = Stage { velocity: &state.velocity, given: &state.given, time: 0.0, diffusion };
                 space.grid.main.for_each_tile(data_of(&mut self.results), &|tile, mut rates| {
                     space.rate(stage, tile, &mut rates)
                 });
             }
             Operation::PressureSolve => {
-                space.grid.combine(&mut state.increment, 0.0, [(1.0, &state.potential)]);
-                state.solvers.pressure(space, &mut state.increment, &|| 0.0)?;
+                space.grid.combine(&mut state.projection.increment, 0.0, [(1.0, &state.projection.source)]);
+                state.solvers.pressure(space, &mut state.projection.increment, &|| 0.0)?;
             }
         }
         Ok(())

@@ -27,30 +27,37 @@ impl Sample {
         -0.5 * (0..9).map(|k| self.gradient[k / 3][k % 3] * self.gradient[k % 3][k / 3]).sum::<f64>()
     }
 
-    /// From the values of [`Column::all`].
-    fn from_columns(value: impl Fn(usize) -> f64) -> Self {
-        Self {
-            velocity: [0, 1, 2].map(&value),
-            pressure: value(3),
-            gradient: [4, 7, 10].map(|row| [0, 1, 2].map(|axis| value(row + axis))),
+    /// From the values of [`Column::of_sample`].
+    fn from_columns(dimension: usize, value: impl Fn(usize) -> f64) -> Self {
+        let mut sample = Self { pressure: value(dimension), ..Self::default() };
+        for c in 0..dimension {
+            sample.velocity[c] = value(c);
+            (0..dimension).for_each(|axis| sample.gradient[c][axis] = value((c + 1) * dimension + 1 + axis));
         }
+        sample
     }
 }
 
-/// One of u, v, w and p, or its derivative along an axis.
+/// A field, or its derivative along an axis.
 #[derive(Clone, Copy, Debug)]
 pub struct Column {
-    /// From 0 for u to 3 for p.
+    /// The field's number.
     pub field: usize,
     /// The axis of the derivative.
     pub derivative: Option<usize>,
 }
 
 impl Column {
-    /// What a [`Sample`] holds, in its order.
-    pub(crate) fn all() -> Vec<Self> {
-        let values = (0..4).map(|field| Self { field, derivative: None });
-        values.chain((0..9).map(|k| Self { field: k / 3, derivative: Some(k % 3) })).collect()
+    /// The values of a field.
+    pub fn of(field: usize) -> Self {
+        Self { field, derivative: None }
+    }
+
+    /// What a [`Sample`] holds: the velocity, the pressure, and the velocity's gradient.
+    pub(crate) fn of_sample(dimension: usize) -> Vec<Self> {
+        let gradient = (0..dimension)
+            .flat_map(|field| (0..dimension).map(move |axis| Self { field, derivative: Some(axis) }));
+        (0..=dimension).map(Self::of).chain(gradient).collect()
     }
 }
 
@@ -80,17 +87,14 @@ impl Interpolation {
 pub struct Element {
     /// Its widths.
     pub widths: [f64; 3],
-    /// u, v, w and p, x running fastest. In 2D w is empty.
-    pub fields: [Vec<f64>; 4],
+    /// Each field, x running fastest. One that is not needed may be empty.
+    pub fields: Vec<Vec<f64>>,
 }
 
 impl Element {
     /// One column on the lattice of `positions`, x running fastest.
     pub fn evaluate(&self, column: Column, positions: [&Interpolation; 3]) -> Vec<f64> {
         let mut data = self.fields[column.field].clone();
-        if data.is_empty() {
-            return vec![0.0; positions.iter().map(|along| along.count).product()];
-        }
         // Each pass contracts the slowest index and makes the new one the fastest.
         for axis in (0..3).rev() {
             let (along, differentiate) = (positions[axis], column.derivative == Some(axis));
@@ -118,32 +122,33 @@ impl Element {
     }
 
     /// The flow on the lattice of `positions`, x running fastest.
-    pub fn samples(&self, positions: [&Interpolation; 3]) -> Vec<Sample> {
+    pub fn samples(&self, dimension: usize, positions: [&Interpolation; 3]) -> Vec<Sample> {
         let columns: Vec<_> =
-            Column::all().into_iter().map(|column| self.evaluate(column, positions)).collect();
-        (0..columns[0].len()).map(|point| Sample::from_columns(|column| columns[column][point])).collect()
+            Column::of_sample(dimension).into_iter().map(|column| self.evaluate(column, positions)).collect();
+        (0..columns[0].len())
+            .map(|point| Sample::from_columns(dimension, |column| columns[column][point]))
+            .collect()
     }
 }
 
 /// Sums of columns over the elements that touch each point of a lattice.
 ///
 /// The solution jumps across faces, so a point on one takes the mean of its elements.
-pub struct Sums {
+pub struct PointSums {
     /// By point: the columns, then the number of elements.
     pub(crate) values: Vec<f64>,
-    columns: usize,
+    pub(crate) columns: usize,
 }
 
-impl Sums {
+impl PointSums {
     /// `load` gives the fluid elements that are at hand, which have `nodes` nodes along an axis.
     pub fn new(
         mesh: &Mesh,
         nodes: usize,
         lattice: [&[f64]; 3],
-        columns: Option<&[Column]>,
+        columns: &[Column],
         mut load: impl FnMut(Index) -> Option<Element>,
     ) -> Self {
-        let columns = columns.map_or_else(Column::all, <[Column]>::to_vec);
         let groups = [0, 1, 2].map(|axis| {
             let basis = Basis::new(if axis < mesh.dimension { nodes } else { 1 });
             let located = lattice[axis].iter().enumerate().flat_map(|(index, &x)| {
@@ -183,11 +188,19 @@ impl Sums {
             .map(move |sums| (sums[self.columns] > 0.0).then(|| sums[column] / sums[self.columns]))
     }
 
-    /// The flow at each point, if no columns were singled out; `None` outside the fluid.
-    pub fn samples(&self) -> Vec<Option<Sample>> {
+    /// The means of all columns at each point; `None` outside the fluid.
+    pub fn rows(&self) -> impl Iterator<Item = Option<Vec<f64>>> {
+        self.values.chunks(self.columns + 1).map(|sums| {
+            let count = sums[self.columns];
+            (count > 0.0).then(|| sums[..self.columns].iter().map(|sum| sum / count).collect())
+        })
+    }
+
+    /// The flow at each point, from the sums of [`Column::of_sample`]; `None` outside the fluid.
+    pub(crate) fn samples(&self, dimension: usize) -> Vec<Option<Sample>> {
         let sample = |sums: &[f64]| {
             (sums[self.columns] > 0.0)
-                .then(|| Sample::from_columns(|column| sums[column] / sums[self.columns]))
+                .then(|| Sample::from_columns(dimension, |column| sums[column] / sums[self.columns]))
         };
         self.values.chunks(self.columns + 1).map(sample).collect()
     }

@@ -1,6 +1,9 @@
 //! Reading a flow: values at points, integrals, errors and plain arrays.
 
-pub(crate) mod arrays;
+mod arrays;
 pub(crate) mod bench;
-pub(crate) mod diagnostics;
 pub(crate) mod element;
+pub(crate) mod errors;
+mod fingerprint;
+pub(crate) mod integrals;
+mod sampling;

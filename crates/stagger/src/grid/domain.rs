@@ -3,12 +3,14 @@
 use crate::error::{Error, Result, require};
 use crate::grid::mesh::{Index, Mesh, with};
 use crate::setup::flow::{Condition, Kind, Problem, SIDES};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 /// A main-grid field, as far as boundary conditions go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Quantity {
+pub enum Quantity {
+    /// The pressure.
     Pressure,
+    /// A component of the velocity.
     Velocity(usize),
 }
 
@@ -89,11 +91,15 @@ impl Domain {
     pub(crate) fn new(problem: &Problem) -> Result<Self> {
         let mesh = Mesh::carve(&problem.axes, &problem.solids)?;
         let mut surfaces: Vec<String> = SIDES.map(String::from).into();
-        for solid in &problem.solids {
-            if !surfaces.contains(&solid.name) {
-                surfaces.push(solid.name.clone());
-            }
-        }
+        let mut known = HashMap::new();
+        let mut surface_of = |name: &String| {
+            *known.entry(name.clone()).or_insert_with(|| {
+                surfaces.push(name.clone());
+                surfaces.len() - 1
+            })
+        };
+        let surface_of_solid: Vec<usize> =
+            problem.solids.iter().map(|solid| surface_of(&solid.name)).collect();
         let conditions = problem
             .boundaries
             .iter()
@@ -106,20 +112,15 @@ impl Domain {
             .collect();
         let mut domain =
             Self { mesh, surfaces, conditions, faces: BTreeMap::new(), regions: Vec::new(), labels };
-        domain.place_conditions(problem)?;
+        domain.place_conditions(problem, &surface_of_solid)?;
         domain.find_regions();
         require(!domain.regions.is_empty(), "solid", || "boxes leave no fluid".into())?;
         Ok(domain)
     }
 
-    fn slot(&self, [i, j, k]: Index) -> usize {
-        let counts = self.mesh.counts();
-        (k * counts[1] + j) * counts[0] + i
-    }
-
     /// The region of a fluid element; `None` in a solid.
     pub(crate) fn region(&self, element: Index) -> Option<usize> {
-        Some(self.labels[self.slot(element)]).filter(|&label| label != SOLID).map(|label| label as usize)
+        Some(self.labels[self.mesh.slot(element)]).filter(|&label| label != SOLID).map(|label| label as usize)
     }
 
     pub(crate) fn is_fluid(&self, element: Index) -> bool {
@@ -166,13 +167,11 @@ impl Domain {
         [0, 1].map(|end| self.junction(quantity, axis, with(element, axis, element[axis] + end)))
     }
 
-    /// The surface that condition `boundary` means by `name`.
-    fn surface(&self, boundary: usize, name: &str) -> Result<usize> {
+    /// The surface that condition `boundary` means by `name`, among those that are spelt `alike` but for case.
+    fn surface(&self, boundary: usize, name: &str, alike: &[usize]) -> Result<usize> {
         let fault = |reason: String| Err(Error::Boundary { boundary, surface: name.into(), reason });
-        let exact = self.surfaces.iter().position(|surface| surface == name);
-        let matching = (0..self.surfaces.len())
-            .filter(|&surface| self.surfaces[surface].to_lowercase() == name.to_lowercase());
-        match (exact, &matching.collect::<Vec<_>>()[..]) {
+        let exact = alike.iter().copied().find(|&surface| self.surfaces[surface] == name);
+        match (exact, alike) {
             (Some(surface), _) | (None, &[surface]) => match surface {
                 4 | 5 if self.mesh.dimension == 2 => {
                     fault("names a side that a 2D grid does not have".into())
@@ -189,12 +188,26 @@ impl Domain {
         }
     }
 
-    fn place_conditions(&mut self, problem: &Problem) -> Result<()> {
-        let mut targets = Vec::new();
-        for (boundary, (names, _)) in problem.boundaries.iter().enumerate() {
-            targets.push(names.iter().map(|name| self.surface(boundary, name)).collect::<Result<Vec<_>>>()?);
+    /// For each surface, the conditions that name it.
+    fn conditions_by_surface(&self, problem: &Problem) -> Result<Vec<Vec<usize>>> {
+        let mut spellings: HashMap<String, Vec<usize>> = HashMap::new();
+        for (surface, name) in self.surfaces.iter().enumerate() {
+            spellings.entry(name.to_lowercase()).or_default().push(surface);
         }
-        let (mut faces, mut used) = (BTreeMap::new(), vec![false; targets.len()]);
+        let mut named_by = vec![Vec::new(); self.surfaces.len()];
+        for (boundary, (names, _)) in problem.boundaries.iter().enumerate() {
+            for name in names {
+                let alike = spellings.get(&name.to_lowercase()).map_or(&[][..], Vec::as_slice);
+                named_by[self.surface(boundary, name, alike)?].push(boundary);
+            }
+        }
+        Ok(named_by)
+    }
+
+    fn place_conditions(&mut self, problem: &Problem, surface_of_solid: &[usize]) -> Result<()> {
+        let named_by = self.conditions_by_surface(problem)?;
+        let mut faces = BTreeMap::new();
+        let mut used = vec![false; problem.boundaries.len()];
         for face in self
             .mesh
             .elements()
@@ -207,13 +220,13 @@ impl Domain {
                 .map(|beyond| self.mesh.solid_at(beyond))
             {
                 None => 2 * face.axis + face.end,
-                Some(Some(solid)) => self.surface(0, &problem.solids[solid].name)?,
+                Some(Some(solid)) => surface_of_solid[solid],
                 Some(None) => continue,
             };
             let centre = face.centre(&self.mesh);
             let point = || centre[..self.mesh.dimension].to_vec();
-            let mut chosen = (surface >= SIDES.len()).then_some(targets.len());
-            for boundary in (0..targets.len()).filter(|&boundary| targets[boundary].contains(&surface)) {
+            let mut chosen = (surface >= SIDES.len()).then_some(problem.boundaries.len());
+            for &boundary in &named_by[surface] {
                 let indicator = self.conditions[boundary]
                     .only_where
                     .as_ref()
@@ -248,12 +261,12 @@ impl Domain {
 
     fn find_regions(&mut self) {
         for seed in self.mesh.elements() {
-            if self.labels[self.slot(seed)] != UNVISITED {
+            if self.labels[self.mesh.slot(seed)] != UNVISITED {
                 continue;
             }
             let (mut region, mut pending) = (Region { volume: 0.0, sealed: true }, vec![seed]);
             while let Some(element) = pending.pop() {
-                let slot = self.slot(element);
+                let slot = self.mesh.slot(element);
                 if self.labels[slot] != UNVISITED {
                     continue;
                 }
@@ -264,7 +277,7 @@ impl Domain {
                     pending.extend(
                         self.mesh
                             .neighbour(element, face.axis, face.end)
-                            .filter(|&next| self.labels[self.slot(next)] == UNVISITED),
+                            .filter(|&next| self.labels[self.mesh.slot(next)] == UNVISITED),
                     );
                 }
             }

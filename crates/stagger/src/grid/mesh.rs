@@ -1,9 +1,11 @@
 //! The elements of the box, and which of them are solid.
 
+use crate::digits::full;
 use crate::error::{Error, Result};
 use crate::setup::axis::Axis;
 use crate::setup::flow::{SIDES, Solid};
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// The position of an element along x, y and z.
 pub type Index = [usize; 3];
@@ -23,7 +25,7 @@ pub(crate) fn with(mut index: Index, axis: usize, position: usize) -> Index {
 }
 
 /// The geometry of a flow.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Mesh {
     /// Two or three.
     pub dimension: usize,
@@ -31,6 +33,17 @@ pub struct Mesh {
     pub axes: [Axis; 3],
     /// The elements that each solid box covers.
     pub solids: Vec<[Range<usize>; 3]>,
+    /// The last solid box over each element, counted from one.
+    cover: OnceLock<Vec<u32>>,
+}
+
+/// A grid of more elements than this may not fit in memory, which is found out only later.
+const MAX_COVER: usize = 1 << 26;
+
+impl PartialEq for Mesh {
+    fn eq(&self, other: &Self) -> bool {
+        self.dimension == other.dimension && self.axes == other.axes && self.solids == other.solids
+    }
 }
 
 impl Mesh {
@@ -40,6 +53,7 @@ impl Mesh {
             dimension: axes.len(),
             axes: std::array::from_fn(|axis| axes.get(axis).cloned().unwrap_or_else(Axis::flat)),
             solids,
+            cover: OnceLock::new(),
         }
     }
 
@@ -58,9 +72,10 @@ impl Mesh {
                         let edges = axes[axis].edges();
                         let above = edges.partition_point(|&edge| edge < end).clamp(1, edges.len() - 1);
                         fault(format!(
-                            "has a face at {name} = {end}, off the element edges: the nearest are {} and {}",
-                            edges[above - 1],
-                            edges[above]
+                            "has a face at {name} = {}, off the element edges: the nearest are {} and {}",
+                            full(end),
+                            full(edges[above - 1]),
+                            full(edges[above])
                         ))
                     })
                 });
@@ -68,7 +83,8 @@ impl Mesh {
                 if ranges[axis].is_empty() {
                     return Err(fault(format!(
                         "must run from a smaller to a larger {name}, not from {} to {}",
-                        ends[0], ends[1]
+                        full(ends[0]),
+                        full(ends[1])
                     )));
                 }
             }
@@ -89,7 +105,50 @@ impl Mesh {
 
     /// The last solid box that covers `element`.
     pub fn solid_at(&self, element: Index) -> Option<usize> {
-        self.solids.iter().rposition(|solid| (0..3).all(|axis| solid[axis].contains(&element[axis])))
+        let count = self.counts().into_iter().fold(1, usize::saturating_mul);
+        if self.solids.len() <= 4 || count > MAX_COVER {
+            return self
+                .solids
+                .iter()
+                .rposition(|solid| (0..3).all(|axis| solid[axis].contains(&element[axis])));
+        }
+        let cover = self.cover.get_or_init(|| {
+            let mut cover = vec![0; count];
+            for (number, solid) in (1..).zip(&self.solids) {
+                indices(solid.clone()).for_each(|element| cover[self.slot(element)] = number);
+            }
+            cover
+        });
+        (cover[self.slot(element)] as usize).checked_sub(1)
+    }
+
+    /// The place of an element in [`Self::elements`].
+    pub(crate) fn slot(&self, [i, j, k]: Index) -> usize {
+        let counts = self.counts();
+        (k * counts[1] + j) * counts[0] + i
+    }
+
+    /// Whether `x` lies between the ends of an axis, to round-off.
+    pub fn spans(&self, axis: usize, x: f64) -> bool {
+        self.axes[axis].locate(x) != [None; 2]
+    }
+
+    /// The two ends of an axis.
+    pub fn ends(&self, axis: usize) -> [f64; 2] {
+        let edges = self.axes[axis].edges();
+        [edges[0], edges[edges.len() - 1]]
+    }
+
+    /// An element that holds `point`, solid or not.
+    pub fn element_at(&self, point: [f64; 3]) -> Option<Index> {
+        let [x, y, z] =
+            [0, 1, 2].map(|axis| self.axes[axis].locate(point[axis]).into_iter().flatten().next());
+        Some([x?.0, y?.0, z?.0])
+    }
+
+    /// The width of the narrowest element along any axis.
+    pub(crate) fn narrowest(&self) -> f64 {
+        self.axes[..self.dimension].iter().map(Axis::narrowest).fold(f64::INFINITY, f64::min)
     }
 
     /// Whether `point` lies in the fluid or on its boundary.

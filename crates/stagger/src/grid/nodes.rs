@@ -7,7 +7,7 @@ use crate::grid::domain::Domain;
 use crate::grid::mesh::Index;
 use crate::grid::partition::{Communicator, Partition};
 use crate::setup::method::Method;
-use stagger_kernels::{Basis, Lanes, Simd, SpaceKernels, Weights, space_kernels};
+use stagger_kernels::{Basis, LANES, Lanes, Simd, SpaceKernels, Weights, space_kernels};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -25,6 +25,8 @@ pub(crate) struct Grid {
     /// Its quadrature weight, and those along x by block.
     pub(crate) weights: [Vec<f64>; 3],
     block_weights: Vec<Lanes>,
+    /// 1 / Δx at each node of a row.
+    pub(crate) inverse_widths: Vec<Lanes>,
     /// The region of each element; `None` in solids.
     regions: Plan<Option<usize>>,
 }
@@ -54,6 +56,7 @@ impl Grid {
         };
         let coordinates = per_node(&|axis, element, node, _| mesh.coordinate(axis, element, node));
         let weights = per_node(&|axis, element, _, weight| weight * mesh.axes[axis].widths[element]);
+        let [inverse_widths, ..] = per_node(&|axis, element, _, _| 1.0 / mesh.axes[axis].widths[element]);
 
         let regions = Plan::new(main, |element| domain.region(element));
         let (basis, simd) = (Basis::new(method.degree + 1), method.instruction_set()?);
@@ -68,6 +71,7 @@ impl Grid {
             dual,
             coordinates,
             block_weights: vectors(&weights[0]),
+            inverse_widths: vectors(&inverse_widths),
             weights,
             regions,
         })
@@ -219,20 +223,72 @@ impl Grid {
         })
     }
 
-    /// The mean of `field` over one region.
-    pub(crate) fn mean(&self, field: &Field<Main>, region: usize) -> f64 {
-        self.integral(field, |other| other == Some(region)) / self.domain.regions[region].volume
+    /// Sets `means` to the mean of `field` over each sealed region, and to zero for the others.
+    pub(crate) fn sealed_means(&self, field: &Field<Main>, means: &mut [f64]) {
+        means.fill(0.0);
+        let regions = &self.domain.regions;
+        match &regions[..] {
+            _ if regions.iter().all(|region| !region.sealed) => return,
+            [_] => means[0] = self.integral(field, |region| region.is_some()),
+            _ => {
+                for (tile, row) in
+                    (0..self.main.tiles()).flat_map(|tile| (0..self.main.rows()).map(move |row| (tile, row)))
+                {
+                    let [y, z] = self.main.row_position(tile, row);
+                    for (x, region) in self.runs(tile) {
+                        let Some(region) = *region else { continue };
+                        let values = self.main.row(field.tile(tile), x.clone(), row);
+                        let sum: f64 = values
+                            .zip(&self.weights[0][x.clone()])
+                            .map(|(value, weight)| value * weight)
+                            .sum();
+                        means[region] += sum * self.weights[1][y] * self.weights[2][z];
+                    }
+                }
+                self.ranks().sum(means);
+            }
+        }
+        for (mean, region) in means.iter_mut().zip(regions) {
+            *mean = if region.sealed { *mean / region.volume } else { 0.0 };
+        }
+    }
+
+    /// Adds `factor` times its region's constant to each node in the fluid.
+    pub(crate) fn add_by_region(&self, field: &mut Field<Main>, factor: f64, constants: &[f64]) {
+        if constants.iter().any(|&constant| constant != 0.0) {
+            self.update_runs(field, |region, run| {
+                if let Some(region) = region {
+                    run.iter_mut().for_each(|value| *value += factor * constants[region]);
+                }
+            });
+        }
     }
 
     /// Gives `field` a mean of zero in each sealed region.
     pub(crate) fn remove_means(&self, field: &mut Field<Main>) {
-        for region in (0..self.domain.regions.len()).filter(|&region| self.domain.regions[region].sealed) {
-            let mean = self.mean(field, region);
-            self.update_runs(field, |other, run| {
-                if other == Some(region) {
-                    run.iter_mut().for_each(|value| *value -= mean)
-                }
-            });
+        let count = self.domain.regions.len();
+        with_scratch(count.div_ceil(LANES), |scratch| {
+            let means = &mut values_mut(scratch)[..count];
+            self.sealed_means(field, means);
+            self.add_by_region(field, -1.0, means);
+        });
+    }
+
+    /// The largest magnitude in a field. NaN counts as infinite.
+    pub(crate) fn largest_value<L: Sync>(&self, field: &Field<L>) -> f64 {
+        self.largest(field.shape, &|tile| self.peak(field.tile(tile)))
+    }
+
+    /// [`Self::combine`] with one source, field by field.
+    pub(crate) fn combine_all(
+        &self,
+        targets: &mut [Field<Main>],
+        keep: f64,
+        factor: f64,
+        sources: &[Field<Main>],
+    ) {
+        for (target, source) in targets.iter_mut().zip(sources) {
+            self.combine(target, keep, [(factor, source)]);
         }
     }
 }

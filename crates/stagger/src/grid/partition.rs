@@ -19,6 +19,15 @@ pub struct Traffic {
     pub reductions: u64,
 }
 
+impl Traffic {
+    /// Adds what was sent between two readings.
+    pub fn add_since(&mut self, before: Self, after: Self) {
+        self.messages += after.messages - before.messages;
+        self.bytes += after.bytes - before.bytes;
+        self.reductions += after.reductions - before.reductions;
+    }
+}
+
 /// The ranks that share a run. All of them make the same calls in the same order.
 pub trait Communicator: Send + Sync {
     /// This rank, from zero.

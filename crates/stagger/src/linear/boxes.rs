@@ -5,10 +5,12 @@ use super::capacitance::Capacitance;
 use super::irregular::Irregular;
 use super::modes::Modes;
 use super::tensor::{Tensor, Treatment};
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::grid::domain::Quantity;
 use crate::operators::space::Space;
 use crate::setup::axis::Axis;
+use crate::setup::method::{LinearSolver, Method};
+use stagger_kernels::MAX_DEGREE;
 use std::sync::Arc;
 
 /// The nodes from which on the dense transform of a uniform axis costs more than a second box solve.
@@ -17,13 +19,43 @@ pub(crate) const JOINED_NODES: usize = 640;
 /// The most nodes on a banded axis whose dense eigenvectors are found just for solids extruded along it.
 const EXTRUDED_NODES: usize = 4096;
 
-/// The direct solver for one set of boundary conditions.
-pub(crate) struct Direct {
-    pub(crate) tensor: Tensor,
-    /// Whether the box is the domain.
+/// The most nodes on any axis with dense eigenvectors. Finding them would take hours beyond that.
+const DENSE_NODES: usize = 16_384;
+
+/// The nodes from which on an axis is eliminated for every method that allows it at all.
+const LONG_NODES: usize = 1024;
+
+/// The solvers for the fields that share one set of boundary conditions.
+pub(crate) struct Elliptic {
+    pub(crate) quantity: Quantity,
+    /// The direct solver for the box, unless the method wants none.
+    pub(crate) tensor: Option<Tensor>,
+    /// Whether it is exact, as the box is the domain.
     pub(crate) plain: bool,
     /// What makes up for the difference, unless that would be too large.
     pub(crate) capacitance: Option<Capacitance>,
+}
+
+/// The axis that is solved by elimination, if any. `ends_alike` says whether an axis has the same
+/// condition at both ends.
+pub(crate) fn banded_axis(
+    method: &Method,
+    quantity: Quantity,
+    lines: &[Axis],
+    ends_alike: impl Fn(usize) -> bool,
+) -> Option<usize> {
+    let nodes = method.degree.min(MAX_DEGREE) + 1;
+    let allows = |axis: usize| {
+        let is_long = nodes * lines[axis].elements() >= LONG_NODES;
+        match quantity {
+            // Elimination cannot drop the spurious modes that the paper's pressure has from N = 5 on.
+            Quantity::Pressure => method.penalty() > 0.0 || is_long && method.degree < 5,
+            // Nor can it couple the time nodes, which then takes GMRES.
+            Quantity::Velocity(_) => method.time_degree().is_none() || is_long,
+        }
+    };
+    let saves = |&axis: &usize| saving(&lines[axis], ends_alike(axis), nodes, lines.len());
+    (0..lines.len()).filter(|&axis| allows(axis) && saves(&axis).is_some()).max_by_key(saves)
 }
 
 /// Builds direct solvers, which share the eigenvectors of equal axes.
@@ -42,13 +74,21 @@ impl<'a> Builder<'a> {
         {
             return Ok(modes.clone());
         }
+        let nodes = self.space.grid.coordinates[axis].len();
+        require(nodes <= DENSE_NODES || line.is_uniform() && line.is_periodic(), "grid", || {
+            format!(
+                "has an axis of {nodes} nodes that needs a dense transform, over the limit of {DENSE_NODES}: make it uniform and periodic, or shorter"
+            )
+        })?;
         let modes = Arc::new(Modes::new(&self.space.grid, axis, line, given, self.space.sigma)?);
         self.known.push((line.clone(), given, modes.clone()));
         Ok(modes)
     }
 
-    /// Unless `may_band`, every axis gets its eigenvectors.
-    pub(crate) fn build(&mut self, quantity: Quantity, may_band: bool) -> Result<Direct> {
+    pub(crate) fn build(&mut self, method: &Method, quantity: Quantity) -> Result<Elliptic> {
+        if method.linear_solver == LinearSolver::Krylov {
+            return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
+        }
         let (grid, domain) = (&self.space.grid, &self.space.grid.domain);
         // A side counts as given if any of it is, so the box is singular only if the truth is.
         let side = |surface| {
@@ -61,11 +101,7 @@ impl<'a> Builder<'a> {
             (0..grid.dimension).map(|axis| [side(2 * axis), side(2 * axis + 1)]).collect();
         let mut lines = domain.mesh.axes[..grid.dimension].to_vec();
         let mut irregular = Irregular::find(grid, quantity, &lines, &given);
-        let saves = |&axis: &usize| {
-            saving(&lines[axis], given[axis][0] == given[axis][1], grid.basis.count(), grid.dimension)
-        };
-        let mut banded =
-            (0..grid.dimension).filter(|axis| may_band && saves(axis).is_some()).max_by_key(saves);
+        let mut banded = banded_axis(method, quantity, &lines, |axis| given[axis][0] == given[axis][1]);
 
         // With two long axes between walls, joining the ends of one gives it a Fourier transform.
         // Its end elements then are irregular.
@@ -102,6 +138,6 @@ impl<'a> Builder<'a> {
                 irregular.extruded.map(|axis| self.modes(axis, &lines[axis], given[axis])).transpose()?;
             capacitance = Some(Capacitance::new(grid, quantity, &irregular, modes));
         }
-        Ok(Direct { tensor, plain, capacitance })
+        Ok(Elliptic { quantity, tensor: Some(tensor), plain, capacitance })
     }
 }

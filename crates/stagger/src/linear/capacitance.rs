@@ -153,8 +153,7 @@ impl Capacitance {
         self.solve(space, tensor, equation, &mut solution, work);
         equation.apply(space, self.quantity, &mut solution, &mut rough);
         grid.combine(&mut rough, 1.0, [(-1.0, &right_side)]);
-        let [residual, size] =
-            [rough, right_side].map(|field| grid.largest(grid.main, &|tile| grid.peak(field.tile(tile))));
+        let [residual, size] = [rough, right_side].map(|field| grid.largest_value(&field));
         residual / size.max(f64::MIN_POSITIVE)
     }
 
@@ -227,10 +226,11 @@ impl Capacitance {
                 equation.on_tile(space, self.quantity, guess, tile, target);
             }
         });
-        for (index, (mean, region)) in self.means.iter_mut().zip(&grid.domain.regions).enumerate() {
-            let scale = region.volume.powf(-2.0 / grid.dimension as f64);
-            *mean =
-                if equation.identity == 0.0 && region.sealed { scale * grid.mean(guess, index) } else { 0.0 };
+        if equation.identity == 0.0 {
+            grid.sealed_means(guess, &mut self.means);
+            for (mean, region) in self.means.iter_mut().zip(&grid.domain.regions) {
+                *mean *= region.volume.powf(-2.0 / grid.dimension as f64);
+            }
         }
         self.surface.read(grid, image, right_side, &self.means);
     }

@@ -78,11 +78,6 @@ pub(crate) fn conjugate_gradients(
     }
 }
 
-/// `target` = `keep` · `target` + `factor` · `source`, field by field.
-pub(crate) fn combine_all(grid: &Grid, target: &mut Fields, keep: f64, factor: f64, source: &Fields) {
-    target.iter_mut().zip(source).for_each(|(target, source)| grid.combine(target, keep, [(factor, source)]));
-}
-
 /// Solves in place, preconditioned from the right, with `RESTART + 3` vectors of `work`.
 pub(crate) fn gmres(
     grid: &Grid,
@@ -92,12 +87,12 @@ pub(crate) fn gmres(
     work: &mut [Vec<Field<Main>>],
 ) -> Result<usize> {
     let [right_side, trial, basis @ ..] = work else { return Ok(0) };
-    combine_all(grid, right_side, 0.0, 1.0, solution);
+    grid.combine_all(right_side, 0.0, 1.0, solution);
     let (start, mut count, mut last) = (grid.dot(right_side, right_side).sqrt(), 0, f64::INFINITY);
     // The system is near the identity, so the right side is also the first guess.
     loop {
         system.apply(solution, &mut basis[0]);
-        combine_all(grid, &mut basis[0], -1.0, 1.0, right_side);
+        grid.combine_all(&mut basis[0], -1.0, 1.0, right_side);
         let size = grid.dot(&basis[0], &basis[0]).sqrt();
         if let Some(result) = verdict("GMRES", count, size, start, tolerance) {
             return result;
@@ -113,12 +108,12 @@ pub(crate) fn gmres(
         while used < RESTART && verdict("GMRES", count, reduced[used].abs(), start, tolerance).is_none() {
             let ((known, next), column) = (basis.split_at_mut(used + 1), &mut columns[used]);
             known[used].iter_mut().for_each(|field| grid.combine(field, 1.0 / norm, []));
-            combine_all(grid, trial, 0.0, 1.0, &known[used]);
+            grid.combine_all(trial, 0.0, 1.0, &known[used]);
             system.precondition(trial);
             system.apply(trial, &mut next[0]);
             for (i, vector) in known.iter().enumerate() {
                 column[i] = grid.dot(&next[0], vector);
-                combine_all(grid, &mut next[0], 1.0, -column[i], vector);
+                grid.combine_all(&mut next[0], 1.0, -column[i], vector);
             }
             norm = grid.dot(&next[0], &next[0]).sqrt();
             for (i, &(cos, sin)) in rotations[..used].iter().enumerate() {
@@ -134,10 +129,10 @@ pub(crate) fn gmres(
         for i in (0..used).rev() {
             reduced[i] =
                 (reduced[i] - (i + 1..used).map(|j| columns[j][i] * reduced[j]).sum::<f64>()) / columns[i][i];
-            combine_all(grid, trial, f64::from(i + 1 < used), reduced[i], &basis[i]);
+            grid.combine_all(trial, f64::from(i + 1 < used), reduced[i], &basis[i]);
         }
         system.precondition(trial);
-        combine_all(grid, solution, 1.0, 1.0, trial);
+        grid.combine_all(solution, 1.0, 1.0, trial);
         if let Some(result) = verdict("GMRES", count, reduced[used].abs(), start, tolerance) {
             return result;
         }

@@ -3,11 +3,12 @@
 //! Along an axis that is split among ranks this is the pencil transpose: each rank collects a share
 //! of the lines, works on them and hands them back.
 
+use super::modes::{Modes, Way};
 use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::grid::partition::share;
 use rayon::prelude::*;
-use stagger_kernels::{ColumnShape, Columns, LANES, Lanes, Lookahead, Transform, Upcoming, pack, unpack};
+use stagger_kernels::{ColumnShape, Columns, LANES, Lanes, Lookahead, Upcoming, pack, unpack};
 
 /// Eight lines side by side along x.
 #[derive(Clone, Copy)]
@@ -28,8 +29,8 @@ pub(crate) struct Line<'a> {
 }
 
 impl Line<'_> {
-    pub(crate) fn transform(&mut self, transform: &Transform) {
-        transform.apply_loading(self.values, self.spare, &mut self.lookahead);
+    pub(crate) fn transform(&mut self, modes: &Modes, way: Way) {
+        modes.transform(way, self.values, self.spare, &mut self.lookahead);
     }
 }
 

@@ -17,4 +17,6 @@ mod lines;
 pub(crate) mod modes;
 pub(crate) mod solvers;
 mod surface;
+mod symmetry;
 mod tensor;
+mod waves;

@@ -1,28 +1,21 @@
 //! The choice among the methods for the pressure and viscous solves.
 
-use super::boxes::{Builder, Direct};
-use super::capacitance::Capacitance;
+use super::boxes::{Builder, Elliptic};
 use super::equation::Equation;
 use super::krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
-use super::tensor::Tensor;
-use crate::error::Result;
+use crate::digits::significant;
+use crate::error::{Result, require};
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::operators::space::Space;
-use crate::setup::method::{LinearSolver, Method};
+use crate::setup::method::Method;
 use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};
 
 /// A viscous factor this small changes no digit, and dividing by it could overflow.
 const NEGLIGIBLE: f64 = 1e-200;
 
-/// The solvers for the fields that share one set of boundary conditions.
-struct Elliptic {
-    quantity: Quantity,
-    tensor: Option<Tensor>,
-    /// Whether the tensor-product solver is exact.
-    plain: bool,
-    capacitance: Option<Capacitance>,
-}
+/// Only the box's own direct solver keeps its digits in a box whose sides differ by more than this factor.
+const MAX_ASPECT: f64 = 1e5;
 
 pub(crate) struct Solvers {
     /// The pressure's, then those of the velocity.
@@ -43,15 +36,16 @@ pub(crate) struct Solvers {
 impl Solvers {
     pub(crate) fn new(space: &Space, method: &Method) -> Result<Self> {
         let (grid, domain, mut builder) = (&space.grid, &space.grid.domain, Builder::new(space));
-        let mut build = |quantity: Quantity| -> Result<Elliptic> {
-            if method.linear_solver == LinearSolver::Krylov {
-                return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
-            }
-            let Direct { tensor, plain, capacitance } =
-                builder.build(quantity, may_band(method, quantity))?;
-            Ok(Elliptic { quantity, tensor: Some(tensor), plain, capacitance })
-        };
+        let mut build = |quantity| builder.build(method, quantity);
         let (mut elliptic, mut of_component) = (vec![build(Quantity::Pressure)?], Vec::new());
+        let sides = domain.mesh.axes[..grid.dimension].iter().map(|axis| axis.length());
+        let aspect = sides.clone().fold(0.0, f64::max) / sides.fold(f64::INFINITY, f64::min);
+        require(elliptic[0].plain || aspect <= MAX_ASPECT, "grid", || {
+            format!(
+                "is {} times as long as it is thin. With solids, mixed sides or the krylov solver, round-off limits that to {MAX_ASPECT:e}",
+                significant(aspect, 3)
+            )
+        })?;
         for quantity in (0..grid.dimension).map(Quantity::Velocity) {
             let alike = |other: &Elliptic| {
                 domain
@@ -173,7 +167,7 @@ impl Solvers {
         let (index, nodes) = (self.of_component[component], fields.len());
         match &mut self.elliptic[index] {
             _ if factor == 0.0 => return Ok(()),
-            Elliptic { tensor: Some(tensor), plain: true, .. } => {
+            Elliptic { tensor: Some(tensor), plain: true, .. } if !tensor.is_banded() => {
                 tensor.solve_slab(&space.grid, time, factor, fields);
                 return Ok(());
             }
@@ -185,21 +179,12 @@ impl Solvers {
         let mean = (nodes..2 * nodes).map(|k| k as f64).product::<f64>().powf(-1.0 / nodes as f64);
         let equation = Equation { identity: 1.0, laplacian: mean * factor };
         let stiff = equation.laplacian * space.diffusion.radius > nodes as f64;
-        let exact =
-            (stiff && self.has_matrices(space, index, equation)).then_some(equation).zip(self.work.as_mut());
+        let work = (stiff && self.has_matrices(space, index, equation)).then_some(()).and(self.work.as_mut());
         self.slab_work.resize_with(RESTART + 3, || space.grid.scalars(nodes));
-        let mut system = Coupled { space, solver: &mut self.elliptic[index], time, factor, exact };
+        let mut system = Coupled { space, solver: &mut self.elliptic[index], time, factor, equation, work };
         let tolerance = Tolerance { relative: self.tolerance, absolute: 0.0 };
         self.iterations += gmres(&space.grid, &mut system, tolerance, fields, &mut self.slab_work)?;
         Ok(())
-    }
-}
-
-/// Elimination cannot drop the spurious modes of the paper's pressure, or couple the time nodes.
-pub(crate) fn may_band(method: &Method, quantity: Quantity) -> bool {
-    match quantity {
-        Quantity::Pressure => method.penalty() > 0.0,
-        Quantity::Velocity(_) => method.time_degree().is_none(),
     }
 }
 
@@ -236,8 +221,10 @@ struct Coupled<'a> {
     solver: &'a mut Elliptic,
     time: &'a dyn TimeKernels,
     factor: f64,
-    /// The equation that preconditions each node through the capacitance matrix, and room for that.
-    exact: Option<(Equation, &'a mut [Field<Main>; 3])>,
+    /// The equation that preconditions each node on its own.
+    equation: Equation,
+    /// Room for the capacitance matrix, if that is to solve it.
+    work: Option<&'a mut [Field<Main>; 3]>,
 }
 
 impl System for Coupled<'_> {
@@ -256,14 +243,18 @@ impl System for Coupled<'_> {
     }
 
     fn precondition(&mut self, fields: &mut [Field<Main>]) {
-        match (&mut self.solver.tensor, &mut self.solver.capacitance, &mut self.exact) {
-            (Some(tensor), Some(capacitance), Some((equation, work))) => {
+        match (&mut self.solver.tensor, &mut self.solver.capacitance, &mut self.work) {
+            (Some(tensor), Some(capacitance), Some(work)) => {
                 fields
                     .iter_mut()
-                    .for_each(|field| capacitance.solve(self.space, tensor, *equation, field, work));
+                    .for_each(|field| capacitance.solve(self.space, tensor, self.equation, field, work));
             }
             (Some(tensor), ..) => {
-                tensor.solve_slab(&self.space.grid, self.time, self.factor, fields);
+                if tensor.is_banded() {
+                    fields.iter_mut().for_each(|field| tensor.solve(&self.space.grid, self.equation, field));
+                } else {
+                    tensor.solve_slab(&self.space.grid, self.time, self.factor, fields);
+                }
                 fields.iter_mut().for_each(|field| self.space.grid.clear_solids(field));
             }
             _ => {}

@@ -4,12 +4,12 @@
 //! such an axis there is one position.
 
 use super::irregular::Irregular;
-use super::modes::Modes;
+use super::modes::{Modes, Way};
 use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
 use crate::grid::mesh::{indices, with};
 use crate::grid::nodes::Grid;
 use crate::grid::partition::share;
-use stagger_kernels::{LANES, Lanes, Transform};
+use stagger_kernels::{LANES, Lanes, Lookahead};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -89,7 +89,7 @@ impl Surface {
             lines[slot] = field[offset] - less.map_or(0.0, |less| less[offset]) + constants[region];
         }
         grid.ranks().sum(lines);
-        self.transform(|modes| &modes.forward);
+        self.transform(Way::Forward);
         let lines = values(&self.lines);
         for (amplitudes, mode) in self.amplitudes.chunks_mut(self.unknowns).zip(self.own_modes.clone()) {
             amplitudes
@@ -110,15 +110,17 @@ impl Surface {
                 .for_each(|(unknown, value)| lines[slot(self.length, unknown, mode)] = *value);
         }
         grid.ranks().sum(lines);
-        self.transform(|modes| &modes.backward);
+        self.transform(Way::Backward);
         let (lines, field) = (values(&self.lines), values_mut(&mut field.data));
         self.nodes.iter().for_each(|node| field[node.offset] += factor * lines[node.slot]);
     }
 
-    fn transform(&mut self, way: fn(&Modes) -> &Transform) {
+    fn transform(&mut self, way: Way) {
         if let Some(modes) = &self.modes {
             with_scratch(2 * self.length, |spare| {
-                self.lines.chunks_mut(self.length).for_each(|line| way(modes).apply(line, spare))
+                self.lines
+                    .chunks_mut(self.length)
+                    .for_each(|line| modes.transform(way, line, spare, &mut Lookahead::default()))
             });
         }
     }

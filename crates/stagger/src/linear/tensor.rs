@@ -4,10 +4,10 @@
 use super::banded::LineSolver;
 use super::equation::Equation;
 use super::lines::{Line, across, along_x};
-use super::modes::Modes;
+use super::modes::{Modes, Way};
 use crate::grid::field::{Field, Main, data_of, with_scratch};
 use crate::grid::nodes::Grid;
-use stagger_kernels::{LANES, Lanes, MAX_DEGREE, TimeKernels, Transform};
+use stagger_kernels::{LANES, Lanes, MAX_DEGREE, TimeKernels};
 use std::sync::Arc;
 
 /// How the solver deals with one axis.
@@ -35,23 +35,26 @@ impl Tensor {
         })
     }
 
+    pub(crate) fn is_banded(&self) -> bool {
+        self.axes.iter().any(|axis| matches!(axis, Treatment::Banded(_)))
+    }
+
     /// Goes into the eigenvectors along each of `axes`, or back.
     fn transform(
         &mut self,
         grid: &Grid,
         axes: impl Iterator<Item = usize>,
-        way: fn(&Modes) -> &Transform,
+        way: Way,
         field: &mut Field<Main>,
     ) {
         for axis in axes {
             let Treatment::Modes(modes) = &self.axes[axis] else {
                 unreachable!("a banded axis has no modes")
             };
-            let transform = way(modes);
             if axis == 0 {
-                field.update(|_, tile| along_x(grid, tile, |_, mut line| line.transform(transform)));
+                field.update(|_, tile| along_x(grid, tile, |_, mut line| line.transform(modes, way)));
             } else {
-                across(grid, axis, field, &mut self.buffer, &|_, mut line| line.transform(transform));
+                across(grid, axis, field, &mut self.buffer, &|_, mut line| line.transform(modes, way));
             }
         }
     }
@@ -61,15 +64,15 @@ impl Tensor {
         let banded = self.axes.iter().position(|axis| matches!(axis, Treatment::Banded(_)));
         let inner = banded.unwrap_or(grid.dimension - 1);
         let outer = (0..grid.dimension).filter(|&axis| axis != inner);
-        self.transform(grid, outer.clone(), |modes| &modes.forward, field);
+        self.transform(grid, outer.clone(), Way::Forward, field);
         let axes = &self.axes;
         let solve_lines = |bundle: usize, others: Lanes, mut line: Line| match &axes[inner] {
             Treatment::Banded(solver) => solver.solve(grid, equation, bundle, others, line.values),
             Treatment::Modes(modes) => {
                 let shifts = Lanes(others.0.map(|other| equation.identity + equation.laplacian * other));
-                line.transform(&modes.forward);
+                line.transform(modes, Way::Forward);
                 grid.simd.divide(line.values, &shifts, equation.laplacian, &modes.eigenvalues);
-                line.transform(&modes.backward);
+                line.transform(modes, Way::Backward);
             }
         };
         if inner == 0 {
@@ -87,7 +90,7 @@ impl Tensor {
                 solve_lines(bundle.block, others, line);
             });
         }
-        self.transform(grid, outer.rev(), |modes| &modes.backward, field);
+        self.transform(grid, outer.rev(), Way::Backward, field);
     }
 
     /// Solves (I + `factor` A L) x = b in place, for one field per time node. No axis may be banded.
@@ -98,9 +101,7 @@ impl Tensor {
         factor: f64,
         fields: &mut [Field<Main>],
     ) {
-        fields
-            .iter_mut()
-            .for_each(|field| self.transform(grid, 0..grid.dimension, |modes| &modes.forward, field));
+        fields.iter_mut().for_each(|field| self.transform(grid, 0..grid.dimension, Way::Forward, field));
         grid.main.for_each_tile::<{ MAX_DEGREE + 1 }>(data_of(&mut *fields), &|tile, mut nodes| {
             with_scratch(grid.main.tile_length(), |eigenvalues| {
                 for row in 0..grid.main.rows() {
@@ -112,9 +113,9 @@ impl Tensor {
                 time.solve(factor, eigenvalues, &mut nodes);
             })
         });
-        fields.iter_mut().for_each(|field| {
-            self.transform(grid, (0..grid.dimension).rev(), |modes| &modes.backward, field)
-        });
+        fields
+            .iter_mut()
+            .for_each(|field| self.transform(grid, (0..grid.dimension).rev(), Way::Backward, field));
     }
 }
 

@@ -1,5 +1,6 @@
 //! Evaluates the boundary data, and makes sure that they can be met.
 
+use super::levels::Levels;
 use crate::error::{Error, Result};
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::{Face, Faces, Given, PRESSURE};
@@ -10,22 +11,43 @@ use stagger_kernels::Basis;
 /// The net flux into a sealed region, over the flux through it, that still counts as quadrature error.
 const BALANCE: f64 = 1e-3;
 
+/// The inflow, the outflow, and ∫ speed over the boundary of a region.
+type Fluxes = [f64; 3];
+
 /// Points per axis for a second opinion on an imbalance.
 const FINE: usize = 24;
 
-/// Reads the conditions' functions into [`Given`] values.
+/// Reads the conditions' functions into [`Given`] values, with pressures less their [`Levels`].
 pub(crate) struct Sampler {
     /// The values at any time, if none of them changes.
     steady: Option<Given>,
     fine: Basis,
-    /// By region: the inflow, the outflow, and ∫ |g| over the boundary.
-    fluxes: Vec<[f64; 3]>,
+    pub(crate) levels: Levels,
+    /// By region, at the last time that was read.
+    present_levels: Vec<f64>,
+    /// By region.
+    fluxes: Vec<Fluxes>,
+    /// The relative error of a given value, through its own round-off and that of the coordinates.
+    round_off: f64,
+    /// The largest speed of the flow so far, to which that error is relative too.
+    pub(crate) peak_speed: f64,
 }
 
 impl Sampler {
     pub(crate) fn new(grid: &Grid, faces: &Faces, time: f64) -> Result<Self> {
-        let mut sampler =
-            Self { steady: None, fine: Basis::new(FINE), fluxes: vec![[0.0; 3]; grid.domain.regions.len()] };
+        let (regions, axes) = (grid.domain.regions.len(), &grid.domain.mesh.axes);
+        let mut sampler = Self {
+            steady: None,
+            fine: Basis::new(FINE),
+            levels: Levels::new(grid),
+            present_levels: vec![0.0; regions],
+            fluxes: vec![[0.0; 3]; regions],
+            round_off: axes
+                .iter()
+                .map(|axis| 4.0 * axis.round_off() / axis.narrowest())
+                .fold(1e-12, f64::max),
+            peak_speed: 0.0,
+        };
         if grid
             .domain
             .conditions
@@ -61,12 +83,19 @@ impl Sampler {
     }
 
     /// Sets `given` to the values at `time`, and returns a point where one is not finite.
-    pub(crate) fn peek(&self, grid: &Grid, faces: &Faces, time: f64, given: &mut Given) -> Option<[f64; 3]> {
+    pub(crate) fn peek(
+        &mut self,
+        grid: &Grid,
+        faces: &Faces,
+        time: f64,
+        given: &mut Given,
+    ) -> Option<[f64; 3]> {
         if let Some(steady) = &self.steady {
             given.values.copy_from_slice(&steady.values);
             return None;
         }
         let mut flaw = None;
+        self.levels.fill(time, &mut self.present_levels);
         for (index, face) in faces.list.iter().enumerate() {
             let position = [face.id.centre(&grid.domain.mesh)[face.id.axis]];
             let lattice = [0, 1, 2].map(|axis| {
@@ -80,6 +109,9 @@ impl Sampler {
                     .iter()
                     .position(|value| !value.is_finite())
                     .map(|node| lattice_point(lattice, node)));
+                if slot == PRESSURE {
+                    values.iter_mut().for_each(|value| *value -= self.present_levels[face.region]);
+                }
             }
         }
         flaw
@@ -99,9 +131,9 @@ impl Sampler {
                 .enumerate()
                 .filter(|(_, face)| face.kind == Kind::Velocity && regions[face.region].sealed)
         };
-        let owned = || sealed().filter(|(_, face)| face.tile.is_some());
         self.fluxes.fill([0.0; 3]);
-        for (index, face) in owned() {
+        for (index, face) in sealed() {
+            self.fluxes[face.region][2] += self.peak_speed * face_area(grid, face);
             for component in 0..grid.dimension {
                 add_fluxes(
                     grid,
@@ -114,13 +146,13 @@ impl Sampler {
             }
         }
         grid.ranks().sum(self.fluxes.as_flattened_mut());
-        for region in (0..regions.len()).filter(|&region| is_unbalanced(self.fluxes[region])) {
+        for region in (0..regions.len()).filter(|&region| self.is_unbalanced(self.fluxes[region])) {
             let mut fluxes = [0.0; 3];
-            owned()
+            sealed()
                 .filter(|(_, face)| face.region == region)
                 .for_each(|(_, face)| self.add_fine_fluxes(grid, face, time, &mut fluxes));
             grid.ranks().sum(&mut fluxes);
-            if is_unbalanced([fluxes[0], fluxes[1], self.fluxes[region][2]]) {
+            if self.is_unbalanced([fluxes[0], fluxes[1], fluxes[2] + self.fluxes[region][2]]) {
                 return Err(Error::Imbalance { time, inflow: fluxes[0], outflow: fluxes[1] });
             }
         }
@@ -137,7 +169,7 @@ impl Sampler {
         Ok(())
     }
 
-    fn add_fine_fluxes(&self, grid: &Grid, face: &Face, time: f64, fluxes: &mut [f64; 3]) {
+    fn add_fine_fluxes(&self, grid: &Grid, face: &Face, time: f64, fluxes: &mut Fluxes) {
         let (mesh, normal) = (&grid.domain.mesh, face.id.axis);
         let fraction = |axis: usize, node: usize| {
             if axis == normal { face.id.end as f64 } else { self.fine.nodes[node] }
@@ -150,11 +182,22 @@ impl Sampler {
         let values = &mut [0.0; FINE * FINE][..FINE.pow(grid.dimension as u32 - 1)];
         grid.domain.conditions[face.condition].data[normal].fill(lattice, time, values);
         add_fluxes(grid, face, &self.fine, normal, values, fluxes);
+        // A formula that vanishes on the face, but for round-off, shows its size inside the element.
+        let inside = mesh.point(face.id.element, [0.3, 0.4, 0.45]);
+        let speeds = grid.domain.conditions[face.condition]
+            .data
+            .iter()
+            .map(|function| function.at(inside, time).abs());
+        fluxes[2] += face_area(grid, face) * speeds.filter(|speed| speed.is_finite()).sum::<f64>();
+    }
+
+    fn is_unbalanced(&self, [inflow, outflow, scale]: Fluxes) -> bool {
+        (inflow - outflow).abs() > BALANCE * inflow.max(outflow) + self.round_off * scale
     }
 }
 
-fn is_unbalanced([inflow, outflow, scale]: [f64; 3]) -> bool {
-    (inflow - outflow).abs() > BALANCE * inflow.max(outflow) + 1e-12 * scale.max(1e-3)
+pub(crate) fn face_area(grid: &Grid, face: &Face) -> f64 {
+    face.tangents().map(|axis| grid.domain.mesh.widths(face.id.element)[axis]).iter().product()
 }
 
 /// The area that a node of a face stands for, with the nodes of `basis`.
@@ -171,7 +214,7 @@ fn add_fluxes(
     basis: &Basis,
     component: usize,
     values: &[f64],
-    fluxes: &mut [f64; 3],
+    fluxes: &mut Fluxes,
 ) {
     for (node, value) in values.iter().enumerate().filter(|(_, value)| **value != 0.0) {
         let flux = face.normal() * value * node_area(grid, face, basis, node);

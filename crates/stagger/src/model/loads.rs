@@ -9,10 +9,15 @@ use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::operators::boundary::Given;
 use crate::operators::space::Space;
+use std::collections::BTreeMap;
 
 pub(crate) struct Loads {
     /// By surface, from this rank's faces: the pressure force, then the viscous one.
-    pub(crate) totals: Vec<[[f64; 3]; 2]>,
+    totals: Vec<[[f64; 3]; 2]>,
+    /// The surfaces that are not wholly open.
+    closed: Vec<usize>,
+    /// ∮ n over the closed faces of a surface in a region, by those two: the force of a unit pressure.
+    normals: BTreeMap<[usize; 2], [f64; 3]>,
     /// The area of each node of each face.
     areas: Vec<f64>,
     /// The normal derivative at each end of a unit element. L is symmetric, so this is the lift of
@@ -23,7 +28,26 @@ pub(crate) struct Loads {
 impl Loads {
     pub(crate) fn new(space: &Space) -> Self {
         let (grid, faces) = (&space.grid, &space.faces);
+        let domain = &grid.domain;
+        // Opposite faces are added up apart, so that they cancel to the last bit.
+        let mut areas: BTreeMap<[usize; 2], [[f64; 2]; 3]> = BTreeMap::new();
+        for (face, placement) in &domain.faces {
+            let is_closed = !domain.conditions[placement.condition].kind.gives_pressure();
+            if let Some(region) = domain.region(face.element).filter(|_| is_closed) {
+                let mut widths = domain.mesh.widths(face.element);
+                widths[face.axis] = 1.0;
+                areas.entry([placement.surface, region]).or_default()[face.axis][face.end] +=
+                    widths.iter().product::<f64>();
+            }
+        }
+        let mut closed: Vec<usize> = areas.keys().map(|[surface, _]| *surface).collect();
+        closed.dedup();
         Self {
+            closed,
+            normals: areas
+                .into_iter()
+                .map(|(key, areas)| (key, areas.map(|[lower, upper]| upper - lower)))
+                .collect(),
             totals: vec![Default::default(); grid.domain.surfaces.len()],
             areas: faces
                 .list
@@ -38,6 +62,17 @@ impl Loads {
         }
     }
 
+    /// Each surface that is not wholly open, with its pressure force and its viscous force over all
+    /// ranks. `levels` are those of the pressure, by region.
+    pub(crate) fn by_surface(&self, space: &Space, levels: &[f64]) -> Vec<(usize, [[f64; 3]; 2])> {
+        let mut totals = self.totals.clone();
+        space.grid.ranks().sum(totals.as_flattened_mut().as_flattened_mut());
+        for (&[surface, region], normal) in &self.normals {
+            (0..3).for_each(|axis| totals[surface][0][axis] += levels[region] * normal[axis]);
+        }
+        self.closed.iter().map(|&surface| (surface, totals[surface])).collect()
+    }
+
     pub(crate) fn clear(&mut self) {
         self.totals.fill(Default::default());
     }
@@ -46,10 +81,10 @@ impl Loads {
     pub(crate) fn add_pressure(&mut self, space: &Space, weight: f64, pressure: &Field<Main>) {
         let mut traces = [0.0; MAX_ROWS];
         for (face, areas) in space.faces.list.iter().zip(self.areas.chunks(space.grid.main.rows())) {
-            if let Some(tile) = face.tile.filter(|_| !face.kind.gives_pressure()) {
+            if !face.kind.gives_pressure() {
                 space.faces.contract(
                     face,
-                    pressure.tile(tile),
+                    pressure.tile(face.tile),
                     &space.faces.lifts[face.id.end].trace,
                     &mut traces,
                 );
@@ -70,10 +105,10 @@ impl Loads {
         let mut sums = [0.0; MAX_ROWS];
         for (index, (face, areas)) in space.faces.list.iter().zip(self.areas.chunks(given.nodes)).enumerate()
         {
-            let (Some(tile), slope) = (face.tile, &self.slopes[face.id.end]) else { continue };
+            let slope = &self.slopes[face.id.end];
             for c in (0..velocity.len()).filter(|&c| Quantity::Velocity(c).is_given(face.kind, face.id.axis))
             {
-                space.faces.contract(face, velocity[c].tile(tile), slope, &mut sums);
+                space.faces.contract(face, velocity[c].tile(face.tile), slope, &mut sums);
                 let shear = dot(areas, &sums[..areas.len()])
                     - slope.iter().sum::<f64>() * dot(areas, given.get(index, c));
                 self.totals[face.surface][1][c] -= weight * space.viscosity * shear / face.width;

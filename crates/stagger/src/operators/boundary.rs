@@ -4,14 +4,13 @@
 
 use super::line::Lifts;
 use crate::grid::domain::{FaceId, Quantity};
-use crate::grid::field::{Dual, Field, MAX_ROWS, Main};
-use crate::grid::mesh::{Index, with};
+use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::grid::nodes::Grid;
 use crate::setup::flow::Kind;
 use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
 use std::ops::Range;
 
-/// A boundary face of which this rank owns the element, the half cell or both.
+/// A boundary face of one of this rank's elements.
 pub(crate) struct Face {
     pub(crate) id: FaceId,
     pub(crate) kind: Kind,
@@ -20,8 +19,7 @@ pub(crate) struct Face {
     pub(crate) region: usize,
     /// The element's width along the normal.
     pub(crate) width: f64,
-    pub(crate) tile: Option<usize>,
-    half_cell: Index,
+    pub(crate) tile: usize,
     /// Which of its data are zero at all times.
     zero: [bool; 3],
 }
@@ -61,6 +59,11 @@ impl Given {
         &mut self.values[(4 * face + slot) * self.nodes..][..self.nodes]
     }
 
+    /// The pressures of all faces.
+    pub(crate) fn pressures(&self) -> impl Iterator<Item = &f64> {
+        self.values.chunks(self.nodes).skip(PRESSURE).step_by(PRESSURE + 1).flatten()
+    }
+
     /// `self` = `keep` · `self` + `factor` · `other`.
     pub(crate) fn combine(&mut self, keep: f64, factor: f64, other: &Self) {
         self.values
@@ -84,9 +87,6 @@ impl Faces {
         let domain = &grid.domain;
         let faces = domain.faces.iter().filter_map(|(&id, placement)| {
             let (line, condition) = (&domain.mesh.axes[id.axis], &domain.conditions[placement.condition]);
-            let half_cell = with(id.element, id.axis, (id.element[id.axis] + id.end) % line.faces());
-            let tile = grid.main.tile_of(id.element);
-            tile.or(grid.dual[id.axis].tile_of(half_cell))?;
             Some(Face {
                 id,
                 kind: condition.kind,
@@ -94,14 +94,13 @@ impl Faces {
                 surface: placement.surface,
                 region: domain.region(id.element)?,
                 width: line.widths[id.element[id.axis]],
-                tile,
-                half_cell,
+                tile: grid.main.tile_of(id.element)?,
                 zero: condition.data.each_ref().map(|function| function.is_zero()),
             })
         });
         let mut list: Vec<Face> = faces.collect();
         list.sort_by_key(|face| face.tile);
-        let start = |tile| list.partition_point(|face| face.tile < Some(tile));
+        let start = |tile| list.partition_point(|face| face.tile < tile);
         let by_tile = (0..grid.main.tiles()).map(|tile| start(tile)..start(tile + 1)).collect();
         Self {
             list,
@@ -146,7 +145,7 @@ impl Faces {
     }
 
     /// Adds `factor` times the given pressure's part of `to_main` G along `axis`.
-    pub(crate) fn add_main_gradient(
+    pub(crate) fn add_gradient(
         &self,
         tile: usize,
         axis: usize,
@@ -169,25 +168,6 @@ impl Faces {
                 &lifts.laplacian,
                 given.get(index, PRESSURE),
             );
-        }
-    }
-
-    /// Adds `factor` times the given pressure's part of G.
-    pub(crate) fn add_gradient(&self, given: &Given, factor: f64, velocity: &mut [Field<Dual>]) {
-        for (index, face) in
-            self.list.iter().enumerate().filter(|(_, face)| face.kind.gives_pressure() && !face.zero[0])
-        {
-            let (field, profile) = (&mut velocity[face.id.axis], &self.lifts[face.id.end].flux);
-
-            if let Some(tile) = field.shape.tile_of(face.half_cell) {
-                face.crossing(face.half_cell[0], self.nodes).lift(
-                    self.simd,
-                    field.tile_mut(tile),
-                    profile,
-                    2.0 * factor / face.width,
-                    given.get(index, PRESSURE),
-                );
-            }
         }
     }
 

@@ -6,9 +6,12 @@ use stagger_kernels::{Basis, Blocks};
 /// A 1D operator. Each couples a cell to its two neighbours at most.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Term {
-    /// M*⁻¹X, from the main grid to the dual one.
+    /// M*⁻¹X, from the main grid to the dual one. The schemes use this and G only within products,
+    /// which the tests hold against these factors.
+    #[cfg_attr(not(test), expect(dead_code))]
     ToDual,
     /// G = M*⁻¹D.
+    #[cfg_attr(not(test), expect(dead_code))]
     Gradient,
     /// M⁻¹Xᵀ, from the dual grid to the main one.
     ToMain,
@@ -16,6 +19,8 @@ pub(crate) enum Term {
     Divergence,
     /// `to_main` G.
     MainGradient,
+    /// `to_main` `to_dual`, the filter that a visit to the dual grid amounts to.
+    Filter,
     /// Div `to_dual`.
     MainDivergence,
     /// The derivative inside each element, without the jumps.
@@ -76,6 +81,9 @@ impl Term {
             Self::MainGradient => coupled(&|cell, own, other, i, j| {
                 cell.inner(&cell.overlap[own], &cell.derivative[other], i, j)
             }),
+            Self::Filter => {
+                coupled(&|cell, own, other, i, j| cell.inner(&cell.overlap[own], &cell.overlap[other], i, j))
+            }
             Self::Derivative => {
                 blocks(&|tap, i, j| if tap == 1 { basis.slope(j, basis.nodes[i]) / width } else { 0.0 })
             }

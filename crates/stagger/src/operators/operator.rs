@@ -3,7 +3,7 @@
 use super::line::Term;
 use crate::grid::cells::Plan;
 use crate::grid::domain::{Junction, Quantity};
-use crate::grid::field::{Field, Shape, with_scratch};
+use crate::grid::field::{Field, Shape, values, with_scratch};
 use crate::grid::nodes::Grid;
 use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, Upcoming, pack, unpack};
 use std::collections::HashMap;
@@ -67,7 +67,10 @@ impl<From: Sync, To> Operator<From, To> {
         Self {
             axis,
             reach: term.reach(),
-            shares_target: !matches!(term, Term::ToDual | Term::ToMain | Term::Gradient | Term::MainGradient),
+            shares_target: !matches!(
+                term,
+                Term::ToDual | Term::ToMain | Term::Gradient | Term::MainGradient | Term::Filter
+            ),
             simd: grid.simd,
             target,
             stencils: rows.compile(grid),
@@ -90,16 +93,56 @@ impl<From: Sync, To> Operator<From, To> {
     }
 
     /// One tile of the result. The source must have been fetched.
-    pub(crate) fn on_tile(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], mut store: Store) {
-        if self.axis == 0 {
-            return self.along_x(source, tile, target, store);
+    pub(crate) fn on_tile(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], store: Store) {
+        match self.axis {
+            0 => self.along_x(source.shape, source.tile(tile), tile, target, store),
+            _ => self.across(source.around(self.axis, self.target.cell(tile, 0)), tile, target, store),
         }
+    }
+
+    /// [`Self::on_tile`] for an operator that maps constants to zero. One value of each line is first
+    /// taken from all of it, so that the round-off is that of the differences and not of the values.
+    pub(crate) fn on_differences(
+        &self,
+        grid: &Grid,
+        source: &Field<From>,
+        tile: usize,
+        target: &mut [Lanes],
+        store: Store,
+    ) {
+        let (shape, own) = (source.shape, source.tile(tile));
+        let first_fluid =
+            grid.runs(tile).iter().find(|(_, region)| region.is_some()).map_or(0, |(x, _)| x.start);
+        let reference = |at: usize| {
+            let row = at % shape.rows();
+            match self.axis {
+                0 => Lanes([values(own)[shape.offset(first_fluid, row)]; LANES]),
+                1 => own[at - row % shape.nodes[1]],
+                _ => own[at - row + row % shape.nodes[1]],
+            }
+        };
+        with_scratch(3 * own.len(), |scratch| {
+            let tiles = if self.axis == 0 { [own; 3] } else { source.around(self.axis, shape.cell(tile, 0)) };
+            for (differences, tile) in scratch.chunks_mut(own.len()).zip(tiles) {
+                for (at, difference) in differences.iter_mut().enumerate() {
+                    let reference = reference(at);
+                    *difference = Lanes(std::array::from_fn(|lane| tile[at].0[lane] - reference.0[lane]));
+                }
+            }
+            let differences = [0, 1, 2].map(|k| &scratch[k * own.len()..][..own.len()]);
+            match self.axis {
+                0 => self.along_x(shape, differences[1], tile, target, store),
+                _ => self.across(differences, tile, target, store),
+            }
+        });
+    }
+
+    fn across(&self, sources: [&[Lanes]; 3], tile: usize, target: &mut [Lanes], mut store: Store) {
         if self.plan.runs[tile].len() > 1 && !store.adds() {
             // Neighbouring runs share a vector, which neither may overwrite.
             target.fill(Lanes::ZERO);
             store = Store::Add(store.factor());
         }
-        let sources = source.around(self.axis, self.target.cell(tile, 0));
         let [before, own, after] = sources;
         // Tiles are visited in order, so a row's last one is new. Along z, the others have left the
         // L2 cache as well.
@@ -114,8 +157,8 @@ impl<From: Sync, To> Operator<From, To> {
         }
     }
 
-    fn along_x(&self, source: &Field<From>, tile: usize, target: &mut [Lanes], store: Store) {
-        let (from, to, source) = (source.shape, self.target, source.tile(tile));
+    fn along_x(&self, from: Shape, source: &[Lanes], tile: usize, target: &mut [Lanes], store: Store) {
+        let to = self.target;
         with_scratch(LANES * (from.blocks() + to.blocks()), |scratch| {
             let (line, result) = scratch.split_at_mut(LANES * from.blocks());
             result[to.width()..].fill(Lanes::ZERO);

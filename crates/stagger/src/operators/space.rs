@@ -1,16 +1,41 @@
-//! The discretisation in space: the few operators that all three schemes are built from.
+//! The few operators that all three schemes are built from.
+//!
+//! The staggered velocity u = `to_dual` V − GΦ is never stored: the schemes need only its divergence
+//! and `to_main` u, and each of those is one stencil on the main grid.
 
 use super::boundary::{Faces, Given};
 use super::diffusion::Diffusion;
 use super::line::Term;
 use super::operator::Operator;
 use crate::grid::domain::Quantity;
-use crate::grid::field::{Dual, Field, Main};
+use crate::grid::field::{Field, Main, data_of};
 use crate::grid::nodes::Grid;
 use crate::physics::force::Force;
 use crate::setup::flow::Problem;
 use crate::setup::method::Method;
 use stagger_kernels::{ConvectionForm, Lanes, Store};
+
+/// The pressure along a film amplifies round-off across it by the square of the slenderness. From
+/// here on that would reach the ninth digit.
+const SLENDER: f64 = 300.0;
+
+/// The data of the constraint Div `to_dual` V + σM⁻¹SΦ = 0.
+#[derive(Clone, Copy)]
+pub(crate) struct Constraint<'a> {
+    /// The velocity through the boundary.
+    pub(crate) flux: &'a Given,
+    /// The boundary values of the potential that is sought, unless they are zero.
+    pub(crate) pressure: Option<&'a Given>,
+    /// A fetched potential whose gradient V has already lost, with its weight in the penalty.
+    pub(crate) carried: Option<(f64, &'a Field<Main>)>,
+}
+
+/// A fetched potential Φ, with its boundary values unless they are zero.
+#[derive(Clone, Copy)]
+pub(crate) struct Potential<'a> {
+    pub(crate) field: &'a Field<Main>,
+    pub(crate) boundary: Option<&'a Given>,
+}
 
 /// Lists of operators have an entry per axis.
 pub(crate) struct Space {
@@ -27,27 +52,36 @@ pub(crate) struct Space {
     viscous: Vec<Vec<Operator<Main, Main>>>,
     /// L for the pressure.
     laplacian: Vec<Operator<Main, Main>>,
-    to_dual: Vec<Operator<Main, Dual>>,
-    to_main: Vec<Operator<Dual, Main>>,
-    gradient: Vec<Operator<Main, Dual>>,
-    divergence: Vec<Operator<Dual, Main>>,
-    main_gradient: Vec<Operator<Main, Main>>,
-    main_divergence: Vec<Operator<Main, Main>>,
+    /// `to_main` G, Div `to_dual` and `to_main` `to_dual`.
+    gradient: Vec<Operator<Main, Main>>,
+    divergence: Vec<Operator<Main, Main>>,
+    filter: Vec<Operator<Main, Main>>,
     /// M⁻¹S; empty if σ is zero.
     penalty: Vec<Operator<Main, Main>>,
+    /// Whether each axis is much finer than the box is long.
+    thin: [bool; 3],
     pub(crate) derivative: Vec<Operator<Main, Main>>,
+}
+
+/// `term` along each axis, with the pressure's boundary conditions.
+pub(crate) fn each_axis<From: Sync, To>(grid: &Grid, term: Term) -> Vec<Operator<From, To>> {
+    (0..grid.dimension).map(|axis| Operator::new(grid, term, Quantity::Pressure, axis)).collect()
 }
 
 impl Space {
     pub(crate) fn new(grid: Grid, problem: &Problem, method: &Method) -> Self {
-        fn each_axis<From: Sync, To>(grid: &Grid, term: Term) -> Vec<Operator<From, To>> {
-            (0..grid.dimension).map(|axis| Operator::new(grid, term, Quantity::Pressure, axis)).collect()
-        }
-        let (sigma, convection) = (method.penalty(), problem.convection.then(|| method.convection_form()));
+        let sigma = method.penalty();
+        let convection = problem.convection.then(|| method.convection_form());
         let viscous = |component| {
             let along =
                 |axis| Operator::new(&grid, Term::Laplacian(sigma), Quantity::Velocity(component), axis);
             (0..grid.dimension).map(along).collect()
+        };
+        let mesh = &grid.domain.mesh;
+        let is_thin = |axis: usize| {
+            let longest_other =
+                (0..grid.dimension).filter(|&other| other != axis).map(|other| mesh.axes[other].length());
+            longest_other.fold(0.0, f64::max) > SLENDER * mesh.axes[axis].narrowest()
         };
         Self {
             viscous: (0..grid.dimension).map(viscous).collect(),
@@ -58,50 +92,13 @@ impl Space {
             convection,
             diffusion: Diffusion::new(&grid, Term::Laplacian(sigma), convection),
             laplacian: each_axis(&grid, Term::Laplacian(sigma)),
-            to_dual: each_axis(&grid, Term::ToDual),
-            to_main: each_axis(&grid, Term::ToMain),
-            gradient: each_axis(&grid, Term::Gradient),
-            divergence: each_axis(&grid, Term::Divergence),
-            main_gradient: each_axis(&grid, Term::MainGradient),
-            main_divergence: each_axis(&grid, Term::MainDivergence),
+            gradient: each_axis(&grid, Term::MainGradient),
+            divergence: each_axis(&grid, Term::MainDivergence),
+            filter: each_axis(&grid, Term::Filter),
             penalty: if sigma > 0.0 { each_axis(&grid, Term::Penalty) } else { Vec::new() },
+            thin: [0, 1, 2].map(is_thin),
             derivative: each_axis(&grid, Term::Derivative),
             grid,
-        }
-    }
-
-    pub(crate) fn to_dual(&self, main: &mut [Field<Main>], dual: &mut [Field<Dual>]) {
-        for (c, operator) in self.to_dual.iter().enumerate() {
-            operator.apply(&self.grid, &mut main[c], &mut dual[c], Store::Set(1.0));
-        }
-    }
-
-    pub(crate) fn to_main(&self, dual: &mut [Field<Dual>], main: &mut [Field<Main>]) {
-        for (c, operator) in self.to_main.iter().enumerate() {
-            operator.apply(&self.grid, &mut dual[c], &mut main[c], Store::Set(1.0));
-        }
-    }
-
-    /// u −= GΦ, without the boundary pressure.
-    pub(crate) fn subtract_gradient(&self, potential: &mut Field<Main>, velocity: &mut [Field<Dual>]) {
-        for (operator, component) in self.gradient.iter().zip(velocity) {
-            operator.apply(&self.grid, potential, component, Store::Add(-1.0));
-        }
-    }
-
-    /// u = `to_dual` V − GΦ, without the boundary pressure. Φ must have been fetched.
-    pub(crate) fn to_dual_less_gradient(
-        &self,
-        main: &mut [Field<Main>],
-        potential: &Field<Main>,
-        dual: &mut [Field<Dual>],
-    ) {
-        for (c, (to_dual, gradient)) in self.to_dual.iter().zip(&self.gradient).enumerate() {
-            to_dual.fetch(&self.grid, &mut main[c]);
-            dual[c].update(|tile, target| {
-                to_dual.on_tile(&main[c], tile, target, Store::Set(1.0));
-                gradient.on_tile(potential, tile, target, Store::Add(-1.0));
-            });
         }
     }
 
@@ -110,67 +107,112 @@ impl Space {
         self.fetch_for_laplacian(Quantity::Pressure, potential);
     }
 
-    /// Subtracts `to_main` GΦ along `axis` from a tile. Φ must have been fetched.
-    pub(crate) fn subtract_main_gradient(
+    /// Subtracts `to_main` GΦ along `axis` from a tile.
+    pub(crate) fn subtract_gradient(
         &self,
         axis: usize,
-        potential: &Field<Main>,
-        given: &Given,
+        potential: Potential,
         tile: usize,
         target: &mut [Lanes],
     ) {
-        self.main_gradient[axis].on_tile(potential, tile, target, Store::Add(-1.0));
-        self.faces.add_main_gradient(tile, axis, given, -1.0, target);
+        self.gradient[axis].on_tile(potential.field, tile, target, Store::Add(-1.0));
+        if let Some(boundary) = potential.boundary {
+            self.faces.add_gradient(tile, axis, boundary, -1.0, target);
+        }
     }
 
-    /// Sets `target` to minus the constraint's residual, Div u + σM⁻¹SΦ. Φ must have been fetched.
-    pub(crate) fn constraint(
-        &self,
-        velocity: &mut [Field<Dual>],
-        given: &Given,
-        potential: Option<&Field<Main>>,
-        target: &mut Field<Main>,
-    ) {
-        self.residual(&self.divergence, velocity, given, potential, target);
-    }
-
-    /// [`Self::constraint`] for u = `to_dual` V, without going to the dual grid.
-    pub(crate) fn main_constraint(
+    /// Sets `velocity` to itself, plus `keep` times `kept`, less `to_main` GΦ.
+    pub(crate) fn correct(
         &self,
         velocity: &mut [Field<Main>],
-        given: &Given,
-        potential: Option<&Field<Main>>,
-        target: &mut Field<Main>,
+        keep: f64,
+        kept: &[Field<Main>],
+        potential: Potential,
     ) {
-        self.residual(&self.main_divergence, velocity, given, potential, target);
+        self.grid.main.for_each_tile::<3>(data_of(velocity), &|tile, targets| {
+            for (axis, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
+                self.subtract_gradient(axis, potential, tile, target);
+                if keep != 0.0 {
+                    self.grid.combine_tile(target, 1.0, [(keep, kept[axis].tile(tile))]);
+                }
+            }
+        });
     }
 
-    fn residual<L: Sync>(
+    /// Sets `velocity` to `keep` times itself, plus `to_main` (`to_dual` V − GΦ). Each component of V
+    /// must have been fetched along its own axis, as [`Self::residual`] does.
+    pub(crate) fn correct_and_filter(
+        &self,
+        velocity: &mut [Field<Main>],
+        keep: f64,
+        predictor: &[Field<Main>],
+        potential: Potential,
+    ) {
+        self.grid.main.for_each_tile::<3>(data_of(velocity), &|tile, targets| {
+            for (axis, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
+                let mut store = Store::Set(1.0);
+                if keep != 0.0 {
+                    self.grid.combine_tile(target, keep, []);
+                    store = Store::Add(1.0);
+                }
+                self.filter[axis].on_tile(&predictor[axis], tile, target, store);
+                self.subtract_gradient(axis, potential, tile, target);
+            }
+        });
+    }
+
+    /// Adds `factor` times what the filter would change in a fetched component to a tile.
+    pub(crate) fn add_filtering(
+        &self,
+        axis: usize,
+        factor: f64,
+        component: &Field<Main>,
+        tile: usize,
+        target: &mut [Lanes],
+    ) {
+        self.filter[axis].on_tile(component, tile, target, Store::Add(factor));
+        self.grid.combine_tile(target, 1.0, [(-factor, component.tile(tile))]);
+    }
+
+    /// Sets `target` to minus the constraint's residual, which is the right side for LΦ.
+    pub(crate) fn residual(
+        &self,
+        velocity: &mut [Field<Main>],
+        constraint: Constraint,
+        target: &mut Field<Main>,
+    ) {
+        self.residual_with(&self.divergence, velocity, constraint, target);
+    }
+
+    /// [`Self::residual`] for a velocity on the grid `L`, which has this `divergence`.
+    pub(crate) fn residual_with<L: Sync>(
         &self,
         divergence: &[Operator<L, Main>],
         velocity: &mut [Field<L>],
-        given: &Given,
-        potential: Option<&Field<Main>>,
+        constraint: Constraint,
         target: &mut Field<Main>,
     ) {
-        divergence
-            .iter()
-            .zip(&mut *velocity)
-            .for_each(|(operator, component)| operator.fetch(&self.grid, component));
+        for (operator, component) in divergence.iter().zip(&mut *velocity) {
+            operator.fetch(&self.grid, component);
+        }
         target.update(|tile, target| {
             for (axis, operator) in divergence.iter().enumerate() {
-                operator.on_tile(
-                    &velocity[axis],
-                    tile,
-                    target,
-                    if axis == 0 { Store::Set(-1.0) } else { Store::Add(-1.0) },
-                );
+                let store = if axis == 0 { Store::Set(-1.0) } else { Store::Add(-1.0) };
+                operator.on_tile(&velocity[axis], tile, target, store);
             }
-            self.faces.add_divergence(tile, given, -1.0, target);
-            if let Some(potential) = potential {
-                self.penalty
-                    .iter()
-                    .for_each(|operator| operator.on_tile(potential, tile, target, Store::Add(-self.sigma)));
+            self.faces.add_divergence(tile, constraint.flux, -1.0, target);
+            if let Some(pressure) = constraint.pressure {
+                self.faces.add_laplacian(tile, pressure, -1.0, target);
+            }
+            if let Some((weight, potential)) = constraint.carried {
+                let store = Store::Add(-weight * self.sigma);
+                for (operator, thin) in self.penalty.iter().zip(self.thin) {
+                    if thin {
+                        operator.on_differences(&self.grid, potential, tile, target, store);
+                    } else {
+                        operator.on_tile(potential, tile, target, store);
+                    }
+                }
             }
         });
     }

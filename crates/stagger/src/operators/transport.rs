@@ -20,8 +20,18 @@ pub(crate) struct Stage<'a> {
     pub(crate) diffusion: Option<&'a Diffusion>,
 }
 
+/// The weights in the sum of U, its rate R and an earlier rate R′ that [`Space::advance`] forms.
+#[derive(Clone, Copy)]
+pub(crate) struct Update {
+    pub(crate) velocity: f64,
+    pub(crate) rate: f64,
+    pub(crate) last_rate: f64,
+    /// Whether R then takes the place of R′.
+    pub(crate) keeps_rate: bool,
+}
+
 /// Gets a range of vectors of a tile, and the tile's rates, which are complete in that range.
-pub(crate) type Finish<'a> = dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]) + 'a;
+type Finish<'a> = dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]) + 'a;
 
 impl Space {
     /// Fetches what [`Self::rate`] reads from other ranks.
@@ -36,9 +46,58 @@ impl Space {
         self.rate_then(stage, tile, rates, &[], &mut |_, _| ());
     }
 
+    /// Sets one tile of each component of `targets` to a sum with the rate, which never leaves the cache.
+    pub(crate) fn advance(
+        &self,
+        stage: Stage,
+        update: Update,
+        tile: usize,
+        targets: &mut [&mut [Lanes]; 3],
+        last_rates: [&mut [Lanes]; 3],
+    ) {
+        let (grid, length) = (&self.grid, self.grid.main.tile_length());
+        let wanted = [0, 1, 2].map(|c| [Upcoming::new(targets[c], 0), Upcoming::new(last_rates[c], 0)]);
+        let mut finish = |part: Range<usize>, rates: &[&mut [Lanes]; 3]| {
+            for c in 0..grid.dimension {
+                let start = (update.velocity, &stage.velocity[c].tile(tile)[part.clone()]);
+                let rate = &rates[c][part.clone()];
+                let (target, last_rate) = (&mut targets[c][part.clone()], &mut last_rates[c][part.clone()]);
+                if update.last_rate == 0.0 {
+                    grid.combine_tile(target, 0.0, [start, (update.rate, rate)]);
+                } else {
+                    grid.combine_tile(
+                        target,
+                        0.0,
+                        [start, (update.rate, rate), (update.last_rate, last_rate)],
+                    );
+                }
+                if update.keeps_rate {
+                    last_rate.copy_from_slice(rate);
+                }
+            }
+        };
+        with_scratch(3 * length, |scratch| {
+            let mut parts = scratch.chunks_mut(length);
+            let mut rates = [(); 3].map(|()| parts.next().unwrap_or_default());
+            self.rate_then(stage, tile, &mut rates, &wanted, &mut finish);
+        });
+    }
+
+    /// Adds what a component's boundary values give to −`factor` · LU.
+    pub(crate) fn add_boundary_viscosity(
+        &self,
+        component: usize,
+        given: &Given,
+        factor: f64,
+        tile: usize,
+        target: &mut [Lanes],
+    ) {
+        self.faces.add_viscous(tile, component, self.diffusion.profile, given, -factor, target);
+    }
+
     /// [`Self::rate`], which hands `finish` each range of vectors while it is still in the cache.
     /// `wanted` has for each component two tiles that `finish` will touch, and they are loaded in time.
-    pub(crate) fn rate_then(
+    fn rate_then(
         &self,
         stage: Stage,
         tile: usize,

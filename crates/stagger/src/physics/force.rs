@@ -6,7 +6,7 @@ use crate::setup::function::{Function, lattice_point};
 use stagger_kernels::{LANES, Lanes};
 
 pub(crate) struct Force {
-    functions: [Function; 3],
+    pub(crate) functions: [Function; 3],
     /// The components that vary in space but not in time.
     kept: [Option<Field<Main>>; 3],
 }
@@ -26,6 +26,10 @@ impl Force {
 
     pub(crate) fn is_steady(&self) -> bool {
         self.functions.iter().all(Function::is_steady)
+    }
+
+    pub(crate) fn is_zero(&self) -> bool {
+        self.functions.iter().all(Function::is_zero)
     }
 
     /// Adds one component to a tile.

@@ -127,6 +127,15 @@ impl Axis {
         self.edges[self.elements()] - self.edges[0]
     }
 
+    /// How far two computations of one coordinate may differ.
+    pub(crate) fn round_off(&self) -> f64 {
+        8.0 * f64::EPSILON * self.edges[0].abs().max(self.edges[self.elements()].abs())
+    }
+
+    pub(crate) fn narrowest(&self) -> f64 {
+        self.widths.iter().copied().fold(f64::INFINITY, f64::min)
+    }
+
     /// The number of faces, which is the number of dual cells.
     pub(crate) fn faces(&self) -> usize {
         self.elements() + usize::from(!self.periodic)
@@ -147,7 +156,7 @@ impl Axis {
         let above = self.edges.partition_point(|&edge| edge < x).min(self.elements());
         [above.saturating_sub(1), above].into_iter().find(|&edge| {
             let width = self.widths[edge.saturating_sub(1)].min(self.widths[edge.min(self.elements() - 1)]);
-            (x - self.edges[edge]).abs() <= 1e-9 * width
+            (x - self.edges[edge]).abs() <= 1e-9 * width + self.round_off()
         })
     }
 

@@ -86,6 +86,8 @@ pub(crate) struct Problem {
     pub(crate) convection: bool,
     pub(crate) force: [Function; 3],
     pub(crate) start: f64,
+    /// A time beyond which the data must not be read before the first step.
+    pub(crate) horizon: f64,
     pub(crate) initial: [Function; 3],
     pub(crate) boundaries: Vec<(Vec<String>, Condition)>,
 }
@@ -105,6 +107,7 @@ impl<const D: usize> Flow<D> {
             convection: true,
             force: [Function::ZERO; 3],
             start: 0.0,
+            horizon: f64::INFINITY,
             initial: [Function::ZERO; 3],
             boundaries: Vec::new(),
         })

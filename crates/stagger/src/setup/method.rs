@@ -92,7 +92,7 @@ pub struct Method {
     pub(crate) linear_solver: LinearSolver,
     pub(crate) linear_tolerance: f64,
     pub(crate) dt: Option<f64>,
-    cfl: Option<f64>,
+    pub(crate) cfl: Option<f64>,
     pub(crate) max_dt: Option<f64>,
     simd: Option<String>,
 }
@@ -251,6 +251,16 @@ impl Method {
     /// σ, the weight of the penalty in H.
     pub(crate) fn penalty(&self) -> f64 {
         f64::from(self.variant == Variant::Stabilised)
+    }
+
+    /// Whether the filter and the constraint act at a rate. Otherwise they act once a step, as published.
+    pub(crate) fn has_rates(&self) -> bool {
+        self.variant == Variant::Stabilised
+            && match self.scheme {
+                Scheme::Rk3 => true,
+                Scheme::SemiImplicit => false,
+                Scheme::SpaceTime { .. } => matches!(self.iteration(), Picard::Tolerance(_)),
+            }
     }
 
     /// The paper's schemes keep its conservative form, which an unresolved flow can blow up.

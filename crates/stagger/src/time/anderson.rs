@@ -2,7 +2,6 @@
 
 use crate::grid::field::{Field, Main};
 use crate::grid::nodes::Grid;
-use crate::linear::krylov::combine_all;
 
 /// How many differences of iterates are kept.
 pub(crate) const DEPTH: usize = 6;
@@ -37,7 +36,7 @@ impl Anderson {
     pub(crate) fn mix(&mut self, grid: &Grid, image: &mut [Field<Main>]) {
         let (slot, known) = (self.count % (DEPTH + 1), (self.count + 1).min(DEPTH + 1));
         self.count += 1;
-        combine_all(grid, &mut self.images[slot], 0.0, 1.0, image);
+        grid.combine_all(&mut self.images[slot], 0.0, 1.0, image);
         for other in 0..known {
             let product = grid.dot(&self.residuals[slot], &self.residuals[other]);
             (self.gram[slot][other], self.gram[other][slot]) = (product, product);

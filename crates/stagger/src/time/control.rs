@@ -1,63 +1,36 @@
 //! Chooses each time step, and notices when a run diverges.
 
-use crate::grid::field::{Field, Main, vectors};
-use crate::grid::nodes::Grid;
-use crate::model::state::{State, Step};
-use crate::operators::boundary::{Given, PRESSURE};
+use super::clock::{Clock, Step};
+use super::drive::{Drive, Push, Verdict, shortest_side};
+use super::motion::Motion;
+use crate::digits::{full, significant};
+use crate::error::{Result, require};
+use crate::model::state::State;
 use crate::operators::space::Space;
-use crate::setup::flow::Kind;
 use crate::setup::method::{Method, Scheme, Viscous};
-use stagger_kernels::Lanes;
 
 /// Δt ν λ at which explicit viscosity is still stable, of the 2.51 that three stages allow.
 const VISCOUS_LIMIT: f64 = 2.3;
 /// What an `rk3` step costs with implicit viscosity over one with explicit viscosity.
 const IMPLICIT_COST: f64 = 1.6;
+/// The favour that explicit viscosity gets while it is in use, so that the choice does not flip to and fro.
+const LOYALTY: f64 = 1.1;
 /// A flow that is being set in motion starts at this fraction of its step, and grows by `GROWTH`.
 const FIRST_STEP: f64 = 1.0 / 32.0;
 const GROWTH: f64 = 1.25;
+/// A flow is being set in motion if its first step can make it this many times faster.
+const SET_IN_MOTION: f64 = 2.0;
+/// Where a new step size means new matrices, one is held while it is at least `HOLD` of the limit,
+/// and a new one is `RENEW` of the limit, which leaves room for the flow to speed up.
+const HOLD: f64 = 0.8;
+const RENEW: f64 = 0.92;
 /// The largest step, as a fraction of the time that momentum takes to diffuse across the box.
 const DIFFUSION_STEP: f64 = 0.002;
 /// A flow this many times faster than anything that drives it has diverged.
 const RUNAWAY: f64 = 1e4;
-
-/// Everything besides the fields that the next step depends on.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Clock {
-    /// The present time.
-    pub time: f64,
-    /// The steps taken.
-    pub steps: u64,
-    /// The last step; zero before the first.
-    pub dt: f64,
-    /// The step that was allowed then, before it shrank to reach its target in equal steps.
-    pub allowed: f64,
-    /// How many steps in a row have had that size.
-    pub held: u64,
-    /// Whether viscosity was explicit in it.
-    pub explicit: bool,
-    /// The largest speed that the data so far can explain.
-    pub speed_scale: f64,
-}
-
-/// The largest Σ |u| / Δx and the largest Σ |u|. NaN counts as infinite.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Motion {
-    pub(crate) rate: f64,
-    pub(crate) speed: f64,
-}
-
-impl Motion {
-    fn max(self, other: Self) -> Self {
-        Self { rate: self.rate.max(other.rate), speed: self.speed.max(other.speed) }
-    }
-
-    fn over_ranks(self, grid: &Grid) -> Self {
-        let mut both = [self.rate, self.speed];
-        grid.ranks().max(&mut both);
-        Self { rate: both[0], speed: both[1] }
-    }
-}
+/// A chosen step is a slip of the hand if it needs more than `MAX_STEPS`, and the flow allows `WASTE` times as much.
+const MAX_STEPS: f64 = 1e9;
+const WASTE: f64 = 1e3;
 
 /// A step, with what the clock needs to record it.
 #[derive(Clone, Copy)]
@@ -69,117 +42,75 @@ pub(crate) struct Plan {
 }
 
 pub(crate) struct Control {
-    method: Method,
+    pub(crate) method: Method,
     pub(crate) clock: Clock,
+    /// Whether the last step was as long as the settings and stability allow.
+    pub(crate) is_at_limit: bool,
     /// That of the present flow.
-    pub(crate) motion: Motion,
-    start: f64,
-    /// The largest eigenvalue of the explicit viscous term.
-    stiffness: f64,
-    /// 1 / Δx at each node of a row.
-    inverse_widths: Vec<Lanes>,
-    ahead: Given,
-    /// The boundary's motion and the acceleration, if they never change.
-    steady_drive: Option<[Motion; 2]>,
+    motion: Motion,
+    pub(crate) drive: Drive,
+    /// Δt Σ |u| / Δx at the chosen CFL number, and at the default one of `rk3`.
+    reach: f64,
+    natural_reach: f64,
+    /// The longest step that follows diffusion across the box.
+    diffusion_limit: f64,
+    /// One over the longest stable step with explicit viscosity alone.
+    viscous_rate: f64,
 }
 
 impl Control {
-    pub(crate) fn new(space: &Space, state: &State, method: &Method, start: f64, stiffness: f64) -> Self {
-        let (grid, widths) = (&space.grid, &space.grid.domain.mesh.axes[0].widths);
-        let inverse_widths: Vec<f64> =
-            (0..grid.main.width()).map(|x| 1.0 / widths[x / grid.main.nodes[0]]).collect();
-        let clock = Clock {
-            time: start,
-            steps: 0,
-            dt: 0.0,
-            allowed: 0.0,
-            held: 0,
-            explicit: false,
-            speed_scale: 0.0,
-        };
-        let mut control = Self {
+    /// `stiffness` is the largest eigenvalue of the explicit viscous term.
+    pub(crate) fn new(space: &Space, method: &Method, drive: Drive, start: f64, stiffness: f64) -> Self {
+        let reach = |method: &Method| method.courant_number() / (2 * method.degree + 1) as f64;
+        Self {
             method: method.clone(),
-            clock,
+            clock: Clock { start, time: start, ..Clock::default() },
+            is_at_limit: false,
             motion: Motion::default(),
-            start,
-            stiffness,
-            inverse_widths: vectors(&inverse_widths),
-            ahead: space.faces.zeros(),
-            steady_drive: None,
-        };
-        control.measure(grid, &state.main);
-        control.clock.speed_scale = control.motion.speed;
-        if state.sampler.is_steady() && space.force.is_steady() {
-            control.steady_drive = Some(control.drive(space, state, start, true));
+            drive,
+            reach: reach(method),
+            natural_reach: reach(&Method::rk3(method.degree).variant(method.variant)),
+            diffusion_limit: DIFFUSION_STEP * shortest_side(&space.grid).powi(2) / space.viscosity,
+            viscous_rate: space.viscosity * stiffness / VISCOUS_LIMIT,
         }
-        control
     }
 
-    /// Updates `motion`.
-    pub(crate) fn measure(&mut self, grid: &Grid, velocity: &[Field<Main>]) {
-        let of_tile = |tile| {
-            let widths = grid.domain.mesh.widths(grid.main.cell(tile, 0));
-            let tiles = [0, 1, 2].map(|c| velocity.get(c).map(|field| field.tile(tile)).unwrap_or_default());
-            let [rate, speed] =
-                grid.simd.fastest(tiles, &self.inverse_widths, [1.0 / widths[1], 1.0 / widths[2]]);
-            Motion { rate, speed }
-        };
-        self.motion = grid.main.reduce(&of_tile, Motion::max).over_ranks(grid);
+    /// Takes note of a velocity that does not come from a step.
+    pub(crate) fn adopt(&mut self, space: &Space, state: &State) {
+        self.motion = Motion::of(&space.grid, &state.velocity);
+        self.clock.peak_speed = self.clock.peak_speed.max(self.motion.speed);
+        self.clock.speed_scale = self.clock.speed_scale.max(self.motion.speed);
     }
 
-    pub(crate) fn has_diverged(&mut self) -> bool {
-        // A pulse too brief for the look-ahead may be all that has moved the fluid.
-        if self.clock.speed_scale == 0.0 {
-            self.clock.speed_scale = self.motion.speed;
-        }
-        !self.motion.speed.is_finite() || self.motion.speed > RUNAWAY * self.clock.speed_scale
+    /// Continues from a clock and a velocity that were saved together.
+    pub(crate) fn restore(&mut self, space: &Space, state: &State, clock: Clock) {
+        self.clock = clock;
+        self.motion = Motion::of(&space.grid, &state.velocity);
     }
 
-    /// The boundary's motion at `time`, and the motion that forces and pressure drops could add in
-    /// unit time.
-    fn drive(&mut self, space: &Space, state: &State, time: f64, thorough: bool) -> [Motion; 2] {
-        if let Some(drive) = self.steady_drive {
-            return drive;
-        }
-        let (grid, mesh) = (&space.grid, &space.grid.domain.mesh);
-        state.sampler.peek(grid, &space.faces, time, &mut self.ahead);
-        // The highest pressure, minus the lowest, and the largest 1 / (Δx · length) across their faces.
-        let (mut boundary, mut pressures) = (Motion::default(), [f64::MIN, f64::MIN, 0.0]);
-        for (index, face) in space.faces.list.iter().enumerate() {
-            let widths = mesh.widths(face.id.element);
-            for node in 0..self.ahead.nodes {
-                let value = |slot| {
-                    Some(self.ahead.get(index, slot)[node]).filter(|value| value.is_finite()).unwrap_or(0.0)
-                };
-                if face.kind == Kind::Velocity {
-                    let (rate, speed) = (
-                        (0..3).map(|c| value(c).abs() / widths[c]).sum(),
-                        (0..3).map(|c| value(c).abs()).sum(),
-                    );
-                    boundary = boundary.max(Motion { rate, speed });
-                } else if face.kind.gives_pressure() {
-                    let steepness = 1.0 / (face.width * mesh.axes[face.id.axis].length());
-                    pressures = [
-                        pressures[0].max(value(PRESSURE)),
-                        pressures[1].max(-value(PRESSURE)),
-                        pressures[2].max(steepness),
-                    ];
-                }
+    /// Records a step that has been taken, and says whether the flow is still one that its data can explain.
+    pub(crate) fn accept(
+        &mut self,
+        space: &Space,
+        state: &mut State,
+        Plan { step, after, limit }: Plan,
+    ) -> bool {
+        self.restore(space, state, after);
+        self.is_at_limit = after.allowed >= HOLD * limit;
+        self.clock.peak_speed = after.peak_speed.max(self.motion.speed);
+        let speed = self.motion.speed;
+        if speed.is_finite() && speed > RUNAWAY * after.speed_scale {
+            // The data may have pushed harder between the two times at which the plan looked.
+            const LOOKS: u32 = 60;
+            let looks = (0..=LOOKS).map(|k| step.time(f64::from(k) / f64::from(LOOKS)));
+            let push =
+                looks.map(|time| self.drive.bound(space, state, time, true)).fold(Push::default(), Push::max);
+            self.clock.speed_scale = after.speed_scale.max(push.boundary.speed) + push.gross * step.dt;
+            if self.clock.speed_scale == 0.0 {
+                self.clock.speed_scale = speed;
             }
         }
-        grid.ranks().max(&mut pressures);
-        // Even a uniform pressure drives a little, through its round-off.
-        let drop = (pressures[0] + pressures[1] + 1e-6 * pressures[0].max(pressures[1])).max(0.0);
-        let [force, force_rate] = space.force.size(grid, time, thorough);
-        [
-            boundary.over_ranks(grid),
-            Motion { rate: force_rate + drop * pressures[2], speed: force + drop / shortest_side(grid) },
-        ]
-    }
-
-    /// Δt Σ |u| / Δx at the chosen CFL number.
-    fn reach(&self) -> f64 {
-        self.method.courant_number() / (2 * self.method.degree + 1) as f64
+        speed <= RUNAWAY * self.clock.speed_scale && speed.is_finite()
     }
 
     /// The CFL number of the last step, with the present velocity.
@@ -187,118 +118,147 @@ impl Control {
         self.clock.dt * self.motion.rate * (2 * self.method.degree + 1) as f64
     }
 
+    /// Δt₀. It depends on neither the chosen step nor the output times.
+    pub(crate) fn natural_step(&self, space: &Space, state: &State) -> f64 {
+        let boundary =
+            self.drive.steady.map_or_else(|| Motion::of_boundary(space, &state.given), |push| push.boundary);
+        self.diffusion_limit.min(self.natural_reach / self.motion.max(boundary).rate)
+    }
+
+    /// The next step towards `target`.
+    pub(crate) fn plan(&mut self, space: &Space, state: &mut State, target: f64) -> Result<Plan> {
+        let (clock, remaining) = (self.clock, self.clock.remaining(target));
+        let natural = self.natural_step(space, state);
+        self.check_choice(natural, remaining)?;
+        let cap = self.method.max_dt.unwrap_or(f64::INFINITY).min(self.diffusion_limit);
+        let (convective, push) = self.convective_limit(space, state, cap.min(remaining))?;
+        let (explicit, limit) = self.treat_viscosity(space, convective.min(cap), push);
+        let (allowed, rough) = match self.method.dt {
+            Some(dt) => (dt, self.drive.is_rough(&clock, dt.min(remaining), target)),
+            None => {
+                let holds = !explicit && state.solvers.depend_on_step();
+                self.resolve_data(space, state, self.ease(limit, remaining, push, holds), target)?
+            }
+        };
+        require(allowed >= clock.resolution(), "the time step", || {
+            format!(
+                "is {}, too small to advance t = {}: start the clock nearer to zero",
+                significant(allowed, 3),
+                full(clock.time)
+            )
+        })?;
+        let mut after = clock.towards(target, allowed);
+        after.explicit = explicit;
+        after.speed_scale = clock.speed_scale.max(push.boundary.speed) + push.gross * after.dt;
+        if self.method.dt.is_some() {
+            // A fixed step will be held for good.
+            after.held = u32::MAX.into();
+        }
+        let step = Step {
+            start: clock.time,
+            end: after.time,
+            dt: after.dt,
+            last_dt: clock.dt,
+            natural,
+            explicit,
+            rough,
+        };
+        Ok(Plan { step, after, limit: self.method.dt.unwrap_or(limit.min(remaining)) })
+    }
+
+    /// Refuses a chosen step with which the run would never end.
+    fn check_choice(&self, natural: f64, remaining: f64) -> Result<()> {
+        let at_cfl = self.method.cfl.map(|_| natural.min(remaining) * self.reach / self.natural_reach);
+        for (setting, step) in [("dt", self.method.dt), ("max_dt", self.method.max_dt), ("cfl", at_cfl)] {
+            let Some(step) = step else { continue };
+            require(remaining <= MAX_STEPS * step || WASTE * step > natural, setting, || {
+                format!(
+                    "needs {} steps, over the limit of {MAX_STEPS:e}: choose a larger one",
+                    significant(remaining / step, 2)
+                )
+            })?;
+        }
+        Ok(())
+    }
+
     /// The step that convection allows, also for the speeds that the data may bring during it, and
-    /// the drive over that step.
-    fn convective_limit(&mut self, space: &Space, state: &State, cap: f64) -> (f64, [Motion; 2]) {
-        let (reach, time) = (self.reach(), self.clock.time);
-        let mut dt = self.method.dt.unwrap_or(cap.min(reach / self.motion.rate));
+    /// their push over that step. No step will be longer than `cap`.
+    fn convective_limit(&mut self, space: &Space, state: &mut State, cap: f64) -> Result<(f64, Push)> {
+        let (reach, start) = (self.reach, self.clock.time);
+        let is_adaptive = self.method.dt.is_none();
+        let mut dt = self.method.dt.unwrap_or(reach / self.motion.rate).min(cap);
         // A force that the estimate misses matters only while the flow is too slow to set the step.
-        let (slow, mut ceiling) = (reach / self.motion.rate >= cap, f64::INFINITY);
+        let is_slow = is_adaptive && reach / self.motion.rate >= cap;
+        let mut ceiling = f64::INFINITY;
         loop {
-            let [a, b] = [0.5, 1.0].map(|fraction| self.drive(space, state, time + fraction * dt, slow));
-            let drive = [a[0].max(b[0]), a[1].max(b[1])];
-            let limit = (reach / drive[0].rate.max(self.motion.rate)).min((reach / drive[1].rate).sqrt());
+            let mut push = Push::default();
+            for time in [start + 0.5 * dt, start + dt] {
+                let mut now = self.drive.bound(space, state, time, is_slow);
+                let matters = now.acceleration.rate * dt * dt > reach || self.clock.allowed == 0.0;
+                if is_adaptive && matters {
+                    now = self.drive.without_balanced(space, state, time, now)?;
+                }
+                push = push.max(now);
+            }
+            let limit =
+                (reach / push.boundary.max(self.motion).rate).min((reach / push.acceleration.rate).sqrt());
             // Data that grow with time are gentler over a shorter step, so approach from above.
-            if limit >= 0.5 * dt || limit.is_nan() || self.method.dt.is_some() || self.steady_drive.is_some()
-            {
-                return (limit.min(ceiling), drive);
+            if limit >= 0.5 * dt || limit.is_nan() || !is_adaptive || self.drive.steady.is_some() {
+                return Ok((limit.min(ceiling), push));
             }
             dt *= 0.5;
             ceiling = dt;
         }
     }
 
-    /// The next step towards `target`.
-    pub(crate) fn plan(&mut self, space: &Space, state: &State, target: f64) -> Plan {
-        let (clock, remaining) = (self.clock, target - self.clock.time);
-        let unsteady_cap =
-            if self.steady_drive.is_some() { f64::INFINITY } else { (target - self.start) / 100.0 };
-        let cap = self
-            .method
-            .max_dt
-            .unwrap_or(unsteady_cap)
-            .min(DIFFUSION_STEP * shortest_side(&space.grid).powi(2) / space.viscosity);
-        let (convective, [boundary, acceleration]) = self.convective_limit(space, state, cap);
-        let viscous = space.viscosity * self.stiffness / VISCOUS_LIMIT;
-        let explicit_limit =
-            1.0 / (viscous + if space.convection.is_some() { 1.0 / convective } else { 0.0 });
-        let implicit_step = convective.min(cap);
+    /// Whether viscosity is explicit, and what is then left of the `limit` on the step.
+    fn treat_viscosity(&self, space: &Space, limit: f64, push: Push) -> (bool, f64) {
+        let convective_rate =
+            if space.convection.is_some() { push.boundary.max(self.motion).rate / self.reach } else { 0.0 };
+        let explicit_limit = 1.0 / (self.viscous_rate + convective_rate);
+        let favour = if self.clock.explicit { LOYALTY } else { 1.0 };
         let explicit = match (self.method.viscous, self.method.scheme, self.method.dt) {
             (Viscous::Explicit, ..) => true,
-            (Viscous::Auto, Scheme::Rk3, Some(dt)) => dt <= explicit_limit || viscous == 0.0,
-            // The margin keeps the choice from flipping to and fro.
-            (Viscous::Auto, Scheme::Rk3, None) => {
-                explicit_limit * IMPLICIT_COST * if clock.explicit { 1.1 } else { 1.0 } >= implicit_step
-            }
+            (Viscous::Auto, Scheme::Rk3, Some(dt)) => dt <= explicit_limit || self.viscous_rate == 0.0,
+            (Viscous::Auto, Scheme::Rk3, None) => favour * IMPLICIT_COST * explicit_limit >= limit,
             _ => false,
         };
-        let limit = if explicit { implicit_step.min(explicit_limit) } else { implicit_step };
-        let allowed = self.method.dt.unwrap_or_else(|| {
-            if clock.allowed == 0.0 {
-                let driven = boundary.speed + acceleration.speed * limit.min(remaining);
-                if driven > 2.0 * self.motion.speed { FIRST_STEP * limit } else { limit }
-            } else if explicit || !state.solvers.depend_on_step() {
-                limit.min(GROWTH * clock.allowed)
-            } else if (0.8 * limit..=limit).contains(&clock.allowed) {
-                clock.allowed
-            } else {
-                (0.92 * limit).min(GROWTH * clock.allowed)
-            }
-        });
-        // Equal steps: a sliver at the end would spoil the pressure.
-        let count = (remaining / allowed * (1.0 - 1e-9)).ceil().max(1.0);
-        let same = (remaining / count - clock.dt).abs() <= 1e-9 * clock.dt;
-        let dt = if same { clock.dt } else { remaining / count };
-        let after = Clock {
-            time: if count == 1.0 { target } else { clock.time + dt },
-            steps: clock.steps + 1,
-            dt,
-            allowed,
-            // A fixed step will be held for good.
-            held: if self.method.dt.is_some() {
-                u64::from(u32::MAX)
-            } else if same {
-                clock.held + 1
-            } else {
-                0
-            },
-            explicit,
-            speed_scale: clock.speed_scale.max(boundary.speed) + acceleration.speed * dt,
-        };
-        Plan {
-            step: Step { start: clock.time, dt, explicit },
-            after,
-            limit: self.method.dt.unwrap_or(limit.min(remaining)),
+        (explicit, if explicit { limit.min(explicit_limit) } else { limit })
+    }
+
+    /// A step up to `limit` that starts gently and grows slowly. One that `holds` seldom changes.
+    fn ease(&self, limit: f64, remaining: f64, push: Push, holds: bool) -> f64 {
+        let last = self.clock.allowed;
+        if last == 0.0 {
+            let first = limit.min(remaining);
+            let driven = push.boundary.speed + push.acceleration.speed * first;
+            if driven > SET_IN_MOTION * self.motion.speed { FIRST_STEP * first } else { limit }
+        } else if !holds {
+            limit.min(GROWTH * last)
+        } else if (HOLD * limit..=limit).contains(&last) {
+            last
+        } else {
+            (RENEW * limit).min(GROWTH * last)
         }
     }
-}
 
-fn shortest_side(grid: &Grid) -> f64 {
-    let axes = &grid.domain.mesh.axes[..grid.dimension];
-    // A short periodic axis of a few elements is a way to extrude, not a scale of the flow.
-    let walled = axes.iter().filter(|axis| !axis.is_periodic()).map(|axis| axis.length()).reduce(f64::min);
-    walled.unwrap_or_else(|| axes.iter().map(|axis| axis.length()).fold(0.0, f64::max))
-}
-
-/// The node where the velocity is largest or not finite.
-pub(crate) fn fastest_point(grid: &Grid, velocity: &[Field<Main>]) -> [f64; 3] {
-    let mut worst = (0.0, [0.0; 3]);
-    for (field, tile) in
-        velocity.iter().flat_map(|field| (0..grid.main.tiles()).map(move |tile| (field, tile)))
-    {
-        for row in 0..grid.main.rows() {
-            let [y, z] = grid.main.row_position(tile, row);
-            for (value, &x) in
-                grid.main.row(field.tile(tile), 0..grid.main.width(), row).zip(&grid.coordinates[0])
-            {
-                let size = if value.is_nan() { f64::INFINITY } else { value.abs() };
-                if size > worst.0 {
-                    worst = (size, [x, grid.coordinates[1][y], grid.coordinates[2][z]]);
-                }
+    /// Shortens a step until it resolves the data, and says whether it is rough.
+    fn resolve_data(
+        &mut self,
+        space: &Space,
+        state: &mut State,
+        mut allowed: f64,
+        target: f64,
+    ) -> Result<(f64, bool)> {
+        let (clock, remaining) = (self.clock, self.clock.remaining(target));
+        loop {
+            let dt = allowed.min(remaining);
+            match self.drive.judge(space, state, &clock, dt, target)? {
+                // The last size comes first, so that a step can settle.
+                Verdict::TooLong if (0.5 * dt..dt).contains(&clock.allowed) => allowed = clock.allowed,
+                Verdict::TooLong => allowed = 0.5 * dt,
+                verdict => return Ok((allowed, verdict == Verdict::Rough)),
             }
         }
     }
-    let mut largest = [worst.0];
-    grid.ranks().max(&mut largest);
-    grid.ranks().first((worst.0 == largest[0]).then_some(worst.1)).unwrap_or_default()
 }

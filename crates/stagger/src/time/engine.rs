@@ -1,24 +1,36 @@
 //! The solver's body, compiled once for all dimensions and degrees.
 
+use super::clock::Clock;
+use super::control::{Control, Plan};
+use super::drive::Drive;
+use super::footprint::{memory, scratch};
+use super::motion::fastest_point;
 use super::rk3::Rk3;
 use super::semi_implicit::SemiImplicit;
+use super::slope::boundary_slope;
 use super::space_time::SpaceTime;
+use crate::digits::{full, significant};
 use crate::error::{Error, Result, require};
 use crate::grid::domain::Domain;
-use crate::grid::field::{Dual, Field, with_scratch};
+use crate::grid::field::{Field, Main, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::grid::partition::Communicator;
 use crate::model::state::State;
 use crate::operators::space::Space;
 use crate::setup::flow::Problem;
 use crate::setup::method::{Method, Scheme};
-use crate::time::control::{Control, Plan, fastest_point};
-use crate::time::footprint::memory;
 use std::sync::Arc;
 
+/// The eigenvalues of the paper's explicit viscous flux leave the real axis, where three
+/// stages reach less far.
+const FLUX_STIFFNESS: f64 = 1.2;
+
+/// The published filter is known to mislead at steps below these shares of Δt₀, without and with solids.
+const SHORT_STEP: [f64; 2] = [0.125, 0.5];
+
 pub(crate) enum Stepper {
-    Rk3(Rk3),
-    SemiImplicit(SemiImplicit),
+    Rk3(Box<Rk3>),
+    SemiImplicit(Box<SemiImplicit>),
     SpaceTime(Box<SpaceTime>),
 }
 
@@ -37,10 +49,10 @@ pub struct Engine {
     pub(crate) state: State,
     pub(crate) stepper: Stepper,
     pub(crate) control: Control,
-    /// Whether the space-time scheme holds the slab that ends at the present time.
-    pub(crate) has_slab: bool,
+    /// Whether the present state comes from a step of this engine.
+    pub(crate) has_stepped: bool,
     /// The velocity before the last step, if its change is tracked.
-    previous: Option<Vec<Field<Dual>>>,
+    previous: Option<Vec<Field<Main>>>,
     /// What stopped a step half way. The fields are then no longer a solution.
     failure: Option<Error>,
 }
@@ -48,52 +60,73 @@ pub struct Engine {
 impl Engine {
     pub(crate) fn new(problem: &Problem, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
         method.check()?;
-        let viscosity = problem.viscosity;
+        let (viscosity, start) = (problem.viscosity, problem.start);
         require(viscosity >= 0.0 && viscosity.is_finite(), "viscosity", || {
             format!("must be zero or a positive number, not {viscosity}")
         })?;
-        require(problem.start.is_finite(), "start", || "must be a finite time".into())?;
+        require(start.is_finite(), "start", || "must be a finite time".into())?;
         let bytes = memory(problem, method, ranks.size());
         // The reservation is never touched, so it costs nothing if the system grants it.
         if std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes as usize).is_err() {
             return Err(Error::Memory { bytes });
         }
         let space = Space::new(Grid::new(Domain::new(problem)?, method, ranks)?, problem, method);
-        let grid = &space.grid;
-        check_force(&space, problem.start)?;
+        check_force(&space, start)?;
         // Every thread's scratch space is sized now, so that no step has to.
-        let scratch = (grid.coordinates.iter().map(Vec::len).max().unwrap_or(0) + 32) * 8
-            + 3 * grid.main.tile_length()
-            + 2304;
-        rayon::broadcast(|_| with_scratch(scratch, |_| with_scratch(scratch, |_| ())));
-        let mut state = State::new(&space, method, problem.start)?;
-        state.start(&space, &problem.initial, problem.start, method.scheme == Scheme::Rk3)?;
+        let vectors = scratch(&problem.axes, method.degree);
+        rayon::broadcast(|_| with_scratch(vectors, |_| with_scratch(vectors, |_| ())));
+
+        let mut state = State::new(&space, method, start)?;
+        state.start(&space, &problem.initial, start, projects_data(method))?;
+        let change = boundary_slope(&space, &mut state, start, problem.horizon);
+        state.find_pressure(&space, start, &change)?;
+        let drive = Drive::new(&space, &mut state, start, method.linear_tolerance)?;
         let stepper = match method.scheme {
-            Scheme::Rk3 => Stepper::Rk3(Rk3::new(&space)),
-            Scheme::SemiImplicit => Stepper::SemiImplicit(SemiImplicit::new(&space, method)),
+            Scheme::Rk3 => Stepper::Rk3(Box::new(Rk3::new(&space, method))),
+            Scheme::SemiImplicit => Stepper::SemiImplicit(Box::new(SemiImplicit::new(&space, method))),
             Scheme::SpaceTime { time_degree } => {
                 Stepper::SpaceTime(Box::new(SpaceTime::new(&space, method, time_degree)?))
             }
         };
-        let stiffness = match &stepper {
-            // Its eigenvalues leave the real axis, where three stages reach less far.
-            Stepper::SemiImplicit(SemiImplicit { diffusion: Some(diffusion), .. }) => 1.2 * diffusion.radius,
-            _ => space.diffusion.radius,
-        };
-        let control = Control::new(&space, &state, method, problem.start, stiffness);
-        Ok(Self { space, state, stepper, control, has_slab: false, previous: None, failure: None })
+        let flux =
+            if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
+        let stiffness = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
+        let mut control = Control::new(&space, method, drive, start, stiffness);
+        control.adopt(&space, &state);
+        Ok(Self { space, state, stepper, control, has_stepped: false, previous: None, failure: None })
+    }
+
+    /// Continues from loaded arrays as the run that saved them with this `clock` would have.
+    pub fn resume(&mut self, clock: Clock) -> Result<()> {
+        self.has_stepped = false;
+        self.control.restore(&self.space, &self.state, clock);
+        self.state.sampler.peak_speed = clock.peak_speed;
+        self.state.sample_boundary(&self.space, clock.time)
+    }
+
+    /// Treats the present velocity as initial data, as it does not belong to the present data or
+    /// method. No data are read beyond `horizon`.
+    pub fn restart(&mut self, horizon: f64) -> Result<()> {
+        let (space, state, time) = (&self.space, &mut self.state, self.control.clock.time);
+        if projects_data(&self.control.method) {
+            state.project(space)?;
+        }
+        let change = boundary_slope(space, state, time, horizon);
+        state.find_pressure(space, time, &change)?;
+        self.control.clock = Clock { dt: 0.0, allowed: 0.0, held: 0, ..self.control.clock };
+        self.control.adopt(space, state);
+        (self.has_stepped, self.failure) = (false, None);
+        Ok(())
     }
 
     fn plan(&mut self, target: f64) -> Result<Plan> {
         let time = self.control.clock.time;
         self.failure.clone().map_or(Ok(()), Err)?;
         require(target > time && target.is_finite(), "the target time", || {
-            format!("must lie after the present {time}, not at {target}")
+            format!("must lie after the present {}, not at {}", full(time), full(target))
         })?;
-        let plan = self.control.plan(&self.space, &self.state, target);
-        require(plan.after.time > time, "the time step", || {
-            format!("is {:e}, too small to advance t = {time}", plan.step.dt)
-        })?;
+        self.state.sampler.peak_speed = self.control.clock.peak_speed;
+        let plan = self.control.plan(&self.space, &mut self.state, target)?;
         self.state.solvers.steps_held = plan.after.held;
         Ok(plan)
     }
@@ -128,49 +161,85 @@ impl Engine {
         result
     }
 
-    fn take(&mut self, Plan { step, after, .. }: Plan) -> Result<()> {
-        let (space, state, grid) = (&self.space, &mut self.state, &self.space.grid);
-        for (previous, velocity) in self.previous.iter_mut().flatten().zip(&state.velocity) {
-            grid.combine(previous, 0.0, [(1.0, velocity)]);
+    fn take(&mut self, plan: Plan) -> Result<()> {
+        let (space, state, step) = (&self.space, &mut self.state, plan.step);
+        if let Some(previous) = &mut self.previous {
+            space.grid.combine_all(previous, 0.0, 1.0, &state.velocity);
         }
         match &mut self.stepper {
             Stepper::Rk3(scheme) => scheme.step(space, state, step)?,
             Stepper::SemiImplicit(scheme) => scheme.step(space, state, step)?,
             Stepper::SpaceTime(scheme) => scheme.step(space, state, step)?,
         }
-        (self.control.clock, self.has_slab) = (after, true);
-        self.control.measure(grid, &state.main);
-        if self.control.has_diverged() {
-            let fractions = [0.0, 0.5, 8.0 / 15.0, 2.0 / 3.0, 1.0];
-            fractions
-                .into_iter()
-                .try_for_each(|fraction| check_force(space, step.start + fraction * step.dt))?;
-            let point = fastest_point(grid, &state.main)[..grid.dimension].to_vec();
-            return Err(Error::Diverged { time: after.time, step: after.steps, point });
+        self.has_stepped = true;
+        if self.control.accept(space, state, plan) {
+            return Ok(());
         }
-        Ok(())
+        let nodes = if let Stepper::SpaceTime(scheme) = &self.stepper {
+            &scheme.basis.nodes[..]
+        } else {
+            &[0.0, 0.5, 8.0 / 15.0, 2.0 / 3.0, 1.0]
+        };
+        nodes.iter().try_for_each(|&fraction| check_force(space, step.time(fraction)))?;
+        let point = fastest_point(&space.grid, &state.velocity)[..space.grid.dimension].to_vec();
+        Err(Error::Diverged { time: step.end, step: plan.after.steps, point })
     }
 
-    /// Keeps the velocity of each step, for [`Self::acceleration`].
+    /// Why the chosen method is known to mislead at the last step, if it is.
+    pub fn caveat(&self) -> Option<String> {
+        let remedy = "Use the stabilised rk3, or the stabilised space-time scheme without picard_iterations";
+        let has_solids = !self.space.grid.domain.mesh.solids.is_empty();
+        if self.control.method.has_rates() {
+            return None;
+        } else if has_solids && matches!(self.stepper, Stepper::SpaceTime(_)) {
+            return Some(format!(
+                "this method filters once a step, and its forces on solids do not balance. {remedy}"
+            ));
+        }
+        // A step that is being eased in, or that passes a jump in the data, does not last.
+        let Clock { dt, allowed, .. } = self.control.clock;
+        let is_meant = self.control.is_at_limit || dt < 0.5 * allowed;
+        let natural = self.control.natural_step(&self.space, &self.state);
+        (is_meant && natural.is_finite() && dt < SHORT_STEP[usize::from(has_solids)] * natural).then(|| {
+            format!(
+                "this method filters once a step, so a step of {} where the flow allows {} can make the answer worse, most of all near corners. {remedy}",
+                significant(dt, 3),
+                significant(natural, 3)
+            )
+        })
+    }
+
+    /// Whether the present state comes from a step of this engine, and not from data or a checkpoint.
+    pub fn has_stepped(&self) -> bool {
+        self.has_stepped
+    }
+
+    /// Keeps the velocity of each step, for [`Self::is_steady`].
     pub fn track_acceleration(&mut self) {
-        self.previous = Some(self.space.grid.staggered_vector());
+        self.previous = Some(self.space.grid.vector());
     }
 
-    /// max |∂u/∂t| over the last step, if it was tracked.
-    pub fn acceleration(&self) -> Option<f64> {
-        let (grid, previous) = (&self.space.grid, self.previous.as_ref().filter(|_| self.has_slab)?);
-        let change = |(old, new): (&Field<Dual>, &Field<Dual>)| {
-            grid.largest(old.shape, &|tile| {
-                with_scratch(old.shape.tile_length(), |change| {
+    /// Whether max |∂u/∂t| was below `limit` in the last step, and the data stay as they are until `end`.
+    pub fn is_steady(&mut self, limit: f64, end: f64) -> bool {
+        let Some(previous) = self.previous.as_ref().filter(|_| self.has_stepped) else { return false };
+        let (grid, clock) = (&self.space.grid, self.control.clock);
+        let change = grid.largest(grid.main, &|tile| {
+            with_scratch(grid.main.tile_length(), |change| {
+                let of_component = |(old, new): (&Field<Main>, &Field<Main>)| {
                     grid.combine_tile(change, 0.0, [(1.0, new.tile(tile)), (-1.0, old.tile(tile))]);
                     grid.peak(change)
-                })
+                };
+                previous.iter().zip(&self.state.velocity).map(of_component).fold(0.0, f64::max)
             })
-        };
-        Some(
-            previous.iter().zip(&self.state.velocity).map(change).fold(0.0, f64::max) / self.control.clock.dt,
-        )
+        });
+        change < limit * clock.dt
+            && self.control.drive.watch.has_settled(clock.time - clock.dt, clock.time, [clock.start, end])
     }
+}
+
+/// Whether the method needs its first velocity to meet the constraint. The published ones take it as it is.
+fn projects_data(method: &Method) -> bool {
+    method.scheme == Scheme::Rk3 || method.has_rates()
 }
 
 fn check_force(space: &Space, time: f64) -> Result<()> {

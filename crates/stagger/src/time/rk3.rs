@@ -1,17 +1,19 @@
 //! Low-storage Runge-Kutta with a projection at each stage (docs/method.md).
 
+use super::clock::Step;
 use crate::error::Result;
-use crate::grid::field::{Field, Main, data_of, with_scratch};
-use crate::linear::krylov::combine_all;
-use crate::model::state::{State, Step};
+use crate::grid::field::{Field, Main, data_of};
+use crate::model::balance::{Balance, Share, drive_varies};
+use crate::model::state::State;
 use crate::operators::boundary::Given;
-use crate::operators::space::Space;
-use crate::operators::transport::Stage;
-use stagger_kernels::{Lanes, Upcoming};
+use crate::operators::space::{Constraint, Potential, Space};
+use crate::operators::transport::{Stage, Update};
+use crate::setup::method::Method;
 
 /// The weights of a stage's own rate and of the one before (Wray's scheme).
 const GAMMA: [f64; 3] = [8.0 / 15.0, 5.0 / 12.0, 3.0 / 4.0];
 const ZETA: [f64; 3] = [0.0, -17.0 / 60.0, -5.0 / 12.0];
+const LAST: usize = 2;
 
 /// The fractions of the step at which the stages begin and end.
 const TIMES: [f64; 4] = [0.0, 8.0 / 15.0, 2.0 / 3.0, 1.0];
@@ -23,25 +25,63 @@ const BETA: f64 = 31.0 / 150.0;
 /// The fraction of the step at which the last stage's Φ samples the pressure.
 const LAST_PRESSURE: f64 = 5.0 / 6.0;
 
+/// One of the three stages of a step.
+#[derive(Clone, Copy)]
+struct Substep {
+    step: Step,
+    index: usize,
+    /// k, the part of U that bypasses the projection and the filter.
+    kept: f64,
+}
+
+impl Substep {
+    /// Its fraction of the step.
+    fn share(&self) -> f64 {
+        share(self.index)
+    }
+
+    /// The weight of implicit viscosity at its start over that at its end. Solving for V + lag · U
+    /// instead of V spares the product LU.
+    fn lag(&self) -> f64 {
+        self.share() / BETA - 1.0
+    }
+}
+
+fn share(stage: usize) -> f64 {
+    GAMMA[stage] + ZETA[stage]
+}
+
 pub(crate) struct Rk3 {
-    /// The explicit terms of the last stage.
+    has_rates: bool,
+    /// R′, the explicit terms of the stage before.
     rates: Vec<Field<Main>>,
-    /// V, the velocity before the projection.
+    /// V − kU, where V is the velocity before the projection.
     predictor: Vec<Field<Main>>,
-    /// The boundary data at the start of this stage and of the one before.
-    earlier: [Given; 2],
+    /// Φ, the pressure's integral over the stage, if viscosity is implicit.
+    potential: Option<Field<Main>>,
+    /// The boundary data at the start of this stage, and at the start of the one before.
+    at_start: Given,
+    before: Given,
     /// Φ on the boundary.
-    boundary_potential: Given,
+    impulse: Given,
+    /// The boundary's values of whatever sum of V and U is in `predictor`.
+    predicted: Given,
+    /// Present if the force or a given pressure changes with time.
+    balance: Option<Balance>,
 }
 
 impl Rk3 {
-    pub(crate) fn new(space: &Space) -> Self {
-        let zeros = || space.faces.zeros();
+    pub(crate) fn new(space: &Space, method: &Method) -> Self {
         Self {
+            has_rates: method.has_rates(),
             rates: space.grid.vector(),
             predictor: space.grid.vector(),
-            earlier: [zeros(), zeros()],
-            boundary_potential: zeros(),
+            potential: None,
+            at_start: space.faces.zeros(),
+            before: space.faces.zeros(),
+            impulse: space.faces.zeros(),
+            predicted: space.faces.zeros(),
+            balance: drive_varies(space).then(|| Balance::new(space)),
         }
     }
 
@@ -51,131 +91,180 @@ impl Rk3 {
     }
 
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
-        let implicit = !step.explicit;
-        state.sample_boundary(space, step.start)?;
         state.loads.clear();
         // Implicit stages add up the mean loads, and half the change over the step moves those to its end.
-        if implicit {
+        if !step.explicit {
             state.add_loads(space, -0.5);
         }
-        for stage in 0..3 {
-            self.advance_boundary(space, state, step, stage)?;
-            self.predict(space, state, step, stage);
-            if implicit {
-                self.diffuse(space, state, step.dt, stage)?;
-            }
-            state.find_increment(space, &mut self.predictor, implicit)?;
-            if stage < 2 {
-                state.correct_on_main(space, &mut self.predictor);
+        for index in 0..=LAST {
+            let stage = Substep { step, index, kept: self.kept(step, index) };
+            self.advance_boundary(space, state, stage)?;
+            if step.explicit {
+                self.predict(space, state, stage);
             } else {
-                state.correct_on_dual(space, &mut self.predictor);
+                self.carry_pressure(space, state, stage)?;
+                self.predict(space, state, stage);
+                self.diffuse(space, state, stage)?;
             }
-            state.accept_increment(space, implicit);
-            if implicit {
-                state.loads.add_pressure(space, 1.0 / step.dt, &state.potential);
-            }
+            self.project(space, state, stage)?;
         }
-        state.recover_pressure(space, LAST_PRESSURE, share(2) * step.dt);
-        state.add_loads(space, if implicit { 0.5 } else { 1.0 });
+        self.recover_pressure(space, state, step)?;
+        state.add_loads(space, if step.explicit { 1.0 } else { 0.5 });
         Ok(())
     }
 
-    /// Solves the viscous system, which leaves V in `predictor`.
-    fn diffuse(&mut self, space: &Space, state: &mut State, dt: f64, stage: usize) -> Result<()> {
-        state.solvers.viscous(space, Self::stiffness(space, dt), &mut self.predictor)?;
-        // The solution is V + lag · U. The older boundary data are spent, and make room for its own.
-        let [start, combined] = &mut self.earlier;
-        combined.combine(0.0, lag(stage), start);
-        combined.combine(1.0, 1.0, &state.given);
-        state.loads.add_viscous(space, BETA, &self.predictor, combined);
-        combine_all(&space.grid, &mut self.predictor, 1.0, -lag(stage), &state.main);
-        Ok(())
-    }
-
-    /// Moves `given` to the end of the stage, and sets `impulse` to the boundary's Φ over it.
-    fn advance_boundary(&mut self, space: &Space, state: &mut State, step: Step, stage: usize) -> Result<()> {
-        self.earlier.swap(0, 1);
-        std::mem::swap(&mut self.earlier[0], &mut state.given);
-        state.impulse.combine(0.0, GAMMA[stage] * step.dt, &self.earlier[0]);
-        state.impulse.combine(1.0, ZETA[stage] * step.dt, &self.earlier[1]);
-        state.sample_boundary(space, step.start + TIMES[stage + 1] * step.dt)
-    }
-
-    /// Sets Φ to the last pressure times this stage's length, and leaves in `impulse` only what
-    /// the boundary's Φ differs from that.
-    fn carry_pressure(&mut self, space: &Space, state: &mut State, dt: f64, stage: usize) {
-        if stage == 0 {
-            space.grid.combine(&mut state.potential, 0.0, [(share(0) * dt, &state.pressure)]);
-            self.boundary_potential.combine(0.0, share(0) * dt, &self.earlier[0]);
+    /// k = 1 − a / τ for a stage of length a, where τ is the length of the last stage of Δt₀.
+    fn kept(&self, step: Step, stage: usize) -> f64 {
+        if self.has_rates {
+            (1.0 - share(stage) * step.dt / (share(LAST) * step.natural)).max(0.0)
         } else {
-            space.grid.combine(&mut state.potential, share(stage) / share(stage - 1), []);
-            self.boundary_potential
-                .values
-                .iter_mut()
-                .for_each(|value| *value *= share(stage) / share(stage - 1));
+            0.0
         }
-        state.impulse.combine(1.0, -1.0, &self.boundary_potential);
-        space.fetch_potential(&mut state.potential);
     }
 
-    /// V = U + Δt (γR + ζR′), or with implicit viscosity the right side for V + `lag` · U.
-    fn predict(&mut self, space: &Space, state: &mut State, step: Step, stage: usize) {
-        if !step.explicit {
-            self.carry_pressure(space, state, step.dt, stage);
-        }
-        let (grid, dt, old) = (&space.grid, step.dt, &self.earlier[0]);
-        space.fetch_velocity(&mut state.main);
-        let diffusion = step.explicit.then_some(&space.diffusion);
-        let at = Stage { velocity: &state.main, given: old, time: step.start + TIMES[stage] * dt, diffusion };
-        let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
-        let (length, own, last) = (grid.main.tile_length(), GAMMA[stage] * dt, ZETA[stage] * dt);
-        let (carried, stiffness) = (if step.explicit { 0.0 } else { lag(stage) }, Self::stiffness(space, dt));
-        let add_implicit_terms = |c: usize, tile: usize, target: &mut [Lanes]| {
-            space.faces.add_viscous(tile, c, space.diffusion.profile, old, -carried * stiffness, target);
-            space.faces.add_viscous(tile, c, space.diffusion.profile, &state.given, -stiffness, target);
-            space.subtract_main_gradient(c, &state.potential, &self.boundary_potential, tile, target);
-        };
-        // `kept` holds R′, and then R if a later stage needs it.
-        let advance = |target: &mut [Lanes], kept: &mut [Lanes], velocity: &[Lanes], rate: &[Lanes]| {
-            let (start, change) = ((1.0 + carried, velocity), (own, rate));
-            match stage {
-                0 => grid.combine_tile(target, 0.0, [start, change]),
-                _ => grid.combine_tile(target, 0.0, [start, change, (last, kept)]),
-            }
-            if stage < 2 {
-                kept.copy_from_slice(rate);
-            }
-        };
-        grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
-            let (targets, kept) = ([u, v, w], [a, b, c]);
-            let wanted = [0, 1, 2].map(|c| [Upcoming::new(targets[c], 0), Upcoming::new(kept[c], 0)]);
-            // R is summed up in scratch space, which stays in cache.
-            with_scratch(3 * length, |scratch| {
-                let mut parts = scratch.chunks_mut(length);
-                let mut rates = [(); 3].map(|()| parts.next().unwrap_or_default());
-                space.rate_then(at, tile, &mut rates, &wanted, &mut |part, rates| {
-                    for c in 0..grid.dimension {
-                        let [velocity, rate] =
-                            [state.main[c].tile(tile), rates[c]].map(|tile| &tile[part.clone()]);
-                        advance(&mut targets[c][part.clone()], &mut kept[c][part.clone()], velocity, rate);
-                    }
-                });
+    /// Moves the boundary data to the end of the stage, and integrates their pressure over it.
+    fn advance_boundary(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
+        std::mem::swap(&mut self.before, &mut self.at_start);
+        std::mem::swap(&mut self.at_start, &mut state.given);
+        self.impulse.combine(0.0, GAMMA[stage.index] * stage.step.dt, &self.at_start);
+        self.impulse.combine(1.0, ZETA[stage.index] * stage.step.dt, &self.before);
+        state.sample_boundary(space, stage.step.time(TIMES[stage.index + 1]))
+    }
+
+    /// Predicts Φ: the last pressure over this stage, plus what balances the change in the drive.
+    /// Its boundary values are then `impulse`, and no gradient passes through the viscous solve.
+    fn carry_pressure(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
+        let potential = self.potential.get_or_insert_with(|| space.grid.scalar());
+        let Substep { step, index, .. } = stage;
+        if index == 0 {
+            space.grid.combine(potential, 0.0, [(stage.share() * step.dt, &state.pressure)]);
+        } else {
+            let stretch = stage.share() / share(index - 1);
+            space.grid.combine(potential, stretch, []);
+            let [own, earlier] = [index, index - 1].map(drive_weights);
+            let change = [0, 1, 2].map(|k| Share {
+                weight: step.dt * (own[k] - stretch * earlier[k]),
+                time: step.time(TIMES[k]),
             });
-            if !step.explicit {
-                (0..grid.dimension).for_each(|c| add_implicit_terms(c, tile, targets[c]));
+            if let Some(balance) = &mut self.balance
+                && let Some(change) = balance.find(space, state, &change[..=index])?
+            {
+                space.grid.combine(potential, 1.0, [(1.0, change.field)]);
+            }
+        }
+        space.fetch_potential(potential);
+        Ok(())
+    }
+
+    /// Sets `predictor` to V − kU, with V = U + Δt (γR + ζR′). With implicit viscosity it is instead
+    /// the right side for V + lag · U.
+    fn predict(&mut self, space: &Space, state: &mut State, stage: Substep) {
+        let Substep { step, index, kept } = stage;
+        space.fetch_velocity(&mut state.velocity);
+        let at = Stage {
+            velocity: &state.velocity,
+            given: &self.at_start,
+            time: step.time(TIMES[index]),
+            diffusion: step.explicit.then_some(&space.diffusion),
+        };
+        let update = Update {
+            velocity: if step.explicit { 1.0 - kept } else { 1.0 + stage.lag() },
+            rate: GAMMA[index] * step.dt,
+            last_rate: ZETA[index] * step.dt,
+            keeps_rate: index < LAST,
+        };
+        let carried = self.potential.as_ref().filter(|_| !step.explicit);
+        if carried.is_some() {
+            self.predicted.combine(0.0, 1.0, &state.given);
+            self.predicted.combine(1.0, stage.lag(), &self.at_start);
+        }
+        let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
+        space.grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
+            let mut targets = [u, v, w];
+            space.advance(at, update, tile, &mut targets, [a, b, c]);
+            let Some(field) = carried else { return };
+            for (c, target) in targets.into_iter().enumerate().take(space.grid.dimension) {
+                space.add_boundary_viscosity(
+                    c,
+                    &self.predicted,
+                    Self::stiffness(space, step.dt),
+                    tile,
+                    target,
+                );
+                space.subtract_gradient(c, Potential { field, boundary: Some(&self.impulse) }, tile, target);
             }
         });
-        self.boundary_potential.combine(f64::from(!step.explicit), 1.0, &state.impulse);
+    }
+
+    /// Solves the viscous system, and leaves V − kU in `predictor`.
+    fn diffuse(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
+        state.solvers.viscous(space, Self::stiffness(space, stage.step.dt), &mut self.predictor)?;
+        state.loads.add_viscous(space, BETA, &self.predictor, &self.predicted);
+        space.grid.combine_all(&mut self.predictor, 1.0, -(stage.lag() + stage.kept), &state.velocity);
+        Ok(())
+    }
+
+    /// U = kU + the projection of V − kU. Only the last stage takes that through the dual grid.
+    fn project(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
+        self.predicted.combine(0.0, 1.0, &state.given);
+        self.predicted.combine(1.0, -stage.kept, &self.at_start);
+        let carried = self.potential.as_mut().filter(|_| !stage.step.explicit);
+        let boundary = stage.step.explicit.then_some(&self.impulse);
+        let constraint = Constraint {
+            flux: &self.predicted,
+            pressure: boundary,
+            carried: carried.as_deref().map(|field| (1.0, field)),
+        };
+        let State { projection, solvers, velocity, loads, .. } = state;
+        if stage.index == LAST {
+            projection.solve_and_record(space, solvers, &mut self.predictor, constraint)?;
+            space.correct_and_filter(
+                velocity,
+                stage.kept,
+                &self.predictor,
+                Potential { field: &projection.increment, boundary },
+            );
+        } else {
+            projection.solve(space, solvers, &mut self.predictor, constraint)?;
+            space.correct(
+                &mut self.predictor,
+                stage.kept,
+                velocity,
+                Potential { field: &projection.increment, boundary },
+            );
+            velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));
+        }
+        if let Some(potential) = carried {
+            space.grid.combine(potential, 1.0, [(1.0, &projection.increment)]);
+            loads.add_pressure(space, 1.0 / stage.step.dt, potential);
+        }
+        Ok(())
+    }
+
+    /// Extrapolates to the end of the step from the old pressure and from the last stage's. The part
+    /// that balances the drive need not be smooth, and is then found anew.
+    fn recover_pressure(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let of_old = 1.0 - 1.0 / LAST_PRESSURE;
+        let of_last = 1.0 / (LAST_PRESSURE * share(LAST));
+        let potential =
+            self.potential.as_ref().filter(|_| !step.explicit).unwrap_or(&state.projection.increment);
+        space.grid.combine(&mut state.pressure, of_old, [(of_last / step.dt, potential)]);
+
+        let weights = [-of_old, -of_last * ZETA[LAST], -of_last * GAMMA[LAST], 1.0];
+        let missed = [0, 1, 2, 3].map(|k| Share { weight: weights[k], time: step.time(TIMES[k]) });
+        if let Some(balance) = self.balance.as_mut().filter(|_| !step.explicit || step.rough)
+            && let Some(missed) = balance.find(space, state, &missed)?
+        {
+            space.grid.combine(&mut state.pressure, 1.0, [(1.0, missed.field)]);
+        }
+        Ok(())
     }
 }
 
-/// A stage's fraction of the step.
-fn share(stage: usize) -> f64 {
-    GAMMA[stage] + ZETA[stage]
-}
-
-/// The weight of viscosity at a stage's start over that at its end. Solving for V + `lag` · U
-/// instead of V spares the product LU.
-fn lag(stage: usize) -> f64 {
-    share(stage) / BETA - 1.0
+/// The weights with which a stage integrates the drive at the starts of the three stages.
+fn drive_weights(stage: usize) -> [f64; 3] {
+    let mut weights = [0.0; 3];
+    weights[stage] = GAMMA[stage];
+    weights[stage.saturating_sub(1)] += ZETA[stage];
+    weights
 }

@@ -1,84 +1,151 @@
 //! The paper's semi-implicit scheme (docs/method.md).
 
+use super::clock::Step;
 use crate::error::Result;
 use crate::grid::field::{Field, Main, data_of};
-use crate::model::state::{State, Step};
+use crate::model::balance::{Balance, Share, drive_varies};
+use crate::model::state::State;
+use crate::operators::boundary::Given;
 use crate::operators::diffusion::Diffusion;
 use crate::operators::line::Term;
-use crate::operators::space::Space;
+use crate::operators::space::{Constraint, Potential, Space};
 use crate::operators::transport::Stage;
 use crate::setup::method::{Method, Viscous};
 
-/// The stages of Shu and Osher's TVD scheme: the weight of the step's first value, and the time.
-const STAGES: [(f64, f64); 3] = [(0.0, 0.0), (3.0 / 4.0, 1.0), (1.0 / 3.0, 0.5)];
+/// A stage of Shu and Osher's TVD scheme.
+struct Tvd {
+    /// The weight of the step's first value in its result.
+    first: f64,
+    /// The fraction of the step at which it takes the rate, and that rate's weight in the whole step.
+    time: f64,
+    weight: f64,
+}
+
+const STAGES: [Tvd; 3] = [
+    Tvd { first: 0.0, time: 0.0, weight: 1.0 / 6.0 },
+    Tvd { first: 3.0 / 4.0, time: 1.0, weight: 1.0 / 6.0 },
+    Tvd { first: 1.0 / 3.0, time: 0.5, weight: 2.0 / 3.0 },
+];
+
+/// The part of the pressure that balances a force. It acts together with the force, which the viscous
+/// solve would otherwise turn into motion.
+struct Hydrostatic {
+    balance: Balance,
+    /// Whether `balance` holds its value for good.
+    is_known: bool,
+    /// Its integral over the step.
+    potential: Field<Main>,
+}
 
 pub(crate) struct SemiImplicit {
     theta: f64,
     /// The paper's viscous flux, if viscosity is explicit.
     pub(crate) diffusion: Option<Diffusion>,
-    /// The last Runge-Kutta stage, and room for the next.
-    stages: [Vec<Field<Main>>; 2],
+    /// V, first as the latest Runge-Kutta stage.
+    predictor: Vec<Field<Main>>,
+    next_stage: Vec<Field<Main>>,
+    /// Φ on the boundary.
+    impulse: Given,
+    /// Present if there is a force.
+    hydrostatic: Option<Hydrostatic>,
 }
 
 impl SemiImplicit {
     pub(crate) fn new(space: &Space, method: &Method) -> Self {
+        let hydrostatic =
+            || Hydrostatic { balance: Balance::new(space), is_known: false, potential: space.grid.scalar() };
         Self {
             theta: method.theta.unwrap_or(1.0),
             diffusion: (method.viscous == Viscous::Explicit)
                 .then(|| Diffusion::new(&space.grid, Term::FluxLaplacian, space.convection)),
-            stages: [space.grid.vector(), space.grid.vector()],
+            predictor: space.grid.vector(),
+            next_stage: space.grid.vector(),
+            impulse: space.faces.zeros(),
+            hydrostatic: (!space.force.is_zero()).then(hydrostatic),
         }
     }
 
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
-        let Step { start, dt, explicit } = step;
         self.transport(space, state, step)?;
-        state.sample_boundary(space, start + self.theta * dt)?;
-        state.impulse.combine(0.0, dt, &state.given);
-        state.sample_boundary(space, start + dt)?;
-        let predictor = &mut self.stages[0];
-        if !explicit {
-            for (c, field) in predictor.iter_mut().enumerate() {
-                field.update(|tile, target| {
-                    space.faces.add_viscous(
-                        tile,
-                        c,
-                        space.diffusion.profile,
-                        &state.given,
-                        -dt * space.viscosity,
-                        target,
-                    )
-                });
-            }
-            state.solvers.viscous(space, dt * space.viscosity, predictor)?;
+        state.sample_boundary(space, step.time(self.theta))?;
+        self.impulse.combine(0.0, step.dt, &state.given);
+        state.sample_boundary(space, step.end)?;
+        if !step.explicit {
+            self.diffuse(space, state, step)?;
         }
         state.loads.clear();
-        state.loads.add_viscous(space, 1.0, predictor, &state.given);
-        space.to_dual(predictor, &mut state.velocity);
-        state.project(space, false)?;
-        state.accept_increment(space, false);
-        space.to_main(&mut state.velocity, &mut state.main);
-        state.recover_pressure(space, self.theta, dt);
+        state.loads.add_viscous(space, 1.0, &self.predictor, &state.given);
+        self.project(space, state, step)?;
         state.loads.add_pressure(space, 1.0, &state.pressure);
         Ok(())
     }
 
-    /// Advances U by the explicit terms, into `stages[0]`.
+    /// Advances U by the explicit terms, into `predictor`.
     fn transport(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
-        for (index, (weight, fraction)) in STAGES.into_iter().enumerate() {
-            let ([last, next], time) = (&mut self.stages, step.start + fraction * step.dt);
+        let grid = &space.grid;
+        for (index, tvd) in STAGES.iter().enumerate() {
+            let time = step.time(tvd.time);
             state.sample_boundary(space, time)?;
-            space.fetch_velocity(if index == 0 { &mut state.main } else { last });
-            let velocity = if index == 0 { &state.main } else { &*last };
+            if let Some(Hydrostatic { balance, is_known, potential }) = &mut self.hydrostatic {
+                if !*is_known {
+                    balance.find(space, state, &[Share { weight: 1.0, time }])?;
+                    *is_known = !drive_varies(space);
+                }
+                let keep = if index == 0 { 0.0 } else { 1.0 };
+                grid.combine(potential, keep, [(tvd.weight * step.dt, balance.potential().field)]);
+            }
+            let balancing = self.hydrostatic.as_ref().map(|hydrostatic| hydrostatic.balance.potential());
+            space.fetch_velocity(if index == 0 { &mut state.velocity } else { &mut self.predictor });
+            let velocity = if index == 0 { &state.velocity } else { &self.predictor };
             let stage = Stage { velocity, given: &state.given, time, diffusion: self.diffusion.as_ref() };
-            space.grid.main.for_each_tile(data_of(next), &|tile, mut next| {
+            grid.main.for_each_tile(data_of(&mut self.next_stage), &|tile, mut next| {
                 space.rate(stage, tile, &mut next);
-                for (c, first) in state.main.iter().enumerate() {
-                    let terms = [(weight, first.tile(tile)), (1.0 - weight, velocity[c].tile(tile))];
-                    space.grid.combine_tile(next[c], (1.0 - weight) * step.dt, terms);
+                for (c, first) in state.velocity.iter().enumerate() {
+                    if let Some(pressure) = balancing {
+                        space.subtract_gradient(c, pressure, tile, next[c]);
+                    }
+                    let terms = [(tvd.first, first.tile(tile)), (1.0 - tvd.first, velocity[c].tile(tile))];
+                    grid.combine_tile(next[c], (1.0 - tvd.first) * step.dt, terms);
                 }
             });
-            self.stages.swap(0, 1);
+            std::mem::swap(&mut self.predictor, &mut self.next_stage);
+        }
+        Ok(())
+    }
+
+    /// Solves (I + νΔt L) V = `predictor` in place.
+    fn diffuse(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let stiffness = step.dt * space.viscosity;
+        for (c, field) in self.predictor.iter_mut().enumerate() {
+            field.update(|tile, target| {
+                space.add_boundary_viscosity(c, &state.given, stiffness, tile, target)
+            });
+        }
+        state.solvers.viscous(space, stiffness, &mut self.predictor)
+    }
+
+    /// U = `to_main` (`to_dual` V − GΦ). Φ / Δt is the pressure at the fraction θ of the step.
+    fn project(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let carried = self.hydrostatic.as_mut().map(|hydrostatic| {
+            space.fetch_potential(&mut hydrostatic.potential);
+            &hydrostatic.potential
+        });
+        // The hydrostatic part has the whole boundary pressure.
+        let boundary = carried.is_none().then_some(&self.impulse);
+        let constraint =
+            Constraint { flux: &state.given, pressure: boundary, carried: carried.map(|field| (1.0, field)) };
+        state.projection.solve_and_record(space, &mut state.solvers, &mut self.predictor, constraint)?;
+        let increment = &state.projection.increment;
+        space.correct_and_filter(
+            &mut state.velocity,
+            0.0,
+            &self.predictor,
+            Potential { field: increment, boundary },
+        );
+        let of_potential = 1.0 / (self.theta * step.dt);
+        space.grid.combine(&mut state.pressure, 1.0 - 1.0 / self.theta, [(of_potential, increment)]);
+        if let Some(carried) = carried {
+            space.grid.combine(&mut state.pressure, 1.0, [(of_potential, carried)]);
         }
         Ok(())
     }

@@ -1,13 +1,14 @@
 //! The paper's space-time scheme: Picard iteration on the time nodes of a slab (docs/method.md).
 
 use super::anderson::Anderson;
+use super::clock::Step;
 use super::time_matrices::time_matrices;
 use crate::error::{Error, Result};
-use crate::grid::field::{Dual, Field, Main, data_of};
-use crate::linear::krylov::combine_all;
-use crate::model::state::{State, Step};
+use crate::grid::field::{Field, Main, data_of};
+use crate::model::balance::{Balance, Share, drive_varies};
+use crate::model::state::State;
 use crate::operators::boundary::Given;
-use crate::operators::space::Space;
+use crate::operators::space::{Constraint, Potential, Space};
 use crate::operators::transport::Stage;
 use crate::setup::method::{Method, Picard};
 use stagger_kernels::{Basis, MAX_DEGREE, TimeKernels, TimeMatrix, time_kernels};
@@ -16,25 +17,64 @@ use std::mem::swap;
 const MAX_NODES: usize = MAX_DEGREE + 1;
 const MAX_ITERATIONS: usize = 1000;
 
+/// The penalty's time τ is at most this many times that of diffusion across the gap between two nodes.
+/// A longer one would outweigh the constraint, and the rotational update would overshoot.
+const PENALTY_TIME: f64 = 1.0;
+
+/// What the filter and the constraint do over one step, where they act at a rate.
+#[derive(Clone, Copy)]
+struct Rates {
+    /// θ, the part of the filter's change that the step makes.
+    filtering: f64,
+    /// The part of it that convection sees at every node. In a step beyond Δt₀, the iteration would
+    /// otherwise amplify what the filter removes.
+    smoothing: f64,
+    /// The part of the constraint's old residual that it removes.
+    decay: f64,
+    /// The weight of Φ in the penalty, which makes that τ S p for any step.
+    penalty: f64,
+}
+
+/// The boundary data at one time node.
+#[derive(Clone)]
+struct NodeData {
+    given: Given,
+    /// Φ on the boundary.
+    impulse: Given,
+}
+
+/// What iteration to a tolerance needs.
+struct Acceleration {
+    tolerance: f64,
+    anderson: Anderson,
+    /// Minus the constraint's residual at each node.
+    residuals: Vec<Field<Main>>,
+}
+
 pub(crate) struct SpaceTime {
     pub(crate) basis: Basis,
     kernels: Box<dyn TimeKernels>,
-    /// A of a unit step, column-major.
+    /// A of a unit step and its inverse, column-major.
     integral: Vec<f64>,
+    derivative: Vec<f64>,
     picard: Picard,
-    /// U by component and then time node, followed by Φ by node. After a step, P replaces Φ.
-    pub(crate) iterate: Vec<Field<Main>>,
+    has_rates: bool,
+    /// The longest τ that viscosity allows.
+    viscous_time: f64,
+    /// U by component and then time node, followed by Φ by node.
+    iterate: Vec<Field<Main>>,
     /// V by component and then time node.
     predictor: Vec<Field<Main>>,
-    /// One node's components, moved out of the lists above.
-    node: Vec<Field<Main>>,
-    /// u at the end of the step.
-    end: Vec<Field<Dual>>,
-    /// The boundary data and the boundary's Φ at each node.
-    given: Vec<Given>,
-    boundary_potential: Vec<Given>,
-    /// For iteration to a tolerance: the history, and the constraint's residual at each node.
-    acceleration: Option<(Anderson, Vec<Field<Main>>)>,
+    /// The components of U and of V at one node, while they are moved out of the lists above.
+    velocity: Vec<Field<Main>>,
+    predicted: Vec<Field<Main>>,
+    data: Vec<NodeData>,
+    /// The boundary data that the step's first velocity meets, and those that its constraint has.
+    at_start: Given,
+    flux: Given,
+    /// Present if Φ needs it for its first guess.
+    balance: Option<Balance>,
+    acceleration: Option<Acceleration>,
     /// The iterations so far.
     pub(crate) iterations: usize,
 }
@@ -42,171 +82,293 @@ pub(crate) struct SpaceTime {
 impl SpaceTime {
     pub(crate) fn new(space: &Space, method: &Method, degree: usize) -> Result<Self> {
         let (grid, basis, picard) = (&space.grid, Basis::new(degree + 1), method.iteration());
-        let (matrices, nodes, components) =
-            (time_matrices(&basis), degree + 1, (degree + 1) * grid.dimension);
+        let (nodes, matrices) = (degree + 1, time_matrices(&basis));
+        let components = nodes * grid.dimension;
+        let gap = grid.domain.mesh.narrowest() / grid.basis.count() as f64;
+        let needs_balance = if method.has_rates() { drive_varies(space) } else { !space.force.is_zero() };
+        let acceleration = match picard {
+            Picard::Iterations(_) => None,
+            Picard::Tolerance(tolerance) => Some(Acceleration {
+                tolerance,
+                anderson: Anderson::new(grid, components + nodes),
+                residuals: grid.scalars(nodes),
+            }),
+        };
         Ok(Self {
             kernels: time_kernels(grid.simd, degree, &matrices)
                 .ok_or(Error::Degree { setting: "time_degree", degree })?,
             integral: matrices.integral,
+            derivative: matrices.derivative,
             basis,
             picard,
+            has_rates: method.has_rates(),
+            viscous_time: PENALTY_TIME * gap * gap / space.viscosity,
             iterate: grid.scalars(components + nodes),
             predictor: grid.scalars(components),
-            node: grid.vector(),
-            end: grid.staggered_vector(),
-            given: vec![space.faces.zeros(); nodes],
-            boundary_potential: vec![space.faces.zeros(); nodes],
-            acceleration: matches!(picard, Picard::Tolerance(_))
-                .then(|| (Anderson::new(grid, components + nodes), grid.scalars(nodes))),
+            velocity: grid.vector(),
+            predicted: grid.vector(),
+            data: vec![NodeData { given: space.faces.zeros(), impulse: space.faces.zeros() }; nodes],
+            at_start: space.faces.zeros(),
+            flux: space.faces.zeros(),
+            balance: needs_balance.then(|| Balance::new(space)),
+            acceleration,
             iterations: 0,
         })
     }
 
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
-        self.begin(space, state, step)?;
+        let rates = self.rates(step);
+        self.sample_boundary(space, state, step)?;
+        self.guess(space, state, step)?;
         for count in 1.. {
-            let first = count == 1;
+            // As published, Φ starts from zero, and the boundary pressure enters with the first δΦ.
+            let has_potential = count > 1 || self.has_rates || self.balance.is_some();
             self.iterations += 1;
-            self.predict(space, state, step, first);
+            self.predict(space, state, step, rates, has_potential);
             for (component, nodes) in self.predictor.chunks_mut(self.basis.count()).enumerate() {
                 state.solvers.slab(space, component, &*self.kernels, step.dt * space.viscosity, nodes)?;
             }
+            self.remember(space, count);
             state.loads.clear();
             for node in 0..self.basis.count() {
-                self.project(space, state, node, count)?;
+                self.project(space, state, node, rates, has_potential)?;
             }
             if self.is_done(space, step, count)? {
                 break;
             }
         }
-        self.finish(space, state, step);
+        self.finish(space, state, step)
+    }
+
+    /// The slab of the last step for one velocity component or, past those, for Φ: a field per node.
+    pub(crate) fn slab(&self, field: usize) -> &[Field<Main>] {
+        &self.iterate[field * self.basis.count()..][..self.basis.count()]
+    }
+
+    /// The weights that give the value at a `fraction` of the step from the nodes' values, and the
+    /// pressure there from their Φ.
+    pub(crate) fn weights_at(&self, fraction: f64, dt: f64) -> [[f64; MAX_NODES]; 2] {
+        let nodes = self.basis.count();
+        let [mut values, mut pressure] = [[0.0; MAX_NODES]; 2];
+        (0..nodes).for_each(|node| values[node] = self.basis.value(node, fraction));
+        for j in 0..nodes {
+            pressure[j] = (0..nodes).map(|i| values[i] * self.derivative[i + nodes * j]).sum::<f64>() / dt;
+        }
+        [values, pressure]
+    }
+
+    fn rates(&self, step: Step) -> Option<Rates> {
+        // τ is that of `rk3`, where viscosity allows.
+        let tau = (step.natural / 3.0).min(self.viscous_time);
+        self.has_rates.then(|| Rates {
+            filtering: (step.dt / step.natural).min(1.0),
+            smoothing: (1.0 - step.natural / step.dt).max(0.0),
+            decay: (step.dt / tau).min(1.0),
+            penalty: (tau / step.dt).min(1.0),
+        })
+    }
+
+    /// The integral of one up to a node, over a unit step.
+    fn elapsed(&self, node: usize) -> f64 {
+        self.integral[node..].iter().step_by(self.basis.count()).sum()
+    }
+
+    /// The time of a node in the step `dt` that ends at `end`. So counted, it can be found again from the clock alone.
+    fn time(&self, end: f64, dt: f64, node: usize) -> f64 {
+        end - (1.0 - self.basis.nodes[node]) * dt
+    }
+
+    /// Sets the boundary data at the nodes, and at the start as the last slab extrapolated them.
+    fn sample_boundary(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let (grid, nodes) = (&space.grid, self.basis.count());
+        self.at_start.values.fill(0.0);
+        for node in 0..nodes {
+            if self.has_rates {
+                state.sampler.sample(
+                    grid,
+                    &space.faces,
+                    self.time(step.start, step.last_dt, node),
+                    &mut self.flux,
+                )?;
+                self.at_start.combine(1.0, self.basis.value(node, 1.0), &self.flux);
+            }
+            state.sampler.sample(
+                grid,
+                &space.faces,
+                self.time(step.end, step.dt, node),
+                &mut self.data[node].given,
+            )?;
+        }
+        for node in 0..nodes {
+            self.flux.values.fill(0.0);
+            for other in 0..nodes {
+                self.flux.combine(
+                    1.0,
+                    step.dt * self.integral[node + nodes * other],
+                    &self.data[other].given,
+                );
+            }
+            swap(&mut self.flux, &mut self.data[node].impulse);
+        }
         Ok(())
     }
 
-    /// U = uⁿ and Φ = 0 at every node, and the boundary data there.
-    fn begin(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
-        let (grid, nodes) = (&space.grid, self.basis.count());
-        for (index, field) in self.iterate.iter_mut().enumerate() {
-            match state.main.get(index / nodes) {
-                Some(start) => grid.combine(field, 0.0, [(1.0, start)]),
-                None => grid.combine(field, 0.0, []),
+    /// Sets U = uⁿ at every node. Φ starts from the last pressure if there are rates, and from what
+    /// balances the rest of the drive.
+    fn guess(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let (grid, nodes, components) = (&space.grid, self.basis.count(), self.predictor.len());
+        if self.has_rates {
+            space.fetch_velocity(&mut state.velocity);
+        }
+        for (index, field) in self.iterate[..components].iter_mut().enumerate() {
+            grid.combine(field, 0.0, [(1.0, &state.velocity[index / nodes])]);
+        }
+        for node in 0..nodes {
+            let of_last = if self.has_rates { step.dt * self.elapsed(node) } else { 0.0 };
+            let mut shares = [Share { weight: -of_last, time: step.start }; MAX_NODES + 1];
+            for other in 0..nodes {
+                let weight = step.dt * self.integral[node + nodes * other];
+                shares[other] = Share { weight, time: self.time(step.end, step.dt, other) };
+            }
+            let potential = &mut self.iterate[components + node];
+            grid.combine(potential, 0.0, [(of_last, &state.pressure)]);
+            if let Some(balance) = &mut self.balance
+                && let Some(balancing) = balance.find(space, state, &shares[..=nodes])?
+            {
+                grid.combine(potential, 1.0, [(1.0, balancing.field)]);
             }
         }
-        for (given, fraction) in self.given.iter_mut().zip(&self.basis.nodes) {
-            state.sampler.sample(grid, &space.faces, step.start + fraction * step.dt, given)?;
-        }
-        for (i, j) in (0..nodes * nodes).map(|k| (k % nodes, k / nodes)) {
-            self.boundary_potential[i].combine(
-                f64::from(j > 0),
-                step.dt * self.integral[i + nodes * j],
-                &self.given[j],
-            );
-        }
         Ok(())
     }
 
-    /// V = `to_main` uⁿ + A (f − C(U)) − `to_main` GΦ, with the boundary's part of −νAL.
-    fn predict(&mut self, space: &Space, state: &State, step: Step, first: bool) {
+    /// V = uⁿ + A (f − C(U)) − `to_main` GΦ, with the boundary's part of −νAL, and the filter's rate.
+    fn predict(
+        &mut self,
+        space: &Space,
+        state: &State,
+        step: Step,
+        rates: Option<Rates>,
+        has_potential: bool,
+    ) {
         let (grid, nodes) = (&space.grid, self.basis.count());
         let (velocity, potential) = self.iterate.split_at_mut(self.predictor.len());
-        for (node, given) in self.given.iter().enumerate() {
-            swap_node(velocity, node, &mut self.node);
-            space.fetch_velocity(&mut self.node);
+        for (node, NodeData { given, .. }) in self.data.iter().enumerate() {
+            swap_node(velocity, node, &mut self.velocity);
+            space.fetch_velocity(&mut self.velocity);
+            let smoothing = rates.map_or(0.0, |rates| rates.smoothing);
+            if smoothing > 0.0 {
+                for (c, smoothed) in self.predicted.iter_mut().enumerate() {
+                    smoothed.update(|tile, target| {
+                        target.copy_from_slice(self.velocity[c].tile(tile));
+                        space.add_filtering(c, smoothing, &self.velocity[c], tile, target);
+                    });
+                }
+                space.fetch_velocity(&mut self.predicted);
+            }
             space.fetch_potential(&mut potential[node]);
             let stage = Stage {
-                velocity: &self.node,
+                velocity: if smoothing > 0.0 { &self.predicted } else { &self.velocity },
                 given,
-                time: step.start + self.basis.nodes[node] * step.dt,
+                time: step.time(self.basis.nodes[node]),
                 diffusion: None,
             };
             grid.main.for_each_tile(
                 data_of(self.predictor[node..].iter_mut().step_by(nodes)),
-                &|tile, mut rates| {
-                    space.rate(stage, tile, &mut rates);
-                    (0..grid.dimension).for_each(|c| {
-                        space.faces.add_viscous(
-                            tile,
-                            c,
-                            space.diffusion.profile,
-                            given,
-                            -space.viscosity,
-                            rates[c],
-                        )
-                    });
+                &|tile, mut targets| {
+                    space.rate(stage, tile, &mut targets);
+                    for (c, start) in state.velocity.iter().enumerate() {
+                        space.add_boundary_viscosity(c, given, space.viscosity, tile, targets[c]);
+                        if let Some(rates) = rates {
+                            space.add_filtering(c, rates.filtering / step.dt, start, tile, targets[c]);
+                        }
+                    }
                 },
             );
-            swap_node(velocity, node, &mut self.node);
+            swap_node(velocity, node, &mut self.velocity);
         }
         for (c, predictor) in self.predictor.chunks_mut(nodes).enumerate() {
             grid.main.for_each_tile::<MAX_NODES>(data_of(predictor), &|tile, mut targets| {
                 self.kernels.multiply(TimeMatrix::Integral, step.dt, &mut targets);
                 for (node, target) in targets[..nodes].iter_mut().enumerate() {
-                    grid.combine_tile(target, 1.0, [(1.0, state.main[c].tile(tile))]);
-                    // The boundary pressure enters with the first δΦ, like the rest of Φ.
-                    if !first {
-                        space.subtract_main_gradient(
-                            c,
-                            &potential[node],
-                            &self.boundary_potential[node],
-                            tile,
-                            target,
-                        );
+                    grid.combine_tile(target, 1.0, [(1.0, state.velocity[c].tile(tile))]);
+                    if has_potential {
+                        let potential =
+                            Potential { field: &potential[node], boundary: Some(&self.data[node].impulse) };
+                        space.subtract_gradient(c, potential, tile, target);
                     }
                 }
             });
         }
     }
 
-    /// Projects V at one node. Afterwards `iterate` holds the new U, and `predictor` the old.
-    fn project(&mut self, space: &Space, state: &mut State, node: usize, count: usize) -> Result<()> {
-        let (first, at_end) = (count == 1, self.basis.value(node, 1.0));
-        let (grid, components) = (&space.grid, self.predictor.len());
-        let potential = &mut self.iterate[components + node];
-        swap_node(&mut self.predictor, node, &mut self.node);
-        state.loads.add_viscous(space, at_end, &self.node, &self.given[node]);
-        space.to_dual(&mut self.node, &mut state.velocity);
-        state.given.combine(0.0, 1.0, &self.given[node]);
-        state.impulse.combine(0.0, f64::from(first), &self.boundary_potential[node]);
-        swap(potential, &mut state.potential);
-        state.find_residual(space, !first);
-        if let Some((_, residuals)) = &mut self.acceleration {
-            grid.combine(&mut residuals[node], 0.0, [(1.0, &state.increment)]);
+    /// Keeps U, so that its change can be measured.
+    fn remember(&mut self, space: &Space, count: usize) {
+        if let Some(Acceleration { anderson, .. }) = &mut self.acceleration {
+            // The first iterate is only a guess, which would mislead.
+            if count <= 2 {
+                anderson.reset();
+            }
+            space.grid.combine_all(anderson.residual(), 0.0, 1.0, &self.iterate[..self.predictor.len()]);
         }
-        let corrected = state.correct(space);
-        state.accept_increment(space, true);
-        swap(potential, &mut state.potential);
-        space.to_main(&mut state.velocity, &mut self.node);
-        swap_node(&mut self.iterate[..components], node, &mut self.node);
-        swap_node(&mut self.predictor, node, &mut self.node);
-        let may_be_last = self.acceleration.is_some() || self.picard == Picard::Iterations(count);
-        for (end, velocity) in self.end.iter_mut().zip(&state.velocity).filter(|_| may_be_last) {
-            grid.combine(end, f64::from(node > 0), [(at_end, velocity)]);
+    }
+
+    /// Projects V at one node, which gives the new U and Φ there.
+    fn project(
+        &mut self,
+        space: &Space,
+        state: &mut State,
+        node: usize,
+        rates: Option<Rates>,
+        has_potential: bool,
+    ) -> Result<()> {
+        let grid = &space.grid;
+        let kept = rates.map_or(0.0, |rates| 1.0 - rates.decay * self.elapsed(node));
+        let NodeData { given, impulse } = &self.data[node];
+        let (velocity, potential) = self.iterate.split_at_mut(self.predictor.len());
+        swap_node(&mut self.predictor, node, &mut self.predicted);
+        swap_node(velocity, node, &mut self.velocity);
+        state.loads.add_viscous(space, self.basis.value(node, 1.0), &self.predicted, given);
+        self.flux.combine(0.0, 1.0, given);
+        if rates.is_some() {
+            self.flux.combine(1.0, -kept, &self.at_start);
+            grid.combine_all(&mut self.predicted, 1.0, -kept, &state.velocity);
         }
-        corrected
+        let boundary = (!has_potential).then_some(impulse);
+        let carried = has_potential.then_some((rates.map_or(1.0, |rates| rates.penalty), &potential[node]));
+        let constraint = Constraint { flux: &self.flux, pressure: boundary, carried };
+        let solved =
+            state.projection.solve_and_record(space, &mut state.solvers, &mut self.predicted, constraint);
+        let increment = Potential { field: &state.projection.increment, boundary };
+        if rates.is_some() {
+            space.correct(&mut self.predicted, kept, &state.velocity, increment);
+            self.velocity.iter_mut().zip(&mut self.predicted).for_each(|(old, new)| old.swap(new));
+        } else {
+            space.correct_and_filter(&mut self.velocity, 0.0, &self.predicted, increment);
+        }
+        grid.combine(&mut potential[node], 1.0, [(1.0, increment.field)]);
+        if let Some(Acceleration { residuals, .. }) = &mut self.acceleration {
+            grid.combine(&mut residuals[node], 0.0, [(1.0, &state.projection.source)]);
+        }
+        swap_node(velocity, node, &mut self.velocity);
+        swap_node(&mut self.predictor, node, &mut self.predicted);
+        solved
     }
 
     /// Whether iteration `count` is the last. If not, a tolerance speeds the next one up.
     fn is_done(&mut self, space: &Space, step: Step, count: usize) -> Result<bool> {
-        let (Picard::Tolerance(tolerance), Some((anderson, residuals))) =
-            (self.picard, &mut self.acceleration)
-        else {
+        let Some(Acceleration { tolerance, anderson, residuals }) = &mut self.acceleration else {
             return Ok(self.picard == Picard::Iterations(count));
         };
         let (grid, components) = (&space.grid, self.predictor.len());
         let (velocity, potential) = self.iterate.split_at_mut(components);
-        if count <= 2 {
-            anderson.reset();
-        }
         let (change, violation) = anderson.residual().split_at_mut(components);
-        for ((change, new), old) in change.iter_mut().zip(&*velocity).zip(&self.predictor) {
-            grid.combine(change, 0.0, [(1.0, new), (-1.0, old)]);
-        }
+        grid.combine_all(change, -1.0, 1.0, velocity);
         // Over the largest wave number, the constraint's residual is a velocity too.
-        combine_all(grid, violation, 0.0, space.diffusion.radius.powf(-0.5), residuals);
+        grid.combine_all(violation, 0.0, space.diffusion.radius.powf(-0.5), residuals);
         let (error, size) = (grid.dot(change, change).sqrt(), grid.dot(velocity, velocity).sqrt());
         // A force that the pressure balances leaves only its round-off in the velocity.
         let noise = 1e-15 * (space.diffusion.radius * grid.dot(potential, potential)).sqrt();
-        if error <= tolerance * size + noise && count > 1 || !error.is_finite() {
+        if error <= *tolerance * size + noise && count > 1 || !error.is_finite() {
             return Ok(true);
         } else if count == MAX_ITERATIONS {
             return Err(Error::NotConverged {
@@ -220,38 +382,33 @@ impl SpaceTime {
             grid.main.for_each_tile::<MAX_NODES>(data_of(&mut *residuals), &|_, mut nodes| {
                 self.kernels.multiply(TimeMatrix::Integral, step.dt, &mut nodes)
             });
-            combine_all(grid, potential, 1.0, space.viscosity, residuals);
+            grid.combine_all(potential, 1.0, space.viscosity, residuals);
             anderson.mix(grid, &mut self.iterate);
         }
         Ok(false)
     }
 
-    /// Evaluates the slab at its end, and turns Φ into P.
-    fn finish(&mut self, space: &Space, state: &mut State, step: Step) {
-        let (grid, potential) = (&space.grid, &mut self.iterate[self.predictor.len()..]);
-        swap(&mut self.end, &mut state.velocity);
-        space.to_main(&mut state.velocity, &mut state.main);
-        extrapolate(space, &self.basis, potential, &mut state.potential);
-        grid.main.for_each_tile::<MAX_NODES>(data_of(&mut *potential), &|_, mut nodes| {
-            self.kernels.multiply(TimeMatrix::Derivative, 1.0 / step.dt, &mut nodes)
-        });
-        extrapolate(space, &self.basis, potential, &mut state.pressure);
-        state.loads.add_pressure(space, 1.0, &state.pressure);
-        for (node, given) in self.given.iter().enumerate() {
-            state.given.combine(f64::from(node > 0), self.basis.value(node, 1.0), given);
+    /// Evaluates the slab at its end.
+    fn finish(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let [of_values, of_potential] = self.weights_at(1.0, step.dt);
+        let sum = |target: &mut Field<Main>, weights: &[f64], nodes: &[Field<Main>]| {
+            space.grid.combine(target, 0.0, []);
+            weights
+                .iter()
+                .zip(nodes)
+                .for_each(|(&weight, field)| space.grid.combine(target, 1.0, [(weight, field)]));
+        };
+        for (c, component) in state.velocity.iter_mut().enumerate() {
+            sum(component, &of_values, self.slab(c));
         }
+        sum(&mut state.pressure, &of_potential, self.slab(space.grid.dimension));
+        state.loads.add_pressure(space, 1.0, &state.pressure);
+        state.sample_boundary(space, step.end)
     }
 }
 
 /// Exchanges `components` with those of one time node in a list by component and then node.
 fn swap_node(list: &mut [Field<Main>], node: usize, components: &mut [Field<Main>]) {
     let nodes = list.len() / components.len();
-    list[node..].iter_mut().step_by(nodes).zip(components).for_each(|(a, b)| swap(a, b));
-}
-
-/// The polynomial through `nodes`, at the end of the step.
-fn extrapolate(space: &Space, basis: &Basis, nodes: &[Field<Main>], target: &mut Field<Main>) {
-    for (node, field) in nodes.iter().enumerate() {
-        space.grid.combine(target, f64::from(node > 0), [(basis.value(node, 1.0), field)]);
-    }
+    list[node..].iter_mut().step_by(nodes).zip(components).for_each(|(a, b)| a.swap(b));
 }

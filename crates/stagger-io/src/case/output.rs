@@ -1,15 +1,16 @@
 //! Reads what a case wants written.
 
 use super::node::{Node, Read};
-use crate::picture::{AXES, Picture, Quantity};
-use stagger::internal::Mesh;
+use crate::picture::{AXES, Picture, Shade};
+use stagger::internal::{Mesh, full};
+use std::collections::HashSet;
 
 /// Beyond this many outputs, an interval is surely a slip of the hand.
 const MAX_OUTPUTS: f64 = 1e6;
 
 /// The `[output]` table.
 #[derive(Clone, Debug)]
-pub struct Wishes {
+pub struct Outputs {
     /// Whether to write VTK files.
     pub fields: bool,
     /// Whether to write NumPy arrays.
@@ -30,14 +31,25 @@ pub struct Wishes {
     pub lines: Vec<(String, Vec<[f64; 3]>)>,
     /// Named pictures.
     pub pictures: Vec<(String, Picture)>,
+    /// Whether each snapshot gets its own. The default picture is only of the last state.
+    pub numbers_pictures: bool,
 }
 
-pub(super) fn wishes(root: &Node, mesh: &Mesh, span: f64) -> Read<Wishes> {
-    let table = root.table("output")?;
+pub(super) fn outputs(
+    root: &Node,
+    mesh: &Mesh,
+    [start, end]: [f64; 2],
+    warnings: &mut Vec<String>,
+) -> Read<Outputs> {
+    let (table, span) = (root.table("output")?, end - start);
+    let resolution = 16.0 * f64::EPSILON * start.abs().max(end.abs());
     let interval =
         |node: &Node| match node.positive()? {
             every if span / every > MAX_OUTPUTS => Err(node
                 .fault(format!("this would give {:.1e} outputs, over the limit of a million", span / every))),
+            every if every < resolution => {
+                Err(node.fault(format!("a clock at t = {} cannot tell times this close apart", full(end))))
+            }
             every => Ok(every),
         };
     let (checkpoint, draw) = (table.get("checkpoint").flag(true)?, table.get("pictures").flag(true)?);
@@ -56,7 +68,18 @@ pub(super) fn wishes(root: &Node, mesh: &Mesh, span: f64) -> Read<Wishes> {
             .map(|i| [0, 1, 2].map(|axis| from[axis] + (to[axis] - from[axis]) * i as f64 / last as f64))
             .collect())
     };
-    Ok(Wishes {
+    let mut pictures = named(
+        &table,
+        "picture",
+        |entry| picture(entry, mesh),
+        |_, picture| picture.shade.name().into(),
+        warnings,
+    )?;
+    let numbers_pictures = !pictures.is_empty();
+    if pictures.is_empty() {
+        pictures.push(("speed".into(), Picture { streamlines: true, ..Picture::of(Shade::Speed) }));
+    }
+    Ok(Outputs {
         fields: table.get("fields").flag(true)?,
         arrays: table.get("arrays").flag(false)?,
         checkpoint,
@@ -65,14 +88,10 @@ pub(super) fn wishes(root: &Node, mesh: &Mesh, span: f64) -> Read<Wishes> {
         checkpoint_every: table.get("checkpoint_every").optional(interval)?,
         history_every: table.get("history_every").optional(|node| node.count(1, 1_000_000_000))?.unwrap_or(1)
             as u64,
-        probes: named(&table, "probe", probe, |index, _| format!("probe{index}"))?,
-        lines: named(&table, "line", line, |index, _| format!("line{index}"))?,
-        pictures: named(
-            &table,
-            "picture",
-            |entry| picture(entry, mesh),
-            |_, picture| picture.quantity.name().into(),
-        )?,
+        probes: named(&table, "probe", probe, |index, _| format!("probe{index}"), warnings)?,
+        lines: named(&table, "line", line, |index, _| format!("line{index}"), warnings)?,
+        pictures,
+        numbers_pictures,
     })
 }
 
@@ -82,17 +101,25 @@ fn named<T>(
     key: &str,
     read: impl Fn(&Node) -> Read<T>,
     default: impl Fn(usize, &T) -> String,
+    warnings: &mut Vec<String>,
 ) -> Read<Vec<(String, T)>> {
     let mut list: Vec<(String, T)> = Vec::new();
+    let mut taken = HashSet::new();
     for entry in table.tables(key)? {
         let (value, node) = (read(&entry)?, entry.get("name"));
-        let name = node.optional(Node::text)?.map_or_else(|| default(list.len() + 1, &value), String::from);
+        let mut name =
+            node.optional(Node::text)?.map_or_else(|| default(list.len() + 1, &value), String::from);
         let plain = name.len() <= 100
             && name.starts_with(char::is_alphanumeric)
             && name.chars().all(|letter| letter.is_alphanumeric() || " _-+=.".contains(letter));
         if key != "probe" && !plain {
             return Err(node.fault("this becomes a file name: use up to 100 letters, digits, spaces and _ - + = . and start with a letter or digit"));
-        } else if list.iter().any(|(other, _)| other.to_lowercase() == name.to_lowercase()) {
+        }
+        if let Some(safe) = off_devices(&name).filter(|_| key != "probe") {
+            warnings.push(format!("Windows keeps the name \"{name}\" for a device, so the files of this {key} are called \"{safe}\""));
+            name = safe;
+        }
+        if !taken.insert(name.to_lowercase()) {
             return Err(
                 node.fault(format!("another {key} is called \"{name}\" too: give each a name of its own"))
             );
@@ -102,17 +129,26 @@ fn named<T>(
     Ok(list)
 }
 
+/// Another name for a file that Windows would take for a device.
+fn off_devices(name: &str) -> Option<String> {
+    let stem = name.split('.').next()?.trim_end();
+    let upper = stem.to_uppercase();
+    let number = ["COM", "LPT"].iter().find_map(|port| upper.strip_prefix(port));
+    let is_port =
+        number.is_some_and(|number| number.chars().count() == 1 && number.chars().all(char::is_numeric));
+    (is_port || ["CON", "PRN", "AUX", "NUL"].contains(&upper.as_str()))
+        .then(|| format!("{stem}_{}", &name[stem.len()..]))
+}
+
 fn on_axis(node: &Node, mesh: &Mesh, axis: usize, x: f64) -> Read<f64> {
-    let (edges, mut point) = (mesh.axes[axis].edges(), mesh.point([0; 3], [0.5; 3]));
-    point[axis] = x;
-    if Mesh::new(&mesh.axes[..mesh.dimension], Vec::new()).contains(point) {
+    if mesh.spans(axis, x) {
         return Ok(x);
     }
+    let [from, to] = mesh.ends(axis).map(full);
     Err(node.fault(format!(
-        "{} = {x} is outside the box, which runs from {} to {}",
+        "{} = {} is outside the box, which runs from {from} to {to}",
         AXES[axis],
-        edges[0],
-        edges[edges.len() - 1]
+        full(x)
     )))
 }
 
@@ -123,16 +159,14 @@ fn inside_box(node: &Node, mesh: &Mesh) -> Read<[f64; 3]> {
 }
 
 fn picture(entry: &Node, mesh: &Mesh) -> Read<Picture> {
-    let quantity =
-        entry.get("field").optional(|node| node.choice(&Quantity::NAMED))?.unwrap_or(Quantity::Speed);
+    let shade = entry.get("field").pick(&Shade::NAMED)?.unwrap_or(Shade::Speed);
     if mesh.dimension == 2 {
         ["normal", "at", "z"].iter().try_for_each(|key| entry.get(key).forbid("the grid has no z axis"))?;
-        if quantity == Quantity::Velocity(2) {
+        if shade == Shade::Velocity(2) {
             return Err(entry.get("field").fault("a 2D flow has no w: choose another field"));
         }
     }
-    let normal =
-        entry.get("normal").optional(|node| node.choice(&[("x", 0), ("y", 1), ("z", 2)]))?.unwrap_or(2);
+    let normal = entry.get("normal").pick(&[("x", 0), ("y", 1), ("z", 2)])?.unwrap_or(2);
     entry.get(AXES[normal]).forbid("the plane is normal to this axis, and `at` gives its position")?;
     let mut window = [None; 3];
     for axis in 0..mesh.dimension {
@@ -142,7 +176,7 @@ fn picture(entry: &Node, mesh: &Mesh) -> Read<Picture> {
         })?;
     }
     Ok(Picture {
-        quantity,
+        shade,
         normal,
         at: entry.get("at").optional(|node| on_axis(node, mesh, normal, node.number()?))?,
         window,

@@ -1,9 +1,9 @@
 //! Evaluates the flow in a checkpoint at any point, reading only the rows that it needs.
 
-use crate::checkpoint::Checkpoint;
+use super::checkpoint::Checkpoint;
 use crate::error::{Error, Result};
 use crate::picture::AXES;
-use stagger::internal::{Array, Column, Element, Index, Mesh, Sums};
+use stagger::internal::{Column, Element, Index, Mesh, PointSums, full};
 use stagger::{Formula, Scalar, Vector};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -17,6 +17,8 @@ type Tiles = Vec<([usize; 3], Vec<f64>)>;
 pub struct Snapshot {
     /// Its geometry.
     pub mesh: Mesh,
+    /// The names of its fields.
+    pub fields: Vec<String>,
     nodes: usize,
     store: Mutex<(Checkpoint, Tiles)>,
 }
@@ -26,23 +28,20 @@ impl Snapshot {
     pub fn new(checkpoint: Checkpoint) -> Self {
         Self {
             mesh: checkpoint.mesh.clone(),
-            nodes: checkpoint.degree + 1,
+            fields: checkpoint.fields().into(),
+            nodes: checkpoint.degree() + 1,
             store: Mutex::new((checkpoint, Vec::new())),
         }
     }
 
-    /// The nodal values of u, v, w or p in an element. A row that has become unreadable is NaN.
+    /// The nodal values of a field in an element. A row that has become unreadable is NaN.
     fn nodal_values(&self, field: usize, [x, y, z]: Index) -> Vec<f64> {
-        let array = match field {
-            3 => Array::Pressure,
-            _ if field < self.mesh.dimension => Array::Velocity(field),
-            _ => return Vec::new(),
-        };
-        let (n, [width, rows, _]) = (self.nodes, array.extents(&self.mesh, self.nodes - 1));
+        let (n, [width, rows, _]) = (self.nodes, self.mesh.nodes(self.nodes - 1));
         let (checkpoint, tiles) = &mut *self.store.lock().unwrap_or_else(PoisonError::into_inner);
         let found = tiles.iter().position(|(key, _)| *key == [field, y, z]).unwrap_or_else(|| {
             let mut tile = vec![f64::NAN; width * n.pow(self.mesh.dimension as u32 - 1)];
             for (row, values) in tile.chunks_mut(width).enumerate() {
+                let array = checkpoint.array(&self.fields[field]).unwrap_or_default();
                 let _ = checkpoint.row(array, (z * n + row / n) * rows + y * n + row % n, values);
             }
             tiles.truncate(KEPT);
@@ -52,24 +51,35 @@ impl Snapshot {
         tiles[found].1.chunks(width).flat_map(|row| &row[x * n..][..n]).copied().collect()
     }
 
-    fn sums(&self, lattice: [&[f64]; 3], fields: &[usize]) -> Sums {
-        let columns: Vec<_> = fields.iter().map(|&field| Column { field, derivative: None }).collect();
+    fn sums(&self, lattice: [&[f64]; 3], fields: &[usize]) -> PointSums {
+        let columns: Vec<_> = fields.iter().copied().map(Column::of).collect();
         let load = |index| {
             let values =
                 |field| if fields.contains(&field) { self.nodal_values(field, index) } else { Vec::new() };
-            self.mesh
-                .solid_at(index)
-                .is_none()
-                .then(|| Element { widths: self.mesh.widths(index), fields: [0, 1, 2, 3].map(values) })
+            let element = || Element {
+                widths: self.mesh.widths(index),
+                fields: (0..self.fields.len()).map(values).collect(),
+            };
+            self.mesh.solid_at(index).is_none().then(element)
         };
-        Sums::new(&self.mesh, self.nodes, lattice, Some(&columns), load)
+        PointSums::new(&self.mesh, self.nodes, lattice, &columns, load)
     }
 
-    /// u, v, w and p at a point; `None` outside the fluid.
-    pub fn at(&self, point: [f64; 3]) -> Option<[f64; 4]> {
-        let sums = self.sums(point.each_ref().map(std::slice::from_ref), &[0, 1, 2, 3]);
-        let [u, v, w, p] = [0, 1, 2, 3].map(|column| sums.means(column).next().flatten());
-        Some([u?, v?, w?, p?])
+    /// Every field at each point; `None` outside the fluid.
+    pub fn at(&self, points: &[[f64; 3]]) -> Vec<Option<Vec<f64>>> {
+        // In the order of the file, each row of elements is read once.
+        let mut order: Vec<usize> = (0..points.len()).collect();
+        order.sort_by_cached_key(|&point| self.mesh.element_at(points[point]).map(|[_, y, z]| [z, y]));
+        let fields: Vec<usize> = (0..self.fields.len()).collect();
+        let mut values = vec![None; points.len()];
+        for point in order {
+            values[point] = self
+                .sums(points[point].each_ref().map(std::slice::from_ref), &fields)
+                .rows()
+                .next()
+                .flatten();
+        }
+        values
     }
 
     /// The velocity as initial data on `mesh`. A 2D flow extends along z, and fluid that was solid
@@ -81,19 +91,27 @@ impl Snapshot {
             return refuse("it is 3D, and the case is 2D".into());
         }
         for axis in 0..self.mesh.dimension {
-            let [old, new] = [&self.mesh, mesh].map(|mesh| {
-                [mesh.axes[axis].edges()[0], mesh.axes[axis].edges()[mesh.axes[axis].elements()]]
-            });
-            let slack = 1e-12 * (old[1] - old[0]);
-            if new[0] < old[0] - slack || new[1] > old[1] + slack {
+            let [old, new] = [&self.mesh, mesh].map(|mesh| mesh.ends(axis));
+            if !new.iter().all(|&end| self.mesh.spans(axis, end)) {
                 return refuse(format!(
                     "its box covers {} = {} to {}, and the case needs {} to {}",
-                    AXES[axis], old[0], old[1], new[0], new[1]
+                    AXES[axis],
+                    full(old[0]),
+                    full(old[1]),
+                    full(new[0]),
+                    full(new[1])
                 ));
             }
         }
         let snapshot = Arc::new(self);
-        Ok([0, 1, 2].map(|field| Scalar::from_formula(Component(snapshot.clone(), field))).into())
+        let component = |c: usize| {
+            if c < snapshot.mesh.dimension {
+                Scalar::from_formula(Component(snapshot.clone(), c))
+            } else {
+                Scalar::from(0.0)
+            }
+        };
+        Ok([0, 1, 2].map(component).into())
     }
 }
 

@@ -1,0 +1,76 @@
+//! The command line.
+
+use clap::{Args, Parser, Subcommand};
+use std::path::PathBuf;
+
+/// Incompressible flow in 2D and 3D, by staggered spectral discontinuous Galerkin schemes.
+#[derive(Parser)]
+#[command(name = "stagger", version, after_help = AFTER_HELP)]
+pub struct Program {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+const AFTER_HELP: &str = "\
+Examples:
+  stagger run cavity                            run a shipped case into cavity.run/
+  stagger run cavity --set constants.Re=1000    the same, with one value changed
+  stagger new step && stagger run step.toml     start from a copy of a shipped case
+
+Exit status: 0 done, 1 a fault of the system, 2 bad input, 3 diverged.";
+
+#[derive(Args)]
+pub struct Input {
+    /// A case file, or the name of a shipped case.
+    pub case: PathBuf,
+    /// Overrides a key, as in method.degree=8 or boundary.1.type=slip. An empty value removes the key.
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct RunOptions {
+    #[command(flatten)]
+    pub input: Input,
+    /// The run's folder [default: the case's name, ending in .run]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Threads per process [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+    /// Continues the run in the folder from its last checkpoint, also to a later end time.
+    #[arg(long, conflicts_with_all = ["overwrite", "from"])]
+    pub resume: bool,
+    /// Replaces an earlier run in the folder. Files that it did not write are kept.
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Takes the initial velocity from the last state of another run, on any grid and degree.
+    #[arg(long, value_name = "DIR")]
+    pub from: Option<PathBuf>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Runs a case. Ctrl-C writes a checkpoint and stops.
+    Run(RunOptions),
+    /// Checks a case, and prints its size, memory and time step.
+    Check(Input),
+    /// Lists the shipped cases.
+    Cases,
+    /// Writes a shipped case to NAME.toml, to edit.
+    New {
+        /// The shipped case.
+        name: String,
+    },
+    /// Prints the last state of a run at a list of points, as CSV.
+    Sample {
+        /// The run's folder.
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        /// A table with the columns x, y and, in 3D, z.
+        #[arg(long, value_name = "FILE.csv")]
+        points: PathBuf,
+    },
+    /// Prints the JSON Schema of case files, for editors.
+    Schema,
+}

@@ -1,0 +1,188 @@
+//! A case that has been read and checked.
+
+use super::constants::constants;
+use super::node::{Fault, Node, Read, join};
+use super::output::{Outputs, outputs};
+use super::physics;
+use super::shipped::shipped;
+use super::source::Source;
+use crate::error::{Error, Result};
+use crate::intervals::Intervals;
+use crate::text;
+use serde_json::Value as Json;
+use stagger::internal::{AnyFlow, Communicator, Engine, Mesh, NamedField, flow_fields, full};
+use stagger::{Method, Scalar};
+use std::path::Path;
+use std::sync::Arc;
+
+/// The version of the case format.
+const VERSION: usize = 1;
+
+/// A checked case. docs/case-files.md describes its text.
+pub struct Case {
+    source: Arc<Source>,
+    pub(crate) flow: AnyFlow,
+    pub(crate) mesh: Mesh,
+    pub(crate) fields: Vec<NamedField>,
+    method: Method,
+    /// The scheme, the variant and the degrees, in words.
+    description: String,
+    pub(crate) span: [f64; 2],
+    /// The rate of change below which the flow counts as steady.
+    pub(crate) steady: Option<f64>,
+    /// The seconds after which the run stops.
+    pub(crate) wall_limit: Option<f64>,
+    /// The exact solution of some fields, by their numbers.
+    pub(crate) exact: Vec<(usize, Scalar<3>)>,
+    pub(crate) output: Outputs,
+    /// What a user should know about it.
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Case {
+    /// Reads the file at `path` or, if there is none, the shipped case of that name. Each override is `KEY=VALUE`.
+    pub fn load(path: &Path, overrides: &[String]) -> Result<Self> {
+        let label = path.display().to_string();
+        let is_name =
+            (path.is_dir() || !path.exists()) && path.extension().is_none() && path.components().count() == 1;
+        Self::parse(&label, &if is_name { shipped(&label)?.into() } else { text::read(path)? }, overrides)
+    }
+
+    /// Reads `text`, with `KEY=VALUE` overrides. Messages call it `label`.
+    pub fn parse(label: &str, text: &str, overrides: &[String]) -> Result<Self> {
+        let source = Arc::new(Source::new(label, text, overrides)?);
+        Self::read(&source).map_err(|fault| source.explain(fault))
+    }
+
+    fn read(source: &Arc<Source>) -> Read<Self> {
+        let constants = constants(&source.tree)?;
+        let root = Node { value: &source.tree, path: String::new(), constants: &constants };
+        let version = root.get("version");
+        if version.optional(|node| node.count(1, usize::MAX))?.is_some_and(|version| version > VERSION) {
+            return Err(version.fault(format!("this release reads version {VERSION}: install a newer one")));
+        }
+        let time = root.table("time")?;
+        let start = time.get("start").optional(Node::number)?.unwrap_or(0.0);
+        let flow = physics::flow(&root, start)?;
+        let mesh = flow
+            .mesh()
+            .map_err(|error| physics::blame(&error).unwrap_or_else(|| root.fault(error.to_string())))?;
+        let (method, description) = physics::method(&root)?;
+        let end = time.get("end").number()?;
+        if end < start {
+            return Err(time.get("end").fault(format!(
+                "must not lie before the start at {}, but is {}",
+                full(start),
+                full(end)
+            )));
+        }
+        let mut warnings = Vec::new();
+        Ok(Self {
+            source: source.clone(),
+            fields: flow_fields(mesh.dimension),
+            method,
+            description,
+            span: [start, end],
+            exact: exact(&root.table("exact")?, mesh.dimension)?,
+            steady: time.get("steady").optional(Node::positive)?,
+            wall_limit: time.get("wall_limit").optional(Node::positive)?,
+            output: outputs(&root, &mesh, [start, end], &mut warnings)?,
+            warnings,
+            flow,
+            mesh,
+        })
+    }
+
+    /// The text of the case, with its overrides applied.
+    pub fn text(&self) -> &str {
+        &self.source.text
+    }
+
+    /// The times at which the run starts and ends.
+    pub fn span(&self) -> [f64; 2] {
+        self.span
+    }
+
+    /// The scheme, the variant and the degrees, in words.
+    #[doc(hidden)]
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// Whether the run writes checkpoints.
+    #[doc(hidden)]
+    pub fn has_checkpoints(&self) -> bool {
+        self.output.checkpoint
+    }
+
+    /// An estimate of the bytes that each of `ranks` ranks needs.
+    #[doc(hidden)]
+    pub fn memory(&self, ranks: usize) -> f64 {
+        self.flow.memory(&self.method, ranks)
+    }
+
+    /// An error that points at the key `path`.
+    #[doc(hidden)]
+    pub fn fault(&self, path: &str, message: String) -> Error {
+        self.source.explain(Fault { path: path.into(), message })
+    }
+
+    /// An error of the library, pointing at its key if it has one.
+    pub(crate) fn explain(&self, error: stagger::Error) -> Error {
+        physics::blame(&error).map_or_else(|| error.into(), |fault| self.source.explain(fault))
+    }
+
+    /// The time of the first snapshot after `time`, or the end. Beyond the end there is none.
+    pub(crate) fn next_output(&self, time: f64) -> f64 {
+        match self.output.fields_every {
+            _ if time >= self.span[1] => f64::INFINITY,
+            Some(every) => Intervals { span: self.span, every }.next(time),
+            None => self.span[1],
+        }
+    }
+
+    /// Sets up this rank's part of the flow, if its exact solution can be evaluated.
+    pub(crate) fn start(&mut self, ranks: Arc<dyn Communicator>) -> Result<Engine> {
+        self.flow.set_horizon(self.next_output(self.span[0]));
+        let mut engine = self.flow.start(&self.method, ranks).map_err(|error| self.explain(error))?;
+        for (_, exact) in &self.exact {
+            engine.check_exact(exact, self.span[1]).map_err(|error| self.explain(error))?;
+        }
+        if self.steady.is_some() {
+            engine.track_acceleration();
+        }
+        Ok(engine)
+    }
+
+    /// A key outside `[time]` and `[output]` in which `earlier` differs, and that no override asks to change.
+    pub(crate) fn unasked_change(&self, earlier: &Self) -> Option<String> {
+        fn find(source: &Source, path: &str, new: &Json, old: &Json) -> Option<String> {
+            if new == old || ["time", "output", "exact"].contains(&path) || source.override_of(path).is_some()
+            {
+                return None;
+            }
+            match (new, old) {
+                (Json::Array(a), Json::Array(b)) if a.len() == b.len() => {
+                    (0..a.len()).find_map(|i| find(source, &join(path, &i.to_string()), &a[i], &b[i]))
+                }
+                _ if new.is_object() || old.is_object() => {
+                    let mut keys =
+                        [new, old].into_iter().filter_map(Json::as_object).flat_map(|table| table.keys());
+                    keys.find_map(|key| find(source, &join(path, key), &new[key], &old[key]))
+                }
+                _ => Some(path.into()),
+            }
+        }
+        find(&self.source, "", &self.source.tree, &earlier.source.tree)
+    }
+}
+
+fn exact(table: &Node, dimension: usize) -> Read<Vec<(usize, Scalar<3>)>> {
+    let velocity = table.get("velocity").optional(|node| node.components(dimension))?.unwrap_or_default();
+    let given = velocity
+        .into_iter()
+        .enumerate()
+        .chain([(dimension, table.get("pressure"))])
+        .filter(|(_, node)| node.is_given());
+    given.map(|(field, node)| Ok((field, node.field(dimension, true)?))).collect()
+}

@@ -1,0 +1,87 @@
+//! The names of a run's files.
+
+use crate::case::Outputs;
+use crate::store::checkpoint;
+use std::collections::HashSet;
+use std::fs;
+use std::path::Path;
+
+/// The case as it was run. It takes the second name if a user's file has the first.
+pub const CASE: [&str; 2] = ["case.toml", "case.as-run.toml"];
+/// The history, whose presence marks a run's folder.
+pub const HISTORY: &str = "history.csv";
+pub(crate) const HISTORY_PICTURE: &str = "history.png";
+pub(crate) const PROBES: &str = "probes.csv";
+pub(crate) const FORCES: &str = "forces.csv";
+pub(crate) const SUMMARY: &str = "summary.json";
+pub(crate) const COLLECTION: &str = "fields.pvd";
+/// Marks a run whose first state came from another run, until it has a checkpoint of its own.
+pub(crate) const CARRIED: &str = ".stagger-from";
+
+pub(crate) fn label(step: u64) -> String {
+    format!("step_{step:08}")
+}
+
+/// The step in a name that ends in a [`label`], and what comes before that.
+pub(crate) fn split_label(name: &str) -> Option<(&str, u64)> {
+    let (start, digits) = name.rsplit_once("step_")?;
+    let step = digits.parse().ok()?;
+    name.ends_with(&label(step)).then_some((start, step))
+}
+
+/// A file in a folder that has the name of an output.
+pub(crate) struct Namesake {
+    pub(crate) path: String,
+    /// Its step, if it is one of a series.
+    pub(crate) step: Option<u64>,
+}
+
+/// The files in `folder`, besides the case, that a run with these outputs and fields might write.
+pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Vec<Namesake> {
+    let within = |part: &str| {
+        let entries = fs::read_dir(folder.join(part)).into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().into_string().ok())
+    };
+    let mut single = vec![SUMMARY, HISTORY, FORCES];
+    single.extend(outputs.draw.then_some(HISTORY_PICTURE));
+    single.extend((!outputs.probes.is_empty()).then_some(PROBES));
+    single.extend(outputs.fields.then_some(COLLECTION));
+    single.extend(checkpoint::NAMES.into_iter().filter(|_| outputs.checkpoint));
+    let mut found: Vec<Namesake> = within("")
+        .filter(|name| single.contains(&name.as_str()))
+        .map(|path| Namesake { path, step: None })
+        .collect();
+
+    let lines: HashSet<&str> = outputs.lines.iter().map(|(name, _)| name.as_str()).collect();
+    let pictures: HashSet<&str> =
+        outputs.pictures.iter().filter(|_| outputs.draw).map(|(name, _)| name.as_str()).collect();
+    for (part, ending, names) in [("lines", ".csv", lines), ("pictures", ".png", pictures)] {
+        for file in within(part) {
+            let Some(stem) = file.strip_suffix(ending) else { continue };
+            let is_numbered =
+                |(start, _): &(&str, u64)| start.strip_suffix('_').is_some_and(|name| names.contains(name));
+            let step = split_label(stem)
+                .filter(is_numbered)
+                .filter(|_| outputs.fields_every.is_some())
+                .map(|(_, step)| step);
+            if step.is_some() || names.contains(stem) {
+                found.push(Namesake { path: format!("{part}/{file}"), step });
+            }
+        }
+    }
+    for file in within("fields").filter(|_| outputs.fields) {
+        if let Some(("", step)) = file.strip_suffix(".vtu").and_then(split_label) {
+            found.push(Namesake { path: format!("fields/{file}"), step: Some(step) });
+        }
+    }
+    for part in within("arrays").filter(|_| outputs.arrays) {
+        let Some(("", step)) = split_label(&part) else { continue };
+        let is_array = |name: &str| {
+            fields.contains(&name) || crate::picture::AXES.contains(&name.trim_end_matches("_weights"))
+        };
+        let files =
+            within(&format!("arrays/{part}")).filter(|file| file.strip_suffix(".npy").is_some_and(is_array));
+        found.extend(files.map(|file| Namesake { path: format!("arrays/{part}/{file}"), step: Some(step) }));
+    }
+    found
+}

@@ -1,0 +1,106 @@
+//! Snapshots of the whole flow: VTK files, arrays, lines and pictures.
+
+use super::names::{COLLECTION, label};
+use super::{collection, npy, vtk};
+use crate::case::Outputs;
+use crate::error::{Error, Result};
+use crate::files::ask_first;
+use crate::plot::maps_png;
+use crate::run::observer::{Moment, Observer};
+use crate::run::schedule::Schedule;
+use crate::run::view::View;
+use crate::store::folder::Folder;
+use crate::store::inventory::Entry;
+use crate::store::table::{point_cells, point_header};
+use stagger::internal::resolved;
+
+pub(super) struct Snapshots {
+    outputs: Outputs,
+    /// The step of the last one that this observer wrote.
+    written: Option<u64>,
+}
+
+impl Observer for Snapshots {
+    fn name(&self) -> &str {
+        "snapshots"
+    }
+
+    fn schedule(&self) -> Schedule {
+        self.outputs.fields_every.map_or(Schedule::Never, Schedule::Interval)
+    }
+
+    fn observe(&mut self, moment: &mut Moment) -> Result<()> {
+        match moment.folder.as_mut() {
+            // The last one waits for the checkpoint.
+            Some(folder) if !moment.is_at_end => self.write(folder, moment.view),
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(&mut self, moment: &mut Moment) -> Result<()> {
+        let Some(folder) = moment.folder.as_mut().filter(|_| !moment.has_failed) else { return Ok(()) };
+        if self.written != Some(moment.view.steps()) {
+            self.write(folder, moment.view)?;
+        }
+        self.write_cuts(folder, moment.view, false)
+    }
+}
+
+impl Snapshots {
+    pub(super) fn new(outputs: &Outputs) -> Self {
+        Self { outputs: Outputs { probes: Vec::new(), ..outputs.clone() }, written: None }
+    }
+
+    /// Writes the present fields and arrays and, in a series, numbered lines and pictures.
+    fn write(&mut self, folder: &mut Folder, view: View) -> Result<()> {
+        let (engine, step) = (view.engine(), view.steps());
+        let numbered = |path: &str| Entry { moment: Some((step, view.time())), ..Entry::named(path) };
+        if self.outputs.arrays {
+            npy::write(folder, engine, |name| numbered(&format!("arrays/{}/{name}.npy", label(step))))?;
+        }
+        if self.outputs.fields_every.is_some() {
+            self.write_cuts(folder, view, true)?;
+        }
+        if self.outputs.fields {
+            let file = format!("fields/{}.vtu", label(step));
+            vtk::write(folder, engine, numbered(&file))?;
+            let list = folder.path.join(COLLECTION);
+            if self.written.is_none()
+                || !ask_first(engine.ranks(), || collection::append(&list, view.time(), &file))?
+            {
+                collection::rewrite(folder, engine.ranks())?;
+            }
+        }
+        self.written = Some(step);
+        Ok(())
+    }
+
+    /// Writes the lines and the pictures, under their plain names unless they are `numbered`.
+    fn write_cuts(&self, folder: &mut Folder, view: View, numbered: bool) -> Result<()> {
+        let (engine, fields) = (view.engine(), view.field_names());
+        let dimension = engine.mesh().dimension;
+        let suffix = if numbered { format!("_{}", label(view.steps())) } else { String::new() };
+        let entry = |path: String| Entry {
+            moment: numbered.then_some((view.steps(), view.time())),
+            ..Entry::named(&path)
+        };
+        for (name, points) in &self.outputs.lines {
+            let row = |(point, values): (&[f64; 3], _)| {
+                point_cells(&point[..dimension], fields.len(), values) + "\n"
+            };
+            let rows: String = points.iter().zip(engine.values_at(points)).map(row).collect();
+            let text = point_header(dimension, fields.iter().copied()) + "\n" + &rows;
+            folder.write(entry(format!("lines/{name}{suffix}.csv")), || Ok(text.into()))?;
+        }
+        let is_drawn = self.outputs.draw && (!numbered || self.outputs.numbers_pictures);
+        for (name, picture) in self.outputs.pictures.iter().filter(|_| is_drawn) {
+            let scale = if view.dt() > 0.0 { view.dt() } else { 1e-12 * view.time() };
+            let map = picture
+                .draw(engine, &format!("{} at t = {}", picture.shade.name(), resolved(view.time(), scale)));
+            let entry = entry(format!("pictures/{name}{suffix}.png"));
+            let path = folder.path.join(&entry.path);
+            folder.write(entry, || maps_png(1, &[map]).map_err(|cause| Error::writing(&path, cause)))?;
+        }
+        Ok(())
+    }
+}

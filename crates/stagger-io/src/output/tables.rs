@@ -1,0 +1,136 @@
+//! The history, the probes and the forces: a few rows for each recorded step.
+
+use super::names::{FORCES, HISTORY, HISTORY_PICTURE, PROBES};
+use crate::error::{Error, Result};
+use crate::picture::AXES;
+use crate::plot::{Chart, Style, charts_png};
+use crate::run::observer::{Moment, Observer};
+use crate::run::schedule::Schedule;
+use crate::store::inventory::Entry;
+use crate::store::table::{number_cells, point_cells, point_header, text_cell};
+use stagger::SurfaceForce;
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+
+pub(super) struct History {
+    pub(super) schedule: Schedule,
+    pub(super) draws: bool,
+}
+
+impl Observer for History {
+    fn name(&self) -> &str {
+        "history"
+    }
+
+    fn schedule(&self) -> Schedule {
+        self.schedule
+    }
+
+    fn observe(&mut self, moment: &mut Moment) -> Result<()> {
+        let engine = moment.view.engine();
+        let enstrophy = engine.enstrophy();
+        // Before the first step there is no difference to take, and viscosity's share stands in.
+        let dissipation = moment.energies.dissipation().unwrap_or(2.0 * engine.viscosity() * enstrophy);
+        let columns = [
+            ("dt", engine.clock().dt),
+            ("kinetic_energy", moment.energies.latest().unwrap_or_else(|| engine.kinetic_energy())),
+            ("dissipation", dissipation),
+            ("enstrophy", enstrophy),
+            ("max_divergence", engine.max_divergence()),
+        ];
+        moment.write_row(HISTORY, &columns)
+    }
+
+    fn finish(&mut self, moment: &mut Moment) -> Result<()> {
+        let Some(folder) = moment.folder.as_mut().filter(|_| self.draws) else { return Ok(()) };
+        folder.flush()?;
+        let table = folder.path.join(HISTORY);
+        folder.write(Entry::named(HISTORY_PICTURE), || draw_history(&table))
+    }
+}
+
+/// The picture of `history.csv`.
+fn draw_history(path: &Path) -> Result<Vec<u8>> {
+    const TIME: usize = 1;
+    const STEP: usize = 2;
+    let lines = std::fs::File::open(path)
+        .into_iter()
+        .flat_map(|file| BufReader::new(file).lines().map_while(std::io::Result::ok));
+    let rows: Vec<Vec<f64>> =
+        lines.filter_map(|line| line.split(',').map(|cell| cell.parse().ok()).collect()).collect();
+    let panel = |(column, title): (usize, &str)| {
+        let mut chart = Chart::new(title, "t", "");
+        let points = rows.iter().filter_map(|row| Some((*row.get(TIME)?, *row.get(column)?)));
+        // The first row has no step behind it.
+        chart.add("", Style::Line, column - STEP, points.filter(|&(_, value)| column != STEP || value > 0.0));
+        chart
+    };
+    let charts =
+        [(3, "kinetic energy"), (4, "dissipation, −dK/dt"), (5, "enstrophy"), (STEP, "time step")].map(panel);
+    charts_png(2, &charts).map_err(|cause| Error::writing(&path.with_file_name(HISTORY_PICTURE), cause))
+}
+
+pub(super) struct Probes {
+    schedule: Schedule,
+    /// Their names, as cells.
+    names: Vec<String>,
+    points: Vec<[f64; 3]>,
+}
+
+impl Probes {
+    pub(super) fn new(schedule: Schedule, probes: &[(String, [f64; 3])]) -> Self {
+        let (names, points) = probes.iter().map(|(name, point)| (text_cell(name), *point)).unzip();
+        Self { schedule: if probes.is_empty() { Schedule::Never } else { schedule }, names, points }
+    }
+}
+
+impl Observer for Probes {
+    fn name(&self) -> &str {
+        "probes"
+    }
+
+    fn schedule(&self) -> Schedule {
+        self.schedule
+    }
+
+    fn observe(&mut self, moment: &mut Moment) -> Result<()> {
+        let (engine, fields) = (moment.view.engine(), moment.view.field_names());
+        let dimension = engine.mesh().dimension;
+        let probes = self.names.iter().zip(&self.points).zip(engine.values_at(&self.points));
+        let rows = probes.map(|((name, point), values)| {
+            format!("{name},{}", point_cells(&point[..dimension], fields.len(), values))
+        });
+        moment.write_rows(PROBES, &format!("probe,{}", point_header(dimension, fields.iter().copied())), rows)
+    }
+}
+
+pub(super) struct Forces {
+    pub(super) schedule: Schedule,
+}
+
+impl Observer for Forces {
+    fn name(&self) -> &str {
+        "forces"
+    }
+
+    fn schedule(&self) -> Schedule {
+        self.schedule
+    }
+
+    fn observe(&mut self, moment: &mut Moment) -> Result<()> {
+        let (forces, dimension) = (moment.view.forces(), moment.view.engine().mesh().dimension);
+        if forces.is_empty() {
+            return Ok(());
+        }
+        let columns =
+            |part: &str| AXES[..dimension].iter().map(|axis| format!(",{part}_{axis}")).collect::<String>();
+        let row = |SurfaceForce { surface, pressure, viscous, .. }| {
+            let total = [0, 1, 2].map(|axis| pressure[axis] + viscous[axis]);
+            let values =
+                [total, pressure, viscous].into_iter().flat_map(|part| part.into_iter().take(dimension));
+            format!("{},{}", text_cell(&surface), number_cells(values))
+        };
+        let header = format!("surface{}", ["force", "pressure", "viscous"].map(columns).concat());
+        moment.write_rows(FORCES, &header, forces.into_iter().map(row))
+    }
+}

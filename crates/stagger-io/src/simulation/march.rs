@@ -1,0 +1,168 @@
+//! The run loop.
+
+use super::ledger::STEPPING;
+use super::report::{Report, Status};
+use super::state::{Seat, Simulation};
+use crate::error::{Error, Result};
+use crate::intervals::Intervals;
+use crate::run::schedule::Schedule;
+use stagger::internal::full;
+use std::time::{Duration, Instant};
+
+/// How long new rows may wait before readers see them.
+const FLUSH: Duration = Duration::from_secs(1);
+
+/// Where a march ends.
+#[derive(Clone, Copy, PartialEq)]
+enum Until {
+    /// After one step.
+    Step,
+    Time(f64),
+    /// Where the case says: at its end, at a steady state, or at its wall limit.
+    End,
+}
+
+impl Simulation {
+    /// Takes one step towards the end of the case.
+    pub fn step(&mut self) -> Result<()> {
+        let end = self.case.span[1];
+        if self.view().time() >= end {
+            return Err(Error::Input(format!("the run has reached its end at t = {}", full(end))));
+        }
+        self.march(Until::Step).map(drop)
+    }
+
+    /// Steps until the time is exactly `time`, which may lie after the case's end, or until an observer stops it.
+    pub fn advance_to(&mut self, time: f64) -> Result<()> {
+        let now = self.view().time();
+        if !(now..f64::INFINITY).contains(&time) {
+            return Err(Error::Input(format!("cannot advance from t = {} to {}", full(now), full(time))));
+        }
+        self.march(Until::Time(time)).map(drop)
+    }
+
+    /// Runs the case to its end, and writes the last outputs and the summary if it has a folder.
+    pub fn run(&mut self) -> Result<Report> {
+        let outcome = self.march(Until::End).and_then(|status| {
+            self.show(|schedule| matches!(schedule, Schedule::Steps(_)))?;
+            self.checkpoint(true)?;
+            self.finish(false)?;
+            self.report(status)
+        });
+        if outcome.is_err() {
+            // The first failure is the one to report, whatever becomes of the last outputs.
+            let _ = self.finish(true);
+        }
+        let written = self.write_summary(&outcome);
+        outcome.and_then(|report| written.map(|()| report))
+    }
+
+    fn march(&mut self, until: Until) -> Result<Status> {
+        let goal = if let Until::Time(time) = until { time } else { self.case.span[1] };
+        let span = [self.case.span[0], self.case.span[1].max(goal)];
+        let mut wants_stop = self.begin()?;
+        let mut flushed = Instant::now();
+        while self.view().time() < goal {
+            let before = self.view().time();
+            let target = self
+                .seats
+                .iter()
+                .map(|seat| seat.observer.schedule().next(span, before))
+                .fold(goal, f64::min);
+            self.take_step(target)?;
+            let is_steady = until == Until::End
+                && self.case.steady.is_some_and(|limit| self.engine.is_steady(limit, goal));
+            self.stopwatch.lap(STEPPING);
+
+            let clock = self.engine.clock();
+            wants_stop |= self.show(|schedule| schedule.is_due(span, before, &clock))?;
+            wants_stop |= until == Until::End && self.is_out_of_time();
+            let [stops, flushes] = self.on_any_rank([wants_stop, flushed.elapsed() >= FLUSH]);
+            if is_steady {
+                return Ok(Status::Steady);
+            } else if until == Until::End && clock.time == goal {
+                break;
+            }
+            if stops && until == Until::End {
+                return Ok(Status::Interrupted);
+            }
+            if self.is_checkpoint_due(span, before) {
+                self.checkpoint(false)?;
+            }
+            if flushes {
+                self.flush()?;
+                flushed = Instant::now();
+            }
+            if stops || until == Until::Step {
+                break;
+            }
+        }
+        self.flush()?;
+        Ok(Status::Finished)
+    }
+
+    /// Does what belongs to the first state. Says whether an observer asked to stop.
+    fn begin(&mut self) -> Result<bool> {
+        self.stopwatch.skip();
+        if std::mem::take(&mut self.lacks_last_outputs) {
+            self.finish(false)?;
+        }
+        let is_first = self.engine.clock().steps == 0;
+        let wants_stop = self.show(|schedule| is_first && schedule != Schedule::Never)?;
+        if std::mem::take(&mut self.lacks_checkpoint) {
+            self.checkpoint(false)?;
+        }
+        Ok(wants_stop)
+    }
+
+    fn take_step(&mut self, target: f64) -> Result<()> {
+        let sent = self.engine.ranks().traffic();
+        self.engine.step_towards(target).map_err(|error| self.case.explain(error))?;
+        self.traffic.add_since(sent, self.engine.ranks().traffic());
+        self.steps_taken += 1;
+        self.origin = None;
+        if self.folder.is_some() {
+            self.ledger.energies.push(&self.engine);
+        }
+        if let Some(caveat) = (!self.has_cautioned).then(|| self.engine.caveat()).flatten() {
+            (self.warn)(&caveat);
+            self.has_cautioned = true;
+        }
+        Ok(())
+    }
+
+    /// Shows the present state to the observers that are `due` and have not seen it. Says whether any asked to stop.
+    fn show(&mut self, due: impl Fn(Schedule) -> bool) -> Result<bool> {
+        let step = Some(self.engine.clock().steps);
+        let wanted = |seat: &Seat| seat.seen != step && due(seat.observer.schedule());
+        self.call(false, wanted, |seat, moment| {
+            seat.seen = step;
+            seat.observer.observe(moment)
+        })
+    }
+
+    fn finish(&mut self, has_failed: bool) -> Result<()> {
+        self.call(has_failed, |_| true, |seat, moment| seat.observer.finish(moment))?;
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.folder.as_mut().map_or(Ok(()), |folder| folder.flush())
+    }
+
+    /// A checkpoint follows the first step past each interval, and so never changes the steps.
+    fn is_checkpoint_due(&self, span: [f64; 2], before: f64) -> bool {
+        let intervals = self.case.output.checkpoint_every.map(|every| Intervals { span, every });
+        intervals.is_some_and(|intervals| intervals.reached(self.view().time()) > intervals.reached(before))
+    }
+
+    fn is_out_of_time(&self) -> bool {
+        self.case.wall_limit.is_some_and(|limit| self.stopwatch.started.elapsed().as_secs_f64() > limit)
+    }
+
+    fn on_any_rank<const K: usize>(&self, wishes: [bool; K]) -> [bool; K] {
+        let mut votes = wishes.map(f64::from);
+        self.engine.ranks().max(&mut votes);
+        votes.map(|vote| vote > 0.0)
+    }
+}

@@ -1,0 +1,244 @@
+//! Everything before the first step. The folder is locked first, and changed only once all is known to be sound.
+
+use super::ledger::{Ledger, SETUP, Stopwatch};
+use super::state::{Simulation, Warn};
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::files::{ask_first, is_taken};
+use crate::output::names::{CARRIED, CASE, COLLECTION, SUMMARY, namesakes};
+use crate::output::{self, collection, recognise};
+use crate::store::checkpoint::{self, Checkpoint};
+use crate::store::folder::Folder;
+use crate::store::inventory::{Entry, Inventory};
+use crate::store::snapshot::Snapshot;
+use serde_json::Value as Json;
+use stagger::internal::{Communicator, Serial, Traffic, full};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// What to do if the folder holds an earlier run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Earlier {
+    /// Fail.
+    #[default]
+    Refuse,
+    /// Delete the files that it wrote, and no others.
+    Overwrite,
+    /// Continue it from its checkpoint.
+    Resume,
+}
+
+/// Where a [`Simulation`] starts from, and where it writes.
+#[derive(Clone)]
+pub struct Options {
+    folder: Option<(PathBuf, Earlier)>,
+    from: Option<PathBuf>,
+    warn: Warn,
+    ranks: Arc<dyn Communicator>,
+}
+
+impl Default for Options {
+    /// From the case's initial data, without files or warnings.
+    fn default() -> Self {
+        Self { folder: None, from: None, warn: Arc::new(|_| ()), ranks: Arc::new(Serial) }
+    }
+}
+
+impl Options {
+    /// Writes the files that the case asks for into a folder.
+    #[must_use]
+    pub fn folder(self, path: impl Into<PathBuf>, earlier: Earlier) -> Self {
+        Self { folder: Some((path.into(), earlier)), ..self }
+    }
+
+    /// Takes the initial velocity from the last state of the run in another folder.
+    #[must_use]
+    pub fn from(self, path: impl Into<PathBuf>) -> Self {
+        Self { from: Some(path.into()), ..self }
+    }
+
+    /// Passes each warning to `warn`.
+    #[must_use]
+    pub fn on_warning(self, warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { warn: Arc::new(warn), ..self }
+    }
+
+    /// Shares the run among ranks.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn ranks(self, ranks: Arc<dyn Communicator>) -> Self {
+        Self { ranks, ..self }
+    }
+}
+
+impl Simulation {
+    /// Sets a case up at its start. It writes nothing.
+    pub fn new(case: Case) -> Result<Self> {
+        Self::with(case, Options::default())
+    }
+
+    /// Sets a case up. If that fails, the folder is left as it was.
+    pub fn with(mut case: Case, Options { folder, from, warn, ranks }: Options) -> Result<Self> {
+        let stopwatch = Stopwatch::start();
+        case.warnings.iter().for_each(|warning| warn(warning));
+        let (mut claimed, mut origin) = (None, None);
+        if let Some((path, earlier)) = folder {
+            let folder = Folder::claim(&path, ranks.clone(), || recognise::unlisted_run(&path))?;
+            let resumes = ask_first(&*ranks, || {
+                folder.inventory().map_or(Ok(false), |files| judge(&path, files, &case, earlier))
+            })?;
+            origin = resumes.then(|| Checkpoint::open(&path, &*ranks, &*warn)).transpose()?;
+            claimed = Some(folder);
+        }
+        if let Some(time) = origin.as_ref().map(Checkpoint::time).filter(|&time| time > case.span[1]) {
+            return Err(case.fault(
+                "time.end",
+                format!("the run has already reached t = {}: give a later end", full(time)),
+            ));
+        }
+        if let Some(other) = &from {
+            let velocity = Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?).velocity(&case.mesh)?;
+            case.flow.set_initial(velocity);
+        }
+        let mut simulation = Self {
+            engine: case.start(ranks)?,
+            case,
+            seats: Vec::new(),
+            folder: claimed,
+            ledger: Ledger::default(),
+            saved: None,
+            // The case alone could not start such a run again.
+            lacks_checkpoint: from.is_some() && origin.is_none(),
+            lacks_last_outputs: false,
+            origin: None,
+            warn,
+            has_cautioned: false,
+            stopwatch,
+            steps_taken: 0,
+            traffic: Traffic::default(),
+        };
+        match origin {
+            Some(origin) => simulation.resume(origin)?,
+            None => simulation.ledger.energies.push(&simulation.engine),
+        }
+        simulation.prepare()?;
+        simulation.stopwatch.lap(SETUP);
+        Ok(simulation)
+    }
+
+    fn resume(&mut self, mut origin: Checkpoint) -> Result<()> {
+        self.ledger = origin.record("run")?.ok_or_else(|| origin.malformed("run", "it is missing"))?;
+        if !origin.restore(&mut self.engine)? {
+            self.restart()?;
+        }
+        self.saved = Some(self.engine.clock().steps);
+        self.origin = Some(origin);
+        Ok(())
+    }
+
+    /// Makes sure that the first step can be taken, and then readies the folder.
+    fn prepare(&mut self) -> Result<()> {
+        let time = self.engine.clock().time;
+        if time < self.case.span[1] {
+            self.engine.prepare(self.case.next_output(time)).map_err(|error| self.case.explain(error))?;
+        }
+        let Some(folder) = &mut self.folder else { return Ok(()) };
+        let ranks = self.engine.ranks();
+        if let Some(origin) = &self.origin {
+            let step = self.engine.clock().steps;
+            let ended_well = ask_first(ranks, || {
+                Ok(summary(&folder.path).is_some_and(|summary| summary["message"].is_null()))
+            })?;
+            self.lacks_last_outputs = self.ledger.is_last && !ended_well && time < self.case.span[1];
+            origin.set_newer_aside(ranks)?;
+            folder.prune(|entry| {
+                [SUMMARY, CARRIED].contains(&entry.path.as_str())
+                    || entry.moment.is_some_and(|(of_file, _)| of_file > step)
+            })?;
+            for table in folder.rewind_tables(step)? {
+                (self.warn)(&format!("{} ended inside a row, which is dropped", table.display()));
+            }
+            if ask_first(ranks, || {
+                Ok(folder.inventory().is_some_and(|files| files.own(COLLECTION).is_some()))
+            })? {
+                collection::rewrite(folder, ranks)?;
+            }
+        } else {
+            folder.prune(|_| true)?;
+        }
+        let is_users = ask_first(ranks, || {
+            Ok(folder.inventory().is_some_and(|files| files.check_free(CASE[0]).is_err()))
+        })?;
+        folder.write(Entry::named(CASE[usize::from(is_users)]), || Ok(self.case.text().into()))?;
+        if self.lacks_checkpoint {
+            folder.write(Entry::named(CARRIED), || Ok(Vec::new()))?;
+        }
+        output::observers(&self.case.output).into_iter().try_for_each(|observer| self.seat(observer))
+    }
+}
+
+fn summary(folder: &Path) -> Option<Json> {
+    serde_json::from_slice(&std::fs::read(folder.join(SUMMARY)).ok()?).ok()
+}
+
+/// Decides whether the run may use the folder, and says whether it goes on from a checkpoint there.
+fn judge(folder: &Path, files: &Inventory, case: &Case, earlier: Earlier) -> Result<bool> {
+    let name = folder.display();
+    let has_checkpoint = checkpoint::NAMES.iter().any(|checkpoint| is_taken(&folder.join(checkpoint)));
+    match (earlier, files.all_own().next()) {
+        (Earlier::Refuse, Some(_)) => {
+            return Err(Error::Input(format!(
+                "a run exists already in {name}: use --resume to continue it, --overwrite to replace it, or another --out"
+            )));
+        }
+        (Earlier::Resume, None) if !has_checkpoint => {
+            return Err(Error::Input(format!(
+                "{name} holds no run and no checkpoint to resume: check --out, or leave --resume out"
+            )));
+        }
+        (Earlier::Resume, _) => check_resumable(folder, files, case, has_checkpoint)?,
+        _ => {}
+    }
+    let resumes = earlier == Earlier::Resume && has_checkpoint;
+    if resumes && files.all_own().next().is_none() {
+        // Opening it will tell what is wrong with it.
+        return Ok(true);
+    }
+    let fields: Vec<&str> = case.fields.iter().map(|field| field.name.as_str()).collect();
+    namesakes(folder, &case.output, &fields).iter().try_for_each(|file| files.check_free(&file.path))?;
+    files.check_free(CASE[0]).or_else(|_| files.check_free(CASE[1]))?;
+    Ok(resumes)
+}
+
+fn check_resumable(folder: &Path, files: &Inventory, case: &Case, has_checkpoint: bool) -> Result<()> {
+    let name = folder.display();
+    let stored = CASE
+        .into_iter()
+        .rev()
+        .filter(|file| files.lists(file))
+        .map(|file| folder.join(file))
+        .find(|path| path.exists());
+    if let Some(stored) = stored
+        && let Some(key) = case.unasked_change(&Case::load(&stored, &[])?)
+    {
+        let remedy = format!(
+            "repeat that run's --set options, resume {} instead, or ask for the change with --set",
+            stored.display()
+        );
+        return Err(case.fault(&key, format!("this differs from the run in {name}: {remedy}")));
+    }
+    // A run that was killed or failed before its first checkpoint starts over. One that came to an end has results to lose.
+    let has_failed = |summary: Json| summary["status"] == "interrupted" && summary["message"].is_string();
+    if has_checkpoint {
+        Ok(())
+    } else if files.own(CARRIED).is_some() {
+        Err(Error::Input(format!(
+            "{name} holds no checkpoint, and its run began with --from: repeat that, with --overwrite"
+        )))
+    } else if summary(folder).is_none_or(has_failed) {
+        Ok(())
+    } else {
+        Err(Error::Input(format!("{name} holds no checkpoint: use --overwrite to run the case again")))
+    }
+}

@@ -1,0 +1,196 @@
+//! The parts of a simulation, and access to its fields.
+
+use super::ledger::{Ledger, Stopwatch};
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::run::observer::{Moment, Observer};
+use crate::run::view::View;
+use crate::store::checkpoint::{self, Checkpoint};
+use crate::store::folder::Folder;
+use serde_json::{Map, json};
+use stagger::internal::{Engine, Quantity, Traffic};
+use std::convert::Infallible;
+use std::sync::Arc;
+
+/// Hears of what a user should know, but what does not stop the run.
+pub(super) type Warn = Arc<dyn Fn(&str) + Send + Sync>;
+
+/// An observer, with the last step that it saw.
+pub(super) struct Seat {
+    pub(super) observer: Box<dyn Observer>,
+    pub(super) seen: Option<u64>,
+}
+
+/// A case on its way through time, with the observers that watch it.
+pub struct Simulation {
+    pub(super) case: Case,
+    pub(super) engine: Engine,
+    pub(super) seats: Vec<Seat>,
+    pub(super) folder: Option<Folder>,
+    pub(super) ledger: Ledger,
+    /// The checkpoint that it resumed from, until the first step: an observer may yet want its record.
+    pub(super) origin: Option<Checkpoint>,
+    /// The step of the newest checkpoint, while that holds the present fields.
+    pub(super) saved: Option<u64>,
+    /// What has yet to be done before the first step.
+    pub(super) lacks_checkpoint: bool,
+    pub(super) lacks_last_outputs: bool,
+    pub(super) warn: Warn,
+    pub(super) has_cautioned: bool,
+    pub(super) stopwatch: Stopwatch,
+    /// The steps that this simulation took itself, and what this rank sent in them.
+    pub(super) steps_taken: u64,
+    pub(super) traffic: Traffic,
+}
+
+impl Simulation {
+    /// The present flow.
+    pub fn view(&self) -> View<'_> {
+        View(&self.engine)
+    }
+
+    /// The case.
+    pub fn case(&self) -> &Case {
+        &self.case
+    }
+
+    /// The solver's body, for Stagger's own tools.
+    #[doc(hidden)]
+    pub fn into_engine(self) -> Engine {
+        self.engine
+    }
+
+    /// Adds an observer. In a resumed run it first gets back the state that it saved.
+    pub fn observe(&mut self, observer: impl Observer + 'static) -> Result<()> {
+        self.seat(Box::new(observer))
+    }
+
+    pub(super) fn seat(&mut self, mut observer: Box<dyn Observer>) -> Result<()> {
+        let name = observer.name().to_string();
+        if self.seats.iter().any(|seat| seat.observer.name() == name) {
+            return Err(Error::Input(format!(
+                "another observer is called \"{name}\" too: give each a name of its own"
+            )));
+        } else if !observer.schedule().is_valid() {
+            return Err(Error::Input(format!(
+                "the observer \"{name}\" needs a positive interval, not {:?}",
+                observer.schedule()
+            )));
+        }
+        if let Some(origin) = &self.origin
+            && let Some(state) = origin.record::<Vec<f64>>(&record_of(&name))?
+        {
+            observer.restore(&state).map_err(|cause| origin.malformed(&record_of(&name), cause))?;
+        }
+        // The state in a checkpoint has had its turn.
+        let seen = self.origin.as_ref().map(|_| self.engine.clock().steps);
+        self.seats.push(Seat { observer, seen });
+        Ok(())
+    }
+
+    /// Replaces one field by values that are laid out as [`View::field`] gives them. See [`Self::set_fields`].
+    pub fn set_field(&mut self, name: &str, values: &[f64]) -> Result<()> {
+        self.set_fields(&[(name, values)])
+    }
+
+    /// Replaces some fields, and goes on from them as from initial data: the velocity is projected,
+    /// and the pressure found anew. So set all components of a new velocity in one call.
+    ///
+    /// An array of the wrong length, or with a value that is not finite, is refused and changes nothing.
+    pub fn set_fields(&mut self, fields: &[(&str, &[f64])]) -> Result<()> {
+        let (view, mut numbers) = (self.view(), Vec::new());
+        for &(name, values) in fields {
+            let number = view.number_of(name)?;
+            if self.engine.fields()[number].quantity == Quantity::Pressure {
+                return Err(Error::Input("the pressure follows from the velocity, and cannot be set".into()));
+            } else if values.len() != view.size() {
+                return Err(Error::Input(format!(
+                    "the field {name} has {} values, not {}",
+                    view.size(),
+                    values.len()
+                )));
+            } else if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+                return Err(Error::Input(format!(
+                    "value {index} of the field {name} is {}, not a finite number",
+                    values[index]
+                )));
+            }
+            numbers.push(number);
+        }
+        for (number, (_, values)) in numbers.into_iter().zip(fields) {
+            let Ok(()) = self.engine.load_rows::<Infallible>(number, |number, row| {
+                row.copy_from_slice(&values[number * row.len()..][..row.len()]);
+                Ok(())
+            });
+        }
+        self.restart()?;
+        self.ledger.energies.push(&self.engine);
+        self.saved = None;
+        Ok(())
+    }
+
+    /// Treats the present fields as initial data.
+    pub(super) fn restart(&mut self) -> Result<()> {
+        let horizon = self.case.next_output(self.engine.clock().time);
+        self.engine.restart(horizon).map_err(|error| self.case.explain(error))
+    }
+
+    /// Lets `visit` work on each observer that is `wanted`. Says whether any asked to stop.
+    pub(super) fn call(
+        &mut self,
+        has_failed: bool,
+        wanted: impl Fn(&Seat) -> bool,
+        visit: impl Fn(&mut Seat, &mut Moment) -> Result<()>,
+    ) -> Result<bool> {
+        let mut moment = Moment {
+            view: View(&self.engine),
+            folder: self.folder.as_mut(),
+            energies: &self.ledger.energies,
+            is_at_end: self.engine.clock().time == self.case.span[1],
+            has_failed,
+            wants_stop: false,
+        };
+        for seat in self.seats.iter_mut().filter(|seat| wanted(seat)) {
+            visit(seat, &mut moment)?;
+            self.stopwatch.lap(seat.observer.name());
+        }
+        Ok(moment.wants_stop)
+    }
+
+    /// The largest residual of the constraint.
+    pub(super) fn max_divergence(&self) -> f64 {
+        if self.origin.is_some() { self.ledger.max_divergence } else { self.engine.max_divergence() }
+    }
+
+    /// Writes a checkpoint, unless the newest holds this state or the case wants none.
+    pub(super) fn checkpoint(&mut self, is_last: bool) -> Result<()> {
+        let step = self.engine.clock().steps;
+        if self.folder.is_none() || !self.case.output.checkpoint || self.saved == Some(step) {
+            return Ok(());
+        }
+        let ledger =
+            Ledger { max_divergence: self.max_divergence().min(f64::MAX), is_last, ..self.ledger.clone() };
+        let mut records = Map::from_iter([("run".into(), json!(ledger))]);
+        for Seat { observer, .. } in &self.seats {
+            let state = observer.save();
+            if state.iter().any(|value| !value.is_finite()) {
+                return Err(Error::Input(format!(
+                    "the observer \"{}\" has a state that is not finite",
+                    observer.name()
+                )));
+            } else if !state.is_empty() {
+                records.insert(record_of(observer.name()), json!(state));
+            }
+        }
+        self.folder
+            .iter_mut()
+            .try_for_each(|folder| checkpoint::write(folder, &self.engine, std::mem::take(&mut records)))?;
+        self.saved = Some(step);
+        self.stopwatch.lap("checkpoints");
+        Ok(())
+    }
+}
+
+fn record_of(observer: &str) -> String {
+    format!("observer {observer}")
+}

@@ -1,0 +1,353 @@
+//! Checkpoints: a table of named records, and of named arrays. docs/output.md describes the format.
+
+use super::folder::Folder;
+use super::format::{Description, MAGIC, StoredArray, VERSION};
+use super::inventory::Entry;
+use crate::error::{Error, Result};
+use crate::files::{agree, encode, is_taken, on_first, start_of, write_together};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Json, json};
+use stagger::internal::{Clock, Communicator, Engine, Mesh, full};
+use std::fs::{self, File};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+/// The newest checkpoint of a run, and the one before.
+pub const NAMES: [&str; 2] = ["checkpoint.stg", "checkpoint.previous.stg"];
+
+/// The bytes of the magic, the version and the description's length.
+const PREAMBLE: usize = 20;
+
+/// The record `clock`. Version 1 lacks the optional parts.
+#[derive(Serialize, Deserialize)]
+struct StoredClock {
+    start: Option<f64>,
+    elapsed: Option<f64>,
+    time: f64,
+    steps: u64,
+    dt: f64,
+    allowed: f64,
+    held: u64,
+    explicit: bool,
+    speed_scale: f64,
+    peak_speed: Option<f64>,
+    /// Of the data and the method that the state belongs to.
+    fingerprint: Option<u32>,
+}
+
+/// The array that holds a field as the solver stores it, where that differs from its true values.
+fn relative(name: &str) -> String {
+    format!("{name} less its level")
+}
+
+/// Whether a file starts as a checkpoint does.
+pub(crate) fn is_checkpoint(path: &Path) -> bool {
+    start_of(path, MAGIC.len()).is_some_and(|start| start == MAGIC)
+}
+
+/// Writes the state and further `records`, and keeps the checkpoint before it.
+pub(crate) fn write(folder: &mut Folder, engine: &Engine, records: Map<String, Json>) -> Result<()> {
+    let Clock { start, elapsed, time, steps, dt, allowed, held, explicit, speed_scale, peak_speed } =
+        engine.clock();
+    let clock = StoredClock {
+        start: Some(start),
+        elapsed: Some(elapsed),
+        time,
+        steps,
+        dt,
+        allowed: allowed.min(f64::MAX),
+        held,
+        explicit,
+        speed_scale: speed_scale.min(f64::MAX),
+        peak_speed: Some(peak_speed),
+        fingerprint: Some(engine.fingerprint()),
+    };
+    let mut description = Description::new(engine.mesh(), engine.degree());
+    description.records = records;
+    description.records.insert("clock".into(), json!(clock));
+    let mut contents: Vec<Box<dyn Iterator<Item = (usize, Vec<f64>)>>> = Vec::new();
+    let nodes = engine.mesh().nodes(engine.degree());
+    for (number, field) in engine.fields().iter().enumerate() {
+        description.fields.push(field.name.clone());
+        description.arrays.push(StoredArray::new(field.name.clone(), nodes));
+        contents.push(Box::new(engine.rows(number)));
+        if engine.is_offset(number) {
+            description.arrays.push(StoredArray::new(relative(&field.name), nodes));
+            contents.push(Box::new(engine.stored_rows(number)));
+        }
+    }
+    let text = json!(description).to_string();
+    let mut header =
+        [&MAGIC[..], &VERSION.to_le_bytes(), &(text.len() as u64).to_le_bytes(), text.as_bytes()].concat();
+    header.extend(crc32fast::hash(&header).to_le_bytes());
+    // The first rank's records are the ones that count.
+    let length = engine.ranks().first(Some([header.len() as f64])).map_or(0, |[length]| length as u64);
+
+    let [newest, previous] =
+        [folder.reserve(Entry::named(NAMES[0]))?, folder.reserve(Entry::named(NAMES[1]))?];
+    // A checkpoint vouches for the rows before it, so they reach the disk first.
+    folder.sync()?;
+    let draft = write_together(engine.ranks(), &newest, &header, |parts| {
+        let mut bytes = Vec::new();
+        for (rows, offset) in contents.into_iter().zip(offsets(&description.arrays, length)) {
+            for (number, row) in rows {
+                let checksum = crc32fast::hash(encode(&row, &mut bytes));
+                bytes.extend(checksum.to_le_bytes());
+                parts.put(offset + (number * bytes.len()) as u64, &bytes)?;
+            }
+        }
+        Ok(())
+    })?;
+    on_first(engine.ranks(), || {
+        let keep = if newest.exists() { fs::rename(&newest, &previous) } else { Ok(()) };
+        keep.and_then(|()| fs::rename(&draft, &newest)).map_err(|cause| Error::writing(&newest, cause))?;
+        // Not every system can sync a folder. Without that, a power cut may bring the older checkpoint back.
+        let _ = File::open(&folder.path).and_then(|folder| folder.sync_all());
+        Ok(())
+    })
+}
+
+/// Where each array starts, and where the last ends.
+fn offsets(arrays: &[StoredArray], start: u64) -> Vec<u64> {
+    let mut offsets = vec![start];
+    for (index, array) in arrays.iter().enumerate() {
+        offsets.push(array.row_bytes().saturating_mul(array.rows).saturating_add(offsets[index]));
+    }
+    offsets
+}
+
+/// Why a checkpoint does not open.
+enum Flaw {
+    /// Its contents are wrong, so the one before may stand in.
+    Damaged(String),
+    /// It may well be sound, and going back to the one before would lose its steps.
+    Fatal(Error),
+}
+
+impl Flaw {
+    fn of(path: &Path, cause: io::Error) -> Self {
+        match cause.kind() {
+            io::ErrorKind::UnexpectedEof => Self::Damaged("it is truncated".into()),
+            io::ErrorKind::InvalidData => Self::Damaged(cause.to_string()),
+            _ => Self::Fatal(Error::denied(path, cause)),
+        }
+    }
+}
+
+/// An open checkpoint, all of whose checksums hold.
+pub struct Checkpoint {
+    /// Its file.
+    pub path: PathBuf,
+    /// The geometry of its flow.
+    pub mesh: Mesh,
+    description: Description,
+    clock: StoredClock,
+    file: BufReader<File>,
+    position: u64,
+    offsets: Vec<u64>,
+    bytes: Vec<u8>,
+}
+
+impl Checkpoint {
+    /// The newest whole checkpoint in `folder`. `warn` hears of a damaged one that was passed over.
+    pub fn open(folder: &Path, ranks: &(dyn Communicator + 'static), warn: &dyn Fn(&str)) -> Result<Self> {
+        let mut faults = Vec::new();
+        for path in NAMES.map(|name| folder.join(name)) {
+            if matches!(path.symlink_metadata(), Err(cause) if cause.kind() != io::ErrorKind::PermissionDenied)
+            {
+                continue;
+            }
+            let opened = match Self::read(&path, ranks) {
+                Ok(checkpoint) => Ok(Ok(checkpoint)),
+                Err(Flaw::Damaged(reason)) => {
+                    Ok(Err(Error::Input(format!("{} is damaged: {reason}", path.display()))))
+                }
+                Err(Flaw::Fatal(error)) => Err(error),
+            };
+            match agree(ranks, agree(ranks, opened)?) {
+                Ok(checkpoint) => {
+                    for fault in faults {
+                        warn(&format!(
+                            "{fault}; using {} from t = {}",
+                            path.display(),
+                            full(checkpoint.time())
+                        ));
+                    }
+                    return Ok(checkpoint);
+                }
+                Err(fault) => faults.push(fault.to_string()),
+            }
+        }
+        Err(Error::Input(if faults.is_empty() {
+            format!("{} holds no checkpoint", folder.display())
+        } else {
+            faults.join(", and ")
+        }))
+    }
+
+    /// Reads the header, and checks this rank's share of the rows.
+    fn read(path: &Path, ranks: &dyn Communicator) -> std::result::Result<Self, Flaw> {
+        let flaw = |cause| Flaw::of(path, cause);
+        let damaged = |reason: &str| Flaw::Damaged(reason.into());
+        let mut file = BufReader::with_capacity(1 << 16, File::open(path).map_err(flaw)?);
+        let size = file.get_ref().metadata().map_err(flaw)?.len();
+        let mut header = vec![0; PREAMBLE];
+        file.read_exact(&mut header).map_err(flaw)?;
+        let number = |bytes: &[u8]| bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
+        let (version, length) = (number(&header[8..12]) as u32, number(&header[12..PREAMBLE]));
+        if !header.starts_with(MAGIC) || length > size.min(1 << 30) {
+            return Err(damaged("it does not start as a checkpoint does"));
+        }
+        header.resize(PREAMBLE + length as usize + 4, 0);
+        file.read_exact(&mut header[PREAMBLE..]).map_err(flaw)?;
+        let (contents, checksum) = header.split_at(header.len() - 4);
+        if u64::from(crc32fast::hash(contents)) != number(checksum) {
+            return Err(damaged("its header fails its checksum"));
+        } else if version > VERSION {
+            let reason = format!(
+                "has format version {version}, and this release reads up to {VERSION}: install a newer one"
+            );
+            return Err(Flaw::Fatal(Error::Input(format!("{} {reason}", path.display()))));
+        }
+        let senseless = || damaged("its header makes no sense");
+        let (description, mesh) = Description::parse(version, &contents[PREAMBLE..]).ok_or_else(senseless)?;
+        let clock = description
+            .records
+            .get("clock")
+            .and_then(|clock| StoredClock::deserialize(clock).ok())
+            .ok_or_else(senseless)?;
+        let position = header.len() as u64;
+        let offsets = offsets(&description.arrays, position);
+        let end = offsets[offsets.len() - 1];
+        if end != size || description.arrays.iter().any(|array| array.rows == 0) {
+            return Err(damaged(&format!("it is truncated or padded, with {size} bytes instead of {end}")));
+        }
+        let mut checkpoint =
+            Self { path: path.into(), mesh, description, clock, file, position, offsets, bytes: Vec::new() };
+        for (index, array) in checkpoint.description.arrays.clone().into_iter().enumerate() {
+            let mut row = vec![0.0; array.width as usize];
+            let [first, end] = [0, 1].map(|next| array.rows as usize * (ranks.rank() + next) / ranks.size());
+            (first..end).try_for_each(|number| checkpoint.row(index, number, &mut row)).map_err(flaw)?;
+        }
+        Ok(checkpoint)
+    }
+
+    /// The time of its state.
+    pub fn time(&self) -> f64 {
+        self.clock.time
+    }
+
+    /// The degree N.
+    pub fn degree(&self) -> usize {
+        self.description.degree
+    }
+
+    /// The names of its fields.
+    pub fn fields(&self) -> &[String] {
+        &self.description.fields
+    }
+
+    /// The record of this name, if there is one.
+    pub(crate) fn record<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        self.description
+            .records
+            .get(name)
+            .map(T::deserialize)
+            .transpose()
+            .map_err(|cause| self.malformed(name, cause))
+    }
+
+    pub(crate) fn malformed(&self, record: &str, cause: impl std::fmt::Display) -> Error {
+        Error::Input(format!(
+            "{} is damaged: its record `{record}` makes no sense ({cause})",
+            self.path.display()
+        ))
+    }
+
+    /// The number of the array of this name.
+    pub(super) fn array(&self, name: &str) -> Option<usize> {
+        self.description.arrays.iter().position(|array| array.name == name)
+    }
+
+    /// Reads one row along x.
+    pub(super) fn row(&mut self, array: usize, number: usize, values: &mut [f64]) -> io::Result<()> {
+        self.bytes.resize(8 * values.len() + 4, 0);
+        let position = self.offsets[array] + (number * self.bytes.len()) as u64;
+        if std::mem::replace(&mut self.position, position + self.bytes.len() as u64) != position {
+            self.file.seek(SeekFrom::Start(position))?;
+        }
+        self.file.read_exact(&mut self.bytes)?;
+        let (numbers, checksum) = self.bytes.as_chunks::<8>();
+        if crc32fast::hash(numbers.as_flattened()).to_le_bytes() != checksum {
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidData,
+                format!("the row at byte {position} fails its checksum"),
+            ));
+        }
+        values.iter_mut().zip(numbers).for_each(|(value, bytes)| *value = f64::from_le_bytes(*bytes));
+        Ok(())
+    }
+
+    /// Puts the state into an engine of the same grid and degree. Says whether the engine's data and
+    /// method are those that the state belongs to; if not, it needs a restart.
+    pub(crate) fn restore(&mut self, engine: &mut Engine) -> Result<bool> {
+        if *engine.mesh() != self.mesh
+            || engine.degree() != self.degree()
+            || !engine.fields().iter().map(|field| &field.name).eq(self.fields())
+        {
+            let reason =
+                "is of another grid or degree: use --from instead of --resume to carry its flow over";
+            return Err(Error::Input(format!("{} {reason}", self.path.display())));
+        }
+        let loaded = self.fields().to_vec().iter().enumerate().try_for_each(|(field, name)| {
+            let array = self.array(&relative(name)).or(self.array(name)).unwrap_or_default();
+            engine.load_rows(field, |number, row| self.row(array, number, row))
+        });
+        agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
+        let StoredClock {
+            start,
+            elapsed,
+            time,
+            steps,
+            dt,
+            allowed,
+            held,
+            explicit,
+            speed_scale,
+            peak_speed,
+            fingerprint,
+        } = self.clock;
+        let start = start.unwrap_or(engine.clock().start.min(time));
+        let elapsed = elapsed.unwrap_or(time - start);
+        let peak_speed = peak_speed.unwrap_or(0.0);
+        engine.resume(Clock {
+            start,
+            elapsed,
+            time,
+            steps,
+            dt,
+            allowed,
+            held,
+            explicit,
+            speed_scale,
+            peak_speed,
+        })?;
+        Ok(fingerprint == Some(engine.fingerprint()))
+    }
+
+    /// If this is not the newest checkpoint, moves that damaged one aside. It must not take the place of this one.
+    pub(crate) fn set_newer_aside(&self, ranks: &(dyn Communicator + 'static)) -> Result<()> {
+        let newest = self.path.with_file_name(NAMES[0]);
+        on_first(ranks, || {
+            let endings =
+                std::iter::once("damaged".into()).chain((2..).map(|number| format!("damaged-{number}")));
+            let free =
+                endings.map(|ending: String| newest.with_extension(ending)).find(|path| !is_taken(path));
+            match free.filter(|_| self.path != newest && newest.exists()) {
+                Some(free) => fs::rename(&newest, free).map_err(|cause| Error::writing(&newest, cause)),
+                None => Ok(()),
+            }
+        })
+    }
+}

@@ -1,0 +1,154 @@
+//! The description at the head of a checkpoint, in each version of the format (docs/output.md).
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Json, json};
+use stagger::Axis;
+use stagger::internal::{Mesh, flow_fields};
+
+pub(super) const MAGIC: &[u8; 8] = b"STAGGER\0";
+pub(super) const VERSION: u32 = 2;
+
+#[derive(Serialize, Deserialize)]
+struct StoredAxis {
+    edges: Vec<f64>,
+    periodic: bool,
+}
+
+/// Rows of doubles that follow the description, each with its checksum.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct StoredArray {
+    pub(super) name: String,
+    pub(super) rows: u64,
+    pub(super) width: u64,
+}
+
+impl StoredArray {
+    pub(super) fn new(name: String, [x, y, z]: [usize; 3]) -> Self {
+        Self { name, rows: (y * z) as u64, width: x as u64 }
+    }
+
+    pub(super) fn row_bytes(&self) -> u64 {
+        self.width.saturating_mul(8).saturating_add(4)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Description {
+    pub(super) degree: usize,
+    axes: Vec<StoredAxis>,
+    solids: Vec<[[usize; 2]; 3]>,
+    /// The arrays that are fields of the flow.
+    pub(super) fields: Vec<String>,
+    pub(super) arrays: Vec<StoredArray>,
+    pub(super) records: Map<String, Json>,
+}
+
+impl Description {
+    /// One without arrays and records.
+    pub(super) fn new(mesh: &Mesh, degree: usize) -> Self {
+        let axis = |axis: &Axis| StoredAxis { edges: axis.edges().into(), periodic: axis.is_periodic() };
+        Self {
+            degree,
+            axes: mesh.axes[..mesh.dimension].iter().map(axis).collect(),
+            solids: mesh
+                .solids
+                .iter()
+                .map(|solid| solid.clone().map(|range| [range.start, range.end]))
+                .collect(),
+            fields: Vec::new(),
+            arrays: Vec::new(),
+            records: Map::new(),
+        }
+    }
+
+    /// Reads one of any version up to the present, with its mesh, unless it makes no sense.
+    pub(super) fn parse(version: u32, text: &[u8]) -> Option<(Self, Mesh)> {
+        let description = match version {
+            1 => serde_json::from_slice::<Version1>(text).ok()?.migrate()?,
+            _ => serde_json::from_slice::<Self>(text).ok()?,
+        };
+        let mesh = description.mesh()?;
+        let [x, y, z] = mesh.nodes(description.degree).map(|count| count as u64);
+        let is_stored = |name: &String| {
+            description
+                .arrays
+                .iter()
+                .any(|array| array.name == *name && (array.width, array.rows) == (x, y * z))
+        };
+        let flow = flow_fields(mesh.dimension).into_iter().map(|field| field.name);
+        let has_flow = description.fields.iter().take(mesh.dimension + 1).cloned().eq(flow);
+        (has_flow && description.fields.iter().all(is_stored)).then_some((description, mesh))
+    }
+
+    fn mesh(&self) -> Option<Mesh> {
+        let axis = |stored: &StoredAxis| {
+            let axis = Axis::from_edges(stored.edges.clone()).ok()?;
+            Some(if stored.periodic { axis.periodic() } else { axis })
+        };
+        let axes: Vec<Axis> = self.axes.iter().map(axis).collect::<Option<_>>()?;
+        (self.degree <= 12 && (2..=3).contains(&axes.len())).then_some(())?;
+        let mesh =
+            Mesh::new(&axes, self.solids.iter().map(|solid| solid.map(|[start, end]| start..end)).collect());
+        let fits = mesh.solids.iter().all(|solid| (0..3).all(|axis| solid[axis].end <= mesh.counts()[axis]));
+        fits.then_some(mesh)
+    }
+}
+
+#[derive(Deserialize)]
+struct Version1 {
+    degree: usize,
+    axes: Vec<StoredAxis>,
+    solids: Vec<[[usize; 2]; 3]>,
+    clock: Map<String, Json>,
+    ledger: Ledger,
+}
+
+/// Version 1's record of the output files. Its lengths and snapshots are checked, but the files
+/// themselves now tell what belongs to a checkpoint.
+#[derive(Deserialize)]
+struct Ledger {
+    history: LedgerHistory,
+    snapshots: Vec<(u64, f64)>,
+}
+
+#[derive(Deserialize)]
+struct LedgerHistory {
+    #[serde(rename = "lengths")]
+    _lengths: [Option<u64>; 3],
+    /// Pairs of a time and the energy then.
+    energies: Vec<[f64; 2]>,
+    /// The last step with a row, and its divergence.
+    recorded: Option<(u64, f64)>,
+}
+
+impl Version1 {
+    fn migrate(self) -> Option<Description> {
+        let Self { degree, axes, solids, clock, ledger } = self;
+        let mut description =
+            Description { degree, axes, solids, fields: Vec::new(), arrays: Vec::new(), records: Map::new() };
+        let mesh = description.mesh()?;
+        let nodes = mesh.nodes(degree);
+        for (axis, line) in mesh.axes[..mesh.dimension].iter().enumerate() {
+            let mut staggered = nodes;
+            if !line.is_periodic() {
+                staggered[axis] += degree + 1;
+            }
+            description.arrays.push(StoredArray::new(format!("staggered {axis}"), staggered));
+        }
+        description.fields = flow_fields(mesh.dimension).into_iter().map(|field| field.name).collect();
+        description
+            .arrays
+            .extend(description.fields.iter().map(|name| StoredArray::new(name.clone(), nodes)));
+
+        let LedgerHistory { energies, recorded, .. } = ledger.history;
+        let after_step =
+            |(k, [time, energy]): (usize, &[f64; 2])| [time - energies[k.saturating_sub(1)][0], *energy];
+        let run = json!({
+            "energies": energies.iter().enumerate().map(after_step).collect::<Vec<_>>(),
+            "max_divergence": recorded.map_or(0.0, |(_, divergence)| divergence),
+            "is_last": ledger.snapshots.last().map(|(step, _)| *step) == clock.get("steps")?.as_u64(),
+        });
+        description.records.extend([("clock".into(), clock.into()), ("run".into(), run)]);
+        Some(description)
+    }
+}

@@ -1,0 +1,9 @@
+//! What a run keeps on the disk: its folder, its tables and its checkpoints.
+
+pub mod checkpoint;
+pub(crate) mod folder;
+mod format;
+pub(crate) mod inventory;
+mod lock;
+pub mod snapshot;
+pub mod table;

@@ -1,0 +1,110 @@
+//! CSV files that grow during a run, and the cells that go into them.
+
+use crate::error::{Error, Result};
+use crate::picture::AXES;
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+/// A user's text as a cell that no spreadsheet splits, or runs as a formula.
+pub(crate) fn text_cell(text: &str) -> String {
+    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
+    if text.contains([',', '"', '\n', '\r', ';', '\t']) {
+        format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    } else {
+        format!("{guard}{text}")
+    }
+}
+
+/// Numbers as cells that read back to the same bits.
+pub fn number_cells(numbers: impl IntoIterator<Item = f64>) -> String {
+    numbers.into_iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(",")
+}
+
+/// The header of [`point_cells`].
+pub fn point_header<'a>(dimension: usize, fields: impl IntoIterator<Item = &'a str>) -> String {
+    AXES[..dimension].iter().copied().chain(fields).collect::<Vec<_>>().join(",")
+}
+
+/// A point, and the values there of so many `fields`. Their cells are empty outside the fluid.
+pub fn point_cells(point: &[f64], fields: usize, values: Option<Vec<f64>>) -> String {
+    let values = values.map_or_else(|| ",".repeat(fields - 1), number_cells);
+    format!("{},{values}", number_cells(point.iter().copied()))
+}
+
+/// A table whose rows start with their step.
+pub(super) struct Table {
+    path: PathBuf,
+    file: BufWriter<File>,
+    /// Whether rows were added since the last [`Self::sync`].
+    has_grown: bool,
+}
+
+impl Table {
+    /// Continues a file, or starts it with `header`.
+    pub(super) fn open(path: &Path, header: &str) -> Result<Self> {
+        let open = || {
+            path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+            let file = OpenOptions::new().append(true).create(true).open(path)?;
+            Ok((file.metadata()?.len() == 0, file))
+        };
+        let (is_new, file) = open().map_err(|cause: io::Error| Error::writing(path, cause))?;
+        let mut table = Self { path: path.into(), file: BufWriter::new(file), has_grown: false };
+        if is_new {
+            table.push(header)?;
+        }
+        Ok(table)
+    }
+
+    pub(super) fn push(&mut self, row: &str) -> Result<()> {
+        self.has_grown = true;
+        writeln!(self.file, "{row}").map_err(|cause| Error::writing(&self.path, cause))
+    }
+
+    /// Hands the rows to the system, so that readers see them.
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.file.flush().map_err(|cause| Error::writing(&self.path, cause))
+    }
+
+    /// Waits until the rows are on the disk.
+    pub(super) fn sync(&mut self) -> Result<()> {
+        self.flush()?;
+        if std::mem::take(&mut self.has_grown) {
+            self.file.get_ref().sync_data().map_err(|cause| Error::writing(&self.path, cause))?;
+        }
+        Ok(())
+    }
+}
+
+/// Cuts a table before its first row after `step`, or before a row that a crash has torn. Says whether
+/// such a row may have belonged to the part that is kept.
+pub(super) fn rewind(path: &Path, step: u64) -> Result<bool> {
+    let cut = || {
+        let file = OpenOptions::new().read(true).write(true).open(path)?;
+        let mut reader = BufReader::new(&file);
+        let (mut kept, mut latest, mut row) = (0, None, Vec::new());
+        let is_lost = loop {
+            row.clear();
+            // A quoted name may hold line breaks.
+            while reader.read_until(b'\n', &mut row)? > 0
+                && row.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
+            {}
+            let first_cell =
+                row.iter().position(|&byte| byte == b',').and_then(|end| str::from_utf8(&row[..end]).ok());
+            let of_row = first_cell.and_then(|cell| cell.parse::<u64>().ok());
+            let is_whole = row.ends_with(b"\n")
+                && !row.contains(&0)
+                && row.iter().filter(|&&byte| byte == b'"').count() % 2 == 0;
+            if row.is_empty() || of_row.is_some_and(|of_row| of_row > step) {
+                break false;
+            } else if !is_whole {
+                break of_row.is_some() || latest < Some(step);
+            }
+            kept += row.len() as u64;
+            latest = of_row.or(latest);
+        };
+        file.set_len(kept)?;
+        Ok(is_lost)
+    };
+    cut().map_err(|cause: io::Error| Error::writing(path, cause))
+}

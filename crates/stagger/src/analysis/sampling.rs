@@ -1,0 +1,118 @@
+//! The values of a running flow at points.
+
+use super::element::{Column, Element, PointSums, Sample};
+use crate::digits::full;
+use crate::error::{Error, Result, require};
+use crate::grid::domain::Quantity;
+use crate::grid::field::{Field, Main};
+use crate::grid::mesh::Index;
+use crate::time::engine::{Engine, Stepper};
+
+impl Engine {
+    /// A fluid element, if this rank owns it.
+    pub fn element(&self, index: Index) -> Option<Element> {
+        self.assemble(index, |field, tile, region| {
+            let mut values = nodal_values(self.state.field(field), tile, index[0]);
+            let offset = self.state.offset(field, region);
+            values.iter_mut().for_each(|value| *value += offset);
+            values
+        })
+    }
+
+    /// This rank's fluid elements.
+    pub fn elements(&self) -> Vec<Index> {
+        self.space.grid.elements().collect()
+    }
+
+    /// A fluid element of this rank, from `values(field, tile, region)`.
+    fn assemble(&self, index: Index, values: impl Fn(usize, usize, usize) -> Vec<f64>) -> Option<Element> {
+        let grid = &self.space.grid;
+        let (tile, region) = (grid.main.tile_of(index)?, grid.domain.region(index)?);
+        let fields = (0..self.fields().len()).map(|field| values(field, tile, region)).collect();
+        Some(Element { widths: grid.domain.mesh.widths(index), fields })
+    }
+
+    /// `columns` at every combination of the coordinates, x running fastest.
+    pub fn sums(&self, lattice: [&[f64]; 3], columns: &[Column]) -> PointSums {
+        self.sums_of(lattice, columns, |index| self.element(index))
+    }
+
+    fn sums_of(
+        &self,
+        lattice: [&[f64]; 3],
+        columns: &[Column],
+        load: impl FnMut(Index) -> Option<Element>,
+    ) -> PointSums {
+        let mut sums = PointSums::new(self.mesh(), self.degree() + 1, lattice, columns, load);
+        self.ranks().sum(&mut sums.values);
+        sums
+    }
+
+    /// Every field at each of `points`; `None` outside the fluid.
+    pub fn values_at(&self, points: &[[f64; 3]]) -> Vec<Option<Vec<f64>>> {
+        let columns: Vec<_> = (0..self.fields().len()).map(Column::of).collect();
+        let own_share = |point: &[f64; 3]| {
+            let lattice = point.each_ref().map(std::slice::from_ref);
+            PointSums::new(self.mesh(), self.degree() + 1, lattice, &columns, |index| self.element(index))
+                .values
+        };
+        let mut sums =
+            PointSums { values: points.iter().flat_map(own_share).collect(), columns: columns.len() };
+        self.ranks().sum(&mut sums.values);
+        sums.rows().collect()
+    }
+
+    /// The flow at every combination of the coordinates, x running fastest; `None` outside the fluid.
+    pub fn sample_lattice(&self, lattice: [&[f64]; 3]) -> Vec<Option<Sample>> {
+        let dimension = self.mesh().dimension;
+        self.sums(lattice, &Column::of_sample(dimension)).samples(dimension)
+    }
+
+    /// The flow at a point, now or, with the space-time scheme, at a time inside the last step.
+    pub fn sample(&self, point: [f64; 3], time: Option<f64>) -> Result<Sample> {
+        let lattice = point.each_ref().map(std::slice::from_ref);
+        let samples = match time.filter(|&time| time != self.control.clock.time) {
+            None => self.sample_lattice(lattice),
+            Some(time) => self.sample_slab(lattice, time)?,
+        };
+        samples[0].ok_or_else(|| Error::Outside { point: point[..self.mesh().dimension].to_vec() })
+    }
+
+    fn sample_slab(&self, lattice: [&[f64]; 3], time: f64) -> Result<Vec<Option<Sample>>> {
+        let (Stepper::SpaceTime(scheme), true) = (&self.stepper, self.has_stepped) else {
+            let reason = "can differ from the present only after a step of the space-time scheme".into();
+            return Err(Error::Invalid { setting: "the time", reason });
+        };
+        let (clock, dimension) = (self.control.clock, self.mesh().dimension);
+        let fraction = 1.0 + (time - clock.time) / clock.dt;
+        let slack = 1e-9 + clock.resolution() / clock.dt;
+        require((-slack..=1.0 + slack).contains(&fraction), "the time", || {
+            let [time, start, end] = [time, clock.time - clock.dt, clock.time].map(full);
+            format!("{time} lies outside the last step, from {start} to {end}")
+        })?;
+        let [of_values, of_potential] = scheme.weights_at(fraction, clock.dt);
+        let load = |index: Index| {
+            self.assemble(index, |field, tile, region| {
+                let (weights, level) = match self.fields()[field].quantity {
+                    Quantity::Pressure => (of_potential, self.state.sampler.levels.of(region, time)),
+                    _ => (of_values, 0.0),
+                };
+                let nodes: Vec<_> =
+                    scheme.slab(field).iter().map(|node| nodal_values(node, tile, index[0])).collect();
+                let value = |k: usize| {
+                    level + weights.iter().zip(&nodes).map(|(weight, node)| weight * node[k]).sum::<f64>()
+                };
+                (0..nodes[0].len()).map(value).collect()
+            })
+        };
+        Ok(self.sums_of(lattice, &Column::of_sample(dimension), load).samples(dimension))
+    }
+}
+
+/// The values of element `x` of a tile.
+fn nodal_values(field: &Field<Main>, tile: usize, x: usize) -> Vec<f64> {
+    let (shape, n) = (field.shape, field.shape.nodes[0]);
+    let mut nodal = Vec::with_capacity(n * shape.rows());
+    (0..shape.rows()).for_each(|row| nodal.extend(shape.row(field.tile(tile), x * n..(x + 1) * n, row)));
+    nodal
+}

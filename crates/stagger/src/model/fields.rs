@@ -1,0 +1,21 @@
+//! The named fields of a flow, in the order in which every output lists them.
+
+use crate::grid::domain::Quantity;
+
+/// One field of a flow.
+#[derive(Clone, Debug, PartialEq)]
+pub struct NamedField {
+    /// What case files and outputs call it.
+    pub name: String,
+    /// What it is, which gives its boundary conditions.
+    pub quantity: Quantity,
+}
+
+/// The velocity's components, and then the pressure.
+pub fn flow_fields(dimension: usize) -> Vec<NamedField> {
+    let velocity = ["u", "v", "w"].into_iter().zip((0..dimension).map(Quantity::Velocity));
+    velocity
+        .chain([("p", Quantity::Pressure)])
+        .map(|(name, quantity)| NamedField { name: name.into(), quantity })
+        .collect()
+}

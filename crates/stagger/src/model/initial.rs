@@ -1,0 +1,127 @@
+//! The first state: the velocity at its nodes, its projection, and the pressure that belongs to it.
+
+use super::state::{State, find_potential};
+use crate::error::{Error, Result};
+use crate::grid::field::{Dual, Field, data_of};
+use crate::grid::mesh::with;
+use crate::grid::nodes::Grid;
+use crate::operators::boundary::Given;
+use crate::operators::line::Term;
+use crate::operators::space::{Constraint, Potential, Space, each_axis};
+use crate::operators::transport::Stage;
+use crate::setup::function::{Function, lattice_point};
+use stagger_kernels::Store;
+use std::sync::Mutex;
+
+impl State {
+    /// Interpolates the velocity at the staggered nodes, and projects it there if `solenoidal`.
+    pub(crate) fn start(
+        &mut self,
+        space: &Space,
+        initial: &[Function; 3],
+        time: f64,
+        solenoidal: bool,
+    ) -> Result<()> {
+        let grid = &space.grid;
+        let mut staggered = interpolate(grid, initial, time)?;
+        self.sample_boundary(space, time)?;
+        for (c, to_main) in each_axis(grid, Term::ToMain).iter().enumerate() {
+            to_main.apply(grid, &mut staggered[c], &mut self.velocity[c], Store::Set(1.0));
+        }
+        let projection = &mut self.projection;
+        let constraint = Constraint { flux: &self.given, pressure: None, carried: None };
+        space.residual_with(
+            &each_axis(grid, Term::Divergence),
+            &mut staggered,
+            constraint,
+            &mut projection.source,
+        );
+        if solenoidal {
+            grid.combine(&mut projection.increment, 0.0, [(1.0, &projection.source)]);
+            find_potential(space, &mut self.solvers, &staggered, &mut projection.increment)?;
+            space.correct(
+                &mut self.velocity,
+                0.0,
+                &[],
+                Potential { field: &projection.increment, boundary: None },
+            );
+        }
+        Ok(())
+    }
+
+    /// Makes a velocity that came from elsewhere meet the constraint with the present boundary data.
+    pub(crate) fn project(&mut self, space: &Space) -> Result<()> {
+        let constraint = Constraint { flux: &self.given, pressure: None, carried: None };
+        self.projection.solve_and_record(space, &mut self.solvers, &mut self.velocity, constraint)?;
+        space.correct(
+            &mut self.velocity,
+            0.0,
+            &[],
+            Potential { field: &self.projection.increment, boundary: None },
+        );
+        Ok(())
+    }
+
+    /// Projects ∂U/∂t in place of U, which gives the pressure in place of Φ. `change` is ∂/∂t of the
+    /// boundary data.
+    pub(crate) fn find_pressure(&mut self, space: &Space, time: f64, change: &Given) -> Result<()> {
+        let mut rates = space.grid.vector();
+        space.fetch_velocity(&mut self.velocity);
+        let stage =
+            Stage { velocity: &self.velocity, given: &self.given, time, diffusion: Some(&space.diffusion) };
+        space
+            .grid
+            .main
+            .for_each_tile(data_of(&mut rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
+        let constraint = Constraint { flux: change, pressure: Some(&self.given), carried: None };
+        space.residual(&mut rates, constraint, &mut self.pressure);
+        find_potential(space, &mut self.solvers, &rates, &mut self.pressure)?;
+        self.loads.clear();
+        self.add_loads(space, 1.0);
+        Ok(())
+    }
+}
+
+/// Each component at its own nodes.
+fn interpolate(grid: &Grid, functions: &[Function; 3], time: f64) -> Result<Vec<Field<Dual>>> {
+    let mut velocity = grid.staggered_vector();
+    let flaw = Mutex::new(None);
+    for (c, field) in velocity.iter_mut().enumerate().filter(|(c, _)| !functions[*c].is_zero()) {
+        let (shape, line) = (field.shape, &grid.domain.mesh.axes[c]);
+        field.update(|tile, data| {
+            let mut values = vec![0.0; shape.nodes.iter().product()];
+            for cell in (0..shape.cells[0]).map(|x| shape.cell(tile, x)) {
+                let halves =
+                    line.beside(cell[c]).map(|at| at.filter(|&at| grid.domain.is_fluid(with(cell, c, at))));
+                let [before, after] = halves.map(|at| at.map_or(0.0, |at| 0.5 * line.widths[at]));
+                if before + after == 0.0 {
+                    continue;
+                }
+                // A cell that straddles the periodic seam reaches back to the far end.
+                let position = |node: &f64| {
+                    let offset = (before + after) * node - before;
+                    let wraps = cell[c] == 0 && offset < -1e-12 * before;
+                    line.edges()[if wraps { line.elements() } else { cell[c] }] + offset
+                };
+                let dual: Vec<f64> = grid.basis.nodes.iter().map(position).collect();
+                let lattice =
+                    [0, 1, 2].map(|axis| if axis == c { &dual } else { grid.nodes_of(axis, cell[axis]) });
+                functions[c].fill(lattice, time, &mut values);
+                if let (Some(index), Ok(mut flaw)) =
+                    (values.iter().position(|value| !value.is_finite()), flaw.lock())
+                {
+                    flaw.get_or_insert(lattice_point(lattice, index));
+                }
+                for (row, values) in values.chunks(shape.nodes[0]).enumerate() {
+                    shape.add_to_row(data, cell[0] * values.len(), row, values);
+                }
+            }
+        });
+    }
+    match grid.ranks().first(flaw.into_inner().unwrap_or_default()) {
+        Some(point) => {
+            Err(Error::NotFinite { data: "initial velocity", point: point[..grid.dimension].to_vec(), time })
+        }
+        None => Ok(velocity),
+    }
+}

@@ -1,0 +1,276 @@
+//! Watches the data that change with time, on so few points that it can do so many times a step.
+//!
+//! Every rank watches the same points, so all reach the same verdict without a message.
+
+use super::balance::Share;
+use super::levels::Levels;
+use crate::grid::mesh::{Index, indices};
+use crate::grid::nodes::Grid;
+use crate::operators::space::Space;
+use crate::setup::function::Function;
+use std::collections::BTreeMap;
+
+/// A datum is watched at one point per element, or at more while they stay below the first of these
+/// counts, or at fewer to stay below the second.
+const POINTS: [usize; 2] = [256, 32_768];
+
+/// The samples over a run. A pulse that lasts 1e-4 of the run cannot fall between them.
+pub(crate) const SAMPLES: f64 = 12_000.0;
+
+/// How far data may stray from a parabola within a step, relative to their change around it. A
+/// sine then gets about 45 steps a period.
+const TOLERANCE: f64 = 2e-5;
+
+/// The multiples of a step at which that change is looked for. They see a pulse coming, so that its
+/// far tail is not resolved for its own sake.
+const AHEAD: [f64; 6] = [1.5, 2.0, 3.0, 4.0, 6.0, 8.0];
+
+/// Data have settled once they are this near to their last values, relative to their whole range.
+const SETTLED: f64 = 1e-6;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Velocity,
+    Force,
+    /// In this region.
+    Pressure(usize),
+}
+
+/// One function, on the points where it applies.
+struct Datum {
+    role: Role,
+    function: Function,
+    lattice: [Vec<f64>; 3],
+    /// The points of the lattice where it does not.
+    unused: Vec<usize>,
+}
+
+impl Datum {
+    /// On the elements from `span` where it `applies`. On a boundary, `fixed` has the normal axis, the
+    /// position along that, and the layer of elements.
+    fn new(
+        grid: &Grid,
+        role: Role,
+        function: &Function,
+        fixed: Option<(usize, f64, usize)>,
+        span: [[usize; 2]; 3],
+        applies: impl Fn(Index) -> bool,
+    ) -> Self {
+        let free: Vec<usize> =
+            (0..grid.dimension).filter(|&axis| fixed.is_none_or(|(normal, ..)| normal != axis)).collect();
+        let elements: f64 = free.iter().map(|&axis| (span[axis][1] - span[axis][0]) as f64).product();
+        let wanted = elements.clamp(POINTS[0] as f64, POINTS[1] as f64);
+        let per_element = (wanted / elements).powf(1.0 / free.len() as f64);
+        let picks = [0, 1, 2].map(|axis| match fixed {
+            Some((normal, position, element)) if normal == axis => vec![(position, element)],
+            _ => {
+                let (n, [first, end]) = (grid.main.nodes[axis], span[axis]);
+                let nodes = (end - first) * n;
+                let count = (((end - first) as f64 * per_element) as usize).clamp(1, nodes);
+                // Off the middle, where a symmetric function may vanish.
+                let node = |k: usize| first * n + (3 * k + 1) * nodes / (3 * count);
+                (0..count).map(|k| (grid.coordinates[axis][node(k)], node(k) / n)).collect()
+            }
+        });
+        let points = indices(picks.each_ref().map(|picks| 0..picks.len()));
+        let is_unused =
+            |(_, point): &(usize, Index)| !applies([0, 1, 2].map(|axis| picks[axis][point[axis]].1));
+        Self {
+            role,
+            function: function.clone(),
+            unused: points.enumerate().filter(is_unused).map(|(index, _)| index).collect(),
+            lattice: picks.map(|picks| picks.into_iter().map(|(position, _)| position).collect()),
+        }
+    }
+
+    fn points(&self) -> usize {
+        self.lattice.iter().map(Vec::len).product()
+    }
+
+    /// Sets `values` to those at `time`, less `level`.
+    fn read(&self, time: f64, level: f64, values: &mut Vec<f64>) {
+        values.resize(self.points(), 0.0);
+        self.function.fill(self.lattice.each_ref().map(Vec::as_slice), time, values);
+        values.iter_mut().for_each(|value| *value -= level);
+        self.unused.iter().for_each(|&point| values[point] = 0.0);
+    }
+}
+
+/// The largest of those magnitudes that are finite. The step that meets another will report it.
+fn largest(values: impl Iterator<Item = f64>) -> f64 {
+    values
+        .map(f64::abs)
+        .fold(0.0, |largest, size| if size > largest && size < f64::INFINITY { size } else { largest })
+}
+
+fn distance(a: &[f64], b: &[f64]) -> f64 {
+    largest(a.iter().zip(b).map(|(a, b)| a - b))
+}
+
+/// The weights of the values at three times in their parabola at `time`.
+fn parabola([a, b, c]: [f64; 3], time: f64) -> [f64; 3] {
+    [[a, b, c], [b, c, a], [c, a, b]]
+        .map(|[own, one, other]| (time - one) / (own - one) * (time - other) / (own - other))
+}
+
+/// A step to be judged.
+#[derive(Clone, Copy)]
+pub(crate) struct Trial {
+    pub(crate) start: f64,
+    pub(crate) dt: f64,
+    /// The longest time between two samples.
+    pub(crate) spacing: f64,
+    /// The time beyond which data must not be read.
+    pub(crate) horizon: f64,
+}
+
+/// Where a datum strays furthest from its parabola over a step.
+pub(crate) struct Roughness {
+    pub(crate) role: Role,
+    /// By how much, and the size of the datum itself.
+    pub(crate) gap: f64,
+    pub(crate) size: f64,
+    /// The sum of the data that gives the gap.
+    pub(crate) shares: [Share; 4],
+}
+
+pub(crate) struct Watch {
+    data: Vec<Datum>,
+    levels: Levels,
+    /// A datum at the start, the middle and the end of a step, and at one more time.
+    knots: [Vec<f64>; 3],
+    sample: Vec<f64>,
+    /// The end of the run that `settling` belongs to.
+    end: f64,
+    /// By datum: the last sampled time at which it is unsettled, and the gap that counts as that.
+    settling: Vec<[f64; 2]>,
+}
+
+impl Watch {
+    pub(crate) fn new(space: &Space, levels: &Levels) -> Self {
+        let (grid, domain) = (&space.grid, &space.grid.domain);
+        let varies = |function: &&Function| !function.is_steady();
+        let whole = domain.mesh.counts().map(|count| [0, count]);
+        let in_volume = |function| {
+            Datum::new(grid, Role::Force, function, None, whole, |element| domain.is_fluid(element))
+        };
+        let mut data: Vec<Datum> = space.force.functions.iter().filter(varies).map(in_volume).collect();
+
+        // The faces of one condition in one plane share a lattice.
+        let mut planes: BTreeMap<[usize; 5], Vec<Index>> = BTreeMap::new();
+        for (face, placement) in &domain.faces {
+            let is_watched =
+                domain.conditions[placement.condition].data.iter().any(|function| varies(&function));
+            if let Some(region) = domain.region(face.element).filter(|_| is_watched) {
+                let plane = [placement.condition, region, face.axis, face.element[face.axis], face.end];
+                planes.entry(plane).or_default().push(face.element);
+            }
+        }
+        for ([condition, region, axis, layer, end], elements) in planes {
+            let condition = &domain.conditions[condition];
+            let role = if condition.kind.gives_pressure() { Role::Pressure(region) } else { Role::Velocity };
+            let fixed = Some((axis, domain.mesh.axes[axis].edges()[layer + end], layer));
+            let span = [0, 1, 2].map(|axis| {
+                elements.iter().fold([usize::MAX, 0], |[first, end], element| {
+                    [first.min(element[axis]), end.max(element[axis] + 1)]
+                })
+            });
+            for function in condition.data.iter().filter(varies) {
+                data.push(Datum::new(grid, role, function, fixed, span, |element| {
+                    elements.binary_search(&element).is_ok()
+                }));
+            }
+        }
+        let room = || Vec::with_capacity(data.iter().map(Datum::points).max().unwrap_or(0));
+        Self {
+            levels: levels.clone(),
+            knots: [room(), room(), room()],
+            sample: room(),
+            end: f64::NAN,
+            settling: Vec::new(),
+            data,
+        }
+    }
+
+    /// The number of data that change with time.
+    pub(crate) fn count(&self) -> usize {
+        self.data.len()
+    }
+
+    /// What a step does not resolve of one datum, if anything.
+    pub(crate) fn roughness(&mut self, datum: usize, trial: Trial) -> Option<Roughness> {
+        let Self { data, levels, knots, sample, .. } = self;
+        let datum = &data[datum];
+        let time = |fraction: f64| (trial.start + fraction * trial.dt).min(trial.horizon);
+        let level =
+            |time: f64| if let Role::Pressure(region) = datum.role { levels.of(region, time) } else { 0.0 };
+        let read =
+            |fraction: f64, values: &mut Vec<f64>| datum.read(time(fraction), level(time(fraction)), values);
+        [0.0, 0.5, 1.0].into_iter().zip(&mut *knots).for_each(|(fraction, values)| read(fraction, values));
+        let [first, middle, last] = &*knots;
+        let times = [0.0, 0.5, 1.0].map(time);
+
+        let intervals = 2 * ((0.5 * trial.dt / trial.spacing).ceil() as usize).max(2);
+        let (mut gap, mut worst) = (0.0, 0.0);
+        let mut change = distance(first, middle).max(distance(first, last));
+        for fraction in (1..intervals).filter(|&k| 2 * k != intervals).map(|k| k as f64 / intervals as f64) {
+            read(fraction, sample);
+            let [_, b, c] = parabola(times, time(fraction));
+            let strays =
+                |k: usize| sample[k] - first[k] - b * (middle[k] - first[k]) - c * (last[k] - first[k]);
+            let here = largest((0..sample.len()).map(strays));
+            if here > gap {
+                (gap, worst) = (here, fraction);
+            }
+        }
+        let size = largest(knots.iter().flatten().copied()) + level(trial.start).abs();
+        // A formula rounds the time too, which tells on a late clock.
+        let round_off = 2.0 * f64::EPSILON * (8.0 * size + change * time(1.0).abs() / trial.dt);
+        for fraction in AHEAD {
+            if gap <= round_off.max(TOLERANCE * change) {
+                return None;
+            }
+            read(fraction, sample);
+            change = change.max(distance(first, sample));
+        }
+        let [a, b, c] = parabola(times, time(worst));
+        let shares = [(1.0, worst), (-a, 0.0), (-b, 0.5), (-c, 1.0)]
+            .map(|(weight, fraction)| Share { weight, time: time(fraction) });
+        (gap > round_off.max(TOLERANCE * change)).then_some(Roughness {
+            role: datum.role,
+            gap,
+            size: size.max(gap),
+            shares,
+        })
+    }
+
+    /// Whether all data have had their last values since the time `since`, in a run over `span`.
+    pub(crate) fn has_settled(&mut self, since: f64, now: f64, [start, end]: [f64; 2]) -> bool {
+        let Self { data, knots: [last, ..], sample, settling, .. } = self;
+        if self.end != end {
+            self.end = end;
+            let times = || (0..SAMPLES as usize).map(|k| start + (end - start) * k as f64 / SAMPLES);
+            let scan = |datum: &Datum| {
+                datum.read(end, 0.0, last);
+                let mut gap_at = |time| {
+                    datum.read(time, 0.0, sample);
+                    distance(last, sample)
+                };
+                let gaps: Vec<f64> = times().map(&mut gap_at).collect();
+                let limit = SETTLED * largest(gaps.iter().copied())
+                    + 16.0 * f64::EPSILON * largest(last.iter().copied());
+                let unsettled = times().zip(gaps).filter(|&(_, gap)| gap > limit).map(|(time, _)| time);
+                [unsettled.fold(f64::NEG_INFINITY, f64::max), limit]
+            };
+            *settling = data.iter().map(scan).collect();
+        }
+        data.iter().zip(settling).all(|(datum, &mut [unsettled, limit])| {
+            datum.read(end, 0.0, last);
+            since > unsettled
+                && [since, now].into_iter().all(|time| {
+                    datum.read(time, 0.0, sample);
+                    distance(last, sample) <= limit
+                })
+        })
+    }
+}
