@@ -11,7 +11,7 @@ const STRIP: usize = 6;
 
 /// How a piece of a factor is multiplied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
+enum Piece {
     /// A few rows of a dense block, with their entries column by column.
     Strip { rows: usize, columns: usize },
     /// Walsh's matrix of signs, which takes only sums and differences, with a scale on each column
@@ -30,11 +30,11 @@ struct Batch {
 
 pub(crate) struct Factor {
     length: usize,
-    batches: Vec<(Kind, Batch)>,
+    batches: Vec<(Piece, Batch)>,
 }
 
 /// The kind and the scales of a block, if it is a butterfly.
-fn butterfly(block: &Block) -> Option<(Kind, Vec<f64>)> {
+fn butterfly(block: &Block) -> Option<(Piece, Vec<f64>)> {
     let size = block.rows.len();
     if ![2, 4, 8].contains(&size) || block.columns.len() != size {
         return None;
@@ -45,9 +45,9 @@ fn butterfly(block: &Block) -> Option<(Kind, Vec<f64>)> {
         let fits = |(at, entry): (usize, &f64)| {
             let (i, j) = (at / size, at % size);
             let scale = scales[if scales_rows { i } else { j }];
-            *entry == if (i & j).count_ones() % 2 == 0 { scale } else { -scale }
+            *entry == Block::walsh_sign(i, j) * scale
         };
-        block.entries.iter().enumerate().all(fits).then_some((Kind::Butterfly { size, scales_rows }, scales))
+        block.entries.iter().enumerate().all(fits).then_some((Piece::Butterfly { size, scales_rows }, scales))
     })
 }
 
@@ -59,14 +59,14 @@ impl Factor {
 
     /// `reads` and `writes` say where each position lies in the source and in the target.
     pub(crate) fn new(blocks: &[Block], reads: &[usize], writes: &[usize]) -> Self {
-        let mut batches = BTreeMap::<Kind, Batch>::new();
+        let mut batches = BTreeMap::<Piece, Batch>::new();
         let mut push = |kind, columns: &[usize], rows: &[usize], entries: Vec<f64>| {
             let batch = batches.entry(kind).or_default();
             let offset = |place: usize| {
                 assert!(place < reads.len().min(u32::MAX as usize / size_of::<Lanes>()));
                 (place * size_of::<Lanes>()) as u32
             };
-            let is_strip = matches!(kind, Kind::Strip { .. });
+            let is_strip = matches!(kind, Piece::Strip { .. });
             assert!(!is_strip || columns.windows(2).all(|pair| reads[pair[1]] == reads[pair[0]] + 1));
             batch.columns.extend(
                 columns.iter().take(if is_strip { 1 } else { columns.len() }).map(|&at| offset(reads[at])),
@@ -84,7 +84,7 @@ impl Factor {
             for strip in (0..count).map(|k| k * rows.len() / count..(k + 1) * rows.len() / count) {
                 let entries =
                     (0..width).flat_map(|j| strip.clone().map(move |i| entries[i * width + j])).collect();
-                push(Kind::Strip { rows: strip.len(), columns: width }, columns, &rows[strip], entries);
+                push(Piece::Strip { rows: strip.len(), columns: width }, columns, &rows[strip], entries);
             }
         }
         Self { length: reads.len(), batches: batches.into_iter().collect() }
@@ -110,15 +110,15 @@ impl Factor {
                 };
             }
             match *kind {
-                Kind::Strip { rows: 1, columns } => run!(strips::<1>(columns, lookahead)),
-                Kind::Strip { rows: 2, columns } => run!(strips::<2>(columns, lookahead)),
-                Kind::Strip { rows: 3, columns } => run!(strips::<3>(columns, lookahead)),
-                Kind::Strip { rows: 4, columns } => run!(strips::<4>(columns, lookahead)),
-                Kind::Strip { rows: 5, columns } => run!(strips::<5>(columns, lookahead)),
-                Kind::Strip { columns, .. } => run!(strips::<STRIP>(columns, lookahead)),
-                Kind::Butterfly { size: 2, scales_rows } => run!(butterflies::<2>(scales_rows)),
-                Kind::Butterfly { size: 4, scales_rows } => run!(butterflies::<4>(scales_rows)),
-                Kind::Butterfly { scales_rows, .. } => run!(butterflies::<8>(scales_rows)),
+                Piece::Strip { rows: 1, columns } => run!(strips::<1>(columns, lookahead)),
+                Piece::Strip { rows: 2, columns } => run!(strips::<2>(columns, lookahead)),
+                Piece::Strip { rows: 3, columns } => run!(strips::<3>(columns, lookahead)),
+                Piece::Strip { rows: 4, columns } => run!(strips::<4>(columns, lookahead)),
+                Piece::Strip { rows: 5, columns } => run!(strips::<5>(columns, lookahead)),
+                Piece::Strip { columns, .. } => run!(strips::<STRIP>(columns, lookahead)),
+                Piece::Butterfly { size: 2, scales_rows } => run!(butterflies::<2>(scales_rows)),
+                Piece::Butterfly { size: 4, scales_rows } => run!(butterflies::<4>(scales_rows)),
+                Piece::Butterfly { scales_rows, .. } => run!(butterflies::<8>(scales_rows)),
             }
         }
     }

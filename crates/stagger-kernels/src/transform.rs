@@ -26,6 +26,11 @@ impl Block {
         Self { rows, columns, entries }
     }
 
+    /// Entry (i, j) of Walsh's matrix. A block of these signs, scaled by rows or by columns, takes only sums and differences.
+    pub fn walsh_sign(i: usize, j: usize) -> f64 {
+        if (i & j).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 }
+    }
+
     /// The factor that changes nothing.
     pub fn identity(length: usize) -> Vec<Self> {
         (0..length).map(|at| Self::from_fn(vec![at], vec![at], |_, _| 1.0)).collect()

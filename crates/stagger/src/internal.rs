@@ -3,7 +3,7 @@
 //! A case file gives its dimension at run time, so this goes below the typed front.
 
 pub use crate::analysis::bench::{Bench, Operation};
-pub use crate::analysis::element::{Column, Element, Interpolation, PointSums};
+pub use crate::analysis::element::{Element, Interpolation, PointSums, Reading};
 pub use crate::digits::{full, resolved, significant};
 pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};

@@ -9,7 +9,7 @@ use crate::linear::banded::saving;
 use crate::linear::boxes::JOINED_NODES;
 use crate::linear::equation::Equation;
 use crate::linear::modes::Modes;
-use crate::operators::line::Term;
+use crate::operators::line::Stencil;
 use crate::operators::space::{Constraint, Potential, each_axis};
 use crate::operators::transport::Stage;
 use crate::{Axis, Boundary, Error, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
@@ -319,23 +319,23 @@ fn fused_operators_agree_with_their_factors() {
         let mut velocity: Vec<_> = (0..grid.dimension).map(|_| random_field(rng, grid)).collect();
         let (mut slow, mut fast) = (grid.vector(), grid.vector());
         let mut potential = random_field(rng, grid);
-        for (c, to_dual) in each_axis::<Main, Dual>(grid, Term::ToDual).iter().enumerate() {
+        for (c, to_dual) in each_axis::<Main, Dual>(grid, Stencil::ToDual).iter().enumerate() {
             to_dual.apply(grid, &mut velocity[c], &mut dual[c], Store::Set(1.0));
         }
         let constraint = Constraint { flux: given, pressure: None, carried: None };
-        space.residual_with(&each_axis(grid, Term::Divergence), &mut dual, constraint, &mut slow[0]);
+        space.residual_with(&each_axis(grid, Stencil::Divergence), &mut dual, constraint, &mut slow[0]);
         space.residual(&mut velocity, constraint, &mut fast[0]);
         assert_same(grid, &slow[0], &fast[0], 1e-12);
 
         space.correct_and_filter(&mut fast, 0.0, &velocity, Potential { field: &potential, boundary: None });
-        let (gradient, to_main) = (each_axis(grid, Term::Gradient), each_axis(grid, Term::ToMain));
+        let (gradient, to_main) = (each_axis(grid, Stencil::Gradient), each_axis(grid, Stencil::ToMain));
         for c in 0..grid.dimension {
             gradient[c].apply(grid, &mut potential, &mut dual[c], Store::Add(-1.0));
             to_main[c].apply(grid, &mut dual[c], &mut slow[c], Store::Set(1.0));
             assert_same(grid, &slow[c], &fast[c], 1e-12);
         }
 
-        for penalty in each_axis::<Main, Main>(grid, Term::Penalty) {
+        for penalty in each_axis::<Main, Main>(grid, Stencil::Penalty) {
             penalty.apply(grid, &mut potential, &mut slow[0], Store::Set(1.0));
             fast[0].update(|tile, target| {
                 penalty.on_differences(grid, &potential, tile, target, Store::Set(1.0))

@@ -3,7 +3,7 @@
 use super::checkpoint::Checkpoint;
 use crate::error::{Error, Result};
 use crate::picture::AXES;
-use stagger::internal::{Column, Element, Index, Mesh, PointSums, full};
+use stagger::internal::{Element, Index, Mesh, PointSums, Reading, full};
 use stagger::{Formula, Scalar, Vector};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -52,7 +52,7 @@ impl Snapshot {
     }
 
     fn sums(&self, lattice: [&[f64]; 3], fields: &[usize]) -> PointSums {
-        let columns: Vec<_> = fields.iter().copied().map(Column::of).collect();
+        let readings: Vec<_> = fields.iter().copied().map(Reading::of).collect();
         let load = |index| {
             let values =
                 |field| if fields.contains(&field) { self.nodal_values(field, index) } else { Vec::new() };
@@ -62,7 +62,7 @@ impl Snapshot {
             };
             self.mesh.solid_at(index).is_none().then(element)
         };
-        PointSums::new(&self.mesh, self.nodes, lattice, &columns, load)
+        PointSums::new(&self.mesh, self.nodes, lattice, &readings, load)
     }
 
     /// Every field at each point; `None` outside the fluid.

@@ -27,8 +27,8 @@ impl Sample {
         -0.5 * (0..9).map(|k| self.gradient[k / 3][k % 3] * self.gradient[k % 3][k / 3]).sum::<f64>()
     }
 
-    /// From the values of [`Column::of_sample`].
-    fn from_columns(dimension: usize, value: impl Fn(usize) -> f64) -> Self {
+    /// From the values of [`Reading::of_sample`].
+    fn from_readings(dimension: usize, value: impl Fn(usize) -> f64) -> Self {
         let mut sample = Self { pressure: value(dimension), ..Self::default() };
         for c in 0..dimension {
             sample.velocity[c] = value(c);
@@ -40,14 +40,14 @@ impl Sample {
 
 /// A field, or its derivative along an axis.
 #[derive(Clone, Copy, Debug)]
-pub struct Column {
+pub struct Reading {
     /// The field's number.
     pub field: usize,
     /// The axis of the derivative.
     pub derivative: Option<usize>,
 }
 
-impl Column {
+impl Reading {
     /// The values of a field.
     pub fn of(field: usize) -> Self {
         Self { field, derivative: None }
@@ -92,12 +92,12 @@ pub struct Element {
 }
 
 impl Element {
-    /// One column on the lattice of `positions`, x running fastest.
-    pub fn evaluate(&self, column: Column, positions: [&Interpolation; 3]) -> Vec<f64> {
-        let mut data = self.fields[column.field].clone();
+    /// One reading on the lattice of `positions`, x running fastest.
+    pub fn evaluate(&self, reading: Reading, positions: [&Interpolation; 3]) -> Vec<f64> {
+        let mut data = self.fields[reading.field].clone();
         // Each pass contracts the slowest index and makes the new one the fastest.
         for axis in (0..3).rev() {
-            let (along, differentiate) = (positions[axis], column.derivative == Some(axis));
+            let (along, differentiate) = (positions[axis], reading.derivative == Some(axis));
             let (matrix, scale) = (
                 &along.matrices[usize::from(differentiate)],
                 if differentiate { 1.0 / self.widths[axis] } else { 1.0 },
@@ -123,21 +123,23 @@ impl Element {
 
     /// The flow on the lattice of `positions`, x running fastest.
     pub fn samples(&self, dimension: usize, positions: [&Interpolation; 3]) -> Vec<Sample> {
-        let columns: Vec<_> =
-            Column::of_sample(dimension).into_iter().map(|column| self.evaluate(column, positions)).collect();
-        (0..columns[0].len())
-            .map(|point| Sample::from_columns(dimension, |column| columns[column][point]))
+        let readings: Vec<_> = Reading::of_sample(dimension)
+            .into_iter()
+            .map(|reading| self.evaluate(reading, positions))
+            .collect();
+        (0..readings[0].len())
+            .map(|point| Sample::from_readings(dimension, |reading| readings[reading][point]))
             .collect()
     }
 }
 
-/// Sums of columns over the elements that touch each point of a lattice.
+/// Sums of readings over the elements that touch each point of a lattice.
 ///
 /// The solution jumps across faces, so a point on one takes the mean of its elements.
 pub struct PointSums {
-    /// By point: the columns, then the number of elements.
+    /// By point: the readings, then the number of elements.
     pub(crate) values: Vec<f64>,
-    pub(crate) columns: usize,
+    pub(crate) readings: usize,
 }
 
 impl PointSums {
@@ -146,7 +148,7 @@ impl PointSums {
         mesh: &Mesh,
         nodes: usize,
         lattice: [&[f64]; 3],
-        columns: &[Column],
+        readings: &[Reading],
         mut load: impl FnMut(Index) -> Option<Element>,
     ) -> Self {
         let groups = [0, 1, 2].map(|axis| {
@@ -163,13 +165,13 @@ impl PointSums {
             };
             located.chunk_by(|a, b| a.0 == b.0).map(group).collect::<Vec<_>>()
         });
-        let stride = columns.len() + 1;
+        let stride = readings.len() + 1;
         let mut values = vec![0.0; stride * lattice.iter().map(|along| along.len()).product::<usize>()];
         for [i, j, k] in indices(groups.each_ref().map(|along| 0..along.len())) {
             let [x, y, z] = [&groups[0][i], &groups[1][j], &groups[2][k]];
             let Some(element) = load([x.0, y.0, z.0]) else { continue };
             let results: Vec<_> =
-                columns.iter().map(|&column| element.evaluate(column, [&x.2, &y.2, &z.2])).collect();
+                readings.iter().map(|&reading| element.evaluate(reading, [&x.2, &y.2, &z.2])).collect();
             for (local, [i, j, k]) in indices([x, y, z].map(|group| 0..group.1.len())).enumerate() {
                 let sums = &mut values
                     [stride * ((z.1[k] * lattice[1].len() + y.1[j]) * lattice[0].len() + x.1[i])..][..stride];
@@ -178,30 +180,30 @@ impl PointSums {
                     .for_each(|(sum, value)| *sum += value);
             }
         }
-        Self { values, columns: columns.len() }
+        Self { values, readings: readings.len() }
     }
 
-    /// The mean of one column at each point; `None` outside the fluid.
-    pub fn means(&self, column: usize) -> impl Iterator<Item = Option<f64>> {
+    /// The mean of one reading at each point; `None` outside the fluid.
+    pub fn means(&self, reading: usize) -> impl Iterator<Item = Option<f64>> {
         self.values
-            .chunks(self.columns + 1)
-            .map(move |sums| (sums[self.columns] > 0.0).then(|| sums[column] / sums[self.columns]))
+            .chunks(self.readings + 1)
+            .map(move |sums| (sums[self.readings] > 0.0).then(|| sums[reading] / sums[self.readings]))
     }
 
-    /// The means of all columns at each point; `None` outside the fluid.
+    /// The means of all readings at each point; `None` outside the fluid.
     pub fn rows(&self) -> impl Iterator<Item = Option<Vec<f64>>> {
-        self.values.chunks(self.columns + 1).map(|sums| {
-            let count = sums[self.columns];
-            (count > 0.0).then(|| sums[..self.columns].iter().map(|sum| sum / count).collect())
+        self.values.chunks(self.readings + 1).map(|sums| {
+            let count = sums[self.readings];
+            (count > 0.0).then(|| sums[..self.readings].iter().map(|sum| sum / count).collect())
         })
     }
 
-    /// The flow at each point, from the sums of [`Column::of_sample`]; `None` outside the fluid.
+    /// The flow at each point, from the sums of [`Reading::of_sample`]; `None` outside the fluid.
     pub(crate) fn samples(&self, dimension: usize) -> Vec<Option<Sample>> {
         let sample = |sums: &[f64]| {
-            (sums[self.columns] > 0.0)
-                .then(|| Sample::from_columns(dimension, |column| sums[column] / sums[self.columns]))
+            (sums[self.readings] > 0.0)
+                .then(|| Sample::from_readings(dimension, |reading| sums[reading] / sums[self.readings]))
         };
-        self.values.chunks(self.columns + 1).map(sample).collect()
+        self.values.chunks(self.readings + 1).map(sample).collect()
     }
 }

@@ -1,6 +1,6 @@
 //! The error of a field against a known solution.
 
-use super::element::{Column, Interpolation};
+use super::element::{Interpolation, Reading};
 use crate::error::{Error, Result};
 use crate::grid::domain::Quantity;
 use crate::grid::mesh::{Index, indices};
@@ -108,7 +108,7 @@ impl Engine {
             }
             let values = self
                 .element(index)
-                .map(|element| element.evaluate(Column::of(field), rule.interpolation.each_ref()));
+                .map(|element| element.evaluate(Reading::of(field), rule.interpolation.each_ref()));
             let volume: f64 = domain.mesh.widths(index).iter().product();
             let region = domain.region(index).unwrap_or(0);
             let mut moments = Moments::default();

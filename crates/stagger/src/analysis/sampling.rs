@@ -1,6 +1,6 @@
 //! The values of a running flow at points.
 
-use super::element::{Column, Element, PointSums, Sample};
+use super::element::{Element, PointSums, Reading, Sample};
 use crate::digits::full;
 use crate::error::{Error, Result, require};
 use crate::grid::domain::Quantity;
@@ -32,32 +32,32 @@ impl Engine {
         Some(Element { widths: grid.domain.mesh.widths(index), fields })
     }
 
-    /// `columns` at every combination of the coordinates, x running fastest.
-    pub fn sums(&self, lattice: [&[f64]; 3], columns: &[Column]) -> PointSums {
-        self.sums_of(lattice, columns, |index| self.element(index))
+    /// `readings` at every combination of the coordinates, x running fastest.
+    pub fn sums(&self, lattice: [&[f64]; 3], readings: &[Reading]) -> PointSums {
+        self.sums_of(lattice, readings, |index| self.element(index))
     }
 
     fn sums_of(
         &self,
         lattice: [&[f64]; 3],
-        columns: &[Column],
+        readings: &[Reading],
         load: impl FnMut(Index) -> Option<Element>,
     ) -> PointSums {
-        let mut sums = PointSums::new(self.mesh(), self.degree() + 1, lattice, columns, load);
+        let mut sums = PointSums::new(self.mesh(), self.degree() + 1, lattice, readings, load);
         self.ranks().sum(&mut sums.values);
         sums
     }
 
     /// Every field at each of `points`; `None` outside the fluid.
     pub fn values_at(&self, points: &[[f64; 3]]) -> Vec<Option<Vec<f64>>> {
-        let columns: Vec<_> = (0..self.fields().len()).map(Column::of).collect();
+        let readings: Vec<_> = (0..self.fields().len()).map(Reading::of).collect();
         let own_share = |point: &[f64; 3]| {
             let lattice = point.each_ref().map(std::slice::from_ref);
-            PointSums::new(self.mesh(), self.degree() + 1, lattice, &columns, |index| self.element(index))
+            PointSums::new(self.mesh(), self.degree() + 1, lattice, &readings, |index| self.element(index))
                 .values
         };
         let mut sums =
-            PointSums { values: points.iter().flat_map(own_share).collect(), columns: columns.len() };
+            PointSums { values: points.iter().flat_map(own_share).collect(), readings: readings.len() };
         self.ranks().sum(&mut sums.values);
         sums.rows().collect()
     }
@@ -65,7 +65,7 @@ impl Engine {
     /// The flow at every combination of the coordinates, x running fastest; `None` outside the fluid.
     pub fn sample_lattice(&self, lattice: [&[f64]; 3]) -> Vec<Option<Sample>> {
         let dimension = self.mesh().dimension;
-        self.sums(lattice, &Column::of_sample(dimension)).samples(dimension)
+        self.sums(lattice, &Reading::of_sample(dimension)).samples(dimension)
     }
 
     /// The flow at a point, now or, with the space-time scheme, at a time inside the last step.
@@ -105,7 +105,7 @@ impl Engine {
                 (0..nodes[0].len()).map(value).collect()
             })
         };
-        Ok(self.sums_of(lattice, &Column::of_sample(dimension), load).samples(dimension))
+        Ok(self.sums_of(lattice, &Reading::of_sample(dimension), load).samples(dimension))
     }
 }
 

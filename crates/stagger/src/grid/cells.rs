@@ -5,7 +5,7 @@ use super::mesh::Index;
 use std::ops::Range;
 
 /// Something for each cell of each tile.
-pub(crate) struct Plan<T> {
+pub(crate) struct CellMap<T> {
     /// By tile, then cell.
     pub(crate) cells: Vec<Vec<T>>,
     /// The same as runs of equal neighbours, by their nodes along x. A plain box has one per tile
@@ -13,7 +13,7 @@ pub(crate) struct Plan<T> {
     pub(crate) runs: Vec<Vec<(Range<usize>, T)>>,
 }
 
-impl<T: Copy + PartialEq> Plan<T> {
+impl<T: Copy + PartialEq> CellMap<T> {
     pub(crate) fn new(shape: Shape, mut of_cell: impl FnMut(Index) -> T) -> Self {
         let cells: Vec<Vec<T>> = (0..shape.tiles())
             .map(|tile| (0..shape.cells[0]).map(|x| of_cell(shape.cell(tile, x))).collect())

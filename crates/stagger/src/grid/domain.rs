@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, require};
 use crate::grid::mesh::{Index, Mesh, with};
-use crate::setup::flow::{Condition, Kind, Problem, SIDES};
+use crate::setup::flow::{BoundaryKind, Condition, Problem, SIDES};
 use std::collections::{BTreeMap, HashMap};
 
 /// A main-grid field, as far as boundary conditions go.
@@ -16,10 +16,12 @@ pub enum Quantity {
 
 impl Quantity {
     /// Whether a face of this kind, normal to `axis`, gives the value.
-    pub(crate) fn is_given(self, kind: Kind, axis: usize) -> bool {
+    pub(crate) fn is_given(self, kind: BoundaryKind, axis: usize) -> bool {
         match self {
             Self::Pressure => kind.gives_pressure(),
-            Self::Velocity(component) => kind == Kind::Velocity || (kind == Kind::Slip && component == axis),
+            Self::Velocity(component) => {
+                kind == BoundaryKind::Velocity || (kind == BoundaryKind::Slip && component == axis)
+            }
         }
     }
 }
@@ -136,7 +138,7 @@ impl Domain {
     }
 
     /// The kind of a boundary face; `None` for any other.
-    pub(crate) fn kind(&self, face: FaceId) -> Option<Kind> {
+    pub(crate) fn kind(&self, face: FaceId) -> Option<BoundaryKind> {
         self.faces.get(&face).map(|placement| self.conditions[placement.condition].kind)
     }
 
@@ -273,7 +275,7 @@ impl Domain {
                 self.labels[slot] = self.regions.len() as u32;
                 region.volume += self.mesh.widths(element).iter().product::<f64>();
                 for face in self.faces_of(element) {
-                    region.sealed &= !self.kind(face).is_some_and(Kind::gives_pressure);
+                    region.sealed &= !self.kind(face).is_some_and(BoundaryKind::gives_pressure);
                     pending.extend(
                         self.mesh
                             .neighbour(element, face.axis, face.end)

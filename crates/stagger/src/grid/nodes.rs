@@ -1,6 +1,6 @@
 //! One rank's nodes: their positions and weights, and arithmetic on fields.
 
-use super::cells::Plan;
+use super::cells::CellMap;
 use super::field::{Dual, Field, MAX_ROWS, Main, Shape, values, values_mut, vectors, with_scratch};
 use crate::error::{Error, Result};
 use crate::grid::domain::Domain;
@@ -28,7 +28,7 @@ pub(crate) struct Grid {
     /// 1 / Δx at each node of a row.
     pub(crate) inverse_widths: Vec<Lanes>,
     /// The region of each element; `None` in solids.
-    regions: Plan<Option<usize>>,
+    regions: CellMap<Option<usize>>,
 }
 
 impl Grid {
@@ -58,7 +58,7 @@ impl Grid {
         let weights = per_node(&|axis, element, _, weight| weight * mesh.axes[axis].widths[element]);
         let [inverse_widths, ..] = per_node(&|axis, element, _, _| 1.0 / mesh.axes[axis].widths[element]);
 
-        let regions = Plan::new(main, |element| domain.region(element));
+        let regions = CellMap::new(main, |element| domain.region(element));
         let (basis, simd) = (Basis::new(method.degree + 1), method.instruction_set()?);
         Ok(Self {
             dimension,

@@ -3,7 +3,7 @@
 use super::equation::Equation;
 use super::modes::box_junctions;
 use crate::grid::nodes::Grid;
-use crate::operators::line::Term;
+use crate::operators::line::Stencil;
 use crate::operators::operator::Rows;
 use crate::setup::axis::Axis;
 use stagger_kernels::{Banded, BandedLine, Elimination, LANES, Lanes};
@@ -35,7 +35,7 @@ impl LineSolver {
     pub(crate) fn new(grid: &Grid, axis: usize, given: [bool; 2], sigma: f64) -> Self {
         let (mut rows, singular) = (Rows::default(), given == [false; 2]);
         let ids =
-            rows.along(grid, Term::Laplacian(sigma), &box_junctions(&grid.domain.mesh.axes[axis], given));
+            rows.along(grid, Stencil::Laplacian(sigma), &box_junctions(&grid.domain.mesh.axes[axis], given));
         let line = BandedLine { rows: &rows.blocks, ids: &ids, masses: &grid.weights[axis], singular };
         let count = match (grid.dimension, axis) {
             (2, 0) => grid.main.tiles() * grid.main.rows().div_ceil(LANES),

@@ -11,7 +11,7 @@ use super::waves::Waves;
 use crate::error::{Error, Result};
 use crate::grid::domain::Junction;
 use crate::grid::nodes::Grid;
-use crate::operators::line::Term;
+use crate::operators::line::Stencil;
 use crate::operators::operator::LineOperator;
 use crate::setup::axis::Axis;
 use faer::{Mat, Side};
@@ -82,7 +82,7 @@ impl Modes {
             (Vec::new(), vec![(0..length).collect()])
         };
         let groups: Vec<Group> = groups.into_iter().filter(|group| !group.is_empty()).collect();
-        let laplacian = LineOperator::new(grid, Term::Laplacian(sigma), &box_junctions(line, given));
+        let laplacian = LineOperator::new(grid, Stencil::Laplacian(sigma), &box_junctions(line, given));
         let identity = [Block::identity(length)];
         let symmetry =
             Change::new(grid, waves.clone(), if factors.is_empty() { &identity } else { &factors }, weights);

@@ -18,11 +18,7 @@ const MAX_ELEMENTS: usize = 512;
 fn walsh(mut positions: Vec<usize>) -> Block {
     positions.dedup();
     let scale = (positions.len() as f64).sqrt().recip();
-    Block::from_fn(
-        positions.clone(),
-        positions,
-        |i, j| if (i & j).count_ones() % 2 == 0 { scale } else { -scale },
-    )
+    Block::from_fn(positions.clone(), positions, |i, j| Block::walsh_sign(i, j) * scale)
 }
 
 /// Sums of mirrored positions in the first half, and differences in the second.

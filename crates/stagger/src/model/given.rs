@@ -4,7 +4,7 @@ use super::levels::Levels;
 use crate::error::{Error, Result};
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::{Face, Faces, Given, PRESSURE};
-use crate::setup::flow::Kind;
+use crate::setup::flow::BoundaryKind;
 use crate::setup::function::lattice_point;
 use stagger_kernels::Basis;
 
@@ -129,7 +129,7 @@ impl Sampler {
                 .list
                 .iter()
                 .enumerate()
-                .filter(|(_, face)| face.kind == Kind::Velocity && regions[face.region].sealed)
+                .filter(|(_, face)| face.kind == BoundaryKind::Velocity && regions[face.region].sealed)
         };
         self.fluxes.fill([0.0; 3]);
         for (index, face) in sealed() {

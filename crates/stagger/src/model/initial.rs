@@ -6,7 +6,7 @@ use crate::grid::field::{Dual, Field, data_of};
 use crate::grid::mesh::with;
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::Given;
-use crate::operators::line::Term;
+use crate::operators::line::Stencil;
 use crate::operators::space::{Constraint, Potential, Space, each_axis};
 use crate::operators::transport::Stage;
 use crate::setup::function::{Function, lattice_point};
@@ -25,13 +25,13 @@ impl State {
         let grid = &space.grid;
         let mut staggered = interpolate(grid, initial, time)?;
         self.sample_boundary(space, time)?;
-        for (c, to_main) in each_axis(grid, Term::ToMain).iter().enumerate() {
+        for (c, to_main) in each_axis(grid, Stencil::ToMain).iter().enumerate() {
             to_main.apply(grid, &mut staggered[c], &mut self.velocity[c], Store::Set(1.0));
         }
         let projection = &mut self.projection;
         let constraint = Constraint { flux: &self.given, pressure: None, carried: None };
         space.residual_with(
-            &each_axis(grid, Term::Divergence),
+            &each_axis(grid, Stencil::Divergence),
             &mut staggered,
             constraint,
             &mut projection.source,

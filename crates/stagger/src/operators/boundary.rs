@@ -6,14 +6,14 @@ use super::line::Lifts;
 use crate::grid::domain::{FaceId, Quantity};
 use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::grid::nodes::Grid;
-use crate::setup::flow::Kind;
+use crate::setup::flow::BoundaryKind;
 use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
 use std::ops::Range;
 
 /// A boundary face of one of this rank's elements.
 pub(crate) struct Face {
     pub(crate) id: FaceId,
-    pub(crate) kind: Kind,
+    pub(crate) kind: BoundaryKind,
     pub(crate) condition: usize,
     pub(crate) surface: usize,
     pub(crate) region: usize,
@@ -132,8 +132,9 @@ impl Faces {
 
     /// Adds `factor` times the given normal velocity's part of the divergence.
     pub(crate) fn add_divergence(&self, tile: usize, given: &Given, factor: f64, target: &mut [Lanes]) {
-        for (index, face, lifts) in
-            self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[face.id.axis])
+        for (index, face, lifts) in self
+            .of(tile)
+            .filter(|(_, face, _)| face.kind == BoundaryKind::Velocity && !face.zero[face.id.axis])
         {
             self.lift(face, target, factor / face.width, &lifts.flux, given.get(index, face.id.axis));
         }
@@ -182,7 +183,7 @@ impl Faces {
         target: &mut [Lanes],
     ) {
         for (index, face, lifts) in
-            self.of(tile).filter(|(_, face, _)| face.kind == Kind::Velocity && !face.zero[component])
+            self.of(tile).filter(|(_, face, _)| face.kind == BoundaryKind::Velocity && !face.zero[component])
         {
             self.lift(face, target, factor / face.width.powi(2), profile(lifts), given.get(index, component));
         }
@@ -217,9 +218,9 @@ impl Faces {
                     let own_half = if form.skew { 0.5 * u * inner } else { 0.0 };
                     flux[node] = -own_half
                         + match face.kind {
-                            Kind::Pressure => u * inner,
-                            Kind::Outflow => normal * (normal * u).max(0.0) * inner,
-                            Kind::Velocity | Kind::Slip => {
+                            BoundaryKind::Pressure => u * inner,
+                            BoundaryKind::Outflow => normal * (normal * u).max(0.0) * inner,
+                            BoundaryKind::Velocity | BoundaryKind::Slip => {
                                 let (outer_u, outer) =
                                     (given_normal[node], if is_given { given[node] } else { inner });
                                 0.5 * (u * inner + outer_u * outer

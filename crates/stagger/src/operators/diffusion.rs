@@ -1,8 +1,8 @@
 //! A form of the viscous term, compiled together with convection, and how stiff it is.
 
-use super::line::{Lifts, Term};
+use super::line::{Lifts, Stencil};
 use super::operator::{LineOperator, Rows};
-use crate::grid::cells::Plan;
+use crate::grid::cells::CellMap;
 use crate::grid::domain::{Junction, Quantity};
 use crate::grid::mesh::{indices, with};
 use crate::grid::nodes::Grid;
@@ -17,23 +17,23 @@ pub(crate) struct Diffusion {
     pub(crate) radius: f64,
     /// The operator together with convection, and the elements as it sees them along each axis.
     pub(super) kernel: Box<dyn Transport>,
-    pub(super) plans: Vec<Plan<TransportCell>>,
+    pub(super) plans: Vec<CellMap<TransportCell>>,
 }
 
 impl Diffusion {
-    /// `term` is a Laplacian or the flux Laplacian.
-    pub(crate) fn new(grid: &Grid, term: Term, convection: Option<ConvectionForm>) -> Self {
+    /// `stencil` is a Laplacian or the flux Laplacian.
+    pub(crate) fn new(grid: &Grid, stencil: Stencil, convection: Option<ConvectionForm>) -> Self {
         let axes = 0..grid.dimension;
         let mut rows = Rows::default();
         let plan = |axis| {
-            Plan::new(grid.main, |element| {
+            CellMap::new(grid.main, |element| {
                 let junctions =
                     [0, 1, 2].map(|c| grid.domain.junctions(Quantity::Velocity(c), axis, element));
                 let width = junctions[0][0].widths[1];
                 TransportCell {
                     inverse_width: if width > 0.0 { 1.0 / width } else { 0.0 },
                     open: junctions[0].map(Junction::is_interior),
-                    rows: junctions.map(|junctions| rows.id(grid, term, junctions)),
+                    rows: junctions.map(|junctions| rows.id(grid, stencil, junctions)),
                 }
             })
         };
@@ -41,18 +41,18 @@ impl Diffusion {
             plans: axes.clone().map(plan).collect(),
             kernel: grid.kernels.transport(grid.simd, convection, &rows.blocks),
 
-            profile: if term == Term::FluxLaplacian {
+            profile: if stencil == Stencil::FluxLaplacian {
                 |lifts| &lifts.flux_laplacian
             } else {
                 |lifts| &lifts.laplacian
             },
-            radius: axes.clone().map(|axis| radius_along(grid, term, axis)).sum(),
+            radius: axes.clone().map(|axis| radius_along(grid, stencil, axis)).sum(),
         }
     }
 }
 
 /// The largest eigenvalue over all distinct lines along `axis`, by power iteration.
-fn radius_along(grid: &Grid, term: Term, axis: usize) -> f64 {
+fn radius_along(grid: &Grid, stencil: Stencil, axis: usize) -> f64 {
     let counts = grid.domain.mesh.counts();
     let mut lines = BTreeMap::new();
     for start in indices(with(counts, axis, 1).map(|count| 0..count)) {
@@ -64,7 +64,7 @@ fn radius_along(grid: &Grid, term: Term, axis: usize) -> f64 {
         }
     }
     let radius = |line: &Vec<Junction>| {
-        let (operator, length) = (LineOperator::new(grid, term, line), counts[axis] * grid.basis.count());
+        let (operator, length) = (LineOperator::new(grid, stencil, line), counts[axis] * grid.basis.count());
         let mut vector: Vec<_> = (0..length)
             .map(|i| Lanes(std::array::from_fn(|lane| ((i * i + lane * i + lane) as f64).sin())))
             .collect();

@@ -5,7 +5,7 @@ use stagger_kernels::{Basis, Blocks};
 
 /// A 1D operator. Each couples a cell to its two neighbours at most.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Term {
+pub(crate) enum Stencil {
     /// M*⁻¹X, from the main grid to the dual one. The schemes use this and G only within products,
     /// which the tests hold against these factors.
     #[cfg_attr(not(test), expect(dead_code))]
@@ -33,7 +33,7 @@ pub(crate) enum Term {
     FluxLaplacian,
 }
 
-impl Term {
+impl Stencil {
     /// Whether it reads the cell before, and the cell after.
     pub(crate) fn reach(self) -> [bool; 2] {
         match self {

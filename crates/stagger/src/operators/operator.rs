@@ -1,7 +1,7 @@
 //! A 1D operator, laid out over the tiles of one rank.
 
-use super::line::Term;
-use crate::grid::cells::Plan;
+use super::line::Stencil;
+use crate::grid::cells::CellMap;
 use crate::grid::domain::{Junction, Quantity};
 use crate::grid::field::{Field, Shape, values, with_scratch};
 use crate::grid::nodes::Grid;
@@ -20,16 +20,16 @@ pub(crate) struct Rows {
 }
 
 impl Rows {
-    pub(crate) fn id(&mut self, grid: &Grid, term: Term, junctions: [Junction; 2]) -> u32 {
+    pub(crate) fn id(&mut self, grid: &Grid, stencil: Stencil, junctions: [Junction; 2]) -> u32 {
         *self.ids.entry(junctions.map(Junction::key)).or_insert_with(|| {
-            self.blocks.push(term.row(&grid.basis, junctions));
+            self.blocks.push(stencil.row(&grid.basis, junctions));
             self.blocks.len() as u32 - 1
         })
     }
 
     /// The row of each element of a line. `junctions` has an entry for each face, the last one included.
-    pub(crate) fn along(&mut self, grid: &Grid, term: Term, junctions: &[Junction]) -> Vec<u32> {
-        junctions.windows(2).map(|pair| self.id(grid, term, [pair[0], pair[1]])).collect()
+    pub(crate) fn along(&mut self, grid: &Grid, stencil: Stencil, junctions: &[Junction]) -> Vec<u32> {
+        junctions.windows(2).map(|pair| self.id(grid, stencil, [pair[0], pair[1]])).collect()
     }
 
     fn compile(&self, grid: &Grid) -> Box<dyn Stencils> {
@@ -46,30 +46,34 @@ pub(crate) struct Operator<From, To> {
     simd: Simd,
     target: Shape,
     stencils: Box<dyn Stencils>,
-    plan: Plan<u32>,
+    plan: CellMap<u32>,
     grids: PhantomData<fn(From) -> To>,
 }
 
 impl<From: Sync, To> Operator<From, To> {
-    /// `term` along `axis`, with the boundary conditions of `quantity`.
-    pub(crate) fn new(grid: &Grid, term: Term, quantity: Quantity, axis: usize) -> Self {
-        let onto_dual = matches!(term, Term::ToDual | Term::Gradient);
+    /// `stencil` along `axis`, with the boundary conditions of `quantity`.
+    pub(crate) fn new(grid: &Grid, stencil: Stencil, quantity: Quantity, axis: usize) -> Self {
+        let onto_dual = matches!(stencil, Stencil::ToDual | Stencil::Gradient);
         let target = if onto_dual { grid.dual[axis] } else { grid.main };
         let mut rows = Rows::default();
-        let plan = Plan::new(target, |cell| {
+        let plan = CellMap::new(target, |cell| {
             let junctions = if onto_dual {
                 [grid.domain.junction(quantity, axis, cell); 2]
             } else {
                 grid.domain.junctions(quantity, axis, cell)
             };
-            rows.id(grid, term, junctions)
+            rows.id(grid, stencil, junctions)
         });
         Self {
             axis,
-            reach: term.reach(),
+            reach: stencil.reach(),
             shares_target: !matches!(
-                term,
-                Term::ToDual | Term::ToMain | Term::Gradient | Term::MainGradient | Term::Filter
+                stencil,
+                Stencil::ToDual
+                    | Stencil::ToMain
+                    | Stencil::Gradient
+                    | Stencil::MainGradient
+                    | Stencil::Filter
             ),
             simd: grid.simd,
             target,
@@ -190,9 +194,9 @@ pub(crate) struct LineOperator {
 
 impl LineOperator {
     /// `junctions` has an entry for each face, the last one included.
-    pub(crate) fn new(grid: &Grid, term: Term, junctions: &[Junction]) -> Self {
+    pub(crate) fn new(grid: &Grid, stencil: Stencil, junctions: &[Junction]) -> Self {
         let mut rows = Rows::default();
-        let ids = rows.along(grid, term, junctions);
+        let ids = rows.along(grid, stencil, junctions);
         Self { stencils: rows.compile(grid), ids }
     }
 

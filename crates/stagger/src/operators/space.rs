@@ -5,7 +5,7 @@
 
 use super::boundary::{Faces, Given};
 use super::diffusion::Diffusion;
-use super::line::Term;
+use super::line::Stencil;
 use super::operator::Operator;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
@@ -63,9 +63,9 @@ pub(crate) struct Space {
     pub(crate) derivative: Vec<Operator<Main, Main>>,
 }
 
-/// `term` along each axis, with the pressure's boundary conditions.
-pub(crate) fn each_axis<From: Sync, To>(grid: &Grid, term: Term) -> Vec<Operator<From, To>> {
-    (0..grid.dimension).map(|axis| Operator::new(grid, term, Quantity::Pressure, axis)).collect()
+/// `stencil` along each axis, with the pressure's boundary conditions.
+pub(crate) fn each_axis<From: Sync, To>(grid: &Grid, stencil: Stencil) -> Vec<Operator<From, To>> {
+    (0..grid.dimension).map(|axis| Operator::new(grid, stencil, Quantity::Pressure, axis)).collect()
 }
 
 impl Space {
@@ -74,7 +74,7 @@ impl Space {
         let convection = problem.convection.then(|| method.convection_form());
         let viscous = |component| {
             let along =
-                |axis| Operator::new(&grid, Term::Laplacian(sigma), Quantity::Velocity(component), axis);
+                |axis| Operator::new(&grid, Stencil::Laplacian(sigma), Quantity::Velocity(component), axis);
             (0..grid.dimension).map(along).collect()
         };
         let mesh = &grid.domain.mesh;
@@ -90,14 +90,14 @@ impl Space {
             viscosity: problem.viscosity,
             sigma,
             convection,
-            diffusion: Diffusion::new(&grid, Term::Laplacian(sigma), convection),
-            laplacian: each_axis(&grid, Term::Laplacian(sigma)),
-            gradient: each_axis(&grid, Term::MainGradient),
-            divergence: each_axis(&grid, Term::MainDivergence),
-            filter: each_axis(&grid, Term::Filter),
-            penalty: if sigma > 0.0 { each_axis(&grid, Term::Penalty) } else { Vec::new() },
+            diffusion: Diffusion::new(&grid, Stencil::Laplacian(sigma), convection),
+            laplacian: each_axis(&grid, Stencil::Laplacian(sigma)),
+            gradient: each_axis(&grid, Stencil::MainGradient),
+            divergence: each_axis(&grid, Stencil::MainDivergence),
+            filter: each_axis(&grid, Stencil::Filter),
+            penalty: if sigma > 0.0 { each_axis(&grid, Stencil::Penalty) } else { Vec::new() },
             thin: [0, 1, 2].map(is_thin),
-            derivative: each_axis(&grid, Term::Derivative),
+            derivative: each_axis(&grid, Stencil::Derivative),
             grid,
         }
     }

@@ -7,7 +7,7 @@ use super::function::{Function, Scalar, Vector};
 pub(crate) const SIDES: [&str; 6] = ["x-", "x+", "y-", "y+", "z-", "z+"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum BoundaryKind {
     /// Walls too: their velocity is zero.
     Velocity,
     Slip,
@@ -15,7 +15,7 @@ pub(crate) enum Kind {
     Outflow,
 }
 
-impl Kind {
+impl BoundaryKind {
     pub(crate) fn gives_pressure(self) -> bool {
         matches!(self, Self::Pressure | Self::Outflow)
     }
@@ -23,14 +23,15 @@ impl Kind {
 
 #[derive(Clone)]
 pub(crate) struct Condition {
-    pub(crate) kind: Kind,
+    pub(crate) kind: BoundaryKind,
     /// The velocity, or the pressure followed by zeros.
     pub(crate) data: [Function; 3],
     pub(crate) only_where: Option<Function>,
 }
 
 impl Condition {
-    pub(crate) const WALL: Self = Self { kind: Kind::Velocity, data: [Function::ZERO; 3], only_where: None };
+    pub(crate) const WALL: Self =
+        Self { kind: BoundaryKind::Velocity, data: [Function::ZERO; 3], only_where: None };
 }
 
 /// A boundary condition.
@@ -50,18 +51,18 @@ impl<const D: usize> Boundary<D> {
 
     /// No flow through the surface and no shear along it.
     pub fn slip() -> Self {
-        Self(Condition { kind: Kind::Slip, ..Condition::WALL })
+        Self(Condition { kind: BoundaryKind::Slip, ..Condition::WALL })
     }
 
     /// A given pressure, with no normal gradient of the velocity.
     pub fn pressure(pressure: impl Into<Scalar<D>>) -> Self {
         let data = [pressure.into().0, Function::ZERO, Function::ZERO];
-        Self(Condition { kind: Kind::Pressure, data, only_where: None })
+        Self(Condition { kind: BoundaryKind::Pressure, data, only_where: None })
     }
 
     /// Like [`Self::pressure`], but fluid that flows back in brings no momentum, and so no energy.
     pub fn outflow(pressure: impl Into<Scalar<D>>) -> Self {
-        Self(Condition { kind: Kind::Outflow, ..Self::pressure(pressure).0 })
+        Self(Condition { kind: BoundaryKind::Outflow, ..Self::pressure(pressure).0 })
     }
 
     /// Limits the condition to the element faces at whose centre `indicator` is not zero.

@@ -4,7 +4,7 @@ use crate::grid::field::{Field, Main};
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::Given;
 use crate::operators::space::Space;
-use crate::setup::flow::Kind;
+use crate::setup::flow::BoundaryKind;
 
 /// The largest Σ |u| / Δx and the largest Σ |u|.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,7 +30,7 @@ impl Motion {
     pub(crate) fn of_boundary(space: &Space, given: &Given) -> Self {
         let mut motion = Self::default();
         for (index, face) in
-            space.faces.list.iter().enumerate().filter(|(_, face)| face.kind == Kind::Velocity)
+            space.faces.list.iter().enumerate().filter(|(_, face)| face.kind == BoundaryKind::Velocity)
         {
             let widths = space.grid.domain.mesh.widths(face.id.element);
             for node in 0..given.nodes {

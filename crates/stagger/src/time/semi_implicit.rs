@@ -7,7 +7,7 @@ use crate::model::balance::{Balance, Share, drive_varies};
 use crate::model::state::State;
 use crate::operators::boundary::Given;
 use crate::operators::diffusion::Diffusion;
-use crate::operators::line::Term;
+use crate::operators::line::Stencil;
 use crate::operators::space::{Constraint, Potential, Space};
 use crate::operators::transport::Stage;
 use crate::setup::method::{Method, Viscous};
@@ -57,7 +57,7 @@ impl SemiImplicit {
         Self {
             theta: method.theta.unwrap_or(1.0),
             diffusion: (method.viscous == Viscous::Explicit)
-                .then(|| Diffusion::new(&space.grid, Term::FluxLaplacian, space.convection)),
+                .then(|| Diffusion::new(&space.grid, Stencil::FluxLaplacian, space.convection)),
             predictor: space.grid.vector(),
             next_stage: space.grid.vector(),
             impulse: space.faces.zeros(),
