@@ -167,7 +167,8 @@ fn the_first_pressure_follows_the_boundarys_acceleration() {
         let swing = Vector::new(move |_, t| [period / TAU * (TAU * (t - start) / period).sin(), 0.0]);
         assert_abs_diff_eq!(first_pressure(start, swing), 1.0, epsilon = 1e-5);
     }
-    let shapes: [(fn(f64) -> f64, f64); 4] = [
+    type Shape = fn(f64) -> f64;
+    let shapes: [(Shape, f64); 4] = [
         (|t| 1.0 - (-t).exp(), 1.0),
         (|t| (1.0 - t / 5e-8).sqrt(), -1e7),
         (|t| (t - 5.0).max(0.0), 0.0),

@@ -2,6 +2,8 @@
 
 mod common;
 mod data;
+mod first_release;
+mod layers;
 mod orders;
 mod parallel;
 mod physics;
@@ -11,4 +13,5 @@ mod refusals;
 mod settling;
 mod solids;
 mod stepping;
+mod terms;
 mod units;

@@ -1,6 +1,7 @@
 //! What can go wrong, with the figures that a caller needs to explain it.
 
 use crate::digits::{full, significant};
+use crate::subject::Subject;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -57,16 +58,35 @@ pub enum Error {
     Outside { point: Vec<f64> },
 }
 
+impl Error {
+    /// The setting or the function that it is about, for Stagger's own tools.
+    #[doc(hidden)]
+    pub fn subject(&self) -> Option<Subject> {
+        match self {
+            Self::Invalid { setting: name, .. }
+            | Self::Degree { setting: name, .. }
+            | Self::NotFinite { data: name, .. } => Subject::named(name),
+            Self::Imbalance { .. } => Some(Subject::BoundaryValue),
+            Self::TooManyRanks { .. } => Some(Subject::Grid),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn not_finite(data: Subject, point: &[f64], time: f64) -> Self {
+        Self::NotFinite { data: data.name(), point: point.into(), time }
+    }
+}
+
 fn at(point: &[f64]) -> String {
     let rounded = point.iter().map(|&x| significant(x, 12));
     format!("({})", rounded.collect::<Vec<_>>().join(", "))
 }
 
 /// Fails with [`Error::Invalid`] unless `holds`.
-pub(crate) fn require(holds: bool, setting: &'static str, reason: impl FnOnce() -> String) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::Invalid { setting, reason: reason() }) }
+pub(crate) fn require(holds: bool, setting: Subject, reason: impl FnOnce() -> String) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::Invalid { setting: setting.name(), reason: reason() }) }
 }
 
-pub(crate) fn require_positive(setting: &'static str, value: f64) -> Result<()> {
+pub(crate) fn require_positive(setting: Subject, value: f64) -> Result<()> {
     require(value > 0.0 && value.is_finite(), setting, || format!("must be a positive number, not {value}"))
 }

@@ -9,20 +9,24 @@ pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};
 pub use crate::grid::partition::{Communicator, Serial, Traffic};
 pub use crate::model::fields::{NamedField, flow_fields};
+pub use crate::physics::term::Maker;
+pub use crate::setup::function::FieldFormula;
+pub use crate::subject::Subject;
 pub use crate::time::clock::Clock;
 pub use crate::time::engine::{Engine, Outlook};
 
-use crate::setup::flow::Problem;
+use crate::setup::function::Function;
+use crate::setup::problem::Problem;
 use crate::{Flow, Method, Norms, Result, Scalar, Solver};
 use std::sync::Arc;
 
 /// A [`Flow`] of either dimension.
 #[derive(Clone)]
-pub struct AnyFlow(Problem);
+pub struct AnyFlow(Problem, Vec<Maker>);
 
 impl<const D: usize> From<Flow<D>> for AnyFlow {
     fn from(flow: Flow<D>) -> Self {
-        Self(flow.0)
+        Self(flow.0, flow.1)
     }
 }
 
@@ -37,6 +41,16 @@ impl AnyFlow {
         self.0.initial = velocity.0;
     }
 
+    /// Adds a term.
+    pub fn add_term(&mut self, term: Maker) {
+        self.1.push(term);
+    }
+
+    /// Replaces a component of the force by one that depends on the fields.
+    pub fn set_force(&mut self, component: usize, formula: Arc<dyn FieldFormula>) {
+        self.0.force[component] = Function::OfFields(formula);
+    }
+
     /// Keeps the set-up from reading data beyond `time`.
     pub fn set_horizon(&mut self, time: f64) {
         self.0.horizon = time;
@@ -49,7 +63,7 @@ impl AnyFlow {
 
     /// Sets up this rank's part of the flow.
     pub fn start(&self, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Engine> {
-        Engine::new(&self.0, method, ranks)
+        Engine::new(&self.0, &self.1, method, ranks)
     }
 }
 
@@ -61,11 +75,7 @@ impl Engine {
         let flaw =
             self.ranks().first(centres.into_iter().find(|&point| !exact.0.at(point, time).is_finite()));
         flaw.map_or(Ok(()), |point| {
-            Err(crate::Error::NotFinite {
-                data: "exact solution",
-                point: point[..self.mesh().dimension].to_vec(),
-                time,
-            })
+            Err(crate::Error::not_finite(Subject::Exact, &point[..self.mesh().dimension], time))
         })
     }
 

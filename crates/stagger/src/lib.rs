@@ -28,6 +28,7 @@
 mod analysis;
 mod digits;
 mod error;
+mod flow;
 mod grid;
 #[doc(hidden)]
 pub mod internal;
@@ -37,6 +38,7 @@ mod operators;
 mod physics;
 mod setup;
 mod solver;
+mod subject;
 #[cfg(test)]
 mod tests;
 mod time;
@@ -45,8 +47,11 @@ pub use analysis::element::Sample;
 pub use analysis::errors::Norms;
 pub use analysis::integrals::SurfaceForce;
 pub use error::{Error, Result};
+pub use flow::Flow;
+pub use physics::term::{Term, Totals};
+pub use physics::tile::Tile;
 pub use setup::axis::{Axis, Towards};
-pub use setup::flow::{Boundary, Flow};
 pub use setup::function::{Formula, Scalar, Vector};
 pub use setup::method::{Degree, IntoDegree, LinearSolver, Method, Picard, Variant, Viscous};
+pub use setup::problem::Boundary;
 pub use solver::Solver;

@@ -4,8 +4,8 @@ use crate::analysis::element::Sample;
 use crate::analysis::errors::Norms;
 use crate::analysis::integrals::SurfaceForce;
 use crate::error::Result;
+use crate::flow::Flow;
 use crate::grid::partition::Serial;
-use crate::setup::flow::Flow;
 use crate::setup::function::{Scalar, Vector};
 use crate::setup::method::Method;
 use crate::time::engine::Engine;
@@ -20,7 +20,7 @@ pub struct Solver<const D: usize>(pub(crate) Engine);
 impl<const D: usize> Solver<D> {
     /// Checks the set-up and prepares the flow at its start.
     pub fn new(flow: &Flow<D>, method: &Method) -> Result<Self> {
-        Engine::new(&flow.0, method, Arc::new(Serial)).map(Self)
+        Engine::new(&flow.0, &flow.1, method, Arc::new(Serial)).map(Self)
     }
 
     /// The present time.

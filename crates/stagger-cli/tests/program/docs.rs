@@ -48,6 +48,19 @@ fn the_tutorials_commands_work() {
 
 #[test]
 fn the_manual_shows_the_librarys_own_example() {
-    let (manual, library) = (page("docs/library.md"), page("crates/stagger/src/lib.rs"));
-    assert!(blocks(&manual, "rust")[0].lines().all(|line| library.contains(line)));
+    let manual = page("docs/library.md");
+    for (index, name) in ["stagger", "stagger-io"].into_iter().enumerate() {
+        let library = page(&format!("crates/{name}/src/lib.rs"));
+        assert!(blocks(&manual, "rust")[index].lines().all(|line| library.contains(line)));
+    }
+}
+
+#[test]
+fn each_recipe_is_one_short_file_that_the_manual_quotes() {
+    let manual = page("docs/architecture.md");
+    for (name, quoted) in ["add_a_force", "add_an_output"].into_iter().zip(blocks(&manual, "rust")) {
+        let example = page(&format!("crates/stagger-io/examples/{name}.rs"));
+        assert!(example.lines().count() < 80 && example.contains(quoted.trim()), "{name}");
+    }
+    assert_eq!(blocks(&manual, "rust").len(), 2);
 }

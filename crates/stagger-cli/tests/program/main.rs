@@ -10,3 +10,4 @@ mod input;
 mod output;
 #[cfg(unix)]
 mod restart;
+mod simulation;

@@ -1,6 +1,8 @@
 //! A case that has been read and checked.
 
+use super::blame::blame;
 use super::constants::constants;
+use super::method::method;
 use super::node::{Fault, Node, Read, join};
 use super::output::{Outputs, outputs};
 use super::physics;
@@ -64,10 +66,9 @@ impl Case {
         let time = root.table("time")?;
         let start = time.get("start").optional(Node::number)?.unwrap_or(0.0);
         let flow = physics::flow(&root, start)?;
-        let mesh = flow
-            .mesh()
-            .map_err(|error| physics::blame(&error).unwrap_or_else(|| root.fault(error.to_string())))?;
-        let (method, description) = physics::method(&root)?;
+        let mesh =
+            flow.mesh().map_err(|error| blame(&error).unwrap_or_else(|| root.fault(error.to_string())))?;
+        let (method, description) = method(&root)?;
         let end = time.get("end").number()?;
         if end < start {
             return Err(time.get("end").fault(format!(
@@ -129,7 +130,7 @@ impl Case {
 
     /// An error of the library, pointing at its key if it has one.
     pub(crate) fn explain(&self, error: stagger::Error) -> Error {
-        physics::blame(&error).map_or_else(|| error.into(), |fault| self.source.explain(fault))
+        blame(&error).map_or_else(|| error.into(), |fault| self.source.explain(fault))
     }
 
     /// The time of the first snapshot after `time`, or the end. Beyond the end there is none.

@@ -51,7 +51,7 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("solid.z", Numbers, "Its two ends along z. Default: the whole axis."),
     ("fluid", Table, "The fluid, of unit density."),
     ("fluid.viscosity", Number, "The kinematic viscosity, zero or more."),
-    ("fluid.force", Numbers, "The body force per unit mass, a field. Default: none."),
+    ("fluid.force", Numbers, "The body force per unit mass: a field, which may also use `u`, `v` and `w`. Default: none."),
     ("fluid.convection", Flag, "False gives Stokes flow. Default: true."),
     ("method", Table, "The numerical method."),
     ("method.degree", Number, "The polynomial degree N, from 0 to 12. Default: 6."),

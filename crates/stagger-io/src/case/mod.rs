@@ -1,8 +1,10 @@
 //! Case files: from text to a flow that is ready to run, or to an error that names its line.
 
+mod blame;
 mod checked;
 mod constants;
 mod keys;
+mod method;
 mod node;
 mod output;
 mod physics;

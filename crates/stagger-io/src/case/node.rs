@@ -120,11 +120,13 @@ impl<'a> Node<'a> {
         Ok(meanings.iter().find(|(name, _)| Some(*name) == word).map(|(_, meaning)| *meaning))
     }
 
-    fn expression(&self, variables: [bool; 4]) -> Read<Expression> {
+    fn expression(&self, variables: [bool; 4], fields: &[&str]) -> Read<Expression> {
         let expression = match (self.value.as_f64(), self.value.as_str()) {
             (Some(number), _) => Expression::number(number),
-            (_, Some(text)) => Expression::parse(text, Names { constants: self.constants, variables })
-                .map_err(|message| self.fault(message))?,
+            (_, Some(text)) => {
+                Expression::parse(text, Names { constants: self.constants, variables, fields })
+                    .map_err(|message| self.fault(message))?
+            }
             _ => return self.expected("a number, or an expression in quotes"),
         };
         match expression.constant() {
@@ -136,7 +138,7 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn number(&self) -> Read<f64> {
-        Ok(self.expression([false; 4])?.constant().unwrap_or_default())
+        Ok(self.expression([false; 4], &[])?.constant().unwrap_or_default())
     }
 
     pub(super) fn positive(&self) -> Read<f64> {
@@ -179,7 +181,16 @@ impl<'a> Node<'a> {
 
     /// A function of position in `dimension` dimensions and, if `unsteady`, of time.
     pub(super) fn field<const D: usize>(&self, dimension: usize, unsteady: bool) -> Read<Scalar<D>> {
-        let expression = self.expression([true, true, dimension == 3, unsteady])?;
-        Ok(expression.constant().map_or_else(|| Scalar::from_formula(expression), Scalar::from))
+        self.expression([true, true, dimension == 3, unsteady], &[]).map(scalar)
     }
+
+    /// A function of position, time and the velocity.
+    pub(super) fn of_flow(&self, dimension: usize) -> Read<Expression> {
+        self.expression([true, true, dimension == 3, true], &["u", "v", "w"][..dimension])
+    }
+}
+
+/// An expression that reads no fields, as the library takes it.
+pub(super) fn scalar<const D: usize>(expression: Expression) -> Scalar<D> {
+    expression.constant().map_or_else(|| Scalar::from_formula(expression), Scalar::from)
 }

@@ -1,11 +1,10 @@
-//! Reads the flow and the method of a case.
+//! Reads the flow of a case.
 
-use super::node::{Fault, Node, Read, join};
+use super::node::{Node, Read, scalar};
 use crate::picture::AXES;
-use stagger::internal::AnyFlow;
-use stagger::{
-    Axis, Boundary, Flow, LinearSolver, Method, Picard, Scalar, Towards, Variant, Vector, Viscous,
-};
+use stagger::internal::{AnyFlow, Subject};
+use stagger::{Axis, Boundary, Flow, Scalar, Towards, Vector};
+use std::sync::Arc;
 
 fn axis(node: &Node) -> Read<Axis> {
     if !node.is_given() {
@@ -29,9 +28,9 @@ fn axis(node: &Node) -> Read<Axis> {
             (node.get("from").number()?, node.get("to").number()?, node.get("elements").count(1, 1_000_000)?);
         Axis::stretched(from, to, elements, stretch.unwrap_or(1.0), towards.unwrap_or(Towards::Both))
     };
-    let axis = axis.map_err(|error| match error {
-        stagger::Error::Invalid { setting: "ratio", reason } => node.get("stretch").fault(reason),
-        error => node.fault(error.to_string()),
+    let axis = axis.map_err(|error| match (error.subject(), error) {
+        (Some(Subject::Ratio), stagger::Error::Invalid { reason, .. }) => node.get("stretch").fault(reason),
+        (_, error) => node.fault(error.to_string()),
     })?;
     Ok(if node.get("periodic").flag(false)? { axis.periodic() } else { axis })
 }
@@ -57,9 +56,11 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], start: f64) -> Read<
     let mut flow = Flow::new(axes, fluid.get("viscosity").number()?)
         .convection(fluid.get("convection").flag(true)?)
         .starting_at(start);
-    if let Some(force) = fluid.get("force").optional(vector)? {
-        flow = flow.force(force);
-    }
+    let force = fluid.get("force").optional(|node| node.components(D))?.unwrap_or_default();
+    let force = force.iter().map(|component| component.of_flow(D)).collect::<Read<Vec<_>>>()?;
+    let given =
+        |c: usize| force.get(c).filter(|force| !force.reads_fields()).cloned().map_or(0.0.into(), scalar);
+    flow = flow.force(std::array::from_fn(given));
     if let Some(velocity) = root.table("initial")?.get("velocity").optional(vector)? {
         flow = flow.initial(velocity);
     }
@@ -82,7 +83,11 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], start: f64) -> Read<
         }
         flow = flow.boundary(names.iter().map(Node::text).collect::<Read<Vec<_>>>()?, boundary(&entry)?);
     }
-    Ok(flow.into())
+    let mut flow = AnyFlow::from(flow);
+    for (component, force) in force.into_iter().enumerate().filter(|(_, force)| force.reads_fields()) {
+        flow.set_force(component, Arc::new(force));
+    }
+    Ok(flow)
 }
 
 fn boundary<const D: usize>(entry: &Node) -> Read<Boundary<D>> {
@@ -107,88 +112,4 @@ fn boundary<const D: usize>(entry: &Node) -> Read<Boundary<D>> {
         Some(indicator) => condition.only_where(indicator),
         None => condition,
     })
-}
-
-/// The method, and a few words that describe it.
-pub(super) fn method(root: &Node) -> Read<(Method, String)> {
-    let (table, time) = (root.table("method")?, root.table("time")?);
-    let degree_of = |key| table.get(key).optional(|node| node.count(0, 12));
-    let degree = degree_of("degree")?.unwrap_or(6);
-    let time_degree = degree_of("time_degree")?.unwrap_or(degree);
-    let scheme = table.get("scheme").optional(Node::word)?.unwrap_or("rk3");
-    let variant = table.get("variant").optional(Node::word)?.unwrap_or("stabilised");
-    let owners = [
-        ("theta", "semi-implicit"),
-        ("time_degree", "space-time"),
-        ("picard_iterations", "space-time"),
-        ("picard_tolerance", "space-time"),
-    ];
-    for (key, owner) in owners.into_iter().filter(|(_, owner)| *owner != scheme) {
-        table
-            .get(key)
-            .forbid(&format!("this belongs to scheme = \"{owner}\", and \"{scheme}\" does not use it"))?;
-    }
-    for (node, key, rival) in
-        [(&table, "picard_tolerance", "picard_iterations"), (&time, "cfl", "dt"), (&time, "max_dt", "dt")]
-    {
-        node.get(rival).optional(|_| {
-            node.get(key).forbid(&format!("`{rival}` is given too, and only one of them can hold"))
-        })?;
-    }
-    let (mut method, degrees) = match scheme {
-        "rk3" => (Method::rk3(degree), format!("N = {degree}")),
-        "semi-implicit" => (Method::semi_implicit(degree), format!("N = {degree}")),
-        _ => (Method::space_time(degree, time_degree), format!("N = {degree}, M = {time_degree}")),
-    };
-    method = method.variant(if variant == "paper" { Variant::Paper } else { Variant::Stabilised });
-    type Setter = fn(Method, &Node) -> Read<Method>;
-    let setters: [(&Node, &str, Setter); 10] = [
-        (&table, "theta", |method, node| Ok(method.theta(node.number()?))),
-        (&table, "picard_iterations", |method, node| {
-            Ok(method.picard(Picard::Iterations(node.count(1, 10_000)?)))
-        }),
-        (&table, "picard_tolerance", |method, node| Ok(method.picard(Picard::Tolerance(node.number()?)))),
-        (&table, "viscous", |method, node| {
-            Ok(method.viscous(
-                node.pick(&[("explicit", Viscous::Explicit), ("implicit", Viscous::Implicit)])?
-                    .unwrap_or(Viscous::Auto),
-            ))
-        }),
-        (&table, "solver", |method, node| {
-            Ok(method
-                .linear_solver(node.pick(&[("krylov", LinearSolver::Krylov)])?.unwrap_or(LinearSolver::Auto)))
-        }),
-        (&table, "solver_tolerance", |method, node| Ok(method.linear_tolerance(node.number()?))),
-        (&table, "simd", |method, node| Ok(method.simd(node.word()?))),
-        (&time, "dt", |method, node| Ok(method.dt(node.positive()?))),
-        (&time, "cfl", |method, node| Ok(method.cfl(node.positive()?))),
-        (&time, "max_dt", |method, node| Ok(method.max_dt(node.positive()?))),
-    ];
-    for (node, key, set) in setters.into_iter().filter(|(node, key, _)| node.get(key).is_given()) {
-        method = set(method, &node.get(key))?;
-    }
-    Ok((method, format!("{scheme}, {variant}, {degrees}")))
-}
-
-/// The key that an error of the library is about, if it is about one.
-pub(super) fn blame(error: &stagger::Error) -> Option<Fault> {
-    use stagger::Error::*;
-    let path = match error {
-        Invalid { setting: "viscosity", .. } => "fluid.viscosity".into(),
-        Invalid { setting: "linear_tolerance", .. } => "method.solver_tolerance".into(),
-        Invalid { setting: name @ ("solid" | "grid"), .. } => name.to_string(),
-        Invalid { setting: name @ ("dt" | "max_dt" | "cfl"), .. } => join("time", name),
-        Invalid { setting, .. } if setting.starts_with("the ") => "time".into(),
-        Invalid { setting, .. } | Degree { setting, .. } => join("method", setting),
-        Boundary { boundary, .. } => format!("boundary.{boundary}.on"),
-        Solid { solid, .. } => format!("solid.{solid}"),
-        MissingCondition { side, .. } => join("grid", &side[..1]),
-        TooManyRanks { .. } => "grid".into(),
-        NotFinite { data: "force", .. } => "fluid.force".into(),
-        NotFinite { data: "initial velocity", .. } => "initial.velocity".into(),
-        NotFinite { data: "exact solution", .. } => "exact".into(),
-        NotFinite { .. } | Imbalance { .. } => "boundary".into(),
-        _ => return None,
-    };
-    Some(Fault { path, message: error.to_string() })
 }

@@ -1,6 +1,6 @@
 //! A precedence-climbing parser. The crates on offer read `-x^2` as `(-x)^2`, or `1/2` as zero.
 
-use super::{Expression, Operation};
+use super::program::{Expression, Operation};
 use crate::text::suggest;
 use std::collections::BTreeMap;
 use std::f64::consts::{E, PI};
@@ -96,6 +96,8 @@ pub(crate) struct Names<'a> {
     pub(crate) constants: &'a BTreeMap<String, f64>,
     /// Which of x, y, z and t are allowed.
     pub(crate) variables: [bool; 4],
+    /// The fields that are allowed, by their numbers. A constant hides one of its name.
+    pub(crate) fields: &'a [&'a str],
 }
 
 impl Expression {
@@ -264,6 +266,7 @@ impl<'a> Parser<'a> {
         let variables = (0..4).map(|variable| (VARIABLES[variable], Operation::Variable(variable)));
         let known: Vec<_> = constants
             .chain(variables)
+            .chain(self.names.fields.iter().enumerate().map(|(field, name)| (*name, Operation::Field(field))))
             .chain([("pi", Operation::Number(PI)), ("π", Operation::Number(PI)), ("e", Operation::Number(E))])
             .collect();
         // One letter in the wrong case is more likely a constant that was never defined.
@@ -285,6 +288,9 @@ impl<'a> Parser<'a> {
                 self.program.push(operation);
                 Ok(())
             }
+            None if ["u", "v", "w"].contains(&name) => Err(format!(
+                "unknown name `{name}`: only `fluid.force` may use the velocity, and only a 3D one `w` (define names under [constants])"
+            )),
             None => Err(format!(
                 "unknown name `{name}`: {} (define names under [constants])",
                 suggest(name, known.iter().map(|(known, _)| *known))

@@ -1,9 +1,10 @@
-use super::*;
+use super::{Expression, Names};
+use stagger::Formula;
 use std::collections::BTreeMap;
 
 fn parse(text: &str) -> Result<Expression, String> {
     let constants = BTreeMap::from([("Re".to_string(), 100.0), ("T".to_string(), 7.0)]);
-    Expression::parse(text, Names { constants: &constants, variables: [true; 4] })
+    Expression::parse(text, Names { constants: &constants, variables: [true; 4], fields: &[] })
 }
 
 /// At x = 3, y = 0.5, z = −2 and t = 0.25.

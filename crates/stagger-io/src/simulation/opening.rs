@@ -12,7 +12,8 @@ use crate::store::folder::Folder;
 use crate::store::inventory::{Entry, Inventory};
 use crate::store::snapshot::Snapshot;
 use serde_json::Value as Json;
-use stagger::internal::{Communicator, Serial, Traffic, full};
+use stagger::Term;
+use stagger::internal::{Communicator, Maker, Serial, Traffic, full};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -34,6 +35,7 @@ pub enum Earlier {
 pub struct Options {
     folder: Option<(PathBuf, Earlier)>,
     from: Option<PathBuf>,
+    terms: Vec<Maker>,
     warn: Warn,
     ranks: Arc<dyn Communicator>,
 }
@@ -41,7 +43,7 @@ pub struct Options {
 impl Default for Options {
     /// From the case's initial data, without files or warnings.
     fn default() -> Self {
-        Self { folder: None, from: None, warn: Arc::new(|_| ()), ranks: Arc::new(Serial) }
+        Self { folder: None, from: None, terms: Vec::new(), warn: Arc::new(|_| ()), ranks: Arc::new(Serial) }
     }
 }
 
@@ -56,6 +58,13 @@ impl Options {
     #[must_use]
     pub fn from(self, path: impl Into<PathBuf>) -> Self {
         Self { from: Some(path.into()), ..self }
+    }
+
+    /// Adds a term to the case's momentum equation.
+    #[must_use]
+    pub fn term(mut self, term: impl Term + Clone + 'static) -> Self {
+        self.terms.push(Maker::of(term));
+        self
     }
 
     /// Passes each warning to `warn`.
@@ -79,9 +88,10 @@ impl Simulation {
     }
 
     /// Sets a case up. If that fails, the folder is left as it was.
-    pub fn with(mut case: Case, Options { folder, from, warn, ranks }: Options) -> Result<Self> {
+    pub fn with(mut case: Case, Options { folder, from, terms, warn, ranks }: Options) -> Result<Self> {
         let stopwatch = Stopwatch::start();
         case.warnings.iter().for_each(|warning| warn(warning));
+        terms.into_iter().for_each(|term| case.flow.add_term(term));
         let (mut claimed, mut origin) = (None, None);
         if let Some((path, earlier)) = folder {
             let folder = Folder::claim(&path, ranks.clone(), || recognise::unlisted_run(&path))?;

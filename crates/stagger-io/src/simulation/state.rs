@@ -77,10 +77,8 @@ impl Simulation {
                 observer.schedule()
             )));
         }
-        if let Some(origin) = &self.origin
-            && let Some(state) = origin.record::<Vec<f64>>(&record_of(&name))?
-        {
-            observer.restore(&state).map_err(|cause| origin.malformed(&record_of(&name), cause))?;
+        if let Some(origin) = &self.origin {
+            origin.restore_state("observer", &name, |state| observer.restore(state))?;
         }
         // The state in a checkpoint has had its turn.
         let seen = self.origin.as_ref().map(|_| self.engine.clock().steps);
@@ -172,15 +170,7 @@ impl Simulation {
             Ledger { max_divergence: self.max_divergence().min(f64::MAX), is_last, ..self.ledger.clone() };
         let mut records = Map::from_iter([("run".into(), json!(ledger))]);
         for Seat { observer, .. } in &self.seats {
-            let state = observer.save();
-            if state.iter().any(|value| !value.is_finite()) {
-                return Err(Error::Input(format!(
-                    "the observer \"{}\" has a state that is not finite",
-                    observer.name()
-                )));
-            } else if !state.is_empty() {
-                records.insert(record_of(observer.name()), json!(state));
-            }
+            checkpoint::keep_state(&mut records, "observer", observer.name(), observer.save())?;
         }
         self.folder
             .iter_mut()
@@ -189,8 +179,4 @@ impl Simulation {
         self.stopwatch.lap("checkpoints");
         Ok(())
     }
-}
-
-fn record_of(observer: &str) -> String {
-    format!("observer {observer}")
 }

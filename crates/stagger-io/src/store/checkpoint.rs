@@ -1,14 +1,14 @@
 //! Checkpoints: a table of named records, and of named arrays. docs/output.md describes the format.
 
 use super::folder::Folder;
-use super::format::{Description, MAGIC, StoredArray, VERSION};
+use super::format::{Description, MAGIC, StoredArray, StoredClock, VERSION};
 use super::inventory::Entry;
 use crate::error::{Error, Result};
 use crate::files::{agree, encode, is_taken, on_first, start_of, write_together};
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json, json};
-use stagger::internal::{Clock, Communicator, Engine, Mesh, full};
+use stagger::internal::{Communicator, Engine, Mesh, full};
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
@@ -18,23 +18,6 @@ pub const NAMES: [&str; 2] = ["checkpoint.stg", "checkpoint.previous.stg"];
 
 /// The bytes of the magic, the version and the description's length.
 const PREAMBLE: usize = 20;
-
-/// The record `clock`. Version 1 lacks the optional parts.
-#[derive(Serialize, Deserialize)]
-struct StoredClock {
-    start: Option<f64>,
-    elapsed: Option<f64>,
-    time: f64,
-    steps: u64,
-    dt: f64,
-    allowed: f64,
-    held: u64,
-    explicit: bool,
-    speed_scale: f64,
-    peak_speed: Option<f64>,
-    /// Of the data and the method that the state belongs to.
-    fingerprint: Option<u32>,
-}
 
 /// The array that holds a field as the solver stores it, where that differs from its true values.
 fn relative(name: &str) -> String {
@@ -46,26 +29,29 @@ pub(crate) fn is_checkpoint(path: &Path) -> bool {
     start_of(path, MAGIC.len()).is_some_and(|start| start == MAGIC)
 }
 
+/// Adds the state of a term or an observer to the records, unless it has none.
+pub(crate) fn keep_state(
+    records: &mut Map<String, Json>,
+    owner: &str,
+    name: &str,
+    state: Vec<f64>,
+) -> Result<()> {
+    if state.iter().any(|value| !value.is_finite()) {
+        return Err(Error::Input(format!("the {owner} \"{name}\" has a state that is not finite")));
+    } else if !state.is_empty() {
+        records.insert(format!("{owner} {name}"), json!(state));
+    }
+    Ok(())
+}
+
 /// Writes the state and further `records`, and keeps the checkpoint before it.
 pub(crate) fn write(folder: &mut Folder, engine: &Engine, records: Map<String, Json>) -> Result<()> {
-    let Clock { start, elapsed, time, steps, dt, allowed, held, explicit, speed_scale, peak_speed } =
-        engine.clock();
-    let clock = StoredClock {
-        start: Some(start),
-        elapsed: Some(elapsed),
-        time,
-        steps,
-        dt,
-        allowed: allowed.min(f64::MAX),
-        held,
-        explicit,
-        speed_scale: speed_scale.min(f64::MAX),
-        peak_speed: Some(peak_speed),
-        fingerprint: Some(engine.fingerprint()),
-    };
     let mut description = Description::new(engine.mesh(), engine.degree());
     description.records = records;
-    description.records.insert("clock".into(), json!(clock));
+    description.records.insert("clock".into(), json!(StoredClock::of(engine)));
+    for term in engine.terms() {
+        keep_state(&mut description.records, "term", term.name(), term.save())?;
+    }
     let mut contents: Vec<Box<dyn Iterator<Item = (usize, Vec<f64>)>>> = Vec::new();
     let nodes = engine.mesh().nodes(engine.degree());
     for (number, field) in engine.fields().iter().enumerate() {
@@ -258,6 +244,18 @@ impl Checkpoint {
             .map_err(|cause| self.malformed(name, cause))
     }
 
+    /// Hands `restore` what [`keep_state`] kept, if anything.
+    pub(crate) fn restore_state(
+        &self,
+        owner: &str,
+        name: &str,
+        restore: impl FnOnce(&[f64]) -> std::result::Result<(), String>,
+    ) -> Result<()> {
+        let record = format!("{owner} {name}");
+        self.record::<Vec<f64>>(&record)?
+            .map_or(Ok(()), |state| restore(&state).map_err(|cause| self.malformed(&record, cause)))
+    }
+
     pub(crate) fn malformed(&self, record: &str, cause: impl std::fmt::Display) -> Error {
         Error::Input(format!(
             "{} is damaged: its record `{record}` makes no sense ({cause})",
@@ -305,35 +303,12 @@ impl Checkpoint {
             engine.load_rows(field, |number, row| self.row(array, number, row))
         });
         agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
-        let StoredClock {
-            start,
-            elapsed,
-            time,
-            steps,
-            dt,
-            allowed,
-            held,
-            explicit,
-            speed_scale,
-            peak_speed,
-            fingerprint,
-        } = self.clock;
-        let start = start.unwrap_or(engine.clock().start.min(time));
-        let elapsed = elapsed.unwrap_or(time - start);
-        let peak_speed = peak_speed.unwrap_or(0.0);
-        engine.resume(Clock {
-            start,
-            elapsed,
-            time,
-            steps,
-            dt,
-            allowed,
-            held,
-            explicit,
-            speed_scale,
-            peak_speed,
-        })?;
-        Ok(fingerprint == Some(engine.fingerprint()))
+        for term in engine.terms_mut() {
+            let name = term.name().to_owned();
+            self.restore_state("term", &name, |state| term.restore(state))?;
+        }
+        engine.resume(self.clock.restore(engine.clock().start))?;
+        Ok(self.clock.fingerprint == Some(engine.fingerprint()))
     }
 
     /// If this is not the newest checkpoint, moves that damaged one aside. It must not take the place of this one.

@@ -3,10 +3,66 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json, json};
 use stagger::Axis;
-use stagger::internal::{Mesh, flow_fields};
+use stagger::internal::{Clock, Engine, Mesh, flow_fields};
 
 pub(super) const MAGIC: &[u8; 8] = b"STAGGER\0";
 pub(super) const VERSION: u32 = 2;
+
+/// The record `clock`. Version 1 lacks the optional parts.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredClock {
+    start: Option<f64>,
+    elapsed: Option<f64>,
+    pub(super) time: f64,
+    steps: u64,
+    dt: f64,
+    allowed: f64,
+    held: u64,
+    explicit: bool,
+    speed_scale: f64,
+    peak_speed: Option<f64>,
+    /// Of the data and the method that the state belongs to.
+    pub(super) fingerprint: Option<u32>,
+}
+
+impl StoredClock {
+    pub(super) fn of(engine: &Engine) -> Self {
+        let clock = engine.clock();
+        Self {
+            start: Some(clock.start),
+            elapsed: Some(clock.elapsed),
+            time: clock.time,
+            steps: clock.steps,
+            dt: clock.dt,
+            // JSON has no infinity.
+            allowed: clock.allowed.min(f64::MAX),
+            held: clock.held,
+            explicit: clock.explicit,
+            speed_scale: clock.speed_scale.min(f64::MAX),
+            peak_speed: Some(clock.peak_speed),
+            fingerprint: Some(engine.fingerprint()),
+        }
+    }
+
+    /// `start` is that of the case, and stands in for one that was not stored.
+    pub(super) fn restore(&self, start: f64) -> Clock {
+        let Self { time, steps, dt, allowed, held, explicit, speed_scale, .. } = *self;
+        let start = self.start.unwrap_or(start.min(time));
+        let elapsed = self.elapsed.unwrap_or(time - start);
+        Clock {
+            start,
+            elapsed,
+            time,
+            steps,
+            dt,
+            allowed,
+            held,
+            explicit,
+            speed_scale,
+            peak_speed: self.peak_speed.unwrap_or(0.0),
+        }
+    }
+}
 
 #[derive(Serialize, Deserialize)]
 struct StoredAxis {

@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::grid::domain::Quantity;
 use crate::grid::mesh::{Index, indices};
 use crate::setup::function::{Function, lattice_point};
+use crate::subject::Subject;
 use crate::time::engine::Engine;
 use rayon::prelude::*;
 use stagger_kernels::Basis;
@@ -122,11 +123,7 @@ impl Engine {
         };
         let results: Vec<_> = self.elements().par_iter().map(of_element).collect();
         match self.ranks().first(results.iter().find_map(|result| result.err())) {
-            Some(point) => Err(Error::NotFinite {
-                data: "exact solution",
-                point: point[..domain.mesh.dimension].to_vec(),
-                time,
-            }),
+            Some(point) => Err(Error::not_finite(Subject::Exact, &point[..domain.mesh.dimension], time)),
             None => Ok(results.into_iter().flatten().collect()),
         }
     }

@@ -1,10 +1,9 @@
 //! Tells whether a stored state belongs to the present data and method.
 
-use crate::grid::field::{values, with_scratch};
+use crate::grid::field::values;
 use crate::operators::boundary::PRESSURE;
 use crate::setup::method::Scheme;
 use crate::time::engine::Engine;
-use stagger_kernels::Lanes;
 
 /// Hashes are added up modulo this, which doubles do exactly and in any order.
 const MODULUS: f64 = (1_u64 << 32) as f64;
@@ -27,15 +26,10 @@ impl Engine {
     pub fn fingerprint(&self) -> u32 {
         let (space, grid, method) = (&self.space, &self.space.grid, &self.control.method);
         let of_tile = |tile| {
-            with_scratch(grid.main.tile_length(), |force| {
-                let of_component = |component| {
-                    force.fill(Lanes::ZERO);
-                    space.force.add(grid, component, tile, self.control.clock.time, force);
-                    let [_, y, z] = grid.main.cell(tile, 0);
-                    hash(&[component, y, z], values(force))
-                };
-                (0..grid.dimension).map(of_component).sum::<f64>()
-            })
+            let ([_, y, z], at) =
+                (grid.main.cell(tile, 0), space.instant(&self.state.velocity, self.control.clock.time));
+            let of_component = |c| space.terms.with_sum(at, c, tile, |force| hash(&[c, y, z], values(force)));
+            (0..grid.dimension).map(of_component).sum::<f64>()
         };
         let mut sum = [grid.main.reduce(&of_tile, |a, b| (a + b) % MODULUS)];
         for (index, face) in space.faces.list.iter().enumerate() {

@@ -6,6 +6,7 @@ use crate::error::{Error, Result, require};
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main};
 use crate::grid::mesh::Index;
+use crate::subject::Subject;
 use crate::time::engine::{Engine, Stepper};
 
 impl Engine {
@@ -81,12 +82,12 @@ impl Engine {
     fn sample_slab(&self, lattice: [&[f64]; 3], time: f64) -> Result<Vec<Option<Sample>>> {
         let (Stepper::SpaceTime(scheme), true) = (&self.stepper, self.has_stepped) else {
             let reason = "can differ from the present only after a step of the space-time scheme".into();
-            return Err(Error::Invalid { setting: "the time", reason });
+            return Err(Error::Invalid { setting: Subject::SampleTime.name(), reason });
         };
         let (clock, dimension) = (self.control.clock, self.mesh().dimension);
         let fraction = 1.0 + (time - clock.time) / clock.dt;
         let slack = 1e-9 + clock.resolution() / clock.dt;
-        require((-slack..=1.0 + slack).contains(&fraction), "the time", || {
+        require((-slack..=1.0 + slack).contains(&fraction), Subject::SampleTime, || {
             let [time, start, end] = [time, clock.time - clock.dt, clock.time].map(full);
             format!("{time} lies outside the last step, from {start} to {end}")
         })?;

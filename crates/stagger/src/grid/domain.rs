@@ -2,7 +2,8 @@
 
 use crate::error::{Error, Result, require};
 use crate::grid::mesh::{Index, Mesh, with};
-use crate::setup::flow::{BoundaryKind, Condition, Problem, SIDES};
+use crate::setup::problem::{BoundaryKind, Condition, Problem, SIDES};
+use crate::subject::Subject;
 use std::collections::{BTreeMap, HashMap};
 
 /// A main-grid field, as far as boundary conditions go.
@@ -116,7 +117,7 @@ impl Domain {
             Self { mesh, surfaces, conditions, faces: BTreeMap::new(), regions: Vec::new(), labels };
         domain.place_conditions(problem, &surface_of_solid)?;
         domain.find_regions();
-        require(!domain.regions.is_empty(), "solid", || "boxes leave no fluid".into())?;
+        require(!domain.regions.is_empty(), Subject::Solid, || "boxes leave no fluid".into())?;
         Ok(domain)
     }
 
@@ -234,11 +235,7 @@ impl Domain {
                     .as_ref()
                     .map_or(1.0, |only| only.at(centre, problem.start));
                 if indicator.is_nan() {
-                    return Err(Error::NotFinite {
-                        data: "boundary's `where`",
-                        point: point(),
-                        time: problem.start,
-                    });
+                    return Err(Error::not_finite(Subject::Where, &point(), problem.start));
                 } else if indicator != 0.0 {
                     (chosen, used[boundary]) = (Some(boundary), true);
                 }

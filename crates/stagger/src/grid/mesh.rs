@@ -3,7 +3,7 @@
 use crate::digits::full;
 use crate::error::{Error, Result};
 use crate::setup::axis::Axis;
-use crate::setup::flow::{SIDES, Solid};
+use crate::setup::problem::{SIDES, Solid};
 use std::ops::Range;
 use std::sync::OnceLock;
 

@@ -7,6 +7,7 @@ use crate::grid::domain::Domain;
 use crate::grid::mesh::Index;
 use crate::grid::partition::{Communicator, Partition};
 use crate::setup::method::Method;
+use crate::subject::Subject;
 use stagger_kernels::{Basis, LANES, Lanes, Simd, SpaceKernels, Weights, space_kernels};
 use std::ops::Range;
 use std::sync::Arc;
@@ -35,7 +36,7 @@ impl Grid {
     pub(crate) fn new(domain: Domain, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
         let (mesh, dimension) = (&domain.mesh, domain.mesh.dimension);
         let kernels = space_kernels(dimension, method.degree)
-            .ok_or(Error::Degree { setting: "degree", degree: method.degree })?;
+            .ok_or(Error::Degree { setting: Subject::Degree.name(), degree: method.degree })?;
         let partition = Partition::new(mesh.counts(), ranks)?;
         let nodes = [0, 1, 2].map(|axis| if axis < dimension { method.degree + 1 } else { 1 });
         let main = Shape::new(partition.owned.clone(), nodes);

@@ -10,6 +10,7 @@ use crate::grid::domain::Quantity;
 use crate::operators::space::Space;
 use crate::setup::axis::Axis;
 use crate::setup::method::{LinearSolver, Method};
+use crate::subject::Subject;
 use stagger_kernels::MAX_DEGREE;
 use std::sync::Arc;
 
@@ -75,7 +76,7 @@ impl<'a> Builder<'a> {
             return Ok(modes.clone());
         }
         let nodes = self.space.grid.coordinates[axis].len();
-        require(nodes <= DENSE_NODES || line.is_uniform() && line.is_periodic(), "grid", || {
+        require(nodes <= DENSE_NODES || line.is_uniform() && line.is_periodic(), Subject::Grid, || {
             format!(
                 "has an axis of {nodes} nodes that needs a dense transform, over the limit of {DENSE_NODES}: make it uniform and periodic, or shorter"
             )

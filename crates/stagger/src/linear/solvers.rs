@@ -9,6 +9,7 @@ use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::operators::space::Space;
 use crate::setup::method::Method;
+use crate::subject::Subject;
 use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};
 
 /// A viscous factor this small changes no digit, and dividing by it could overflow.
@@ -40,7 +41,7 @@ impl Solvers {
         let (mut elliptic, mut of_component) = (vec![build(Quantity::Pressure)?], Vec::new());
         let sides = domain.mesh.axes[..grid.dimension].iter().map(|axis| axis.length());
         let aspect = sides.clone().fold(0.0, f64::max) / sides.fold(f64::INFINITY, f64::min);
-        require(elliptic[0].plain || aspect <= MAX_ASPECT, "grid", || {
+        require(elliptic[0].plain || aspect <= MAX_ASPECT, Subject::Grid, || {
             format!(
                 "is {} times as long as it is thin. With solids, mixed sides or the krylov solver, round-off limits that to {MAX_ASPECT:e}",
                 significant(aspect, 3)

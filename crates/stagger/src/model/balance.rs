@@ -1,9 +1,9 @@
-//! Splits the drive, which is the force together with the given pressure, into the gradient that a
+//! Splits the drive, which is the terms together with the given pressure, into the gradient that a
 //! pressure balances at once and the remainder that moves the fluid.
 
 use super::state::{State, find_potential};
 use crate::error::Result;
-use crate::grid::field::{Field, Main, with_scratch};
+use crate::grid::field::{Field, Main};
 use crate::operators::boundary::Given;
 use crate::operators::space::{Constraint, Potential, Space};
 use stagger_kernels::Lanes;
@@ -52,7 +52,7 @@ impl Balance {
             self.boundary.combine(1.0, share.weight, &self.term);
         }
         self.boundary.values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
-        if space.force.is_zero() {
+        if space.terms.is_empty() {
             let is_pushed = self.boundary.pressures().any(|&value| value != 0.0);
             if grid.ranks().first(is_pushed.then_some([])).is_none() {
                 return Ok(None);
@@ -61,15 +61,18 @@ impl Balance {
         for (component, field) in self.force.iter_mut().enumerate() {
             field.update(|tile, sum| {
                 sum.fill(Lanes::ZERO);
-                with_scratch(sum.len(), |term| {
-                    for share in shares {
-                        term.fill(Lanes::ZERO);
-                        space.force.add(grid, component, tile, share.time, term);
-                        if grid.peak(term).is_finite() {
-                            grid.combine_tile(sum, 1.0, [(share.weight, term)]);
-                        }
-                    }
-                });
+                for share in shares {
+                    space.terms.with_sum(
+                        space.instant(&state.velocity, share.time),
+                        component,
+                        tile,
+                        |force| {
+                            if grid.peak(force).is_finite() {
+                                grid.combine_tile(sum, 1.0, [(share.weight, force)]);
+                            }
+                        },
+                    );
+                }
             });
         }
         let constraint = Constraint { flux: &self.no_flux, pressure: Some(&self.boundary), carried: None };
@@ -103,8 +106,8 @@ impl Balance {
     }
 }
 
-/// Whether the drive changes with time.
+/// Whether the drive changes with time, other than through the flow.
 pub(crate) fn drive_varies(space: &Space) -> bool {
     let mut open = space.grid.domain.conditions.iter().filter(|condition| condition.kind.gives_pressure());
-    !space.force.is_steady() || open.any(|condition| !condition.data[0].is_steady())
+    space.terms.change_with_time() || open.any(|condition| !condition.data[0].is_steady())
 }

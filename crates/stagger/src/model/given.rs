@@ -4,8 +4,9 @@ use super::levels::Levels;
 use crate::error::{Error, Result};
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::{Face, Faces, Given, PRESSURE};
-use crate::setup::flow::BoundaryKind;
 use crate::setup::function::lattice_point;
+use crate::setup::problem::BoundaryKind;
+use crate::subject::Subject;
 use stagger_kernels::Basis;
 
 /// The net flux into a sealed region, over the flux through it, that still counts as quadrature error.
@@ -73,11 +74,7 @@ impl Sampler {
             return Ok(());
         }
         match grid.ranks().first(flaw) {
-            Some(point) => Err(Error::NotFinite {
-                data: "boundary value",
-                point: point[..grid.dimension].to_vec(),
-                time,
-            }),
+            Some(point) => Err(Error::not_finite(Subject::BoundaryValue, &point[..grid.dimension], time)),
             None => self.balance(grid, faces, time, given),
         }
     }

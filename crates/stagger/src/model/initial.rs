@@ -10,6 +10,7 @@ use crate::operators::line::Stencil;
 use crate::operators::space::{Constraint, Potential, Space, each_axis};
 use crate::operators::transport::Stage;
 use crate::setup::function::{Function, lattice_point};
+use crate::subject::Subject;
 use stagger_kernels::Store;
 use std::sync::Mutex;
 
@@ -119,9 +120,7 @@ fn interpolate(grid: &Grid, functions: &[Function; 3], time: f64) -> Result<Vec<
         });
     }
     match grid.ranks().first(flaw.into_inner().unwrap_or_default()) {
-        Some(point) => {
-            Err(Error::NotFinite { data: "initial velocity", point: point[..grid.dimension].to_vec(), time })
-        }
+        Some(point) => Err(Error::not_finite(Subject::InitialVelocity, &point[..grid.dimension], time)),
         None => Ok(velocity),
     }
 }

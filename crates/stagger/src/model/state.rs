@@ -108,8 +108,8 @@ impl Projection {
         predictor: &mut [Field<Main>],
         constraint: Constraint,
     ) -> Result<()> {
-        space.residual(predictor, constraint, &mut self.increment);
-        space.grid.combine(&mut self.source, 0.0, [(1.0, &self.increment)]);
+        space.residual(predictor, constraint, &mut self.source);
+        space.grid.combine(&mut self.increment, 0.0, [(1.0, &self.source)]);
         find_potential(space, solvers, predictor, &mut self.increment)
     }
 

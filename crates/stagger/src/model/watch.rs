@@ -87,10 +87,10 @@ impl Datum {
         self.lattice.iter().map(Vec::len).product()
     }
 
-    /// Sets `values` to those at `time`, less `level`.
-    fn read(&self, time: f64, level: f64, values: &mut Vec<f64>) {
+    /// Sets `values` to those at `time`, less `level`. A force that follows the flow sees it at `speed`.
+    fn read(&self, time: f64, level: f64, speed: f64, values: &mut Vec<f64>) {
         values.resize(self.points(), 0.0);
-        self.function.fill(self.lattice.each_ref().map(Vec::as_slice), time, values);
+        self.function.fill_at_speed(self.lattice.each_ref().map(Vec::as_slice), time, speed, values);
         values.iter_mut().for_each(|value| *value -= level);
         self.unused.iter().for_each(|&point| values[point] = 0.0);
     }
@@ -122,6 +122,8 @@ pub(crate) struct Trial {
     pub(crate) spacing: f64,
     /// The time beyond which data must not be read.
     pub(crate) horizon: f64,
+    /// A typical speed of the flow.
+    pub(crate) speed: f64,
 }
 
 /// Where a datum strays furthest from its parabola over a step.
@@ -140,8 +142,8 @@ pub(crate) struct Watch {
     /// A datum at the start, the middle and the end of a step, and at one more time.
     knots: [Vec<f64>; 3],
     sample: Vec<f64>,
-    /// The end of the run that `settling` belongs to.
-    end: f64,
+    /// The end of the run, and the typical speed, that `settling` belongs to.
+    scanned: Option<(f64, f64)>,
     /// By datum: the last sampled time at which it is unsettled, and the gap that counts as that.
     settling: Vec<[f64; 2]>,
 }
@@ -154,7 +156,7 @@ impl Watch {
         let in_volume = |function| {
             Datum::new(grid, Role::Force, function, None, whole, |element| domain.is_fluid(element))
         };
-        let mut data: Vec<Datum> = space.force.functions.iter().filter(varies).map(in_volume).collect();
+        let mut data: Vec<Datum> = space.terms.data.iter().filter(varies).map(in_volume).collect();
 
         // The faces of one condition in one plane share a lattice.
         let mut planes: BTreeMap<[usize; 5], Vec<Index>> = BTreeMap::new();
@@ -186,7 +188,7 @@ impl Watch {
             levels: levels.clone(),
             knots: [room(), room(), room()],
             sample: room(),
-            end: f64::NAN,
+            scanned: None,
             settling: Vec::new(),
             data,
         }
@@ -204,8 +206,9 @@ impl Watch {
         let time = |fraction: f64| (trial.start + fraction * trial.dt).min(trial.horizon);
         let level =
             |time: f64| if let Role::Pressure(region) = datum.role { levels.of(region, time) } else { 0.0 };
-        let read =
-            |fraction: f64, values: &mut Vec<f64>| datum.read(time(fraction), level(time(fraction)), values);
+        let read = |fraction: f64, values: &mut Vec<f64>| {
+            datum.read(time(fraction), level(time(fraction)), trial.speed, values)
+        };
         [0.0, 0.5, 1.0].into_iter().zip(&mut *knots).for_each(|(fraction, values)| read(fraction, values));
         let [first, middle, last] = &*knots;
         let times = [0.0, 0.5, 1.0].map(time);
@@ -245,15 +248,17 @@ impl Watch {
     }
 
     /// Whether all data have had their last values since the time `since`, in a run over `span`.
-    pub(crate) fn has_settled(&mut self, since: f64, now: f64, [start, end]: [f64; 2]) -> bool {
+    pub(crate) fn has_settled(&mut self, since: f64, now: f64, [start, end]: [f64; 2], speed: f64) -> bool {
         let Self { data, knots: [last, ..], sample, settling, .. } = self;
-        if self.end != end {
-            self.end = end;
+        let known = self.scanned.filter(|&(scanned, at_speed)| scanned == end && 2.0 * at_speed >= speed);
+        let speed = known.map_or(speed, |(_, speed)| speed);
+        if known.is_none() {
+            self.scanned = Some((end, speed));
             let times = || (0..SAMPLES as usize).map(|k| start + (end - start) * k as f64 / SAMPLES);
             let scan = |datum: &Datum| {
-                datum.read(end, 0.0, last);
+                datum.read(end, 0.0, speed, last);
                 let mut gap_at = |time| {
-                    datum.read(time, 0.0, sample);
+                    datum.read(time, 0.0, speed, sample);
                     distance(last, sample)
                 };
                 let gaps: Vec<f64> = times().map(&mut gap_at).collect();
@@ -265,10 +270,10 @@ impl Watch {
             *settling = data.iter().map(scan).collect();
         }
         data.iter().zip(settling).all(|(datum, &mut [unsettled, limit])| {
-            datum.read(end, 0.0, last);
+            datum.read(end, 0.0, speed, last);
             since > unsettled
                 && [since, now].into_iter().all(|time| {
-                    datum.read(time, 0.0, sample);
+                    datum.read(time, 0.0, speed, sample);
                     distance(last, sample) <= limit
                 })
         })

@@ -6,7 +6,7 @@ use super::line::Lifts;
 use crate::grid::domain::{FaceId, Quantity};
 use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::grid::nodes::Grid;
-use crate::setup::flow::BoundaryKind;
+use crate::setup::problem::BoundaryKind;
 use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
 use std::ops::Range;
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod boundary;
 pub(crate) mod diffusion;
+mod dual_cell;
 pub(crate) mod line;
 pub(crate) mod operator;
 pub(crate) mod space;

@@ -7,12 +7,14 @@ use super::boundary::{Faces, Given};
 use super::diffusion::Diffusion;
 use super::line::Stencil;
 use super::operator::Operator;
+use crate::error::Result;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::grid::nodes::Grid;
-use crate::physics::force::Force;
-use crate::setup::flow::Problem;
+use crate::physics::term::Maker;
+use crate::physics::terms::{Instant, Terms};
 use crate::setup::method::Method;
+use crate::setup::problem::Problem;
 use stagger_kernels::{ConvectionForm, Lanes, Store};
 
 /// The pressure along a film amplifies round-off across it by the square of the slenderness. From
@@ -41,7 +43,7 @@ pub(crate) struct Potential<'a> {
 pub(crate) struct Space {
     pub(crate) grid: Grid,
     pub(crate) faces: Faces,
-    pub(crate) force: Force,
+    pub(crate) terms: Terms,
     pub(crate) viscosity: f64,
     /// σ.
     pub(crate) sigma: f64,
@@ -69,7 +71,7 @@ pub(crate) fn each_axis<From: Sync, To>(grid: &Grid, stencil: Stencil) -> Vec<Op
 }
 
 impl Space {
-    pub(crate) fn new(grid: Grid, problem: &Problem, method: &Method) -> Self {
+    pub(crate) fn new(grid: Grid, problem: &Problem, terms: &[Maker], method: &Method) -> Result<Self> {
         let sigma = method.penalty();
         let convection = problem.convection.then(|| method.convection_form());
         let viscous = |component| {
@@ -83,10 +85,10 @@ impl Space {
                 (0..grid.dimension).filter(|&other| other != axis).map(|other| mesh.axes[other].length());
             longest_other.fold(0.0, f64::max) > SLENDER * mesh.axes[axis].narrowest()
         };
-        Self {
+        Ok(Self {
             viscous: (0..grid.dimension).map(viscous).collect(),
             faces: Faces::new(&grid),
-            force: Force::new(&grid, &problem.force, problem.start),
+            terms: Terms::new(&grid, problem, terms)?,
             viscosity: problem.viscosity,
             sigma,
             convection,
@@ -99,7 +101,11 @@ impl Space {
             thin: [0, 1, 2].map(is_thin),
             derivative: each_axis(&grid, Stencil::Derivative),
             grid,
-        }
+        })
+    }
+
+    pub(crate) fn instant<'a>(&'a self, velocity: &'a [Field<Main>], time: f64) -> Instant<'a> {
+        Instant { grid: &self.grid, velocity, time }
     }
 
     /// Fetches what any operator reads of a pressure from other ranks.

@@ -115,7 +115,7 @@ impl Space {
             if let Some(diffusion) = diffusion {
                 self.faces.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
             }
-            self.force.add(&self.grid, c, tile, time, rates[c]);
+            self.terms.add(self.instant(velocity, time), c, tile, rates[c]);
         }
         self.rate_across(terms, velocity, tile, rates, wanted, finish);
     }

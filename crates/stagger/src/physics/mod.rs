@@ -1,3 +1,6 @@
 //! The terms that the equations have besides convection, viscosity and the pressure.
 
-pub(crate) mod force;
+mod force;
+pub(crate) mod term;
+pub(crate) mod terms;
+pub(crate) mod tile;

@@ -1,6 +1,7 @@
 //! One direction of the grid.
 
 use crate::error::{Result, require, require_positive};
+use crate::subject::Subject;
 
 /// Keeps absurd counts from exhausting memory before the grid as a whole is sized up.
 const MAX_ELEMENTS: usize = 1_000_000;
@@ -36,11 +37,11 @@ impl Axis {
     /// Widths in geometric progression, the widest `ratio` times the narrowest.
     pub fn stretched(from: f64, to: f64, elements: usize, ratio: f64, towards: Towards) -> Result<Self> {
         require_count(elements)?;
-        require(from < to && (to - from).is_finite(), "axis", || {
+        require(from < to && (to - from).is_finite(), Subject::Axis, || {
             format!("must run from a smaller to a larger number, not from {from} to {to}")
         })?;
-        require_positive("ratio", ratio)?;
-        require(ratio >= 1.0, "ratio", || {
+        require_positive(Subject::Ratio, ratio)?;
+        require(ratio >= 1.0, Subject::Ratio, || {
             format!("is the widest element over the narrowest, so it must be at least 1, not {ratio}")
         })?;
         let level = |element: usize| match towards {
@@ -61,15 +62,15 @@ impl Axis {
     /// Elements between the given edges, which must increase.
     pub fn from_edges(edges: impl Into<Vec<f64>>) -> Result<Self> {
         let edges: Vec<f64> = edges.into();
-        require(edges.len() >= 2, "edges", || "must list at least two positions".into())?;
+        require(edges.len() >= 2, Subject::Edges, || "must list at least two positions".into())?;
         require_count(edges.len() - 1)?;
         let reach = edges.iter().fold(0.0, |reach, edge| edge.abs().max(reach));
         for pair in edges.windows(2) {
             let (left, right) = (pair[0], pair[1]);
-            require(left < right, "edges", || format!("must increase, but {right} follows {left}"))?;
+            require(left < right, Subject::Edges, || format!("must increase, but {right} follows {left}"))?;
             require(
                 right - left > 1e-10 * reach && (1e-30..1e30).contains(&(right - left)),
-                "edges",
+                Subject::Edges,
                 || {
                     format!(
                         "{left:e} and {right:e} give a width that double precision cannot work with: rescale or shift the axis"
@@ -176,7 +177,7 @@ impl Axis {
 }
 
 fn require_count(elements: usize) -> Result<()> {
-    require((1..=MAX_ELEMENTS).contains(&elements), "elements", || {
+    require((1..=MAX_ELEMENTS).contains(&elements), Subject::Elements, || {
         format!("must be from 1 to {MAX_ELEMENTS}, not {elements}")
     })
 }

@@ -14,17 +14,36 @@ pub trait Formula: Send + Sync {
     fn is_steady(&self) -> bool;
 }
 
+/// A [`Formula`] that also depends on the velocity.
+pub trait FieldFormula: Send + Sync {
+    /// Like [`Formula::fill`]. Each of `fields` has a value for every point of the lattice, or one for all.
+    fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &[&[f64]], values: &mut [f64]);
+
+    /// Whether time plays no part.
+    fn is_steady(&self) -> bool;
+
+    /// Whether it depends on this component.
+    fn reads(&self, field: usize) -> bool;
+}
+
 #[derive(Clone)]
 pub(crate) enum Function {
     Constant(f64),
     Formula(Arc<dyn Formula>),
+    OfFields(Arc<dyn FieldFormula>),
 }
 
 impl Function {
     pub(crate) const ZERO: Self = Self::Constant(0.0);
 
     pub(crate) fn fill(&self, lattice: [&[f64]; 3], time: f64, values: &mut [f64]) {
+        self.fill_at_speed(lattice, time, 0.0, values);
+    }
+
+    /// [`Self::fill`] as if each component of the velocity were `speed` everywhere.
+    pub(crate) fn fill_at_speed(&self, lattice: [&[f64]; 3], time: f64, speed: f64, values: &mut [f64]) {
         match self {
+            Self::OfFields(formula) => formula.fill(lattice, time, &[&[speed][..]; 3], values),
             Self::Constant(value) => values.fill(*value),
             Self::Formula(formula) => formula.fill(lattice, time, values),
         }
@@ -40,6 +59,7 @@ impl Function {
         match self {
             Self::Constant(_) => true,
             Self::Formula(formula) => formula.is_steady(),
+            Self::OfFields(formula) => formula.is_steady(),
         }
     }
 

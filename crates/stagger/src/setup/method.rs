@@ -1,6 +1,7 @@
 //! The numerical choices: scheme, degrees, time step and linear solvers.
 
 use crate::error::{Error, Result, require, require_positive};
+use crate::subject::Subject;
 use stagger_kernels::{ConvectionForm, MAX_DEGREE, Simd};
 
 /// A polynomial degree as a type. One above 12 does not compile.
@@ -188,21 +189,25 @@ impl Method {
 
     pub(crate) fn check(&self) -> Result<()> {
         let time_degree = self.time_degree();
-        for (setting, degree) in [("degree", self.degree), ("time_degree", time_degree.unwrap_or(0))] {
+        for (setting, degree) in
+            [(Subject::Degree, self.degree), (Subject::TimeDegree, time_degree.unwrap_or(0))]
+        {
             if degree > MAX_DEGREE {
-                return Err(Error::Degree { setting, degree });
+                return Err(Error::Degree { setting: setting.name(), degree });
             }
         }
         if let Some(theta) = self.theta {
-            require(self.scheme == Scheme::SemiImplicit, "theta", || {
+            require(self.scheme == Scheme::SemiImplicit, Subject::Theta, || {
                 "belongs to the semi-implicit scheme".into()
             })?;
-            require((0.5..=1.0).contains(&theta), "theta", || format!("must be from 0.5 to 1, not {theta}"))?;
+            require((0.5..=1.0).contains(&theta), Subject::Theta, || {
+                format!("must be from 0.5 to 1, not {theta}")
+            })?;
         }
-        require(self.picard.is_none() || time_degree.is_some(), "picard", || {
+        require(self.picard.is_none() || time_degree.is_some(), Subject::Picard, || {
             "belongs to the space-time scheme".into()
         })?;
-        require(self.viscous != Viscous::Explicit || time_degree.is_none(), "viscous", || {
+        require(self.viscous != Viscous::Explicit || time_degree.is_none(), Subject::Viscous, || {
             "is always implicit in the space-time scheme".into()
         })?;
         let fraction = |setting, value: f64| {
@@ -212,15 +217,17 @@ impl Method {
         };
         match self.picard {
             Some(Picard::Iterations(count)) => {
-                require((1..=10_000).contains(&count), "picard_iterations", || {
+                require((1..=10_000).contains(&count), Subject::PicardIterations, || {
                     format!("must be from 1 to 10000, not {count}")
                 })?
             }
-            Some(Picard::Tolerance(tolerance)) => fraction("picard_tolerance", tolerance)?,
+            Some(Picard::Tolerance(tolerance)) => fraction(Subject::PicardTolerance, tolerance)?,
             None => {}
         }
-        fraction("linear_tolerance", self.linear_tolerance)?;
-        for (setting, value) in [("dt", self.dt), ("cfl", self.cfl), ("max_dt", self.max_dt)] {
+        fraction(Subject::LinearTolerance, self.linear_tolerance)?;
+        for (setting, value) in
+            [(Subject::Dt, self.dt), (Subject::Cfl, self.cfl), (Subject::MaxDt, self.max_dt)]
+        {
             value.map_or(Ok(()), |value| require_positive(setting, value))?;
         }
         self.instruction_set().map(drop)
@@ -231,7 +238,7 @@ impl Method {
         Simd::available().into_iter().find(|simd| simd.name() == name).ok_or_else(|| {
             let names: Vec<_> = Simd::available().into_iter().map(Simd::name).collect();
             Error::Invalid {
-                setting: "simd",
+                setting: Subject::Simd.name(),
                 reason: format!("\"{name}\" is not on this processor, which has {}", names.join(", ")),
             }
         })

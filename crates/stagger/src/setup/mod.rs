@@ -1,6 +1,6 @@
 //! What the user describes: the grid, the flow and the method.
 
 pub(crate) mod axis;
-pub(crate) mod flow;
 pub(crate) mod function;
 pub(crate) mod method;
+pub(crate) mod problem;

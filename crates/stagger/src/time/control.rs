@@ -8,8 +8,11 @@ use crate::error::{Result, require};
 use crate::model::state::State;
 use crate::operators::space::Space;
 use crate::setup::method::{Method, Scheme, Viscous};
+use crate::subject::Subject;
 
-/// Δt ν λ at which explicit viscosity is still stable, of the 2.51 that three stages allow.
+/// Δt times a rate of damping, at which three stages stop being stable.
+const DAMPING_LIMIT: f64 = 2.51;
+/// The part of that which explicit viscosity takes.
 const VISCOUS_LIMIT: f64 = 2.3;
 /// What an `rk3` step costs with implicit viscosity over one with explicit viscosity.
 const IMPLICIT_COST: f64 = 1.6;
@@ -26,6 +29,13 @@ const HOLD: f64 = 0.8;
 const RENEW: f64 = 0.92;
 /// The largest step, as a fraction of the time that momentum takes to diffuse across the box.
 const DIFFUSION_STEP: f64 = 0.002;
+/// Δt times the terms' frequency: at most `TERM_STEP`, which follows them to a few parts in a thousand a
+/// step. Beside convection and viscosity they take the share that this is of `TERM_LIMIT`, where three
+/// stages stop being stable.
+const TERM_STEP: f64 = 0.5;
+const TERM_LIMIT: f64 = 1.7;
+/// The least change of the velocity over which that frequency is taken, relative to the speed.
+const LEAST_CHANGE: f64 = 1e-6;
 /// A flow this many times faster than anything that drives it has diverged.
 const RUNAWAY: f64 = 1e4;
 /// A chosen step is a slip of the hand if it needs more than `MAX_STEPS`, and the flow allows `WASTE` times as much.
@@ -131,8 +141,19 @@ impl Control {
         let natural = self.natural_step(space, state);
         self.check_choice(natural, remaining)?;
         let cap = self.method.max_dt.unwrap_or(f64::INFINITY).min(self.diffusion_limit);
-        let (convective, push) = self.convective_limit(space, state, cap.min(remaining))?;
-        let (explicit, limit) = self.treat_viscosity(space, convective.min(cap), push);
+        let has_frequency = space.terms.follow_the_flow() || space.terms.change_unwatched();
+        // Such terms may hold the step far below the cap, and how hard they would push there does not matter.
+        let longest =
+            if has_frequency && clock.allowed > 0.0 { cap.min(4.0 * GROWTH * clock.allowed) } else { cap };
+        let (convective, push) = self.convective_limit(space, state, longest.min(remaining))?;
+        let (explicit, mut limit) = self.treat_viscosity(space, convective.min(cap), push);
+        match self.method.dt {
+            Some(dt) if has_frequency => self.check_terms(space, state, dt.min(remaining))?,
+            None if has_frequency => {
+                limit = self.limit_by_terms(space, state, limit, longest.min(remaining), push)
+            }
+            _ => {}
+        }
         let (allowed, rough) = match self.method.dt {
             Some(dt) => (dt, self.drive.is_rough(&clock, dt.min(remaining), target)),
             None => {
@@ -140,7 +161,7 @@ impl Control {
                 self.resolve_data(space, state, self.ease(limit, remaining, push, holds), target)?
             }
         };
-        require(allowed >= clock.resolution(), "the time step", || {
+        require(allowed >= clock.resolution(), Subject::TimeStep, || {
             format!(
                 "is {}, too small to advance t = {}: start the clock nearer to zero",
                 significant(allowed, 3),
@@ -169,7 +190,9 @@ impl Control {
     /// Refuses a chosen step with which the run would never end.
     fn check_choice(&self, natural: f64, remaining: f64) -> Result<()> {
         let at_cfl = self.method.cfl.map(|_| natural.min(remaining) * self.reach / self.natural_reach);
-        for (setting, step) in [("dt", self.method.dt), ("max_dt", self.method.max_dt), ("cfl", at_cfl)] {
+        for (setting, step) in
+            [(Subject::Dt, self.method.dt), (Subject::MaxDt, self.method.max_dt), (Subject::Cfl, at_cfl)]
+        {
             let Some(step) = step else { continue };
             require(remaining <= MAX_STEPS * step || WASTE * step > natural, setting, || {
                 format!(
@@ -224,6 +247,48 @@ impl Control {
             _ => false,
         };
         (explicit, if explicit { limit.min(explicit_limit) } else { limit })
+    }
+
+    /// Refuses a fixed step at which the terms are unstable. They would explain their own growth, and
+    /// so hide it from [`Self::accept`].
+    fn check_terms(&self, space: &Space, state: &State, dt: f64) -> Result<()> {
+        let frequency =
+            space.terms.frequency(space.instant(&state.velocity, self.clock.time), self.least_change());
+        require(frequency * dt <= DAMPING_LIMIT, Subject::Dt, || {
+            let [rate, most] = [frequency, DAMPING_LIMIT / frequency].map(|value| significant(value, 3));
+            format!(
+                "is unstable at t = {}, where a force acts at the rate {rate}: keep it below {most}, or leave it out",
+                full(self.clock.time)
+            )
+        })
+    }
+
+    fn least_change(&self) -> f64 {
+        (LEAST_CHANGE * self.motion.speed).max(f64::MIN_POSITIVE.sqrt())
+    }
+
+    /// What the terms leave of the `limit` on the step, which will not exceed `longest`.
+    fn limit_by_terms(&self, space: &Space, state: &State, limit: f64, longest: f64, push: Push) -> f64 {
+        let share = self.reach / self.natural_reach;
+        let mut dt = limit.min(longest);
+        let mut ceiling = f64::INFINITY;
+        loop {
+            // A term that stiffens with the speed is gentler over a shorter step, so approach from above.
+            let driven = push.acceleration.speed * dt + (push.boundary.speed - self.motion.speed).max(0.0);
+            let change = self.least_change() + driven;
+            let at = |time: f64| space.terms.frequency(space.instant(&state.velocity, time), change);
+            let mut frequency = at(self.clock.time);
+            if space.terms.change_with_time() {
+                frequency = frequency.max(at(self.clock.time + dt));
+            }
+            let allowed =
+                (share * TERM_STEP / frequency).min(1.0 / (1.0 / limit + frequency / (share * TERM_LIMIT)));
+            if allowed >= 0.125 * dt || allowed == 0.0 {
+                return allowed.min(ceiling);
+            }
+            dt *= 0.125;
+            ceiling = dt;
+        }
     }
 
     /// A step up to `limit` that starts gently and grows slowly. One that `holds` seldom changes.

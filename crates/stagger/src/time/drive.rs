@@ -71,7 +71,7 @@ impl Drive {
             ahead: space.faces.zeros(),
             balanced: BALANCED.max(100.0 * solver_tolerance),
         };
-        if state.sampler.is_steady() && space.force.is_steady() {
+        if state.sampler.is_steady() && !space.terms.change_with_time() && !space.terms.follow_the_flow() {
             let bound = drive.bound(space, state, time, true);
             drive.steady = Some(drive.without_balanced(space, state, time, bound)?);
             drive.balance = None;
@@ -100,7 +100,7 @@ impl Drive {
         let mut extremes = [above, below, steepness];
         grid.ranks().max(&mut extremes);
         let [above, below, steepness] = extremes;
-        let [force, force_rate] = space.force.size(grid, time, thorough);
+        let [force, force_rate] = space.terms.size(space.instant(&state.velocity, time), thorough);
         let acceleration = Motion {
             rate: force_rate + (above + below) * steepness,
             speed: force + (above + below) / shortest_side(grid),
@@ -134,7 +134,7 @@ impl Drive {
 
     /// Whether a step that cannot be shortened is [`Verdict::Rough`].
     pub(crate) fn is_rough(&mut self, clock: &Clock, dt: f64, target: f64) -> bool {
-        let trial = Trial { start: clock.time, dt, spacing: dt, horizon: target };
+        let trial = Trial { start: clock.time, dt, spacing: dt, horizon: target, speed: clock.peak_speed };
         (0..self.watch.count())
             .any(|datum| self.watch.roughness(datum, trial).is_some_and(|found| found.role != Role::Velocity))
     }
@@ -149,7 +149,7 @@ impl Drive {
         target: f64,
     ) -> Result<Verdict> {
         let spacing = (target - clock.start) / SAMPLES;
-        let trial = Trial { start: clock.time, dt, spacing, horizon: target };
+        let trial = Trial { start: clock.time, dt, spacing, horizon: target, speed: clock.peak_speed };
         let harmless = HARMLESS * clock.peak_speed;
         let is_shortest = |share: f64| dt <= (share * spacing).max(4.0 * clock.resolution());
         let mut verdict = Verdict::Resolved;

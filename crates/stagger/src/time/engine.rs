@@ -17,8 +17,10 @@ use crate::grid::nodes::Grid;
 use crate::grid::partition::Communicator;
 use crate::model::state::State;
 use crate::operators::space::Space;
-use crate::setup::flow::Problem;
+use crate::physics::term::{Maker, Term, Totals};
 use crate::setup::method::{Method, Scheme};
+use crate::setup::problem::Problem;
+use crate::subject::Subject;
 use std::sync::Arc;
 
 /// The eigenvalues of the paper's explicit viscous flux leave the real axis, where three
@@ -58,26 +60,31 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub(crate) fn new(problem: &Problem, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
+    pub(crate) fn new(
+        problem: &Problem,
+        terms: &[Maker],
+        method: &Method,
+        ranks: Arc<dyn Communicator>,
+    ) -> Result<Self> {
         method.check()?;
         let (viscosity, start) = (problem.viscosity, problem.start);
-        require(viscosity >= 0.0 && viscosity.is_finite(), "viscosity", || {
+        require(viscosity >= 0.0 && viscosity.is_finite(), Subject::Viscosity, || {
             format!("must be zero or a positive number, not {viscosity}")
         })?;
-        require(start.is_finite(), "start", || "must be a finite time".into())?;
+        require(start.is_finite(), Subject::Start, || "must be a finite time".into())?;
         let bytes = memory(problem, method, ranks.size());
         // The reservation is never touched, so it costs nothing if the system grants it.
         if std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes as usize).is_err() {
             return Err(Error::Memory { bytes });
         }
-        let space = Space::new(Grid::new(Domain::new(problem)?, method, ranks)?, problem, method);
-        check_force(&space, start)?;
+        let space = Space::new(Grid::new(Domain::new(problem)?, method, ranks)?, problem, terms, method)?;
         // Every thread's scratch space is sized now, so that no step has to.
         let vectors = scratch(&problem.axes, method.degree);
         rayon::broadcast(|_| with_scratch(vectors, |_| with_scratch(vectors, |_| ())));
 
         let mut state = State::new(&space, method, start)?;
         state.start(&space, &problem.initial, start, projects_data(method))?;
+        check_terms(&space, &state.velocity, start)?;
         let change = boundary_slope(&space, &mut state, start, problem.horizon);
         state.find_pressure(&space, start, &change)?;
         let drive = Drive::new(&space, &mut state, start, method.linear_tolerance)?;
@@ -122,7 +129,7 @@ impl Engine {
     fn plan(&mut self, target: f64) -> Result<Plan> {
         let time = self.control.clock.time;
         self.failure.clone().map_or(Ok(()), Err)?;
-        require(target > time && target.is_finite(), "the target time", || {
+        require(target > time && target.is_finite(), Subject::TargetTime, || {
             format!("must lie after the present {}, not at {}", full(time), full(target))
         })?;
         self.state.sampler.peak_speed = self.control.clock.peak_speed;
@@ -173,6 +180,8 @@ impl Engine {
         }
         self.has_stepped = true;
         if self.control.accept(space, state, plan) {
+            let totals = Totals { grid: &self.space.grid, velocity: &state.velocity, dt: step.dt };
+            self.space.terms.list.iter_mut().for_each(|term| term.after_step(&totals));
             return Ok(());
         }
         let nodes = if let Stepper::SpaceTime(scheme) = &self.stepper {
@@ -180,7 +189,9 @@ impl Engine {
         } else {
             &[0.0, 0.5, 8.0 / 15.0, 2.0 / 3.0, 1.0]
         };
-        nodes.iter().try_for_each(|&fraction| check_force(space, step.time(fraction)))?;
+        // The velocity is spoilt, so a term is to blame only if it fails for a fluid at rest.
+        let rest = space.grid.vector();
+        nodes.iter().try_for_each(|&fraction| check_terms(space, &rest, step.time(fraction)))?;
         let point = fastest_point(&space.grid, &state.velocity)[..space.grid.dimension].to_vec();
         Err(Error::Diverged { time: step.end, step: plan.after.steps, point })
     }
@@ -214,6 +225,16 @@ impl Engine {
         self.has_stepped
     }
 
+    /// The terms of the equations.
+    pub fn terms(&self) -> &[Box<dyn Term>] {
+        &self.space.terms.list
+    }
+
+    /// The terms, to restore their states.
+    pub fn terms_mut(&mut self) -> &mut [Box<dyn Term>] {
+        &mut self.space.terms.list
+    }
+
     /// Keeps the velocity of each step, for [`Self::is_steady`].
     pub fn track_acceleration(&mut self) {
         self.previous = Some(self.space.grid.vector());
@@ -233,7 +254,13 @@ impl Engine {
             })
         });
         change < limit * clock.dt
-            && self.control.drive.watch.has_settled(clock.time - clock.dt, clock.time, [clock.start, end])
+            && !self.space.terms.change_unwatched()
+            && self.control.drive.watch.has_settled(
+                clock.time - clock.dt,
+                clock.time,
+                [clock.start, end],
+                clock.peak_speed,
+            )
     }
 }
 
@@ -242,9 +269,7 @@ fn projects_data(method: &Method) -> bool {
     method.scheme == Scheme::Rk3 || method.has_rates()
 }
 
-fn check_force(space: &Space, time: f64) -> Result<()> {
-    let flaw = space.force.flaw(&space.grid, time);
-    flaw.map_or(Ok(()), |point| {
-        Err(Error::NotFinite { data: "force", point: point[..space.grid.dimension].to_vec(), time })
-    })
+fn check_terms(space: &Space, velocity: &[Field<Main>], time: f64) -> Result<()> {
+    let flaw = space.terms.flaw(space.instant(velocity, time));
+    flaw.map_or(Ok(()), |point| Err(Error::not_finite(Subject::Force, &point[..space.grid.dimension], time)))
 }

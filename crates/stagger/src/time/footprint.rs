@@ -4,8 +4,9 @@ use crate::grid::domain::Quantity;
 use crate::linear::boxes::{JOINED_NODES, banded_axis};
 use crate::linear::krylov::RESTART;
 use crate::setup::axis::Axis;
-use crate::setup::flow::Problem;
+use crate::setup::function::Function;
 use crate::setup::method::{LinearSolver, Method, Picard, Scheme};
+use crate::setup::problem::Problem;
 use stagger_kernels::{LANES, MAX_DEGREE};
 
 /// The doubles that the operators' maps take for each element and axis, and the lists for each boundary face.
@@ -55,7 +56,10 @@ fn fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
         per_node += (RESTART + 3) as f64;
     }
     let forced = problem.force.iter().filter(|component| !component.is_zero()).count() as f64;
-    let varies = !problem.force.iter().all(|component| component.is_steady());
+    let varies = problem
+        .force
+        .iter()
+        .any(|component| !component.is_steady() || matches!(component, Function::OfFields(_)));
     let balances = if varies {
         2.0
     } else if forced > 0.0 && method.scheme != Scheme::Rk3 {

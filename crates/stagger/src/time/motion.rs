@@ -4,7 +4,7 @@ use crate::grid::field::{Field, Main};
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::Given;
 use crate::operators::space::Space;
-use crate::setup::flow::BoundaryKind;
+use crate::setup::problem::BoundaryKind;
 
 /// The largest Σ |u| / Δx and the largest Σ |u|.
 #[derive(Clone, Copy, Debug, Default)]

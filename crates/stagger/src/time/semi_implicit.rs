@@ -61,7 +61,7 @@ impl SemiImplicit {
             predictor: space.grid.vector(),
             next_stage: space.grid.vector(),
             impulse: space.faces.zeros(),
-            hydrostatic: (!space.force.is_zero()).then(hydrostatic),
+            hydrostatic: (!space.terms.is_empty()).then(hydrostatic),
         }
     }
 
@@ -89,7 +89,7 @@ impl SemiImplicit {
             if let Some(Hydrostatic { balance, is_known, potential }) = &mut self.hydrostatic {
                 if !*is_known {
                     balance.find(space, state, &[Share { weight: 1.0, time }])?;
-                    *is_known = !drive_varies(space);
+                    *is_known = !drive_varies(space) && !space.terms.follow_the_flow();
                 }
                 let keep = if index == 0 { 0.0 } else { 1.0 };
                 grid.combine(potential, keep, [(tvd.weight * step.dt, balance.potential().field)]);

@@ -11,6 +11,7 @@ use crate::operators::boundary::Given;
 use crate::operators::space::{Constraint, Potential, Space};
 use crate::operators::transport::Stage;
 use crate::setup::method::{Method, Picard};
+use crate::subject::Subject;
 use stagger_kernels::{Basis, MAX_DEGREE, TimeKernels, TimeMatrix, time_kernels};
 use std::mem::swap;
 
@@ -85,7 +86,7 @@ impl SpaceTime {
         let (nodes, matrices) = (degree + 1, time_matrices(&basis));
         let components = nodes * grid.dimension;
         let gap = grid.domain.mesh.narrowest() / grid.basis.count() as f64;
-        let needs_balance = if method.has_rates() { drive_varies(space) } else { !space.force.is_zero() };
+        let needs_balance = if method.has_rates() { drive_varies(space) } else { !space.terms.is_empty() };
         let acceleration = match picard {
             Picard::Iterations(_) => None,
             Picard::Tolerance(tolerance) => Some(Acceleration {
@@ -96,7 +97,7 @@ impl SpaceTime {
         };
         Ok(Self {
             kernels: time_kernels(grid.simd, degree, &matrices)
-                .ok_or(Error::Degree { setting: "time_degree", degree })?,
+                .ok_or(Error::Degree { setting: Subject::TimeDegree.name(), degree })?,
             integral: matrices.integral,
             derivative: matrices.derivative,
             basis,

@@ -36,7 +36,7 @@ impl Condition {
 
 /// A boundary condition.
 #[derive(Clone)]
-pub struct Boundary<const D: usize>(Condition);
+pub struct Boundary<const D: usize>(pub(crate) Condition);
 
 impl<const D: usize> Boundary<D> {
     /// A no-slip wall at rest.
@@ -78,7 +78,7 @@ pub(crate) struct Solid {
     pub(crate) extent: Vec<[f64; 2]>,
 }
 
-/// A [`Flow`] without its type parameter, so that the solver is compiled once.
+/// A [`Flow`](crate::Flow) without its type parameter and its own terms, so that the solver is compiled once.
 #[derive(Clone)]
 pub(crate) struct Problem {
     pub(crate) axes: Vec<Axis>,
@@ -91,70 +91,4 @@ pub(crate) struct Problem {
     pub(crate) horizon: f64,
     pub(crate) initial: [Function; 3],
     pub(crate) boundaries: Vec<(Vec<String>, Condition)>,
-}
-
-/// An incompressible flow of unit density in `D` = 2 or 3 dimensions. A solver checks it.
-#[derive(Clone)]
-pub struct Flow<const D: usize>(pub(crate) Problem);
-
-impl<const D: usize> Flow<D> {
-    /// Fluid of this kinematic viscosity, at rest in a box.
-    pub fn new(axes: [Axis; D], viscosity: f64) -> Self {
-        const { assert!(D == 2 || D == 3, "a flow has two or three dimensions") };
-        Self(Problem {
-            axes: axes.into(),
-            solids: Vec::new(),
-            viscosity,
-            convection: true,
-            force: [Function::ZERO; 3],
-            start: 0.0,
-            horizon: f64::INFINITY,
-            initial: [Function::ZERO; 3],
-            boundaries: Vec::new(),
-        })
-    }
-
-    /// Sets the velocity at the start.
-    #[must_use]
-    pub fn initial(mut self, velocity: impl Into<Vector<D>>) -> Self {
-        self.0.initial = velocity.into().0;
-        self
-    }
-
-    /// Sets the time at the start, which is otherwise zero.
-    #[must_use]
-    pub fn starting_at(mut self, time: f64) -> Self {
-        self.0.start = time;
-        self
-    }
-
-    /// Sets the body force per unit mass.
-    #[must_use]
-    pub fn force(mut self, force: impl Into<Vector<D>>) -> Self {
-        self.0.force = force.into().0;
-        self
-    }
-
-    /// Turns convection off for Stokes flow, or back on.
-    #[must_use]
-    pub fn convection(mut self, convection: bool) -> Self {
-        self.0.convection = convection;
-        self
-    }
-
-    /// Fills a box with solid, given by its two ends along each axis. They must lie on element
-    /// edges. Its faces are walls unless a condition names it. Boxes of one name form one body.
-    #[must_use]
-    pub fn solid(mut self, name: &str, extent: [[f64; 2]; D]) -> Self {
-        self.0.solids.push(Solid { name: name.into(), extent: extent.into() });
-        self
-    }
-
-    /// Puts a condition on sides (`x-`, `x+`, `y-` and so on) or on solids, by name. It overrides
-    /// earlier ones.
-    #[must_use]
-    pub fn boundary(mut self, on: impl IntoIterator<Item = impl AsRef<str>>, condition: Boundary<D>) -> Self {
-        self.0.boundaries.push((on.into_iter().map(|name| name.as_ref().into()).collect(), condition.0));
-        self
-    }
 }

@@ -1,0 +1,35 @@
+//! Traces an error of the library to the key that caused it.
+
+use super::node::{Fault, join};
+use stagger::Error;
+use stagger::internal::Subject;
+
+/// The fault behind an error, if it is about a key.
+pub(super) fn blame(error: &Error) -> Option<Fault> {
+    let path = match error {
+        Error::Boundary { boundary, .. } => format!("boundary.{boundary}.on"),
+        Error::Solid { solid, .. } => format!("solid.{solid}"),
+        Error::MissingCondition { side, .. } => join("grid", &side[..1]),
+        _ => key_of(error.subject()?)?,
+    };
+    Some(Fault { path, message: error.to_string() })
+}
+
+fn key_of(subject: Subject) -> Option<String> {
+    use Subject::*;
+    Some(match subject {
+        Axis | Ratio | Edges | Elements | Grid => "grid".into(),
+        Solid => "solid".into(),
+        Viscosity | Force => join("fluid", subject.name()),
+        Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance | Viscous | Simd => {
+            join("method", subject.name())
+        }
+        LinearTolerance => "method.solver_tolerance".into(),
+        Start | Dt | Cfl | MaxDt => join("time", subject.name()),
+        TimeStep | TargetTime | SampleTime => "time".into(),
+        InitialVelocity => "initial.velocity".into(),
+        BoundaryValue | Where => "boundary".into(),
+        Exact => "exact".into(),
+        Term => return None,
+    })
+}

@@ -1,0 +1,153 @@
+//! An expression as a list of operations, and its evaluation.
+
+use stagger::Formula;
+use stagger::internal::FieldFormula;
+use std::cell::RefCell;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Operation {
+    Number(f64),
+    /// x, y, z or t, from 0 to 3.
+    Variable(usize),
+    /// A field, by its number.
+    Field(usize),
+    Unary(fn(f64) -> f64),
+    Square,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Binary(fn(f64, f64) -> f64),
+}
+
+/// An expression in postfix order.
+#[derive(Clone, Debug)]
+pub(crate) struct Expression(pub(super) Vec<Operation>);
+
+/// Values on a lattice, with a single one along the axes that they do not depend on.
+#[derive(Default)]
+struct Operand {
+    extents: [usize; 3],
+    values: Vec<f64>,
+}
+
+impl Operand {
+    fn set(&mut self, extents: [usize; 3], values: &[f64]) {
+        self.extents = extents;
+        self.values.clear();
+        self.values.extend_from_slice(values);
+    }
+
+    fn row(&self, y: usize, z: usize) -> &[f64] {
+        let [width, rows, sheets] = self.extents;
+        &self.values[(z.min(sheets - 1) * rows + y.min(rows - 1)) * width..][..width]
+    }
+
+    fn combine(&mut self, a: &Self, b: &Self, operation: impl Fn(f64, f64) -> f64) {
+        self.set([0, 1, 2].map(|axis| a.extents[axis].max(b.extents[axis])), &[]);
+        for (y, z) in (0..self.extents[2]).flat_map(|z| (0..self.extents[1]).map(move |y| (y, z))) {
+            match (a.row(y, z), b.row(y, z)) {
+                (&[a], b) => self.values.extend(b.iter().map(|&b| operation(a, b))),
+                (a, &[b]) => self.values.extend(a.iter().map(|&a| operation(a, b))),
+                (a, b) => self.values.extend(a.iter().zip(b).map(|(&a, &b)| operation(a, b))),
+            }
+        }
+    }
+}
+
+impl Expression {
+    pub(crate) fn number(value: f64) -> Self {
+        Self(vec![Operation::Number(value)])
+    }
+
+    /// Its value, if it depends on nothing.
+    pub(crate) fn constant(&self) -> Option<f64> {
+        let mut value = [0.0];
+        (!(0..4).any(|variable| self.uses(variable)) && !self.reads_fields()).then(|| {
+            Formula::fill(self, [&[0.0]; 3], 0.0, &mut value);
+            value[0]
+        })
+    }
+
+    pub(crate) fn reads_fields(&self) -> bool {
+        self.0.iter().any(|operation| matches!(operation, Operation::Field(_)))
+    }
+
+    fn uses(&self, variable: usize) -> bool {
+        self.0.iter().any(|operation| matches!(operation, Operation::Variable(used) if *used == variable))
+    }
+
+    /// Leaves the result at the bottom of `stack`.
+    fn evaluate(&self, lattice: [&[f64]; 3], time: f64, fields: &[&[f64]], stack: &mut Vec<Operand>) {
+        let mut height = 0;
+        for &operation in &self.0 {
+            stack.resize_with(stack.len().max(height + 1), Operand::default);
+            match (operation, &mut stack[..=height]) {
+                (Operation::Number(value), [.., top]) => top.set([1; 3], &[value]),
+                (Operation::Variable(3), [.., top]) => top.set([1; 3], &[time]),
+                (Operation::Variable(axis), [.., top]) => top.set(
+                    [0, 1, 2].map(|other| if other == axis { lattice[axis].len() } else { 1 }),
+                    lattice[axis],
+                ),
+                (Operation::Field(field), [.., top]) if fields[field].len() == 1 => {
+                    top.set([1; 3], fields[field])
+                }
+                (Operation::Field(field), [.., top]) => top.set(lattice.map(<[f64]>::len), fields[field]),
+                (Operation::Unary(function), [.., a, _]) => {
+                    a.values.iter_mut().for_each(|value| *value = function(*value))
+                }
+                (Operation::Square, [.., a, _]) => a.values.iter_mut().for_each(|value| *value *= *value),
+                (_, [.., a, b, result]) => {
+                    match operation {
+                        Operation::Add => result.combine(a, b, |a, b| a + b),
+                        Operation::Subtract => result.combine(a, b, |a, b| a - b),
+                        Operation::Multiply => result.combine(a, b, |a, b| a * b),
+                        Operation::Binary(function) => result.combine(a, b, function),
+                        _ => result.combine(a, b, |a, b| a / b),
+                    }
+                    // Copied, not swapped, so that each buffer keeps the size that its place needs.
+                    a.set(result.extents, &result.values);
+                }
+                _ => unreachable!("the parser puts operands before their operation"),
+            }
+            match operation {
+                Operation::Number(_) | Operation::Variable(_) | Operation::Field(_) => height += 1,
+                Operation::Unary(_) | Operation::Square => {}
+                _ => height -= 1,
+            }
+        }
+    }
+}
+
+impl Formula for Expression {
+    fn fill(&self, lattice: [&[f64]; 3], time: f64, values: &mut [f64]) {
+        FieldFormula::fill(self, lattice, time, &[], values);
+    }
+
+    fn is_steady(&self) -> bool {
+        !self.uses(3)
+    }
+}
+
+impl FieldFormula for Expression {
+    fn reads(&self, field: usize) -> bool {
+        self.0.iter().any(|operation| matches!(operation, Operation::Field(read) if *read == field))
+    }
+
+    fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &[&[f64]], values: &mut [f64]) {
+        thread_local!(static STACK: RefCell<Vec<Operand>> = const { RefCell::new(Vec::new()) });
+        STACK.with_borrow_mut(|stack| {
+            self.evaluate(lattice, time, fields, stack);
+            for (row, values) in values.chunks_mut(lattice[0].len()).enumerate() {
+                match stack[0].row(row % lattice[1].len(), row / lattice[1].len()) {
+                    &[value] => values.fill(value),
+                    row => values.copy_from_slice(row),
+                }
+            }
+        });
+    }
+
+    fn is_steady(&self) -> bool {
+        !self.uses(3)
+    }
+}

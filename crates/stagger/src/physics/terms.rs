@@ -1,0 +1,149 @@
+//! All the terms of a flow, as the schemes and the step control see them.
+
+use super::force::BodyForce;
+use super::term::{Maker, Term};
+use super::tile::Tile;
+use crate::error::{Result, require};
+use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
+use crate::grid::nodes::Grid;
+use crate::setup::function::Function;
+use crate::setup::problem::Problem;
+use crate::subject::Subject;
+use stagger_kernels::{LANES, Lanes};
+
+/// The flow that terms are evaluated at.
+#[derive(Clone, Copy)]
+pub(crate) struct Instant<'a> {
+    pub(crate) grid: &'a Grid,
+    pub(crate) velocity: &'a [Field<Main>],
+    pub(crate) time: f64,
+}
+
+impl<'a> Instant<'a> {
+    fn tile(self, index: usize) -> Tile<'a> {
+        Tile { grid: self.grid, index, fields: self.velocity, time: self.time, is_sampled: false }
+    }
+}
+
+pub(crate) struct Terms {
+    pub(crate) list: Vec<Box<dyn Term>>,
+    /// How many at its start are our own, which leave solids and padding alone.
+    built_in: usize,
+    /// The given functions that those are made of.
+    pub(crate) data: Vec<Function>,
+}
+
+impl Terms {
+    pub(crate) fn new(grid: &Grid, problem: &Problem, makers: &[Maker]) -> Result<Self> {
+        let mut list: Vec<Box<dyn Term>> = Vec::new();
+        if !problem.force.iter().all(Function::is_zero) {
+            list.push(Box::new(BodyForce::new(grid, &problem.force, problem.start)));
+        }
+        let built_in = list.len();
+        for term in makers.iter().map(|maker| maker.0()) {
+            require(list.iter().all(|other| other.name() != term.name()), Subject::Term, || {
+                format!("\"{}\" has the name of another: give each its own", term.name())
+            })?;
+            list.push(term);
+        }
+        Ok(Self { list, built_in, data: problem.force.to_vec() })
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.list.is_empty()
+    }
+
+    pub(crate) fn change_with_time(&self) -> bool {
+        self.list.iter().any(|term| term.changes_with_time())
+    }
+
+    /// Whether any changes with time in a way that [`Self::data`] do not show.
+    pub(crate) fn change_unwatched(&self) -> bool {
+        self.list[self.built_in..].iter().any(|term| term.changes_with_time())
+    }
+
+    pub(crate) fn follow_the_flow(&self) -> bool {
+        self.list.iter().any(|term| term.follows_the_flow())
+    }
+
+    /// Adds them all to one component's rate on a tile.
+    pub(crate) fn add(&self, at: Instant, component: usize, tile: usize, rates: &mut [Lanes]) {
+        self.add_on(&at.tile(tile), component, rates);
+    }
+
+    fn add_on(&self, tile: &Tile, component: usize, rates: &mut [Lanes]) {
+        let (shape, rates) = (tile.grid.main, values_mut(rates));
+        self.list.iter().for_each(|term| term.add(tile, component, rates));
+        if self.list.len() > self.built_in {
+            let solids = tile
+                .grid
+                .runs(tile.index)
+                .iter()
+                .filter(|(_, region)| region.is_none())
+                .map(|(x, _)| x.clone());
+            for x in solids.chain(std::iter::once(shape.width()..LANES * shape.blocks())) {
+                shape.pieces(x).for_each(|piece| rates[piece].fill(0.0));
+            }
+        }
+    }
+
+    /// Lends their sum for one component on a tile.
+    pub(crate) fn with_sum<R>(
+        &self,
+        at: Instant,
+        component: usize,
+        tile: usize,
+        work: impl FnOnce(&[Lanes]) -> R,
+    ) -> R {
+        self.with_sum_on(&at.tile(tile), component, work)
+    }
+
+    fn with_sum_on<R>(&self, tile: &Tile, component: usize, work: impl FnOnce(&[Lanes]) -> R) -> R {
+        with_scratch(tile.grid.main.tile_length(), |sum| {
+            sum.fill(Lanes::ZERO);
+            self.add_on(tile, component, sum);
+            work(sum)
+        })
+    }
+
+    /// The largest |f| and the largest |f| / Δx, each summed over the components. Unless `thorough`, they
+    /// may come from one row of nodes in each tile. A tile with a value that is not finite is passed over.
+    pub(crate) fn size(&self, at: Instant, thorough: bool) -> [f64; 2] {
+        let (grid, mut total) = (at.grid, [0.0; 2]);
+        for component in (0..grid.dimension).filter(|_| !self.is_empty()) {
+            let of_tile = |index| {
+                let widths = grid.domain.mesh.widths(grid.main.cell(index, 0));
+                let [rate, size] =
+                    self.with_sum_on(&Tile { is_sampled: !thorough, ..at.tile(index) }, component, |sum| {
+                        grid.simd.fastest([sum, sum, &[]], &grid.inverse_widths, [0.0; 2])
+                    });
+                // Both slots held the component, and only the first was weighted.
+                let size = 0.5 * size;
+                let rate = if component == 0 { rate } else { size / widths[component] };
+                if size.is_finite() { [size, rate] } else { [0.0; 2] }
+            };
+            let mut largest = grid.main.reduce(&of_tile, |a, b| [a[0].max(b[0]), a[1].max(b[1])]);
+            grid.ranks().max(&mut largest);
+            total = [total[0] + largest[0], total[1] + largest[1]];
+        }
+        total
+    }
+
+    /// The largest sum of their [`Term::frequency`] over the tiles.
+    pub(crate) fn frequency(&self, at: Instant, change: f64) -> f64 {
+        at.grid.largest(at.grid.main, &|tile| {
+            self.list.iter().map(|term| term.frequency(&at.tile(tile), change).max(0.0)).sum()
+        })
+    }
+
+    /// A point in the fluid where their sum is not finite.
+    pub(crate) fn flaw(&self, at: Instant) -> Option<[f64; 3]> {
+        let of_tile = |tile| {
+            let find = |sum: &[Lanes]| values(sum).iter().position(|value| !value.is_finite());
+            let node =
+                (0..at.grid.dimension).find_map(|component| self.with_sum(at, component, tile, find))?;
+            at.tile(tile).points().nth(node)
+        };
+        (!self.is_empty()).then(|| at.grid.ranks().first(at.grid.main.reduce(&of_tile, Option::or)))?
+    }
+}
