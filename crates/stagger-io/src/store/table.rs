@@ -86,15 +86,11 @@ pub(super) fn rewind(path: &Path, step: u64) -> Result<bool> {
         let is_lost = loop {
             row.clear();
             // A quoted name may hold line breaks.
-            while reader.read_until(b'\n', &mut row)? > 0
-                && row.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
-            {}
+            while reader.read_until(b'\n', &mut row)? > 0 && has_open_quote(&row) {}
             let first_cell =
                 row.iter().position(|&byte| byte == b',').and_then(|end| str::from_utf8(&row[..end]).ok());
             let of_row = first_cell.and_then(|cell| cell.parse::<u64>().ok());
-            let is_whole = row.ends_with(b"\n")
-                && !row.contains(&0)
-                && row.iter().filter(|&&byte| byte == b'"').count() % 2 == 0;
+            let is_whole = row.ends_with(b"\n") && !row.contains(&0) && !has_open_quote(&row);
             if row.is_empty() || of_row.is_some_and(|of_row| of_row > step) {
                 break false;
             } else if !is_whole {
@@ -107,4 +103,8 @@ pub(super) fn rewind(path: &Path, step: u64) -> Result<bool> {
         Ok(is_lost)
     };
     cut().map_err(|cause: io::Error| Error::writing(path, cause))
+}
+
+fn has_open_quote(row: &[u8]) -> bool {
+    row.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
 }

@@ -63,7 +63,7 @@ impl<'a> Bench<'a> {
                 space.laplacian_on_tile(Quantity::Pressure, 1.0, &state.pressure, tile, target);
                 space.grid.weigh(tile, target);
             }),
-            Operation::Gradient => space.correct(&mut self.results, 0.0, &[], pressure),
+            Operation::Gradient => space.correct(&mut self.results, None, pressure),
             Operation::Filter => space.correct_and_filter(&mut self.results, 0.0, &state.velocity, pressure),
             Operation::Divergence => {
                 let constraint = Constraint { flux: &state.given, pressure: None, carried: None };

@@ -98,8 +98,7 @@ impl Balance {
         }
         space.correct(
             &mut self.force,
-            0.0,
-            &[],
+            None,
             Potential { field: &self.pressure, boundary: Some(&self.boundary) },
         );
         Ok(Some(&self.force))

@@ -42,8 +42,7 @@ impl State {
             find_potential(space, &mut self.solvers, &staggered, &mut projection.increment)?;
             space.correct(
                 &mut self.velocity,
-                0.0,
-                &[],
+                None,
                 Potential { field: &projection.increment, boundary: None },
             );
         }
@@ -56,8 +55,7 @@ impl State {
         self.projection.solve_and_record(space, &mut self.solvers, &mut self.velocity, constraint)?;
         space.correct(
             &mut self.velocity,
-            0.0,
-            &[],
+            None,
             Potential { field: &self.projection.increment, boundary: None },
         );
         Ok(())

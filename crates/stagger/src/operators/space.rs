@@ -127,18 +127,17 @@ impl Space {
         }
     }
 
-    /// Sets `velocity` to itself, plus `keep` times `kept`, less `to_main` GΦ.
+    /// Subtracts `to_main` GΦ from `velocity`, and adds a multiple of another one if any is `kept`.
     pub(crate) fn correct(
         &self,
         velocity: &mut [Field<Main>],
-        keep: f64,
-        kept: &[Field<Main>],
+        kept: Option<(f64, &[Field<Main>])>,
         potential: Potential,
     ) {
         self.grid.main.for_each_tile::<3>(data_of(velocity), &|tile, targets| {
             for (axis, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
                 self.subtract_gradient(axis, potential, tile, target);
-                if keep != 0.0 {
+                if let Some((keep, kept)) = kept.filter(|&(keep, _)| keep != 0.0) {
                     self.grid.combine_tile(target, 1.0, [(keep, kept[axis].tile(tile))]);
                 }
             }

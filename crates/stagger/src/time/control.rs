@@ -148,7 +148,7 @@ impl Control {
         let (convective, push) = self.convective_limit(space, state, longest.min(remaining))?;
         let (explicit, mut limit) = self.treat_viscosity(space, convective.min(cap), push);
         match self.method.dt {
-            Some(dt) if has_frequency => self.check_terms(space, state, dt.min(remaining))?,
+            Some(dt) if has_frequency => self.check_fixed_step(space, state, dt.min(remaining))?,
             None if has_frequency => {
                 limit = self.limit_by_terms(space, state, limit, longest.min(remaining), push)
             }
@@ -251,7 +251,7 @@ impl Control {
 
     /// Refuses a fixed step at which the terms are unstable. They would explain their own growth, and
     /// so hide it from [`Self::accept`].
-    fn check_terms(&self, space: &Space, state: &State, dt: f64) -> Result<()> {
+    fn check_fixed_step(&self, space: &Space, state: &State, dt: f64) -> Result<()> {
         let frequency =
             space.terms.frequency(space.instant(&state.velocity, self.clock.time), self.least_change());
         require(frequency * dt <= DAMPING_LIMIT, Subject::Dt, || {

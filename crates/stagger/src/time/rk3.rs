@@ -228,8 +228,7 @@ impl Rk3 {
             projection.solve(space, solvers, &mut self.predictor, constraint)?;
             space.correct(
                 &mut self.predictor,
-                stage.kept,
-                velocity,
+                Some((stage.kept, velocity)),
                 Potential { field: &projection.increment, boundary },
             );
             velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));

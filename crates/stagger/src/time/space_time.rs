@@ -341,7 +341,7 @@ impl SpaceTime {
             state.projection.solve_and_record(space, &mut state.solvers, &mut self.predicted, constraint);
         let increment = Potential { field: &state.projection.increment, boundary };
         if rates.is_some() {
-            space.correct(&mut self.predicted, kept, &state.velocity, increment);
+            space.correct(&mut self.predicted, Some((kept, &state.velocity)), increment);
             self.velocity.iter_mut().zip(&mut self.predicted).for_each(|(old, new)| old.swap(new));
         } else {
             space.correct_and_filter(&mut self.velocity, 0.0, &self.predicted, increment);
