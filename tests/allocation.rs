@@ -1,6 +1,6 @@
 //! A step allocates nothing. This counts for the whole process, so it has one to itself.
 
-use stagger::{Axis, Boundary, Flow, LinearSolver, Method, Solver, Vector, Viscous};
+use stagger::{Axis, Boundary, Flow, LinearSolver, Method, Solver, Tracer, TracerBoundary, Vector, Viscous};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
 #[global_allocator]
@@ -20,8 +20,15 @@ fn a_step_after_the_first_allocates_nothing() {
         Method::semi_implicit(3).linear_solver(LinearSolver::Krylov),
         Method::space_time(3, 1),
     ];
+    let heat =
+        Tracer::new("T", 0.01).buoyancy([0.0, 1.0, 0.0], 0.0).boundary(["x-"], TracerBoundary::value(1.0));
+    let heated = plain.clone().tracer(heat).rotation([0.0, 1.0, 0.0]);
+    let runs = methods
+        .iter()
+        .flat_map(|method| [(&plain, method), (&carved, method)])
+        .chain([0, 1, 3].map(|k| (&heated, &methods[k])));
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
-        for (flow, method) in methods.iter().flat_map(|method| [(&plain, method), (&carved, method)]) {
+        for (flow, method) in runs {
             let mut solver = Solver::new(flow, &method.clone().dt(1e-4)).unwrap();
             solver.step_towards(1.0).unwrap();
             let region = Region::new(ALLOCATOR);

@@ -1,5 +1,6 @@
 //! The library from outside: published values, orders, identities and refusals.
 
+mod buoyancy;
 mod common;
 mod data;
 mod first_release;
@@ -14,4 +15,6 @@ mod settling;
 mod solids;
 mod stepping;
 mod terms;
+mod tracer_orders;
+mod tracers;
 mod units;

@@ -2,7 +2,10 @@
 
 use crate::common::{SIDES, cavity, distance, line, run};
 use stagger::internal::{AnyFlow, Communicator, Serial, engine};
-use stagger::{Axis, Boundary, Error, Flow, LinearSolver, Method, Picard, Towards, Vector, Viscous};
+use stagger::{
+    Axis, Boundary, Error, Flow, LinearSolver, Method, Picard, Scalar, Towards, Tracer, TracerBoundary,
+    Vector, Viscous,
+};
 use std::collections::BTreeMap;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
@@ -39,6 +42,61 @@ fn thread_counts_do_not_change_a_bit() {
         };
         let alone = bits(1);
         assert!([2, 3, 7].into_iter().all(|threads| bits(threads) == alone), "{method:?}");
+    }
+}
+
+/// `flow` with a buoyant tracer that has every kind of condition, and a dye.
+fn heated<const D: usize>(flow: Flow<D>, up: usize) -> Flow<D> {
+    let wave = || Scalar::steady(|x: [f64; D]| x.iter().map(|x| (5.0 * x).sin()).sum());
+    let heat = Tracer::new("T", 0.02)
+        .initial(wave())
+        .buoyancy(std::array::from_fn(|c| f64::from(c == up)), 0.5)
+        .boundary(["x-"], TracerBoundary::value(wave()))
+        .boundary(["y-"], TracerBoundary::flux(0.1))
+        .boundary(["y+"], TracerBoundary::transfer(0.3, 2.0));
+    flow.tracer(heat).tracer(
+        Tracer::new("dye", 0.0).initial(wave()).source(wave()).boundary(["x-"], TracerBoundary::value(1.0)),
+    )
+}
+
+fn carrying_methods(degree: usize) -> [Method; 3] {
+    let [explicit, implicit, _, space_time] = methods(degree);
+    [explicit, implicit, space_time]
+}
+
+#[test]
+fn thread_counts_do_not_change_a_bit_of_a_tracer() {
+    for (up, method) in carrying_methods(3).into_iter().enumerate() {
+        let flow = heated(cavity::<3>(line(0.0, 1.0, 6), 0.01), up);
+        let bits = |threads| {
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+                let engine = engine(run(&flow, &method.clone().dt(1e-3), 2e-3));
+                (0..6)
+                    .flat_map(|field| engine.rows(field))
+                    .flat_map(|(_, row)| row)
+                    .map(f64::to_bits)
+                    .collect::<Vec<_>>()
+            })
+        };
+        assert!(bits(1) == bits(3), "{method:?}");
+    }
+}
+
+#[test]
+fn ranks_carry_tracers_as_one_does() {
+    let stretched = Axis::stretched(0.0, 1.0, 6, 3.0, Towards::Start).unwrap();
+    let duct = cavity::<2>(line(0.0, 1.0, 6), 0.02)
+        .boundary(["x-"], Boundary::velocity([1.0, 0.0]))
+        .boundary(["x+"], Boundary::outflow(0.0));
+    let flows: [AnyFlow; 4] = [
+        heated(cavity::<3>(stretched.clone(), 0.02), 2).rotation([0.1, 0.2, 0.3]).into(),
+        heated(cavity::<3>(line(0.0, 1.0, 4), 0.02).solid("block", [[0.25, 0.5], [0.0, 0.5], [0.0, 1.0]]), 1)
+            .into(),
+        heated(cavity::<2>(stretched, 0.02), 0).into(),
+        heated(duct, 1).into(),
+    ];
+    for flow in &flows {
+        carrying_methods(2).iter().for_each(|method| assert_ranks_agree(flow, method, &[2, 3, 4]));
     }
 }
 
@@ -169,6 +227,7 @@ fn assert_ranks_agree(flow: &AnyFlow, method: &Method, sizes: &[usize]) {
         let totals = vec![
             engine.clock().time,
             engine.kinetic_energy(),
+            engine.fluxes().iter().map(|flux| flux.flux + flux.entered).sum(),
             engine.forces().iter().map(|force| force.viscous[0]).sum(),
             engine.forces().iter().map(|force| engine.clock().dt * force.pressure[1]).sum(),
         ];
@@ -177,7 +236,7 @@ fn assert_ranks_agree(flow: &AnyFlow, method: &Method, sizes: &[usize]) {
         let scaled = |field: usize, row: Vec<f64>| {
             row.iter().map(|value| if field == dimension { dt * value } else { *value }).collect()
         };
-        let rows = (0..=dimension).flat_map(|field| {
+        let rows = (0..engine.fields().len()).flat_map(|field| {
             engine.rows(field).map(move |(number, row)| ((field, number), scaled(field, row)))
         });
         rows.chain([((9, 0), totals)]).collect::<BTreeMap<_, _>>()

@@ -33,7 +33,7 @@ pub fn check(input: &Input, machine: &Machine) -> Result<()> {
 
 pub fn cases() -> Result<()> {
     let line = |(name, text): &(&str, &str)| {
-        format!("{name:16}{}", text.lines().next().unwrap_or("").trim_start_matches("# "))
+        format!("{name:18}{}", text.lines().next().unwrap_or("").trim_start_matches("# "))
     };
     print(&SHIPPED.iter().map(line).collect::<Vec<_>>().join("\n"))
 }

@@ -147,3 +147,14 @@ pub(crate) fn replace_together(
     let draft = write_together(ranks, path, header, fill)?;
     on_first(ranks, || fs::rename(draft, path).map_err(|cause| Error::writing(path, cause)))
 }
+
+/// Another name for a file that Windows would take for a device.
+pub(crate) fn off_devices(name: &str) -> Option<String> {
+    let stem = name.split('.').next()?.trim_end();
+    let upper = stem.to_uppercase();
+    let number = ["COM", "LPT"].iter().find_map(|port| upper.strip_prefix(port));
+    let is_port =
+        number.is_some_and(|number| number.chars().count() == 1 && number.chars().all(char::is_numeric));
+    (is_port || ["CON", "PRN", "AUX", "NUL"].contains(&upper.as_str()))
+        .then(|| format!("{stem}_{}", &name[stem.len()..]))
+}

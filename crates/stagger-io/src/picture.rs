@@ -2,7 +2,7 @@
 
 use crate::plot::Map;
 use stagger::Sample;
-use stagger::internal::{Engine, resolved};
+use stagger::internal::{Engine, Reading, resolved};
 
 pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
 
@@ -22,6 +22,8 @@ pub enum Shade {
     Vorticity,
     /// The Q-criterion.
     Q,
+    /// A scalar, by its number.
+    Scalar(usize),
 }
 
 impl Shade {
@@ -35,17 +37,33 @@ impl Shade {
         ("q", Self::Q),
     ];
 
-    pub(crate) fn name(self) -> &'static str {
-        Self::NAMED.iter().find(|(_, shade)| *shade == self).map_or("", |(name, _)| name)
+    pub(crate) fn name<'a>(self, scalars: &[&'a str]) -> &'a str {
+        match self {
+            Self::Scalar(scalar) => scalars[scalar],
+            _ => Self::NAMED.iter().find(|(_, shade)| *shade == self).map_or("", |(name, _)| name),
+        }
     }
 
-    fn of(self, sample: &Sample, normal: usize) -> f64 {
+    /// Its values on a lattice, whose `samples` are at hand.
+    fn values(
+        self,
+        engine: &Engine,
+        lattice: [&[f64]; 3],
+        samples: &[Option<Sample>],
+        normal: usize,
+    ) -> Vec<Option<f64>> {
+        let of_flow = |value: &dyn Fn(&Sample) -> f64| {
+            samples.iter().map(|sample| sample.as_ref().map(value)).collect()
+        };
         match self {
-            Self::Speed => sample.velocity.iter().map(|u| u * u).sum::<f64>().sqrt(),
-            Self::Velocity(component) => sample.velocity[component],
-            Self::Pressure => sample.pressure,
-            Self::Vorticity => sample.vorticity()[normal],
-            Self::Q => sample.q_criterion(),
+            Self::Speed => of_flow(&|sample| sample.velocity.iter().map(|u| u * u).sum::<f64>().sqrt()),
+            Self::Velocity(component) => of_flow(&|sample| sample.velocity[component]),
+            Self::Pressure => of_flow(&|sample| sample.pressure),
+            Self::Vorticity => of_flow(&|sample| sample.vorticity()[normal]),
+            Self::Q => of_flow(&Sample::q_criterion),
+            Self::Scalar(scalar) => {
+                engine.sums(lattice, &[Reading::of(engine.mesh().dimension + 1 + scalar)]).means(0).collect()
+            }
         }
     }
 }
@@ -89,10 +107,9 @@ impl Picture {
         for band in up.chunks(BAND) {
             let mut lattice = [&position[..]; 3];
             (lattice[plane[0]], lattice[plane[1]]) = (&across, band);
-            let samples = engine.sample_lattice(lattice);
-            values.extend(
-                samples.iter().map(|sample| sample.map(|sample| self.shade.of(&sample, self.normal))),
-            );
+            let needs_flow = self.streamlines || !matches!(self.shade, Shade::Scalar(_));
+            let samples = if needs_flow { engine.sample_lattice(lattice) } else { Vec::new() };
+            values.extend(self.shade.values(engine, lattice, &samples, self.normal));
             velocity.extend(
                 samples
                     .iter()

@@ -31,6 +31,39 @@ impl Simd {
         })
     }
 
+    /// Adds `factors` times the excess of a block's `values` over the sum of `by_lane` and `by_row`.
+    pub fn add_excess(
+        self,
+        target: &mut [Lanes],
+        factors: &Lanes,
+        values: &[Lanes],
+        by_lane: &Lanes,
+        by_row: &[f64],
+    ) {
+        dispatch!(self, V => {
+            let (factors, by_lane) = (V::load(factors), V::load(by_lane));
+            for ((target, values), &by_row) in target.iter_mut().zip(values).zip(by_row) {
+                let excess = V::load(values).sub(by_lane.add(V::splat(by_row)));
+                *target = factors.mul_add(excess, V::load(target)).lanes();
+            }
+        })
+    }
+
+    /// Adds each row of a block, times `by_lane` and its entry of `by_row`, to the sum that `slots` names for it.
+    pub fn add_rows(
+        self,
+        sums: &mut [Lanes],
+        slots: &[usize],
+        values: &[Lanes],
+        by_lane: &Lanes,
+        by_row: &[f64],
+    ) {
+        dispatch!(self, V => for ((&slot, values), &by_row) in slots.iter().zip(values).zip(by_row) {
+            let weights = V::load(by_lane).mul(V::splat(by_row));
+            sums[slot] = weights.mul_add(V::load(values), V::load(&sums[slot])).lanes();
+        })
+    }
+
     /// Multiplies a tile by `weights`.
     pub fn weigh(self, tile: &mut [Lanes], weights: Weights) {
         let blocks = tile.chunks_exact_mut(weights.rows.len());

@@ -5,6 +5,7 @@
 
 use crate::banded::{Banded, BandedLine, Tridiagonal};
 use crate::convection::ConvectionForm;
+use crate::face_values::{FaceRow, FaceValues, Traces};
 use crate::simd::Simd;
 use crate::stencil::{Blocks, Compiled, Stencils};
 use crate::time::{Slab, TimeKernels, TimeMatrices};
@@ -17,6 +18,9 @@ pub const MAX_DEGREE: usize = 12;
 pub trait SpaceKernels: Send + Sync {
     /// Compiles block rows.
     fn stencils(&self, simd: Simd, rows: &[Blocks]) -> Box<dyn Stencils>;
+
+    /// Compiles rows for values on faces.
+    fn face_values(&self, simd: Simd, rows: &[FaceRow]) -> Box<dyn FaceValues>;
 
     /// Convection in this form, if any, and viscosity with these block rows of L.
     fn transport(&self, simd: Simd, form: Option<ConvectionForm>, rows: &[Blocks]) -> Box<dyn Transport>;
@@ -34,6 +38,10 @@ impl<const D: usize, const P: usize> SpaceKernels for Instance<D, P> {
 
     fn transport(&self, simd: Simd, form: Option<ConvectionForm>, rows: &[Blocks]) -> Box<dyn Transport> {
         Box::new(Fused::<D, P>::new(simd, form, rows))
+    }
+
+    fn face_values(&self, simd: Simd, rows: &[FaceRow]) -> Box<dyn FaceValues> {
+        Box::new(Traces::<D, P>::new(simd, rows))
     }
 
     fn banded(&self, simd: Simd, line: &BandedLine) -> Box<dyn Banded> {

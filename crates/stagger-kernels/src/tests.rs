@@ -341,3 +341,100 @@ fn time_kernels_agree_with_a_plain_loop() {
         assert_abs_diff_eq!(flat(&b), flat(&x), epsilon = 1e-13);
     }
 }
+
+#[test]
+fn face_values_agree_with_a_plain_loop() {
+    each_instance(|rng, simd, kernels, dimension, n| {
+        let rows: Vec<FaceRow> = (0..2).map(|_| std::array::from_fn(|_| numbers(rng, n))).collect();
+        let (kernel, ids) = (kernels.face_values(simd, &rows), [0, 1, 1, 1, 0]);
+        let plain = |id: u32, end: usize, node: &dyn Fn(usize, usize) -> f64| {
+            (0..2 * n)
+                .map(|k| 0.5 * rows[id as usize][2 * end + k / n][k % n] * node(end + k / n, k % n))
+                .sum::<f64>()
+        };
+        let (line, mut faces) = (vectors(rng, 5 * n), vec![Lanes([1.0; LANES]); 10]);
+        kernel.along(&ids, &line, 0.5, &mut faces);
+        for (at, face) in faces.iter().enumerate() {
+            let node = |tap: usize, j: usize| line[(at / 2 + 4 + tap) % 5 * n + j].0[3];
+            assert_abs_diff_eq!(face.0[3], 1.0 + plain(ids[at / 2], at % 2, &node), epsilon = 1e-13);
+        }
+        let length = 4 * n.pow(dimension as u32 - 1);
+        for axis in 1..dimension {
+            let (tiles, mut faces) =
+                ([(); 3].map(|()| vectors(rng, length)), vec![Lanes::ZERO; 2 * length / n]);
+            let (span, _) = ragged_span(axis, n);
+            kernel.across(1, tiles.each_ref().map(|tile| &tile[..]), 0.5, &mut faces, &span);
+            for (at, &face) in flat(&faces).iter().enumerate() {
+                let (first, stride) = cell_in_tile(at / LANES / 2, axis, n);
+                let node = |tap: usize, j: usize| tiles[tap][first + j * stride].0[at % LANES];
+                let inside = f64::from(span.x.contains(&x_of(first * LANES + at % LANES, dimension, n)));
+                assert_abs_diff_eq!(face, inside * plain(1, at / LANES % 2, &node), epsilon = 1e-13);
+            }
+        }
+    });
+}
+
+/// The first vector of a cell that a sweep along y or z visits, and the vectors between its nodes.
+fn cell_in_tile(cell: usize, axis: usize, n: usize) -> (usize, usize) {
+    if axis == 1 { (cell * n, 1) } else { (cell / n * n * n + cell % n, n) }
+}
+
+#[test]
+fn a_carried_scalar_agrees_with_a_plain_loop() {
+    each_instance(|rng, simd, kernels, dimension, n| {
+        let (basis, rows) = (Basis::new(n), random_rows(rng, n));
+        let kernel = kernels.transport(simd, Some(ConvectionForm { speed: 1.0, skew: true }), &rows);
+        let cell = TransportCell { inverse_width: 0.7, open: [true; 2], rows: [1; 3] };
+        let plain =
+            |i: usize, faces: [f64; 2], speed: &dyn Fn(usize) -> f64, node: &dyn Fn(usize, usize) -> f64| {
+                let trace = |tap, end| (0..n).map(|j| basis.value(j, end) * node(tap, j)).sum::<f64>();
+                let flux = |face: usize| {
+                    let sides = [trace(face, 1.0), trace(face + 1, 0.0)];
+                    faces[face] * (sides[usize::from(faces[face] < 0.0)] - 0.5 * sides[1 - face])
+                };
+                let weak: f64 = (0..n)
+                    .map(|j| basis.weights[j] * basis.slope(i, basis.nodes[j]) * speed(j) * node(1, j))
+                    .sum();
+                let slope: f64 = (0..n).map(|j| basis.slope(j, basis.nodes[i]) * node(1, j)).sum();
+                let lifted = flux(0) * basis.value(i, 0.0) - flux(1) * basis.value(i, 1.0);
+                0.7 * ((0.5 * weak + lifted) / basis.weights[i] - 0.5 * speed(i) * slope)
+                    - 0.3 * plain_row(&rows[1], n, i, node)
+            };
+        let ([line, speeds, mut target], faces) = ([(); 3].map(|()| vectors(rng, 3 * n)), vectors(rng, 6));
+        kernel.carry_along(&[cell; 3], 0.3, Carrying { nodes: &speeds, faces: &faces }, &line, &mut target);
+        for (at, value) in target.iter().enumerate() {
+            let (own, node) = (at / n, |tap: usize, j: usize| line[(at / n + 2 + tap) % 3 * n + j].0[5]);
+            let expected = plain(
+                at % n,
+                [0, 1].map(|end| faces[2 * own + end].0[5]),
+                &|j| speeds[own * n + j].0[5],
+                &node,
+            );
+            assert_abs_diff_eq!(value.0[5], expected, epsilon = 1e-10);
+        }
+        let length = 2 * n.pow(dimension as u32 - 1);
+        for axis in 1..dimension {
+            let ([before, own, after, speeds], faces) =
+                ([(); 4].map(|()| vectors(rng, length)), vectors(rng, 2 * length / n));
+            let (tiles, mut target) = ([&before[..], &own, &after], vec![Lanes::ZERO; length]);
+            let span = Span { axis, x: 0..2 * LANES, upcoming: &[] };
+            kernel.carry_across(
+                &cell,
+                0.3,
+                Carrying { nodes: &speeds, faces: &faces },
+                tiles,
+                &mut target,
+                &span,
+            );
+            for (number, i) in (0..length).map(|at| (at / n, at % n)) {
+                let (first, stride) = cell_in_tile(number, axis, n);
+                let (speed, node) = (
+                    |j: usize| speeds[first + j * stride].0[2],
+                    |tap: usize, j: usize| tiles[tap][first + j * stride].0[2],
+                );
+                let expected = plain(i, [0, 1].map(|end| faces[2 * number + end].0[2]), &speed, &node);
+                assert_abs_diff_eq!(target[first + i * stride].0[2], expected, epsilon = 1e-10);
+            }
+        }
+    });
+}

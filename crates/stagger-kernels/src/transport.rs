@@ -16,6 +16,15 @@ pub struct TransportCell {
     pub rows: [u32; 3],
 }
 
+/// The velocity along one axis that carries a scalar, on a tile or a line.
+#[derive(Clone, Copy)]
+pub struct Carrying<'a> {
+    /// At the nodes.
+    pub nodes: &'a [Lanes],
+    /// On the faces, as [`FaceValues`](crate::FaceValues) lays them out.
+    pub faces: &'a [Lanes],
+}
+
 /// Computes −C(U) − νLU. Arrays have an entry per component; in 2D the third is not used.
 pub trait Transport: Send + Sync {
     /// Overwrites `targets` with the part along x. The cells of `velocity` wrap around.
@@ -36,6 +45,27 @@ pub trait Transport: Send + Sync {
         targets: &mut [&mut [Lanes]; 3],
         span: &Span,
     );
+
+    /// [`Self::along`] for one scalar, which has the rows of the first component. It needs a form of convection.
+    fn carry_along(
+        &self,
+        cells: &[TransportCell],
+        diffusivity: f64,
+        by: Carrying,
+        scalar: &[Lanes],
+        target: &mut [Lanes],
+    );
+
+    /// [`Self::across`] for one scalar.
+    fn carry_across(
+        &self,
+        cell: &TransportCell,
+        diffusivity: f64,
+        by: Carrying,
+        scalar: [&[Lanes]; 3],
+        target: &mut [Lanes],
+        span: &Span,
+    );
 }
 
 enum Viscous<const P: usize> {
@@ -51,6 +81,20 @@ struct Component<'a, const P: usize, const S: usize> {
     row: &'a Viscous<P>,
     /// Its share of what the run loads meanwhile.
     upcoming: &'a [Upcoming],
+}
+
+/// The velocity normal to the faces in a run of cells.
+#[derive(Clone, Copy)]
+struct Normal<const S: usize> {
+    nodes: Nodes<S>,
+    /// Its values on the faces, unless it is the first component, whose traces then serve.
+    faces: Option<Nodes<1>>,
+}
+
+impl<const S: usize> Normal<S> {
+    fn of(by: Carrying) -> Self {
+        Self { nodes: Nodes::source(by.nodes), faces: Some(Nodes::source(by.faces)) }
+    }
 }
 
 pub(crate) struct Fused<const D: usize, const P: usize> {
@@ -91,10 +135,40 @@ impl<const D: usize, const P: usize> Fused<D, P> {
                 upcoming: &span.upcoming[k * streams / D..(k + 1) * streams / D],
             }
         });
+        let normal = Normal { nodes: components[0].sources[1], faces: None };
         span.runs::<D, P, S>(length, 1.0, |run| {
             // SAFETY: `runs` stays inside the tiles, which have one length.
-            unsafe { transport(self.simd, self.convection.as_ref(), cell, viscosity, run, &components, true) }
+            unsafe { transport(self.terms(cell, viscosity), run, normal, &components, true) }
         })
+    }
+
+    /// [`Transport::carry_across`] along the axis whose nodes lie `S` vectors apart.
+    fn carry<const S: usize>(
+        &self,
+        cell: &TransportCell,
+        diffusivity: f64,
+        by: Carrying,
+        scalar: [&[Lanes]; 3],
+        target: &mut [Lanes],
+        span: &Span,
+    ) {
+        let length = target.len();
+        assert!(scalar.iter().all(|tile| tile.len() == length));
+        assert!(by.nodes.len() == length && by.faces.len() >= 2 * length.div_ceil(P));
+        let component = Component {
+            sources: scalar.map(Nodes::<S>::source),
+            target: Nodes::target(target),
+            row: &self.rows[cell.rows[0] as usize],
+            upcoming: span.upcoming,
+        };
+        span.runs::<D, P, S>(length, 1.0, |run| {
+            // SAFETY: `runs` stays inside the tiles, which have one length, and the faces have a pair for each cell.
+            unsafe { transport(self.terms(cell, diffusivity), run, Normal::of(by), &[component], true) }
+        })
+    }
+
+    fn terms<'a>(&'a self, cell: &'a TransportCell, viscosity: f64) -> CellTerms<'a, P> {
+        CellTerms { simd: self.simd, convection: self.convection.as_ref(), cell, viscosity }
     }
 }
 
@@ -117,11 +191,47 @@ impl<const D: usize, const P: usize> Transport for Fused<D, P> {
                 row: &self.rows[cell.rows[c] as usize],
                 upcoming: &[],
             });
+            let normal = Normal { nodes: components[0].sources[1], faces: None };
             // SAFETY: every line holds `cells.len()` cells.
-            unsafe {
-                transport(self.simd, self.convection.as_ref(), cell, viscosity, run, &components, false)
-            }
+            unsafe { transport(self.terms(cell, viscosity), run, normal, &components, false) }
         })
+    }
+
+    fn carry_along(
+        &self,
+        cells: &[TransportCell],
+        diffusivity: f64,
+        by: Carrying,
+        scalar: &[Lanes],
+        target: &mut [Lanes],
+    ) {
+        assert!(scalar.len().min(target.len()).min(by.nodes.len()) / P >= cells.len());
+        assert!(by.faces.len() / 2 >= cells.len());
+        runs_along::<P, _>(cells, cells.len(), 1.0, &[], |cell, run, shifts| {
+            let component = Component {
+                sources: shifts.map(|shift| Nodes::<1>::source(scalar).shifted(shift)),
+                target: Nodes::target(target),
+                row: &self.rows[cell.rows[0] as usize],
+                upcoming: &[],
+            };
+            // SAFETY: every line, and the faces, hold `cells.len()` cells.
+            unsafe { transport(self.terms(cell, diffusivity), run, Normal::of(by), &[component], false) }
+        })
+    }
+
+    fn carry_across(
+        &self,
+        cell: &TransportCell,
+        diffusivity: f64,
+        by: Carrying,
+        scalar: [&[Lanes]; 3],
+        target: &mut [Lanes],
+        span: &Span,
+    ) {
+        match span.axis {
+            1 => self.carry::<1>(cell, diffusivity, by, scalar, target, span),
+            _ => self.carry::<P>(cell, diffusivity, by, scalar, target, span),
+        }
     }
 
     fn across(
@@ -139,17 +249,23 @@ impl<const D: usize, const P: usize> Transport for Fused<D, P> {
     }
 }
 
-/// The first component is the one normal to the faces. Unless `add`, convection overwrites the targets.
+/// What acts on a run of cells.
+struct CellTerms<'a, const P: usize> {
+    simd: Simd,
+    convection: Option<&'a Rusanov<P>>,
+    cell: &'a TransportCell,
+    viscosity: f64,
+}
+
+/// Unless `add`, convection overwrites the targets.
 ///
 /// # Safety
-/// The sources and the target of each component must hold the cells of `run`.
+/// `normal`, and the sources and the target of each component, must hold the cells of `run`.
 #[inline(never)]
 unsafe fn transport<const P: usize, const S: usize>(
-    simd: Simd,
-    convection: Option<&Rusanov<P>>,
-    cell: &TransportCell,
-    viscosity: f64,
+    CellTerms { simd, convection, cell, viscosity }: CellTerms<P>,
     run: &Run,
+    normal: Normal<S>,
     components: &[Component<P, S>],
     add: bool,
 ) {
@@ -158,6 +274,7 @@ unsafe fn transport<const P: usize, const S: usize>(
         let viscous = V::load(&run.weights).mul(V::splat(-viscosity)).lanes();
         // Local copies stay in registers.
         let (convection, components, add, mut upwind) = (convection, components, add, [V::zero(); 4]);
+        let Normal { nodes: normal, faces } = normal;
         let numbered = || components.iter().enumerate();
         run.walk::<P, S>(#[inline(always)] |at, position| for (index, component) in numbered() {
             let ([before, own, after], target) = (component.sources, component.target.at(at));
@@ -170,14 +287,18 @@ unsafe fn transport<const P: usize, const S: usize>(
                 if let Some(convection) = convection {
                     let traces: [V; 4] = convection.traces(sources);
                     if index == 0 {
-                        upwind = convection.upwind(traces, cell.open);
+                        let mut sides = traces;
+                        if let Some(faces) = faces {
+                            let pair = faces.at(2 * (position / P));
+                            sides = [pair.get(0), pair.get(0), pair.get(1), pair.get(1)];
+                        }
+                        upwind = convection.upwind(sides, cell.open);
                     }
                     let fluxes = [
                         upwind[0].mul_add(traces[0], upwind[1].mul(traces[1])),
                         upwind[2].mul_add(traces[2], upwind[3].mul(traces[3])),
                     ];
-                    let normal = components[0].sources[1].at(at);
-                    convection.apply(fluxes, [normal, sources[1]], target, convective, add);
+                    convection.apply(fluxes, [normal.at(at), sources[1]], target, convective, add);
                 }
                 Upcoming::load::<P>(late, position);
                 match component.row {

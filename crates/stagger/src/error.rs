@@ -26,6 +26,9 @@ pub enum Error {
     /// A solid cannot be placed. `solid` counts them from zero, in the order given.
     #[error("solid \"{name}\" {reason}")]
     Solid { solid: usize, name: String, reason: String },
+    /// A setting of a tracer, or of one of its conditions, cannot be used. Both count from zero, in the order given.
+    #[error("scalar \"{name}\" {reason}")]
+    Tracer { tracer: usize, boundary: Option<usize>, setting: &'static str, name: String, reason: String },
     /// The system refuses the memory that the grid needs.
     #[error("the grid needs about {} GB of memory, which the system refuses", significant(bytes / 1e9, 3))]
     Memory { bytes: f64 },
@@ -77,7 +80,8 @@ impl Error {
     }
 }
 
-fn at(point: &[f64]) -> String {
+/// A point, for a message.
+pub(crate) fn at(point: &[f64]) -> String {
     let rounded = point.iter().map(|&x| significant(x, 12));
     format!("({})", rounded.collect::<Vec<_>>().join(", "))
 }

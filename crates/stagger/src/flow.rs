@@ -4,6 +4,7 @@ use crate::physics::term::{Maker, Term};
 use crate::setup::axis::Axis;
 use crate::setup::function::{Function, Vector};
 use crate::setup::problem::{Boundary, Problem, Solid};
+use crate::setup::tracer::Tracer;
 
 /// An incompressible flow of unit density in `D` = 2 or 3 dimensions. A solver checks it.
 #[derive(Clone)]
@@ -19,6 +20,8 @@ impl<const D: usize> Flow<D> {
             viscosity,
             convection: true,
             force: [Function::ZERO; 3],
+            rotation: [0.0; 3],
+            tracers: Vec::new(),
             start: 0.0,
             horizon: f64::INFINITY,
             initial: [Function::ZERO; 3],
@@ -45,6 +48,20 @@ impl<const D: usize> Flow<D> {
     #[must_use]
     pub fn force(mut self, force: impl Into<Vector<D>>) -> Self {
         self.0.force = force.into().0;
+        self
+    }
+
+    /// Puts the flow in a frame that rotates at Ω, which adds −2 Ω × u to the force. In 2D, Ω lies along z.
+    #[must_use]
+    pub fn rotation(mut self, rotation: [f64; 3]) -> Self {
+        self.0.rotation = rotation;
+        self
+    }
+
+    /// Adds a scalar that the flow carries.
+    #[must_use]
+    pub fn tracer(mut self, tracer: Tracer<D>) -> Self {
+        self.0.tracers.push(tracer.0);
         self
     }
 

@@ -8,15 +8,16 @@ pub use crate::digits::{full, resolved, significant};
 pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};
 pub use crate::grid::partition::{Communicator, Serial, Traffic};
-pub use crate::model::fields::{NamedField, flow_fields};
+pub use crate::model::fields::{NamedField, named_fields};
 pub use crate::physics::term::Maker;
-pub use crate::setup::function::FieldFormula;
+pub use crate::setup::function::{FieldFormula, FieldValues};
 pub use crate::subject::Subject;
 pub use crate::time::clock::Clock;
 pub use crate::time::engine::{Engine, Outlook};
 
 use crate::setup::function::Function;
 use crate::setup::problem::Problem;
+use crate::setup::tracer::Substance;
 use crate::{Flow, Method, Norms, Result, Scalar, Solver};
 use std::sync::Arc;
 
@@ -51,6 +52,27 @@ impl AnyFlow {
         self.0.force[component] = Function::OfFields(formula);
     }
 
+    /// Replaces the source of a tracer by one that depends on the fields.
+    pub fn set_source(&mut self, tracer: usize, formula: Arc<dyn FieldFormula>) {
+        self.0.tracers[tracer].source = Function::OfFields(formula);
+    }
+
+    /// Replaces the initial value of a tracer, wherever `values` are not NaN.
+    pub fn overlay_initial(&mut self, tracer: usize, values: Scalar<3>) {
+        let initial = &mut self.0.tracers[tracer].initial;
+        *initial = Function::Formula(Arc::new(Overlay { top: values.0, bottom: initial.clone() }));
+    }
+
+    /// Makes the checks of the tracers that need no grid.
+    pub fn check_tracers(&self, method: &Method) -> Result<()> {
+        Substance::check_all(&self.0.tracers, method)
+    }
+
+    /// The fields of the flow.
+    pub fn fields(&self) -> Vec<NamedField> {
+        named_fields(self.0.axes.len(), self.0.tracers.iter().map(|tracer| &*tracer.name))
+    }
+
     /// Keeps the set-up from reading data beyond `time`.
     pub fn set_horizon(&mut self, time: f64) {
         self.0.horizon = time;
@@ -64,6 +86,29 @@ impl AnyFlow {
     /// Sets up this rank's part of the flow.
     pub fn start(&self, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Engine> {
         Engine::new(&self.0, &self.1, method, ranks)
+    }
+}
+
+/// One function, and another in its gaps.
+struct Overlay {
+    top: Function,
+    bottom: Function,
+}
+
+impl crate::Formula for Overlay {
+    fn fill(&self, lattice: [&[f64]; 3], time: f64, values: &mut [f64]) {
+        let mut below = vec![0.0; values.len()];
+        self.bottom.fill(lattice, time, &mut below);
+        self.top.fill(lattice, time, values);
+        values
+            .iter_mut()
+            .zip(below)
+            .filter(|(value, _)| value.is_nan())
+            .for_each(|(value, below)| *value = below);
+    }
+
+    fn is_steady(&self) -> bool {
+        self.top.is_steady() && self.bottom.is_steady()
     }
 }
 

@@ -3,7 +3,8 @@
 use crate::analysis::element::Sample;
 use crate::analysis::errors::Norms;
 use crate::analysis::integrals::SurfaceForce;
-use crate::error::Result;
+use crate::analysis::tracers::SurfaceFlux;
+use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::grid::partition::Serial;
 use crate::setup::function::{Scalar, Vector};
@@ -88,6 +89,28 @@ impl<const D: usize> Solver<D> {
     /// The error of the pressure, less its mean in each region where no boundary fixes it.
     pub fn pressure_error(&self, exact: &Scalar<D>) -> Result<Norms> {
         self.0.error(D, &exact.0)
+    }
+
+    /// A tracer at a point.
+    pub fn tracer_at(&self, name: &str, point: [f64; D]) -> Result<f64> {
+        let field = self.0.tracer_field(name)?;
+        let values = self.0.values_at(&[widen(point)]).pop().flatten();
+        values.map(|values| values[field]).ok_or_else(|| Error::Outside { point: point.into() })
+    }
+
+    /// The mean of a tracer over the fluid, and its variance.
+    pub fn tracer_moments(&self, name: &str) -> Result<[f64; 2]> {
+        Ok(self.0.tracer_moments(self.0.tracer_field(name)? - D - 1))
+    }
+
+    /// The error of a tracer.
+    pub fn tracer_error(&self, name: &str, exact: &Scalar<D>) -> Result<Norms> {
+        self.0.error(self.0.tracer_field(name)?, &exact.0)
+    }
+
+    /// What enters the fluid of each tracer, through each side and solid.
+    pub fn fluxes(&self) -> Vec<SurfaceFlux> {
+        self.0.fluxes()
     }
 }
 

@@ -1,6 +1,6 @@
 //! Identities of the operators, and the linear solvers against them.
 
-use crate::grid::domain::Quantity;
+use crate::grid::domain::{Hold, Quantity};
 use crate::grid::field::{Dual, Field, Main, data_of, values, values_mut};
 use crate::grid::mesh::with;
 use crate::grid::nodes::Grid;
@@ -10,8 +10,10 @@ use crate::linear::boxes::JOINED_NODES;
 use crate::linear::equation::Equation;
 use crate::linear::modes::Modes;
 use crate::operators::line::Stencil;
-use crate::operators::space::{Constraint, Potential, each_axis};
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::space::each_axis;
 use crate::operators::transport::Stage;
+use crate::physics::tile::Instant;
 use crate::{Axis, Boundary, Error, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
 use approx::assert_abs_diff_eq;
 use fastrand::Rng;
@@ -172,7 +174,7 @@ fn the_lowest_eigenvalues_are_those_of_the_independent_implementation() {
         for (sigma, expected) in [(0.0, paper), (1.0, [stabilised; 2])] {
             let grid = unit_torus([8, 1], Method::rk3(degree)).space.grid;
             let mut lowest =
-                Modes::new(&grid, 0, &grid.domain.mesh.axes[0], [false; 2], sigma).unwrap().eigenvalues;
+                Modes::new(&grid, 0, &grid.domain.mesh.axes[0], [Hold::Free; 2], sigma).unwrap().eigenvalues;
             lowest.sort_by(f64::total_cmp);
             let scaled: Vec<f64> = lowest[..3].iter().map(|value| value / (TAU * TAU)).collect();
             assert_abs_diff_eq!(scaled[..], [0.0, expected[0], expected[1]][..], epsilon = 5e-6);
@@ -186,7 +188,7 @@ fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
     solvers.steps_held = u64::MAX;
     [
         (Quantity::Pressure, Equation::POISSON),
-        (Quantity::Velocity(0), Equation { identity: 1.0, laplacian: 0.1 }),
+        (Quantity::Velocity(0), Equation { identity: 1.0, laplacian: space.viscosity }),
     ]
     .map(|(quantity, equation)| {
         let [mut right_side, mut solution, mut image] = [(); 3].map(|()| grid.scalar());
@@ -194,7 +196,7 @@ fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
         grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);
         match quantity {
             Quantity::Pressure => solvers.pressure(space, &mut solution, &|| 1e-14).unwrap(),
-            _ => solvers.viscous(space, 0.1, std::slice::from_mut(&mut solution)).unwrap(),
+            _ => solvers.diffuse(space, quantity, 1.0, &mut solution).unwrap(),
         }
         equation.apply(space, quantity, &mut solution, &mut image);
         assert_same(grid, &right_side, &image, 1e-10);
@@ -344,7 +346,8 @@ fn fused_operators_agree_with_their_factors() {
         }
 
         for (rates, diffusion) in [(&mut slow, None), (&mut fast, Some(&space.diffusion))] {
-            let stage = Stage { velocity: &velocity, given, time: 0.0, diffusion };
+            let stage =
+                Stage { at: Instant { velocity: &velocity, ..state.instant(grid, 0.0) }, given, diffusion };
             grid.main.for_each_tile(data_of(rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
         }
         for c in 0..grid.dimension {
@@ -367,7 +370,11 @@ fn skew_convection_never_adds_energy() {
                 (0..space.grid.dimension).map(|_| random_field(rng, &space.grid)).collect(),
                 space.grid.vector(),
             );
-            let stage = Stage { velocity: &velocity, given: &state.given, time: 0.0, diffusion: None };
+            let stage = Stage {
+                at: Instant { velocity: &velocity, ..state.instant(&space.grid, 0.0) },
+                given: &state.given,
+                diffusion: None,
+            };
             space
                 .grid
                 .main

@@ -4,6 +4,7 @@ mod accuracy;
 mod grids;
 mod growth;
 mod limits;
+mod scalars;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -22,6 +23,8 @@ pub enum Part {
     Scaling,
     /// The backward-facing step against a plain box.
     Solids,
+    /// What a scalar adds to a step, and to the memory.
+    Scalars,
     /// Ten times as many elements, snapshots, probes, solids and sample points, in the built program.
     Growth,
     /// Error against time for three flows.
@@ -36,6 +39,7 @@ pub fn run(only: Option<Part>, reference: &Path, out: &Path) -> Result<()> {
             Part::Krylov => limits::krylov(&output),
             Part::Scaling => grids::scaling(&output),
             Part::Solids => grids::solids(&output),
+            Part::Scalars => scalars::run(&output),
             Part::Growth => growth::run(&output),
             Part::Accuracy => accuracy::run(reference, &output),
         })?;

@@ -1,6 +1,7 @@
 //! Runs the shipped cases, and compares them with published data.
 
 mod cavity;
+mod heat;
 mod plate;
 mod step;
 mod vortices;
@@ -27,6 +28,9 @@ pub enum Flow {
     Step3d,
     Tgv3d,
     Cylinder,
+    Heatedcavity,
+    Rolls,
+    Onset,
 }
 
 pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Result<()> {
@@ -47,6 +51,9 @@ pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Res
             Flow::Step3d => step::duct(&mut study),
             Flow::Tgv3d => vortices::taylor_green(&mut study),
             Flow::Cylinder => vortices::cylinder(&mut study),
+            Flow::Heatedcavity => heat::cavity(&mut study),
+            Flow::Rolls => heat::rolls(&mut study),
+            Flow::Onset => heat::onset(&mut study),
         }?;
         let text = format!(
             "# {name}\n\nMade by `cargo xtask validate --case {name}{}`. Seconds are CPU time on one core.\n\n{}",
@@ -204,6 +211,9 @@ impl Study<'_> {
         let (gap, ratio) = ((measured - published).abs(), (measured / published - 1.0).abs());
         let (error, limit, holds) = match tolerance {
             Tolerance::Absolute(limit) => (format!("{gap:.1e}"), format!("{limit:e}"), Some(gap <= limit)),
+            Tolerance::Relative(limit) if limit < 1e-3 => {
+                (format!("{ratio:.1e}, relative"), format!("{limit:e}"), Some(ratio <= limit))
+            }
             Tolerance::Relative(limit) => {
                 (format!("{:.2}%", 100.0 * ratio), format!("{}%", 100.0 * limit), Some(ratio <= limit))
             }

@@ -8,6 +8,10 @@ use stagger::internal::Subject;
 pub(super) fn blame(error: &Error) -> Option<Fault> {
     let path = match error {
         Error::Boundary { boundary, .. } => format!("boundary.{boundary}.on"),
+        Error::Tracer { tracer, boundary: Some(boundary), setting, .. } => {
+            format!("scalar.{tracer}.boundary.{boundary}.{setting}")
+        }
+        Error::Tracer { tracer, setting, .. } => format!("scalar.{tracer}.{setting}"),
         Error::Solid { solid, .. } => format!("solid.{solid}"),
         Error::MissingCondition { side, .. } => join("grid", &side[..1]),
         _ => key_of(error.subject()?)?,
@@ -20,16 +24,15 @@ fn key_of(subject: Subject) -> Option<String> {
     Some(match subject {
         Axis | Ratio | Edges | Elements | Grid => "grid".into(),
         Solid => "solid".into(),
-        Viscosity | Force => join("fluid", subject.name()),
-        Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance | Viscous | Simd => {
-            join("method", subject.name())
-        }
+        Viscosity | Force | Rotation => join("fluid", subject.name()),
+        Scheme | Variant | Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance
+        | Viscous | Simd => join("method", subject.name()),
         LinearTolerance => "method.solver_tolerance".into(),
         Start | Dt | Cfl | MaxDt => join("time", subject.name()),
         TimeStep | TargetTime | SampleTime => "time".into(),
         InitialVelocity => "initial.velocity".into(),
         BoundaryValue | Where => "boundary".into(),
         Exact => "exact".into(),
-        Term => return None,
+        Term | Tracer => return None,
     })
 }

@@ -5,14 +5,14 @@ use super::constants::constants;
 use super::method::method;
 use super::node::{Fault, Node, Read, join};
 use super::output::{Outputs, outputs};
-use super::physics;
 use super::shipped::shipped;
 use super::source::Source;
+use super::{physics, scalars};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
 use crate::text;
 use serde_json::Value as Json;
-use stagger::internal::{AnyFlow, Communicator, Engine, Mesh, NamedField, flow_fields, full};
+use stagger::internal::{AnyFlow, Communicator, Engine, Mesh, NamedField, Quantity, full};
 use stagger::{Method, Scalar};
 use std::path::Path;
 use std::sync::Arc;
@@ -65,10 +65,12 @@ impl Case {
         }
         let time = root.table("time")?;
         let start = time.get("start").optional(Node::number)?.unwrap_or(0.0);
-        let flow = physics::flow(&root, start)?;
-        let mesh =
-            flow.mesh().map_err(|error| blame(&error).unwrap_or_else(|| root.fault(error.to_string())))?;
+        let scalars = scalars::names(&root)?;
+        let flow = physics::flow(&root, &scalars, start)?;
+        let fault = |error| blame(&error).unwrap_or_else(|| root.fault(error.to_string()));
+        let mesh = flow.mesh().map_err(fault)?;
         let (method, description) = method(&root)?;
+        flow.check_tracers(&method).map_err(fault)?;
         let end = time.get("end").number()?;
         if end < start {
             return Err(time.get("end").fault(format!(
@@ -80,14 +82,14 @@ impl Case {
         let mut warnings = Vec::new();
         Ok(Self {
             source: source.clone(),
-            fields: flow_fields(mesh.dimension),
+            fields: flow.fields(),
             method,
             description,
             span: [start, end],
-            exact: exact(&root.table("exact")?, mesh.dimension)?,
+            exact: exact(&root, mesh.dimension)?,
             steady: time.get("steady").optional(Node::positive)?,
             wall_limit: time.get("wall_limit").optional(Node::positive)?,
-            output: outputs(&root, &mesh, [start, end], &mut warnings)?,
+            output: outputs(&root, &mesh, &scalars, [start, end], &mut warnings)?,
             warnings,
             flow,
             mesh,
@@ -146,8 +148,11 @@ impl Case {
     pub(crate) fn start(&mut self, ranks: Arc<dyn Communicator>) -> Result<Engine> {
         self.flow.set_horizon(self.next_output(self.span[0]));
         let mut engine = self.flow.start(&self.method, ranks).map_err(|error| self.explain(error))?;
-        for (_, exact) in &self.exact {
-            engine.check_exact(exact, self.span[1]).map_err(|error| self.explain(error))?;
+        for (field, exact) in &self.exact {
+            engine.check_exact(exact, self.span[1]).map_err(|error| match self.fields[*field].quantity {
+                Quantity::Tracer(scalar) => self.fault(&format!("scalar.{scalar}.exact"), error.to_string()),
+                _ => self.explain(error),
+            })?;
         }
         if self.steady.is_some() {
             engine.track_acceleration();
@@ -178,12 +183,14 @@ impl Case {
     }
 }
 
-fn exact(table: &Node, dimension: usize) -> Read<Vec<(usize, Scalar<3>)>> {
+fn exact(root: &Node, dimension: usize) -> Read<Vec<(usize, Scalar<3>)>> {
+    let (table, scalars) = (root.table("exact")?, root.tables("scalar")?);
     let velocity = table.get("velocity").optional(|node| node.components(dimension))?.unwrap_or_default();
     let given = velocity
         .into_iter()
         .enumerate()
         .chain([(dimension, table.get("pressure"))])
+        .chain((dimension + 1..).zip(scalars.iter().map(|scalar| scalar.get("exact"))))
         .filter(|(_, node)| node.is_given());
     given.map(|(field, node)| Ok((field, node.field(dimension, true)?))).collect()
 }

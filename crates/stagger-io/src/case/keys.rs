@@ -16,6 +16,8 @@ pub enum Holds {
     Number,
     /// A list of those.
     Numbers,
+    /// Either of those two.
+    NumberOrNumbers,
     /// True or false.
     Flag,
     /// Text.
@@ -24,6 +26,8 @@ pub enum Holds {
     Texts,
     /// One of these words, in any letter case.
     Choice(&'static [&'static str]),
+    /// One of these words, or the name of a scalar.
+    Field(&'static [&'static str]),
 }
 
 use Holds::*;
@@ -51,7 +55,8 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("solid.z", Numbers, "Its two ends along z. Default: the whole axis."),
     ("fluid", Table, "The fluid, of unit density."),
     ("fluid.viscosity", Number, "The kinematic viscosity, zero or more."),
-    ("fluid.force", Numbers, "The body force per unit mass: a field, which may also use `u`, `v` and `w`. Default: none."),
+    ("fluid.force", Numbers, "The body force per unit mass: a field, which may also use `u`, `v`, `w` and the scalars. Default: none."),
+    ("fluid.rotation", NumberOrNumbers, "The frame's rate of rotation Ω, which adds −2 Ω × u to the force. One number in 2D. Default: none."),
     ("fluid.convection", Flag, "False gives Stokes flow. Default: true."),
     ("method", Table, "The numerical method."),
     ("method.degree", Number, "The polynomial degree N, from 0 to 12. Default: 6."),
@@ -73,13 +78,28 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("boundary.velocity", Numbers, "For the type `velocity`: a field."),
     ("boundary.pressure", Number, "For the types `pressure` and `outflow`: a field. Default: 0."),
     ("boundary.where", Number, "A condition on x, y and z: only the element faces whose centre meets it."),
+    ("scalar", Tables, "A scalar that the flow carries, such as heat or a dye."),
+    ("scalar.name", Text, "Its name in expressions and outputs: letters, digits and `_`."),
+    ("scalar.diffusivity", Number, "Zero or more."),
+    ("scalar.initial", Number, "A field. Default: 0."),
+    ("scalar.source", Number, "A field, which may also use `u`, `v`, `w` and the scalars. Default: none."),
+    ("scalar.buoyancy", Numbers, "Adds this vector times (the scalar − `reference`) to the force. Default: none."),
+    ("scalar.reference", Number, "The value that has no buoyancy. Default: 0."),
+    ("scalar.exact", Number, "A known solution, as a field. The errors against it go into the summary."),
+    ("scalar.boundary", Tables, "A condition with one of `value`, `flux` and `transfer`. Default: nothing diffuses through."),
+    ("scalar.boundary.on", Texts, "Sides or names of solids."),
+    ("scalar.boundary.value", Number, "A field. It is required where a given velocity brings fluid in."),
+    ("scalar.boundary.flux", Number, "A field: what diffuses into the fluid, per unit area and time."),
+    ("scalar.boundary.transfer", Number, "A coefficient h, for the flux h (`ambient` − the scalar) into the fluid."),
+    ("scalar.boundary.ambient", Number, "For `transfer`: a field."),
+    ("scalar.boundary.where", Number, "A condition on x, y and z, as for the flow. Only with it may an entry override an earlier one without it."),
     ("time", Table, "The span of the run, and its steps."),
     ("time.start", Number, "Default: 0."),
     ("time.end", Number, "The time at which the run ends."),
     ("time.dt", Number, "A fixed step, shortened only to reach output times in equal steps."),
     ("time.cfl", Number, "The CFL number of an adaptive step. Default: a stable one for the degree and scheme."),
     ("time.max_dt", Number, "The largest adaptive step."),
-    ("time.steady", Number, "Stops once the largest rate of change of the velocity falls below this, and the data have stopped changing."),
+    ("time.steady", Number, "Stops once the data have stopped changing, and the largest rate of change falls below this: of the velocity, and of each scalar over its spread."),
     ("time.wall_limit", Number, "Writes a checkpoint and stops after so many seconds."),
     ("exact", Table, "A known solution. The errors against it go into the summary."),
     ("exact.velocity", Numbers, "A field."),
@@ -91,7 +111,7 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("output.pictures", Flag, "PNG pictures of the flow and of the history. Default: true."),
     ("output.checkpoint", Flag, "Default: true."),
     ("output.checkpoint_every", Number, "The time between checkpoints. Default: only the last state."),
-    ("output.history_every", Number, "The steps between rows of the history, probes and forces. Default: 1."),
+    ("output.history_every", Number, "The steps between rows of the history, probes, forces and fluxes. Default: 1."),
     ("output.probe", Tables, "A point that is sampled with each row of the history."),
     ("output.probe.name", Text, "Default: probe1, probe2 and so on."),
     ("output.probe.at", Numbers, "The point."),
@@ -100,9 +120,9 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("output.line.from", Numbers, "The first point."),
     ("output.line.to", Numbers, "The last point."),
     ("output.line.points", Number, "The number of points. Default: 101."),
-    ("output.picture", Tables, "A colour map of a plane. Default: one of the speed, with streamlines."),
+    ("output.picture", Tables, "A colour map of a plane. Default: one of the speed, with streamlines, and one of each scalar."),
     ("output.picture.name", Text, "The name of its file. Default: that of its field."),
-    ("output.picture.field", Choice(&["speed", "u", "v", "w", "p", "vorticity", "q"]), "`vorticity` is the component normal to the plane. Default: speed."),
+    ("output.picture.field", Field(&["speed", "u", "v", "w", "p", "vorticity", "q"]), "`vorticity` is the component normal to the plane. Default: speed."),
     ("output.picture.normal", Choice(&["x", "y", "z"]), "3D only: the axis normal to the plane. Default: z."),
     ("output.picture.at", Number, "3D only: the plane's position. Default: the middle."),
     ("output.picture.x", Numbers, "The part of the x axis to show. Default: all."),
@@ -128,7 +148,7 @@ pub(super) fn words_of(path: &str) -> &'static [&'static str] {
     let parts: Vec<&str> = path.split('.').filter(|part| part.parse::<usize>().is_err()).collect();
     let Some((name, parents)) = parts.split_last() else { return &[] };
     match children(&parents.join(".")).find(|(known, _)| known == name) {
-        Some((_, (_, Choice(words), _))) => words,
+        Some((_, (_, Choice(words) | Field(words), _))) => words,
         _ => &[],
     }
 }
@@ -141,6 +161,8 @@ pub fn reference() -> String {
             Tables => "list of tables".into(),
             Number => "number".into(),
             Numbers => "list of numbers".into(),
+            NumberOrNumbers => "number, or a list".into(),
+            Field(words) => format!("`{}`, or a scalar", words.join("`, `")),
             Flag => "true or false".into(),
             Text => "text".into(),
             Texts => "text, or a list".into(),

@@ -8,6 +8,7 @@ mod method;
 mod node;
 mod output;
 mod physics;
+mod scalars;
 mod schema;
 mod shipped;
 mod source;

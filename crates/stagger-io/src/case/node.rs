@@ -184,9 +184,21 @@ impl<'a> Node<'a> {
         self.expression([true, true, dimension == 3, unsteady], &[]).map(scalar)
     }
 
-    /// A function of position, time and the velocity.
-    pub(super) fn of_flow(&self, dimension: usize) -> Read<Expression> {
-        self.expression([true, true, dimension == 3, true], &["u", "v", "w"][..dimension])
+    /// A function of position, time, the velocity and the `scalars`.
+    pub(super) fn of_flow(&self, dimension: usize, scalars: &[&str]) -> Read<Expression> {
+        self.expression(
+            [true, true, dimension == 3, true],
+            &[&["u", "v", "w"][..dimension], scalars].concat(),
+        )
+    }
+
+    /// The sides and solids that a condition is on: one name, or a list of them.
+    pub(super) fn surfaces(&self) -> Read<Vec<&'a str>> {
+        let names = if self.value.is_array() { self.list()? } else { vec![self.clone()] };
+        if names.is_empty() {
+            return self.expected("at least one side or solid");
+        }
+        names.iter().map(Node::text).collect()
     }
 }
 

@@ -1,6 +1,7 @@
 //! Reads what a case wants written.
 
 use super::node::{Node, Read};
+use crate::files::off_devices;
 use crate::picture::{AXES, Picture, Shade};
 use stagger::internal::{Mesh, full};
 use std::collections::HashSet;
@@ -38,6 +39,7 @@ pub struct Outputs {
 pub(super) fn outputs(
     root: &Node,
     mesh: &Mesh,
+    scalars: &[&str],
     [start, end]: [f64; 2],
     warnings: &mut Vec<String>,
 ) -> Read<Outputs> {
@@ -71,13 +73,15 @@ pub(super) fn outputs(
     let mut pictures = named(
         &table,
         "picture",
-        |entry| picture(entry, mesh),
-        |_, picture| picture.shade.name().into(),
+        |entry| picture(entry, mesh, scalars),
+        |_, picture| picture.shade.name(scalars).into(),
         warnings,
     )?;
     let numbers_pictures = !pictures.is_empty();
     if pictures.is_empty() {
         pictures.push(("speed".into(), Picture { streamlines: true, ..Picture::of(Shade::Speed) }));
+        let of_scalars = scalars.iter().enumerate().filter(|(_, name)| !name.eq_ignore_ascii_case("speed"));
+        pictures.extend(of_scalars.map(|(number, &name)| (name.into(), Picture::of(Shade::Scalar(number)))));
     }
     Ok(Outputs {
         fields: table.get("fields").flag(true)?,
@@ -129,17 +133,6 @@ fn named<T>(
     Ok(list)
 }
 
-/// Another name for a file that Windows would take for a device.
-fn off_devices(name: &str) -> Option<String> {
-    let stem = name.split('.').next()?.trim_end();
-    let upper = stem.to_uppercase();
-    let number = ["COM", "LPT"].iter().find_map(|port| upper.strip_prefix(port));
-    let is_port =
-        number.is_some_and(|number| number.chars().count() == 1 && number.chars().all(char::is_numeric));
-    (is_port || ["CON", "PRN", "AUX", "NUL"].contains(&upper.as_str()))
-        .then(|| format!("{stem}_{}", &name[stem.len()..]))
-}
-
 fn on_axis(node: &Node, mesh: &Mesh, axis: usize, x: f64) -> Read<f64> {
     if mesh.spans(axis, x) {
         return Ok(x);
@@ -158,8 +151,21 @@ fn inside_box(node: &Node, mesh: &Mesh) -> Read<[f64; 3]> {
     Ok(point)
 }
 
-fn picture(entry: &Node, mesh: &Mesh) -> Read<Picture> {
-    let shade = entry.get("field").pick(&Shade::NAMED)?.unwrap_or(Shade::Speed);
+fn shade(node: &Node, scalars: &[&str]) -> Read<Shade> {
+    match node.value.as_str().and_then(|text| scalars.iter().position(|name| *name == text.trim())) {
+        Some(scalar) => Ok(Shade::Scalar(scalar)),
+        None => {
+            node.pick(&Shade::NAMED).map(|shade| shade.unwrap_or(Shade::Speed)).map_err(|fault| match scalars
+            {
+                [] => fault,
+                _ => node.fault(format!("{} (the scalars are {})", fault.message, scalars.join(", "))),
+            })
+        }
+    }
+}
+
+fn picture(entry: &Node, mesh: &Mesh, scalars: &[&str]) -> Read<Picture> {
+    let shade = shade(&entry.get("field"), scalars)?;
     if mesh.dimension == 2 {
         ["normal", "at", "z"].iter().try_for_each(|key| entry.get(key).forbid("the grid has no z axis"))?;
         if shade == Shade::Velocity(2) {

@@ -1,6 +1,7 @@
 //! Reads the flow of a case.
 
 use super::node::{Node, Read, scalar};
+use super::scalars;
 use crate::picture::AXES;
 use stagger::internal::{AnyFlow, Subject};
 use stagger::{Axis, Boundary, Flow, Scalar, Towards, Vector};
@@ -35,12 +36,12 @@ fn axis(node: &Node) -> Read<Axis> {
     Ok(if node.get("periodic").flag(false)? { axis.periodic() } else { axis })
 }
 
-pub(super) fn flow(root: &Node, start: f64) -> Read<AnyFlow> {
+pub(super) fn flow(root: &Node, scalars: &[&str], start: f64) -> Read<AnyFlow> {
     let grid = root.table("grid")?;
     let (x, y) = (axis(&grid.table("x")?)?, axis(&grid.table("y")?)?);
     match grid.table("z")?.optional(axis)? {
-        Some(z) => flow_along(root, [x, y, z], start),
-        None => flow_along(root, [x, y], start),
+        Some(z) => flow_along(root, [x, y, z], scalars, start),
+        None => flow_along(root, [x, y], scalars, start),
     }
 }
 
@@ -50,14 +51,15 @@ fn vector<const D: usize>(node: &Node) -> Read<Vector<D>> {
     Ok(std::array::from_fn(|c| components[c].clone()).into())
 }
 
-fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], start: f64) -> Read<AnyFlow> {
+fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], names: &[&str], start: f64) -> Read<AnyFlow> {
     let (fluid, whole) =
         (root.table("fluid")?, axes.each_ref().map(|axis| [axis.edges()[0], axis.edges()[axis.elements()]]));
     let mut flow = Flow::new(axes, fluid.get("viscosity").number()?)
         .convection(fluid.get("convection").flag(true)?)
+        .rotation(fluid.get("rotation").optional(|node| rotation(node, D))?.unwrap_or_default())
         .starting_at(start);
     let force = fluid.get("force").optional(|node| node.components(D))?.unwrap_or_default();
-    let force = force.iter().map(|component| component.of_flow(D)).collect::<Read<Vec<_>>>()?;
+    let force = force.iter().map(|component| component.of_flow(D, names)).collect::<Read<Vec<_>>>()?;
     let given =
         |c: usize| force.get(c).filter(|force| !force.reads_fields()).cloned().map_or(0.0.into(), scalar);
     flow = flow.force(std::array::from_fn(given));
@@ -76,18 +78,31 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], start: f64) -> Read<
             .solid(solid.get("name").optional(Node::text)?.unwrap_or(&format!("solid{}", index + 1)), extent);
     }
     for entry in root.tables("boundary")? {
-        let on = entry.get("on");
-        let names = if on.value.is_array() { on.list()? } else { vec![on.clone()] };
-        if names.is_empty() {
-            return on.expected("at least one side or solid");
-        }
-        flow = flow.boundary(names.iter().map(Node::text).collect::<Read<Vec<_>>>()?, boundary(&entry)?);
+        flow = flow.boundary(entry.get("on").surfaces()?, boundary(&entry)?);
+    }
+    let mut sources = Vec::new();
+    for (entry, name) in root.tables("scalar")?.iter().zip(names) {
+        let (tracer, source) = scalars::tracer(entry, name, names)?;
+        flow = flow.tracer(tracer);
+        sources.push(source);
     }
     let mut flow = AnyFlow::from(flow);
+    for (tracer, source) in sources.into_iter().enumerate() {
+        source.into_iter().for_each(|source| flow.set_source(tracer, Arc::new(source)));
+    }
     for (component, force) in force.into_iter().enumerate().filter(|(_, force)| force.reads_fields()) {
         flow.set_force(component, Arc::new(force));
     }
     Ok(flow)
+}
+
+fn rotation(node: &Node, dimension: usize) -> Read<[f64; 3]> {
+    match node.value.as_array().map(Vec::len) {
+        Some(3) => node.point(3),
+        None if dimension == 2 => Ok([0.0, 0.0, node.number()?]),
+        _ if dimension == 2 => node.expected("one number, the rate of rotation about z"),
+        _ => node.expected("a vector of three numbers"),
+    }
 }
 
 fn boundary<const D: usize>(entry: &Node) -> Read<Boundary<D>> {

@@ -38,6 +38,8 @@ fn table(path: &str, pointer: &str) -> Value {
             Holds::Constants => json!({ "type": "object", "additionalProperties": number }),
             Holds::Number => number.clone(),
             Holds::Numbers => json!({ "type": "array", "items": number }),
+            Holds::NumberOrNumbers => json!({ "type": ["number", "string", "array"], "items": number }),
+            Holds::Field(words) => json!({ "type": "string", "examples": words }),
             Holds::Flag => json!({ "type": "boolean" }),
             Holds::Text => json!({ "type": "string" }),
             Holds::Texts => json!({ "type": ["string", "array"], "items": { "type": "string" } }),

@@ -289,7 +289,7 @@ impl<'a> Parser<'a> {
                 Ok(())
             }
             None if ["u", "v", "w"].contains(&name) => Err(format!(
-                "unknown name `{name}`: only `fluid.force` may use the velocity, and only a 3D one `w` (define names under [constants])"
+                "unknown name `{name}`: only `fluid.force` and `scalar.source` may use the velocity, and only a 3D one `w` (define names under [constants])"
             )),
             None => Err(format!(
                 "unknown name `{name}`: {} (define names under [constants])",

@@ -1,7 +1,7 @@
 //! An expression as a list of operations, and its evaluation.
 
 use stagger::Formula;
-use stagger::internal::FieldFormula;
+use stagger::internal::{FieldFormula, FieldValues};
 use std::cell::RefCell;
 
 #[derive(Clone, Copy, Debug)]
@@ -78,7 +78,7 @@ impl Expression {
     }
 
     /// Leaves the result at the bottom of `stack`.
-    fn evaluate(&self, lattice: [&[f64]; 3], time: f64, fields: &[&[f64]], stack: &mut Vec<Operand>) {
+    fn evaluate(&self, lattice: [&[f64]; 3], time: f64, fields: &FieldValues, stack: &mut Vec<Operand>) {
         let mut height = 0;
         for &operation in &self.0 {
             stack.resize_with(stack.len().max(height + 1), Operand::default);
@@ -89,10 +89,10 @@ impl Expression {
                     [0, 1, 2].map(|other| if other == axis { lattice[axis].len() } else { 1 }),
                     lattice[axis],
                 ),
-                (Operation::Field(field), [.., top]) if fields[field].len() == 1 => {
-                    top.set([1; 3], fields[field])
+                (Operation::Field(field), [.., top]) if fields(field).len() == 1 => {
+                    top.set([1; 3], fields(field))
                 }
-                (Operation::Field(field), [.., top]) => top.set(lattice.map(<[f64]>::len), fields[field]),
+                (Operation::Field(field), [.., top]) => top.set(lattice.map(<[f64]>::len), fields(field)),
                 (Operation::Unary(function), [.., a, _]) => {
                     a.values.iter_mut().for_each(|value| *value = function(*value))
                 }
@@ -121,7 +121,7 @@ impl Expression {
 
 impl Formula for Expression {
     fn fill(&self, lattice: [&[f64]; 3], time: f64, values: &mut [f64]) {
-        FieldFormula::fill(self, lattice, time, &[], values);
+        FieldFormula::fill(self, lattice, time, &|_| &[0.0], values);
     }
 
     fn is_steady(&self) -> bool {
@@ -134,7 +134,7 @@ impl FieldFormula for Expression {
         self.0.iter().any(|operation| matches!(operation, Operation::Field(read) if *read == field))
     }
 
-    fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &[&[f64]], values: &mut [f64]) {
+    fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &FieldValues, values: &mut [f64]) {
         thread_local!(static STACK: RefCell<Vec<Operand>> = const { RefCell::new(Vec::new()) });
         STACK.with_borrow_mut(|stack| {
             self.evaluate(lattice, time, fields, stack);

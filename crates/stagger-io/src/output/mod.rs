@@ -13,12 +13,16 @@ use crate::run::observer::Observer;
 use crate::run::schedule::Schedule;
 
 /// The observers for an `[output]` table.
-pub(crate) fn observers(outputs: &Outputs) -> Vec<Box<dyn Observer>> {
+pub(crate) fn observers(outputs: &Outputs, has_scalars: bool) -> Vec<Box<dyn Observer>> {
     let schedule = Schedule::Steps(outputs.history_every);
-    vec![
+    let mut observers: Vec<Box<dyn Observer>> = vec![
         Box::new(tables::History { schedule, draws: outputs.draw }),
         Box::new(tables::Probes::new(schedule, &outputs.probes)),
         Box::new(tables::Forces { schedule }),
-        Box::new(snapshots::Snapshots::new(outputs)),
-    ]
+    ];
+    if has_scalars {
+        observers.push(Box::new(tables::Fluxes { schedule }));
+    }
+    observers.push(Box::new(snapshots::Snapshots::new(outputs)));
+    observers
 }

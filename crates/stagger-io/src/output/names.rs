@@ -13,6 +13,7 @@ pub const HISTORY: &str = "history.csv";
 pub(crate) const HISTORY_PICTURE: &str = "history.png";
 pub(crate) const PROBES: &str = "probes.csv";
 pub(crate) const FORCES: &str = "forces.csv";
+pub(crate) const FLUXES: &str = "fluxes.csv";
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const COLLECTION: &str = "fields.pvd";
 /// Marks a run whose first state came from another run, until it has a checkpoint of its own.
@@ -43,6 +44,7 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
         entries.filter_map(|entry| entry.file_name().into_string().ok())
     };
     let mut single = vec![SUMMARY, HISTORY, FORCES];
+    single.extend((fields.last() != Some(&"p")).then_some(FLUXES));
     single.extend(outputs.draw.then_some(HISTORY_PICTURE));
     single.extend((!outputs.probes.is_empty()).then_some(PROBES));
     single.extend(outputs.fields.then_some(COLLECTION));

@@ -2,7 +2,7 @@
 //! that left the hidden files behind.
 
 use super::collection;
-use super::names::{CASE, COLLECTION, FORCES, HISTORY, Namesake, PROBES, SUMMARY, namesakes};
+use super::names::{CASE, COLLECTION, FLUXES, FORCES, HISTORY, Namesake, PROBES, SUMMARY, namesakes};
 use crate::case::{Case, Outputs};
 use crate::files::start_of;
 use crate::store::checkpoint::{self, is_checkpoint};
@@ -11,10 +11,11 @@ use std::fs;
 use std::path::Path;
 
 /// Each table, and how its header starts.
-const TABLES: [(&str, &str); 3] = [
+const TABLES: [(&str, &str); 4] = [
     (HISTORY, "step,t,dt,kinetic_energy,dissipation,enstrophy,max_divergence"),
     (PROBES, "step,t,probe,x,y,"),
     (FORCES, "step,t,surface,force_x,force_y,"),
+    (FLUXES, "step,t,surface,scalar,flux,diffusive"),
 ];
 
 /// Only what has both the name and the form of an output counts.
@@ -48,7 +49,9 @@ pub(crate) fn unlisted_run(folder: &Path) -> Vec<Entry> {
     let times = collection::times(&folder.join(COLLECTION));
     // An earlier leg of the run may have had these, and their names are nobody else's.
     let outputs = Outputs { fields: true, arrays: true, ..case.output };
-    for Namesake { path, step } in namesakes(folder, &outputs, &["u", "v", "w", "p"]) {
+    let fields: Vec<&str> =
+        ["w"].into_iter().chain(case.fields.iter().map(|field| field.name.as_str())).collect();
+    for Namesake { path, step } in namesakes(folder, &outputs, &fields) {
         let moment = step.map(|step| (step, times.get(&step).copied().unwrap_or(case.span[0])));
         let entry = Entry { moment, ..Entry::named(&path) };
         match path.rsplit_once('.') {

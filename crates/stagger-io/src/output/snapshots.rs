@@ -95,8 +95,14 @@ impl Snapshots {
         let is_drawn = self.outputs.draw && (!numbered || self.outputs.numbers_pictures);
         for (name, picture) in self.outputs.pictures.iter().filter(|_| is_drawn) {
             let scale = if view.dt() > 0.0 { view.dt() } else { 1e-12 * view.time() };
-            let map = picture
-                .draw(engine, &format!("{} at t = {}", picture.shade.name(), resolved(view.time(), scale)));
+            let map = picture.draw(
+                engine,
+                &format!(
+                    "{} at t = {}",
+                    picture.shade.name(&fields[dimension + 1..]),
+                    resolved(view.time(), scale)
+                ),
+            );
             let entry = entry(format!("pictures/{name}{suffix}.png"));
             let path = folder.path.join(&entry.path);
             folder.write(entry, || maps_png(1, &[map]).map_err(|cause| Error::writing(&path, cause)))?;

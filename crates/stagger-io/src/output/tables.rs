@@ -1,6 +1,6 @@
-//! The history, the probes and the forces: a few rows for each recorded step.
+//! The history, the probes, the forces and the fluxes: a few rows for each recorded step.
 
-use super::names::{FORCES, HISTORY, HISTORY_PICTURE, PROBES};
+use super::names::{FLUXES, FORCES, HISTORY, HISTORY_PICTURE, PROBES};
 use crate::error::{Error, Result};
 use crate::picture::AXES;
 use crate::plot::{Chart, Style, charts_png};
@@ -8,7 +8,8 @@ use crate::run::observer::{Moment, Observer};
 use crate::run::schedule::Schedule;
 use crate::store::inventory::Entry;
 use crate::store::table::{number_cells, point_cells, point_header, text_cell};
-use stagger::SurfaceForce;
+use stagger::internal::Engine;
+use stagger::{SurfaceFlux, SurfaceForce};
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
@@ -31,26 +32,35 @@ impl Observer for History {
         let enstrophy = engine.enstrophy();
         // Before the first step there is no difference to take, and viscosity's share stands in.
         let dissipation = moment.energies.dissipation().unwrap_or(2.0 * engine.viscosity() * enstrophy);
-        let columns = [
+        let mut columns = vec![
             ("dt", engine.clock().dt),
             ("kinetic_energy", moment.energies.latest().unwrap_or_else(|| engine.kinetic_energy())),
             ("dissipation", dissipation),
             ("enstrophy", enstrophy),
             ("max_divergence", engine.max_divergence()),
         ];
+        let names = moment_names(engine);
+        let moments = (0..engine.tracers().count()).flat_map(|scalar| engine.tracer_moments(scalar));
+        columns.extend(names.iter().map(String::as_str).zip(moments));
         moment.write_row(HISTORY, &columns)
     }
 
     fn finish(&mut self, moment: &mut Moment) -> Result<()> {
         let Some(folder) = moment.folder.as_mut().filter(|_| self.draws) else { return Ok(()) };
         folder.flush()?;
-        let table = folder.path.join(HISTORY);
-        folder.write(Entry::named(HISTORY_PICTURE), || draw_history(&table))
+        let (table, moments) = (folder.path.join(HISTORY), moment_names(moment.view.engine()));
+        folder.write(Entry::named(HISTORY_PICTURE), || draw_history(&table, &moments))
     }
 }
 
-/// The picture of `history.csv`.
-fn draw_history(path: &Path) -> Result<Vec<u8>> {
+/// The columns of the scalars.
+fn moment_names(engine: &Engine) -> Vec<String> {
+    engine.tracers().flat_map(|name| [format!("{name}_mean"), format!("{name}_variance")]).collect()
+}
+
+/// The picture of `history.csv`, with the first of the columns `moments`.
+fn draw_history(path: &Path, moments: &[String]) -> Result<Vec<u8>> {
+    const MOMENTS: std::ops::Range<usize> = 7..15;
     const TIME: usize = 1;
     const STEP: usize = 2;
     let lines = std::fs::File::open(path)
@@ -62,11 +72,17 @@ fn draw_history(path: &Path) -> Result<Vec<u8>> {
         let mut chart = Chart::new(title, "t", "");
         let points = rows.iter().filter_map(|row| Some((*row.get(TIME)?, *row.get(column)?)));
         // The first row has no step behind it.
-        chart.add("", Style::Line, column - STEP, points.filter(|&(_, value)| column != STEP || value > 0.0));
+        chart.add(
+            "",
+            Style::Line,
+            (column - STEP) % 4,
+            points.filter(|&(_, value)| column != STEP || value > 0.0),
+        );
         chart
     };
-    let charts =
-        [(3, "kinetic energy"), (4, "dissipation, −dK/dt"), (5, "enstrophy"), (STEP, "time step")].map(panel);
+    let of_flow = [(3, "kinetic energy"), (4, "dissipation, −dK/dt"), (5, "enstrophy"), (STEP, "time step")];
+    let charts: Vec<_> =
+        of_flow.into_iter().chain(MOMENTS.zip(moments.iter().map(String::as_str))).map(panel).collect();
     charts_png(2, &charts).map_err(|cause| Error::writing(&path.with_file_name(HISTORY_PICTURE), cause))
 }
 
@@ -132,5 +148,26 @@ impl Observer for Forces {
         };
         let header = format!("surface{}", ["force", "pressure", "viscous"].map(columns).concat());
         moment.write_rows(FORCES, &header, forces.into_iter().map(row))
+    }
+}
+
+pub(super) struct Fluxes {
+    pub(super) schedule: Schedule,
+}
+
+impl Observer for Fluxes {
+    fn name(&self) -> &str {
+        "fluxes"
+    }
+
+    fn schedule(&self) -> Schedule {
+        self.schedule
+    }
+
+    fn observe(&mut self, moment: &mut Moment) -> Result<()> {
+        let row = |SurfaceFlux { surface, tracer, flux, diffusive, .. }| {
+            format!("{},{tracer},{}", text_cell(&surface), number_cells([flux, diffusive]))
+        };
+        moment.write_rows(FLUXES, "surface,scalar,flux,diffusive", moment.view.fluxes().into_iter().map(row))
     }
 }

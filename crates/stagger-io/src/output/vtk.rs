@@ -5,9 +5,9 @@ use crate::files::encode;
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use rayon::prelude::*;
-use stagger::internal::{Engine, Index, Interpolation, indices};
+use stagger::internal::{Engine, Index, Interpolation, Reading, indices};
 
-/// The point data after the coordinates, with their components.
+/// The coordinates and the point data before the scalars, with their components.
 const ARRAYS: [(&str, usize); 5] =
     [("Points", 3), ("velocity", 3), ("pressure", 1), ("vorticity", 3), ("q_criterion", 1)];
 
@@ -41,15 +41,16 @@ fn node_order(dimension: usize, order: usize) -> Vec<Index> {
 }
 
 /// The XML before the data, and where each array starts after it.
-fn header(cells: usize, points: usize, time: f64) -> (String, Vec<usize>) {
-    let reals = ARRAYS.map(|(name, components)| (name, "Float64", components, 8 * components * points));
+fn header(arrays: &[(&str, usize)], cells: usize, points: usize, time: f64) -> (String, Vec<usize>) {
+    let reals =
+        arrays.iter().map(|&(name, components)| (name, "Float64", components, 8 * components * points));
     let topology = [
         ("connectivity", "Int64", 1, 8 * points),
         ("offsets", "Int64", 1, 8 * cells),
         ("types", "UInt8", 1, cells),
     ];
     let (mut tags, mut starts) = (Vec::new(), vec![0]);
-    for (index, (name, kind, components, bytes)) in reals.into_iter().chain(topology).enumerate() {
+    for (index, (name, kind, components, bytes)) in reals.chain(topology).enumerate() {
         tags.push(format!("<DataArray Name=\"{name}\" type=\"{kind}\" NumberOfComponents=\"{components}\" format=\"appended\" offset=\"{}\"/>\n", starts[index]));
         starts.push(starts[index] + 8 + bytes);
     }
@@ -62,8 +63,8 @@ fn header(cells: usize, points: usize, time: f64) -> (String, Vec<usize>) {
          <Points>\n{}</Points>\n<PointData Vectors=\"velocity\" Scalars=\"pressure\">\n{}</PointData>\n<Cells>\n{}</Cells>\n\
          </Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_",
         tags[0],
-        tags[1..5].concat(),
-        tags[5..].concat()
+        tags[1..arrays.len()].concat(),
+        tags[arrays.len()..].concat()
     );
     (text, starts)
 }
@@ -84,20 +85,21 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
     counts[ranks.rank()] = elements.len() as f64;
     ranks.sum(&mut counts);
     let [before, cells] = [ranks.rank(), ranks.size()].map(|end| counts[..end].iter().sum::<f64>() as usize);
-    let (text, starts) = header(cells, cells * nodes.len(), engine.clock().time);
+    let reals: Vec<_> = ARRAYS.into_iter().chain(engine.tracers().map(|name| (name, 1))).collect();
+    let (text, starts) = header(&reals, cells, cells * nodes.len(), engine.clock().time);
     let point_data = |&index: &Index| {
-        let samples = engine
-            .element(index)
-            .map(|element| element.samples(mesh.dimension, positions.each_ref()))
-            .unwrap_or_default();
-        let mut arrays = ARRAYS.map(|(_, components)| Vec::with_capacity(components * nodes.len()));
+        let mut arrays: Vec<Vec<f64>> =
+            reals.iter().map(|(_, components)| Vec::with_capacity(components * nodes.len())).collect();
+        let Some(element) = engine.element(index) else { return arrays };
+        let samples = element.samples(mesh.dimension, positions.each_ref());
+        let of_scalar = |field| element.evaluate(Reading::of(field), positions.each_ref());
+        let scalars: Vec<_> = (mesh.dimension + 1..engine.fields().len()).map(of_scalar).collect();
         for &[i, j, k] in &nodes {
-            let (sample, point) = (
-                samples[(k * (order + 1) + j) * (order + 1) + i],
-                mesh.point(index, [i, j, k].map(|at| fractions[at])),
-            );
+            let at = (k * (order + 1) + j) * (order + 1) + i;
+            let (sample, point) = (samples[at], mesh.point(index, [i, j, k].map(|at| fractions[at])));
             let values: [&[f64]; 5] =
                 [&point, &sample.velocity, &[sample.pressure], &sample.vorticity(), &[sample.q_criterion()]];
+            let values = values.into_iter().chain(scalars.iter().map(|scalar| &scalar[at..=at]));
             arrays.iter_mut().zip(values).for_each(|(array, values)| array.extend(values));
         }
         arrays
@@ -115,7 +117,7 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
         let (size, mut bytes) = (BATCH.div_ceil(nodes.len()), Vec::new());
         for (first, batch) in (before..).step_by(size).zip(elements.chunks(size)) {
             let data: Vec<_> = batch.par_iter().map(point_data).collect();
-            for (array, (_, components)) in ARRAYS.into_iter().enumerate() {
+            for (array, (_, components)) in reals.iter().enumerate() {
                 for (cell, arrays) in (first..).zip(&data) {
                     put(array, 8 + 8 * components * cell * nodes.len(), encode(&arrays[array], &mut bytes))?;
                 }
@@ -124,13 +126,13 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
                 range.flat_map(|number| ((number * factor) as u64).to_le_bytes()).collect::<Vec<u8>>()
             };
             put(
-                5,
+                reals.len(),
                 8 + 8 * first * nodes.len(),
                 &integers(first * nodes.len()..(first + batch.len()) * nodes.len(), 1),
             )?;
-            put(6, 8 + 8 * first, &integers(first + 1..first + 1 + batch.len(), nodes.len()))?;
+            put(reals.len() + 1, 8 + 8 * first, &integers(first + 1..first + 1 + batch.len(), nodes.len()))?;
             // VTK's numbers for Lagrange hexahedra and quadrilaterals.
-            put(7, 8 + first, &vec![if mesh.dimension == 3 { 72 } else { 70 }; batch.len()])?;
+            put(reals.len() + 2, 8 + first, &vec![if mesh.dimension == 3 { 72 } else { 70 }; batch.len()])?;
         }
         Ok(())
     })

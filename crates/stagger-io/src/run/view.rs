@@ -1,8 +1,8 @@
 //! The flow at one time, as plain numbers and arrays.
 
 use crate::error::{Error, Result};
-use stagger::SurfaceForce;
 use stagger::internal::Engine;
+use stagger::{SurfaceFlux, SurfaceForce};
 
 /// Reads the present state of a [`Simulation`](crate::Simulation).
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ impl<'a> View<'a> {
         self.0.clock().dt
     }
 
-    /// The names of the fields: the velocity's components, and then the pressure.
+    /// The names of the fields: the velocity's components, the pressure, and then the scalars.
     pub fn field_names(self) -> Vec<&'a str> {
         self.0.fields().iter().map(|field| field.name.as_str()).collect()
     }
@@ -71,6 +71,11 @@ impl<'a> View<'a> {
     /// The force on each side and solid that is not wholly open.
     pub fn forces(self) -> Vec<SurfaceForce> {
         self.0.forces()
+    }
+
+    /// What enters the fluid of each scalar, through each side and solid.
+    pub fn fluxes(self) -> Vec<SurfaceFlux> {
+        self.0.fluxes()
     }
 
     /// The solver's body, for Stagger's own tools.

@@ -54,7 +54,7 @@ impl Options {
         Self { folder: Some((path.into(), earlier)), ..self }
     }
 
-    /// Takes the initial velocity from the last state of the run in another folder.
+    /// Takes the initial velocity and scalars from the last state of the run in another folder.
     #[must_use]
     pub fn from(self, path: impl Into<PathBuf>) -> Self {
         Self { from: Some(path.into()), ..self }
@@ -108,8 +108,7 @@ impl Simulation {
             ));
         }
         if let Some(other) = &from {
-            let velocity = Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?).velocity(&case.mesh)?;
-            case.flow.set_initial(velocity);
+            Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?).seed(&mut case.flow, &case.mesh)?;
         }
         let mut simulation = Self {
             engine: case.start(ranks)?,
@@ -184,7 +183,10 @@ impl Simulation {
         if self.lacks_checkpoint {
             folder.write(Entry::named(CARRIED), || Ok(Vec::new()))?;
         }
-        output::observers(&self.case.output).into_iter().try_for_each(|observer| self.seat(observer))
+        let has_scalars = self.engine.tracers().next().is_some();
+        output::observers(&self.case.output, has_scalars)
+            .into_iter()
+            .try_for_each(|observer| self.seat(observer))
     }
 }
 

@@ -5,6 +5,7 @@ use super::format::{Description, MAGIC, StoredArray, StoredClock, VERSION};
 use super::inventory::Entry;
 use crate::error::{Error, Result};
 use crate::files::{agree, encode, is_taken, on_first, start_of, write_together};
+use crate::picture::AXES;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value as Json, json};
@@ -22,6 +23,11 @@ const PREAMBLE: usize = 20;
 /// The array that holds a field as the solver stores it, where that differs from its true values.
 fn relative(name: &str) -> String {
     format!("{name} less its level")
+}
+
+/// The array of one component of the velocity that carries the scalars.
+fn carrier(axis: usize) -> String {
+    format!("carrier {}", AXES[axis])
 }
 
 /// Whether a file starts as a checkpoint does.
@@ -61,6 +67,13 @@ pub(crate) fn write(folder: &mut Folder, engine: &Engine, records: Map<String, J
         if engine.is_offset(number) {
             description.arrays.push(StoredArray::new(relative(&field.name), nodes));
             contents.push(Box::new(engine.stored_rows(number)));
+        }
+    }
+    if let Some([rows, width]) = engine.carrier_size() {
+        description.records.insert("scalars".into(), json!(engine.tracer_scales()));
+        for axis in 0..engine.mesh().dimension {
+            description.arrays.push(StoredArray::new(carrier(axis), [width, rows, 1]));
+            contents.push(Box::new(engine.carrier_rows(axis)));
         }
     }
     let text = json!(description).to_string();
@@ -290,25 +303,53 @@ impl Checkpoint {
     /// Puts the state into an engine of the same grid and degree. Says whether the engine's data and
     /// method are those that the state belongs to; if not, it needs a restart.
     pub(crate) fn restore(&mut self, engine: &mut Engine) -> Result<bool> {
-        if *engine.mesh() != self.mesh
-            || engine.degree() != self.degree()
-            || !engine.fields().iter().map(|field| &field.name).eq(self.fields())
-        {
-            let reason =
-                "is of another grid or degree: use --from instead of --resume to carry its flow over";
-            return Err(Error::Input(format!("{} {reason}", self.path.display())));
+        let differs = if *engine.mesh() != self.mesh || engine.degree() != self.degree() {
+            Some("is of another grid or degree")
+        } else {
+            (!engine.fields().iter().map(|field| &field.name).eq(self.fields()))
+                .then_some("has other scalars")
+        };
+        if let Some(differs) = differs {
+            return Err(Error::Input(format!(
+                "{} {differs}: use --from instead of --resume to carry its flow over",
+                self.path.display()
+            )));
         }
         let loaded = self.fields().to_vec().iter().enumerate().try_for_each(|(field, name)| {
             let array = self.array(&relative(name)).or(self.array(name)).unwrap_or_default();
             engine.load_rows(field, |number, row| self.row(array, number, row))
         });
         agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
+        self.restore_scalars(engine)?;
         for term in engine.terms_mut() {
             let name = term.name().to_owned();
             self.restore_state("term", &name, |state| term.restore(state))?;
         }
         engine.resume(self.clock.restore(engine.clock().start))?;
         Ok(self.clock.fingerprint == Some(engine.fingerprint()))
+    }
+
+    /// Puts back what the scalars have besides their values.
+    fn restore_scalars(&mut self, engine: &mut Engine) -> Result<()> {
+        let Some([rows, width]) = engine.carrier_size() else { return Ok(()) };
+        let scales = self
+            .record::<Vec<[f64; 3]>>("scalars")?
+            .filter(|scales| scales.len() == engine.tracers().count());
+        let scales = scales.ok_or_else(|| self.malformed("scalars", "it needs an entry for each"))?;
+        scales.into_iter().enumerate().for_each(|(scalar, scales)| engine.set_tracer_scales(scalar, scales));
+        for axis in 0..self.mesh.dimension {
+            let fits = |&array: &usize| {
+                let stored = &self.description.arrays[array];
+                [stored.rows, stored.width] == [rows, width].map(|size| size as u64)
+            };
+            let array = self
+                .array(&carrier(axis))
+                .filter(fits)
+                .ok_or_else(|| self.malformed("scalars", "their carrier is missing"))?;
+            let loaded = engine.load_carrier(axis, |number, row| self.row(array, number, row));
+            agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
+        }
+        Ok(())
     }
 
     /// If this is not the newest checkpoint, moves that damaged one aside. It must not take the place of this one.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json, json};
 use stagger::Axis;
-use stagger::internal::{Clock, Engine, Mesh, flow_fields};
+use stagger::internal::{Clock, Engine, Mesh, named_fields};
 
 pub(super) const MAGIC: &[u8; 8] = b"STAGGER\0";
 pub(super) const VERSION: u32 = 2;
@@ -131,7 +131,7 @@ impl Description {
                 .iter()
                 .any(|array| array.name == *name && (array.width, array.rows) == (x, y * z))
         };
-        let flow = flow_fields(mesh.dimension).into_iter().map(|field| field.name);
+        let flow = named_fields(mesh.dimension, []).into_iter().map(|field| field.name);
         let has_flow = description.fields.iter().take(mesh.dimension + 1).cloned().eq(flow);
         (has_flow && description.fields.iter().all(is_stored)).then_some((description, mesh))
     }
@@ -191,7 +191,7 @@ impl Version1 {
             }
             description.arrays.push(StoredArray::new(format!("staggered {axis}"), staggered));
         }
-        description.fields = flow_fields(mesh.dimension).into_iter().map(|field| field.name).collect();
+        description.fields = named_fields(mesh.dimension, []).into_iter().map(|field| field.name).collect();
         description
             .arrays
             .extend(description.fields.iter().map(|name| StoredArray::new(name.clone(), nodes)));

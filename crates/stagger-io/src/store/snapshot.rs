@@ -3,8 +3,8 @@
 use super::checkpoint::Checkpoint;
 use crate::error::{Error, Result};
 use crate::picture::AXES;
-use stagger::internal::{Element, Index, Mesh, PointSums, Reading, full};
-use stagger::{Formula, Scalar, Vector};
+use stagger::internal::{AnyFlow, Element, Index, Mesh, PointSums, Reading, full};
+use stagger::{Formula, Scalar};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The rows of elements that are kept in memory.
@@ -82,9 +82,9 @@ impl Snapshot {
         values
     }
 
-    /// The velocity as initial data on `mesh`. A 2D flow extends along z, and fluid that was solid
-    /// starts at rest.
-    pub fn velocity(self, mesh: &Mesh) -> Result<Vector<3>> {
+    /// Makes this flow the initial data of `flow`, on its `mesh`. A 2D flow extends along z. Fluid that was solid
+    /// starts at rest, and keeps its initial scalars. So does all fluid for a scalar whose name is not stored.
+    pub fn seed(self, flow: &mut AnyFlow, mesh: &Mesh) -> Result<()> {
         let refuse =
             |reason: String| Err(Error::Input(format!("--from cannot carry this flow over: {reason}")));
         if mesh.dimension < self.mesh.dimension {
@@ -104,24 +104,37 @@ impl Snapshot {
             }
         }
         let snapshot = Arc::new(self);
-        let component = |c: usize| {
-            if c < snapshot.mesh.dimension {
-                Scalar::from_formula(Component(snapshot.clone(), c))
-            } else {
-                Scalar::from(0.0)
-            }
+        let stored = |field: usize, in_solids: f64| {
+            Scalar::from_formula(StoredField { snapshot: snapshot.clone(), field, in_solids })
         };
-        Ok([0, 1, 2].map(component).into())
+        let component =
+            |c: usize| if c < snapshot.mesh.dimension { stored(c, 0.0) } else { Scalar::from(0.0) };
+        flow.set_initial([0, 1, 2].map(component).into());
+        for (tracer, wanted) in flow.fields()[mesh.dimension + 1..].iter().enumerate() {
+            if let Some(field) = snapshot.fields.iter().position(|name| *name == wanted.name) {
+                flow.overlay_initial(tracer, stored(field, f64::NAN));
+            }
+        }
+        Ok(())
     }
 }
 
-struct Component(Arc<Snapshot>, usize);
+struct StoredField {
+    snapshot: Arc<Snapshot>,
+    field: usize,
+    in_solids: f64,
+}
 
-impl Formula for Component {
+impl Formula for StoredField {
     fn fill(&self, [x, y, z]: [&[f64]; 3], _: f64, values: &mut [f64]) {
-        let sums = self.0.sums([x, y, if self.0.mesh.dimension == 3 { z } else { &[0.0] }], &[self.1]);
+        let sums = self
+            .snapshot
+            .sums([x, y, if self.snapshot.mesh.dimension == 3 { z } else { &[0.0] }], &[self.field]);
         let means: Vec<_> = sums.means(0).collect();
-        values.iter_mut().zip(means.iter().cycle()).for_each(|(value, mean)| *value = mean.unwrap_or(0.0));
+        values
+            .iter_mut()
+            .zip(means.iter().cycle())
+            .for_each(|(value, mean)| *value = mean.unwrap_or(self.in_solids));
     }
 
     fn is_steady(&self) -> bool {

@@ -88,31 +88,28 @@ impl Engine {
 
     /// Whether a field is stored less a level, as a pressure is where the boundary gives one.
     pub fn is_offset(&self, field: usize) -> bool {
-        (0..self.state.levels.len()).any(|region| self.state.offset(field, region) != 0.0)
+        self.state.is_offset(field)
     }
 
     /// This rank's rows along x of a field, each with its number, y running faster than z. Solids hold zeros.
     pub fn rows(&self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> {
-        self.rows_with(field, move |region| self.state.offset(field, region))
+        self.rows_of(field, self.is_offset(field))
     }
 
     /// [`Self::rows`] as they are stored, for a resumed run to get the same bits.
     pub fn stored_rows(&self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> {
-        self.rows_with(field, |_| 0.0)
+        self.rows_of(field, false)
     }
 
-    fn rows_with(
-        &self,
-        field: usize,
-        offset: impl Fn(usize) -> f64,
-    ) -> impl Iterator<Item = (usize, Vec<f64>)> {
-        let (grid, field) = (&self.space.grid, self.state.field(field));
+    fn rows_of(&self, field: usize, adds_offset: bool) -> impl Iterator<Item = (usize, Vec<f64>)> {
+        let (grid, stored) = (&self.space.grid, self.state.field(field));
         rows(grid.main, grid.coordinates[1].len()).map(move |[number, tile, row]| {
             let mut values = Vec::with_capacity(grid.main.width());
-            values.extend(grid.main.row(field.tile(tile), 0..grid.main.width(), row));
-            for (x, region) in grid.runs(tile) {
-                if let Some(offset) = region.map(&offset).filter(|&offset| offset != 0.0) {
-                    values[x.clone()].iter_mut().for_each(|value| *value += offset);
+            values.extend(grid.main.row(stored.tile(tile), 0..grid.main.width(), row));
+            let [y, z] = grid.main.row_position(tile, row);
+            for (run, region) in grid.runs(tile) {
+                if let Some(region) = region.filter(|_| adds_offset) {
+                    run.clone().for_each(|x| values[x] += self.state.offset(field, region, [x, y, z]));
                 }
             }
             (number, values)

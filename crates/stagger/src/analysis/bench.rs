@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::linear::equation::Equation;
-use crate::operators::space::{Constraint, Potential};
+use crate::operators::projection::{Constraint, Potential};
 use crate::operators::transport::Stage;
 use crate::time::engine::Engine;
 
@@ -71,7 +71,7 @@ impl<'a> Bench<'a> {
             }
             Operation::Convection | Operation::Transport => {
                 let diffusion = (operation == Operation::Transport).then_some(&space.diffusion);
-                let stage = Stage { velocity: &state.velocity, given: &state.given, time: 0.0, diffusion };
+                let stage = Stage { at: state.instant(&space.grid, 0.0), given: &state.given, diffusion };
                 space.grid.main.for_each_tile(data_of(&mut self.results), &|tile, mut rates| {
                     space.rate(stage, tile, &mut rates)
                 });

@@ -1,7 +1,8 @@
 //! Tells whether a stored state belongs to the present data and method.
 
 use crate::grid::field::values;
-use crate::operators::boundary::PRESSURE;
+use crate::physics::gauge::{Carried, Gauge};
+use crate::physics::tile::Instant;
 use crate::setup::method::Scheme;
 use crate::time::engine::Engine;
 
@@ -25,16 +26,19 @@ impl Engine {
     /// It is the same on any number of ranks.
     pub fn fingerprint(&self) -> u32 {
         let (space, grid, method) = (&self.space, &self.space.grid, &self.control.method);
+        // The layers are sums, whose last digits depend on the ranks.
+        let gauges: Vec<_> = self.state.tracers.gauges.iter().map(Gauge::bare).collect();
+        let carried = Carried { values: &self.state.tracers.values, gauges: &gauges };
+        let at = Instant { carried, ..self.state.instant(grid, self.control.clock.time) };
         let of_tile = |tile| {
-            let ([_, y, z], at) =
-                (grid.main.cell(tile, 0), space.instant(&self.state.velocity, self.control.clock.time));
+            let [_, y, z] = grid.main.cell(tile, 0);
             let of_component = |c| space.terms.with_sum(at, c, tile, |force| hash(&[c, y, z], values(force)));
             (0..grid.dimension).map(of_component).sum::<f64>()
         };
         let mut sum = [grid.main.reduce(&of_tile, |a, b| (a + b) % MODULUS)];
         for (index, face) in space.faces.list.iter().enumerate() {
             let [x, y, z] = face.id.element;
-            for slot in 0..=PRESSURE {
+            for slot in 0..self.state.given.slots {
                 let labels = [x, y, z, face.id.axis, face.id.end, face.kind as usize, slot];
                 sum[0] = (sum[0] + hash(&labels, self.state.given.get(index, slot))) % MODULUS;
             }

@@ -53,6 +53,11 @@ impl Engine {
             pressure,
             viscous,
         };
-        self.state.loads.by_surface(&self.space, &self.state.levels).into_iter().map(force).collect()
+        self.state
+            .loads
+            .by_surface(&self.space, &self.state.levels, &self.state.tracers.hydrostatic)
+            .into_iter()
+            .map(force)
+            .collect()
     }
 }

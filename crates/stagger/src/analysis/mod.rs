@@ -7,3 +7,4 @@ pub(crate) mod errors;
 mod fingerprint;
 pub(crate) mod integrals;
 mod sampling;
+pub(crate) mod tracers;

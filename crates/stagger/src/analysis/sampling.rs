@@ -5,19 +5,31 @@ use crate::digits::full;
 use crate::error::{Error, Result, require};
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main};
-use crate::grid::mesh::Index;
+use crate::grid::mesh::{Index, indices};
+use crate::model::hydrostatic::Hydrostatic;
 use crate::subject::Subject;
 use crate::time::engine::{Engine, Stepper};
+use crate::time::space_time::SpaceTime;
 
 impl Engine {
     /// A fluid element, if this rank owns it.
     pub fn element(&self, index: Index) -> Option<Element> {
         self.assemble(index, |field, tile, region| {
             let mut values = nodal_values(self.state.field(field), tile, index[0]);
-            let offset = self.state.offset(field, region);
-            values.iter_mut().for_each(|value| *value += offset);
+            if self.state.is_offset(field) {
+                values
+                    .iter_mut()
+                    .zip(self.nodes_in(index))
+                    .for_each(|(value, node)| *value += self.state.offset(field, region, node));
+            }
             values
         })
+    }
+
+    /// The nodes of an element, counted over the whole grid.
+    fn nodes_in(&self, element: Index) -> impl Iterator<Item = Index> {
+        let nodes = self.space.grid.main.nodes;
+        indices([0, 1, 2].map(|axis| element[axis] * nodes[axis]..(element[axis] + 1) * nodes[axis]))
     }
 
     /// This rank's fluid elements.
@@ -92,21 +104,37 @@ impl Engine {
             format!("{time} lies outside the last step, from {start} to {end}")
         })?;
         let [of_values, of_potential] = scheme.weights_at(fraction, clock.dt);
+        let hydrostatic = self.hydrostatic_in(scheme, &of_values);
         let load = |index: Index| {
             self.assemble(index, |field, tile, region| {
-                let (weights, level) = match self.fields()[field].quantity {
-                    Quantity::Pressure => (of_potential, self.state.sampler.levels.of(region, time)),
-                    _ => (of_values, 0.0),
-                };
-                let nodes: Vec<_> =
+                let is_pressure = self.fields()[field].quantity == Quantity::Pressure;
+                let weights = if is_pressure { of_potential } else { of_values };
+                let level = self.state.sampler.levels.of(region, time);
+                let slab: Vec<_> =
                     scheme.slab(field).iter().map(|node| nodal_values(node, tile, index[0])).collect();
-                let value = |k: usize| {
-                    level + weights.iter().zip(&nodes).map(|(weight, node)| weight * node[k]).sum::<f64>()
+                let value = |(k, node): (usize, Index)| {
+                    let offset = if is_pressure { level + hydrostatic.at(region, node) } else { 0.0 };
+                    offset + weights.iter().zip(&slab).map(|(weight, values)| weight * values[k]).sum::<f64>()
                 };
-                (0..nodes[0].len()).map(value).collect()
+                self.nodes_in(index).enumerate().map(value).collect()
             })
         };
         Ok(self.sums_of(lattice, &Reading::of_sample(dimension), load).samples(dimension))
+    }
+
+    /// The hydrostatic pressure of the sum of the last slab's nodes with these `weights`.
+    fn hydrostatic_in(&self, scheme: &SpaceTime, weights: &[f64]) -> Hydrostatic {
+        let (grid, tracers) = (&self.space.grid, &self.state.tracers);
+        let (mut values, mut gauges, mut pressure) =
+            (grid.scalars(tracers.values.len()), tracers.gauges.clone(), Hydrostatic::default());
+        for (tracer, sum) in values.iter_mut().enumerate() {
+            for (&weight, node) in weights.iter().zip(scheme.slab(grid.dimension + 1 + tracer)) {
+                grid.combine(sum, 1.0, [(weight, node)]);
+            }
+        }
+        tracers.strata.find_layers(grid, &values, &mut gauges);
+        tracers.strata.find_pressure(grid, &gauges, &mut pressure);
+        pressure
     }
 }
 

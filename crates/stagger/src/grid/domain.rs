@@ -1,8 +1,9 @@
 //! The fluid part of the mesh: its connected regions, and the condition on each boundary face.
 
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::grid::mesh::{Index, Mesh, with};
 use crate::setup::problem::{BoundaryKind, Condition, Problem, SIDES};
+use crate::setup::tracer::{Exchange, Substance};
 use crate::subject::Subject;
 use std::collections::{BTreeMap, HashMap};
 
@@ -13,13 +14,16 @@ pub enum Quantity {
     Pressure,
     /// A component of the velocity.
     Velocity(usize),
+    /// A tracer, by its number.
+    Tracer(usize),
 }
 
 impl Quantity {
-    /// Whether a face of this kind, normal to `axis`, gives the value.
+    /// Whether the flow's condition of this kind, on a face normal to `axis`, gives the value.
     pub(crate) fn is_given(self, kind: BoundaryKind, axis: usize) -> bool {
         match self {
             Self::Pressure => kind.gives_pressure(),
+            Self::Tracer(_) => false,
             Self::Velocity(component) => {
                 kind == BoundaryKind::Velocity || (kind == BoundaryKind::Slip && component == axis)
             }
@@ -50,18 +54,33 @@ pub(crate) struct Placement {
     pub(crate) condition: usize,
 }
 
+/// How firmly a boundary holds a field, as L sees it.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) enum Hold {
+    /// Not at all: a flux is given, or this is no boundary.
+    Free,
+    /// The normal derivative is this multiple of the value.
+    Transfer(f64),
+    /// The value is given.
+    Value,
+}
+
 /// What a dual cell's operators depend on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Junction {
     /// The widths of the elements before and after the face; zero where there is no fluid.
     pub(crate) widths: [f64; 2],
-    /// Whether this is a boundary with a given value.
-    pub(crate) given: bool,
+    pub(crate) hold: Hold,
 }
 
 impl Junction {
     pub(crate) fn key(self) -> [u64; 3] {
-        [self.widths[0].to_bits(), self.widths[1].to_bits(), self.given.into()]
+        let hold = match self.hold {
+            Hold::Free => 0.0,
+            Hold::Transfer(rate) => rate,
+            Hold::Value => f64::INFINITY,
+        };
+        [self.widths[0], self.widths[1], hold].map(f64::to_bits)
     }
 
     pub(crate) fn is_interior(self) -> bool {
@@ -86,6 +105,9 @@ pub(crate) struct Domain {
     /// The user's conditions, then the wall that solids default to.
     pub(crate) conditions: Vec<Condition>,
     pub(crate) faces: BTreeMap<FaceId, Placement>,
+    pub(crate) tracers: Vec<Substance>,
+    /// By tracer: the number of its condition on each face that has one.
+    pub(crate) exchanges: Vec<BTreeMap<FaceId, usize>>,
     pub(crate) regions: Vec<Region>,
     labels: Vec<u32>,
 }
@@ -113,9 +135,19 @@ impl Domain {
             .elements()
             .map(|element| if mesh.solid_at(element).is_some() { SOLID } else { UNVISITED })
             .collect();
-        let mut domain =
-            Self { mesh, surfaces, conditions, faces: BTreeMap::new(), regions: Vec::new(), labels };
+        let mut domain = Self {
+            mesh,
+            surfaces,
+            conditions,
+            faces: BTreeMap::new(),
+            tracers: problem.tracers.clone(),
+            exchanges: Vec::new(),
+            regions: Vec::new(),
+            labels,
+        };
         domain.place_conditions(problem, &surface_of_solid)?;
+        domain.exchanges =
+            (0..domain.tracers.len()).map(|tracer| domain.place_tracer(tracer)).collect::<Result<_>>()?;
         domain.find_regions();
         require(!domain.regions.is_empty(), Subject::Solid, || "boxes leave no fluid".into())?;
         Ok(domain)
@@ -143,9 +175,20 @@ impl Domain {
         self.faces.get(&face).map(|placement| self.conditions[placement.condition].kind)
     }
 
-    /// Whether a face is on the boundary and gives the value of `quantity`.
-    pub(crate) fn gives(&self, quantity: Quantity, face: FaceId) -> bool {
-        self.kind(face).is_some_and(|kind| quantity.is_given(kind, face.axis))
+    /// How a face holds `quantity`.
+    pub(crate) fn hold(&self, quantity: Quantity, face: FaceId) -> Hold {
+        let Quantity::Tracer(number) = quantity else {
+            let is_given = self.kind(face).is_some_and(|kind| quantity.is_given(kind, face.axis));
+            return if is_given { Hold::Value } else { Hold::Free };
+        };
+        let tracer = &self.tracers[number];
+        match self.exchanges[number].get(&face).map(|&condition| tracer.conditions[condition].kind) {
+            Some(Exchange::Value) => Hold::Value,
+            Some(Exchange::Transfer(transfer)) if transfer > 0.0 => {
+                Hold::Transfer(transfer / tracer.diffusivity)
+            }
+            _ => Hold::Free,
+        }
     }
 
     /// The dual cell at `index`, whose position along `axis` counts faces.
@@ -154,108 +197,20 @@ impl Domain {
         let fluid = line.beside(index[axis]).map(|position| {
             position.map(|at| with(index, axis, at)).filter(|&element| self.is_fluid(element))
         });
-        let kind = match fluid {
-            [Some(element), None] => self.kind(FaceId { element, axis, end: 1 }),
-            [None, Some(element)] => self.kind(FaceId { element, axis, end: 0 }),
-            _ => None,
+        let hold = match fluid {
+            [Some(element), None] => self.hold(quantity, FaceId { element, axis, end: 1 }),
+            [None, Some(element)] => self.hold(quantity, FaceId { element, axis, end: 0 }),
+            _ => Hold::Free,
         };
         Junction {
             widths: fluid.map(|element| element.map_or(0.0, |element| line.widths[element[axis]])),
-            given: kind.is_some_and(|kind| quantity.is_given(kind, axis)),
+            hold,
         }
     }
 
     /// The dual cells at both ends of an element.
     pub(crate) fn junctions(&self, quantity: Quantity, axis: usize, element: Index) -> [Junction; 2] {
         [0, 1].map(|end| self.junction(quantity, axis, with(element, axis, element[axis] + end)))
-    }
-
-    /// The surface that condition `boundary` means by `name`, among those that are spelt `alike` but for case.
-    fn surface(&self, boundary: usize, name: &str, alike: &[usize]) -> Result<usize> {
-        let fault = |reason: String| Err(Error::Boundary { boundary, surface: name.into(), reason });
-        let exact = alike.iter().copied().find(|&surface| self.surfaces[surface] == name);
-        match (exact, alike) {
-            (Some(surface), _) | (None, &[surface]) => match surface {
-                4 | 5 if self.mesh.dimension == 2 => {
-                    fault("names a side that a 2D grid does not have".into())
-                }
-                0..6 if self.mesh.axes[surface / 2].is_periodic() => {
-                    fault("names a side of a periodic axis: remove one or the other".into())
-                }
-                _ => Ok(surface),
-            },
-            _ => {
-                let known = [&self.surfaces[..2 * self.mesh.dimension], &self.surfaces[6..]].concat();
-                fault(format!("names neither a side nor a solid: choose from {}", known.join(", ")))
-            }
-        }
-    }
-
-    /// For each surface, the conditions that name it.
-    fn conditions_by_surface(&self, problem: &Problem) -> Result<Vec<Vec<usize>>> {
-        let mut spellings: HashMap<String, Vec<usize>> = HashMap::new();
-        for (surface, name) in self.surfaces.iter().enumerate() {
-            spellings.entry(name.to_lowercase()).or_default().push(surface);
-        }
-        let mut named_by = vec![Vec::new(); self.surfaces.len()];
-        for (boundary, (names, _)) in problem.boundaries.iter().enumerate() {
-            for name in names {
-                let alike = spellings.get(&name.to_lowercase()).map_or(&[][..], Vec::as_slice);
-                named_by[self.surface(boundary, name, alike)?].push(boundary);
-            }
-        }
-        Ok(named_by)
-    }
-
-    fn place_conditions(&mut self, problem: &Problem, surface_of_solid: &[usize]) -> Result<()> {
-        let named_by = self.conditions_by_surface(problem)?;
-        let mut faces = BTreeMap::new();
-        let mut used = vec![false; problem.boundaries.len()];
-        for face in self
-            .mesh
-            .elements()
-            .filter(|&element| self.is_fluid(element))
-            .flat_map(|element| self.faces_of(element))
-        {
-            let surface = match self
-                .mesh
-                .neighbour(face.element, face.axis, face.end)
-                .map(|beyond| self.mesh.solid_at(beyond))
-            {
-                None => 2 * face.axis + face.end,
-                Some(Some(solid)) => surface_of_solid[solid],
-                Some(None) => continue,
-            };
-            let centre = face.centre(&self.mesh);
-            let point = || centre[..self.mesh.dimension].to_vec();
-            let mut chosen = (surface >= SIDES.len()).then_some(problem.boundaries.len());
-            for &boundary in &named_by[surface] {
-                let indicator = self.conditions[boundary]
-                    .only_where
-                    .as_ref()
-                    .map_or(1.0, |only| only.at(centre, problem.start));
-                if indicator.is_nan() {
-                    return Err(Error::not_finite(Subject::Where, &point(), problem.start));
-                } else if indicator != 0.0 {
-                    (chosen, used[boundary]) = (Some(boundary), true);
-                }
-            }
-            let condition = chosen
-                .ok_or_else(|| Error::MissingCondition { side: SIDES[surface].into(), point: point() })?;
-            faces.insert(face, Placement { surface, condition });
-        }
-        if let Some(boundary) = (0..used.len())
-            .find(|&boundary| !used[boundary] && self.conditions[boundary].only_where.is_some())
-        {
-            let reason = "applies nowhere: no face of an element has its centre inside `where`".into();
-            return Err(Error::Boundary {
-                boundary,
-                surface: problem.boundaries[boundary].0.join(", "),
-                reason,
-            });
-        }
-        self.faces = faces;
-        Ok(())
     }
 
     fn find_regions(&mut self) {

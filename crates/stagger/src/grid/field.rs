@@ -155,7 +155,7 @@ impl Shape {
         over(0..self.tiles(), self.threaded, map, merge)
     }
 
-    /// Hands each tile of `K` fields of this shape to `visit`. An empty slice gives empty tiles.
+    /// Hands each tile of `K` fields to `visit`. A field may have any fixed number of vectors a tile, or none.
     pub(crate) fn for_each_tile<const K: usize>(&self, fields: [&mut [Lanes]; K], visit: &Visitor<K>) {
         self.split(0..self.tiles(), fields, visit);
     }
@@ -164,8 +164,10 @@ impl Shape {
         if tiles.len() == 1 {
             return visit(tiles.start, fields);
         }
-        let (middle, cut) = (tiles.start + tiles.len() / 2, tiles.len() / 2 * self.tile_length());
-        let lower = fields.each_mut().map(|field| field.split_off_mut(..cut).unwrap_or_default());
+        let middle = tiles.start + tiles.len() / 2;
+        let cut = |length: usize| length / tiles.len() * (tiles.len() / 2);
+        let lower =
+            fields.each_mut().map(|field| field.split_off_mut(..cut(field.len())).unwrap_or_default());
         both(
             self.threaded,
             || self.split(tiles.start..middle, lower, visit),

@@ -6,3 +6,4 @@ pub(crate) mod field;
 pub(crate) mod mesh;
 pub(crate) mod nodes;
 pub(crate) mod partition;
+mod placement;

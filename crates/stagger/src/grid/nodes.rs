@@ -119,6 +119,17 @@ impl Grid {
         &self.regions.runs[tile]
     }
 
+    /// One in the lanes of a block that are fluid, and zero in the others.
+    pub(crate) fn fluid_lanes(&self, tile: usize, block: usize) -> Lanes {
+        let mut lanes = Lanes::ZERO;
+        for (x, _) in self.runs(tile).iter().filter(|(_, region)| region.is_some()) {
+            let [start, end] =
+                [x.start, x.end].map(|x| x.clamp(block * LANES, (block + 1) * LANES) - block * LANES);
+            lanes.0[start..end].fill(1.0);
+        }
+        lanes
+    }
+
     /// This rank's fluid elements.
     pub(crate) fn elements(&self) -> impl Iterator<Item = Index> {
         crate::grid::mesh::indices(self.partition.owned.clone())

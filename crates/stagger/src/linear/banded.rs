@@ -2,6 +2,7 @@
 
 use super::equation::Equation;
 use super::modes::box_junctions;
+use crate::grid::domain::Hold;
 use crate::grid::nodes::Grid;
 use crate::operators::line::Stencil;
 use crate::operators::operator::Rows;
@@ -31,11 +32,11 @@ pub(crate) fn saving(line: &Axis, ends_alike: bool, nodes: usize, dimension: usi
 }
 
 impl LineSolver {
-    /// `given` says at which ends the value is given.
-    pub(crate) fn new(grid: &Grid, axis: usize, given: [bool; 2], sigma: f64) -> Self {
-        let (mut rows, singular) = (Rows::default(), given == [false; 2]);
+    /// `holds` are those of the two ends.
+    pub(crate) fn new(grid: &Grid, axis: usize, holds: [Hold; 2], sigma: f64) -> Self {
+        let (mut rows, singular) = (Rows::default(), holds == [Hold::Free; 2]);
         let ids =
-            rows.along(grid, Stencil::Laplacian(sigma), &box_junctions(&grid.domain.mesh.axes[axis], given));
+            rows.along(grid, Stencil::Laplacian(sigma), &box_junctions(&grid.domain.mesh.axes[axis], holds));
         let line = BandedLine { rows: &rows.blocks, ids: &ids, masses: &grid.weights[axis], singular };
         let count = match (grid.dimension, axis) {
             (2, 0) => grid.main.tiles() * grid.main.rows().div_ceil(LANES),

@@ -6,7 +6,7 @@ use super::irregular::Irregular;
 use super::modes::Modes;
 use super::tensor::{Tensor, Treatment};
 use crate::error::{Result, require};
-use crate::grid::domain::Quantity;
+use crate::grid::domain::{Hold, Quantity};
 use crate::operators::space::Space;
 use crate::setup::axis::Axis;
 use crate::setup::method::{LinearSolver, Method};
@@ -52,7 +52,7 @@ pub(crate) fn banded_axis(
             // Elimination cannot drop the spurious modes that the paper's pressure has from N = 5 on.
             Quantity::Pressure => method.penalty() > 0.0 || is_long && method.degree < 5,
             // Nor can it couple the time nodes, which then takes GMRES.
-            Quantity::Velocity(_) => method.time_degree().is_none() || is_long,
+            Quantity::Velocity(_) | Quantity::Tracer(_) => method.time_degree().is_none() || is_long,
         }
     };
     let saves = |&axis: &usize| saving(&lines[axis], ends_alike(axis), nodes, lines.len());
@@ -62,7 +62,7 @@ pub(crate) fn banded_axis(
 /// Builds direct solvers, which share the eigenvectors of equal axes.
 pub(crate) struct Builder<'a> {
     space: &'a Space,
-    known: Vec<(Axis, [bool; 2], Arc<Modes>)>,
+    known: Vec<(Axis, [Hold; 2], Arc<Modes>)>,
 }
 
 impl<'a> Builder<'a> {
@@ -70,8 +70,8 @@ impl<'a> Builder<'a> {
         Self { space, known: Vec::new() }
     }
 
-    fn modes(&mut self, axis: usize, line: &Axis, given: [bool; 2]) -> Result<Arc<Modes>> {
-        if let Some((.., modes)) = self.known.iter().find(|(other, ends, _)| other == line && *ends == given)
+    fn modes(&mut self, axis: usize, line: &Axis, holds: [Hold; 2]) -> Result<Arc<Modes>> {
+        if let Some((.., modes)) = self.known.iter().find(|(other, ends, _)| other == line && *ends == holds)
         {
             return Ok(modes.clone());
         }
@@ -81,8 +81,8 @@ impl<'a> Builder<'a> {
                 "has an axis of {nodes} nodes that needs a dense transform, over the limit of {DENSE_NODES}: make it uniform and periodic, or shorter"
             )
         })?;
-        let modes = Arc::new(Modes::new(&self.space.grid, axis, line, given, self.space.sigma)?);
-        self.known.push((line.clone(), given, modes.clone()));
+        let modes = Arc::new(Modes::new(&self.space.grid, axis, line, holds, self.space.sigma)?);
+        self.known.push((line.clone(), holds, modes.clone()));
         Ok(modes)
     }
 
@@ -91,26 +91,26 @@ impl<'a> Builder<'a> {
             return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
         }
         let (grid, domain) = (&self.space.grid, &self.space.grid.domain);
-        // A side counts as given if any of it is, so the box is singular only if the truth is.
+        // A side holds as firmly as any of it does, so the box is singular only if the truth is.
         let side = |surface| {
-            domain
-                .faces
-                .iter()
-                .any(|(&face, placement)| placement.surface == surface && domain.gives(quantity, face))
+            let faces = domain.faces.iter().filter(|(_, placement)| placement.surface == surface);
+            faces
+                .map(|(&face, _)| domain.hold(quantity, face))
+                .fold(Hold::Free, |a, b| if b > a { b } else { a })
         };
-        let mut given: Vec<_> =
+        let mut holds: Vec<_> =
             (0..grid.dimension).map(|axis| [side(2 * axis), side(2 * axis + 1)]).collect();
         let mut lines = domain.mesh.axes[..grid.dimension].to_vec();
-        let mut irregular = Irregular::find(grid, quantity, &lines, &given);
-        let mut banded = banded_axis(method, quantity, &lines, |axis| given[axis][0] == given[axis][1]);
+        let mut irregular = Irregular::find(grid, quantity, &lines, &holds);
+        let mut banded = banded_axis(method, quantity, &lines, |axis| holds[axis][0] == holds[axis][1]);
 
         // With two long axes between walls, joining the ends of one gives it a Fourier transform.
         // Its end elements then are irregular.
         let can_join = |&axis: &usize| {
             let ([nodes, across], open) =
-                ([axis, 1 - axis].map(|axis| grid.coordinates[axis].len()), [false; 2]);
+                ([axis, 1 - axis].map(|axis| grid.coordinates[axis].len()), [Hold::Free; 2]);
             let becomes_singular =
-                quantity == Quantity::Pressure && given[axis] != open && given[1 - axis] == open;
+                quantity == Quantity::Pressure && holds[axis] != open && holds[1 - axis] == open;
             lines[axis].is_uniform() && nodes.min(across) >= JOINED_NODES && !becomes_singular
         };
         let eligible = grid.dimension == 2
@@ -119,15 +119,16 @@ impl<'a> Builder<'a> {
             && lines.iter().all(|line| !line.is_periodic());
         let joined = (0..2).filter(|_| eligible).find(can_join);
         if let Some(axis) = joined {
-            (lines[axis], given[axis], banded) = (lines[axis].clone().periodic(), [false; 2], Some(1 - axis));
-            irregular = Irregular::find(grid, quantity, &lines, &given);
+            (lines[axis], holds[axis], banded) =
+                (lines[axis].clone().periodic(), [Hold::Free; 2], Some(1 - axis));
+            irregular = Irregular::find(grid, quantity, &lines, &holds);
         }
 
         let treat = |axis: usize| match banded {
             Some(banded) if axis == banded => {
-                Ok(Treatment::Banded(LineSolver::new(grid, axis, given[axis], self.space.sigma)))
+                Ok(Treatment::Banded(LineSolver::new(grid, axis, holds[axis], self.space.sigma)))
             }
-            _ => self.modes(axis, &lines[axis], given[axis]).map(Treatment::Modes),
+            _ => self.modes(axis, &lines[axis], holds[axis]).map(Treatment::Modes),
         };
         let tensor = Tensor::new((0..grid.dimension).map(treat).collect::<Result<_>>()?);
         let plain = irregular.elements.is_empty();
@@ -136,7 +137,7 @@ impl<'a> Builder<'a> {
             joined.is_none() && irregular.extruded == banded && irregular.length(grid) > EXTRUDED_NODES;
         if !plain && !too_long && Capacitance::fits(grid, &irregular) {
             let modes =
-                irregular.extruded.map(|axis| self.modes(axis, &lines[axis], given[axis])).transpose()?;
+                irregular.extruded.map(|axis| self.modes(axis, &lines[axis], holds[axis])).transpose()?;
             capacitance = Some(Capacitance::new(grid, quantity, &irregular, modes));
         }
         Ok(Elliptic { quantity, tensor: Some(tensor), plain, capacitance })

@@ -1,7 +1,7 @@
 //! Finds the elements whose equations differ from those of the enclosing box.
 
 use super::modes::box_junctions;
-use crate::grid::domain::Quantity;
+use crate::grid::domain::{Hold, Quantity};
 use crate::grid::mesh::{Index, with};
 use crate::grid::nodes::Grid;
 use crate::setup::axis::Axis;
@@ -14,11 +14,11 @@ pub(crate) struct Irregular {
 }
 
 impl Irregular {
-    /// The box has the axes `lines`, and `given` says at which of their ends it has a given value.
-    pub(crate) fn find(grid: &Grid, quantity: Quantity, lines: &[Axis], given: &[[bool; 2]]) -> Self {
+    /// The box has the axes `lines`, with `holds` at their ends.
+    pub(crate) fn find(grid: &Grid, quantity: Quantity, lines: &[Axis], holds: &[[Hold; 2]]) -> Self {
         let (domain, mesh) = (&grid.domain, &grid.domain.mesh);
         let plain: Vec<_> =
-            given.iter().zip(lines).map(|(&given, line)| box_junctions(line, given)).collect();
+            holds.iter().zip(lines).map(|(&holds, line)| box_junctions(line, holds)).collect();
         let differs = |element: Index, axis: usize| {
             domain.junctions(quantity, axis, element)[..] != plain[axis][element[axis]..][..2]
         };

@@ -9,7 +9,7 @@ use super::symmetry::{
 };
 use super::waves::Waves;
 use crate::error::{Error, Result};
-use crate::grid::domain::Junction;
+use crate::grid::domain::{Hold, Junction};
 use crate::grid::nodes::Grid;
 use crate::operators::line::Stencil;
 use crate::operators::operator::LineOperator;
@@ -63,9 +63,8 @@ pub(crate) struct Modes {
 }
 
 impl Modes {
-    /// `line` is the grid's `axis`, whose ends may have been joined. `given` says at which ends the
-    /// value is given.
-    pub(crate) fn new(grid: &Grid, axis: usize, line: &Axis, given: [bool; 2], sigma: f64) -> Result<Self> {
+    /// `line` is the grid's `axis`, whose ends may have been joined. `holds` are those of its ends.
+    pub(crate) fn new(grid: &Grid, axis: usize, line: &Axis, holds: [Hold; 2], sigma: f64) -> Result<Self> {
         let (n, count, weights) = (grid.basis.count(), line.elements(), &grid.weights[axis]);
         let (length, is_circulant) = (n * count, line.is_uniform() && line.is_periodic());
         let waves = (is_circulant && !has_fourier_factors(count)).then(|| Arc::new(Waves::new(count)));
@@ -73,7 +72,7 @@ impl Modes {
             (vec![fold_elements(count, n)], wave_groups(count, n))
         } else if is_circulant {
             (fourier_factors(count, n), wave_groups(count, n))
-        } else if given[0] == given[1] && line.is_mirrored() {
+        } else if holds[0] == holds[1] && line.is_mirrored() {
             (
                 vec![fold(length)],
                 vec![(0..length.div_ceil(2)).collect(), (length.div_ceil(2)..length).collect()],
@@ -82,7 +81,7 @@ impl Modes {
             (Vec::new(), vec![(0..length).collect()])
         };
         let groups: Vec<Group> = groups.into_iter().filter(|group| !group.is_empty()).collect();
-        let laplacian = LineOperator::new(grid, Stencil::Laplacian(sigma), &box_junctions(line, given));
+        let laplacian = LineOperator::new(grid, Stencil::Laplacian(sigma), &box_junctions(line, holds));
         let identity = [Block::identity(length)];
         let symmetry =
             Change::new(grid, waves.clone(), if factors.is_empty() { &identity } else { &factors }, weights);
@@ -104,7 +103,7 @@ impl Modes {
         factors.push(blocks);
 
         let sawtooth = sigma == 0.0 && is_circulant && n.is_multiple_of(2);
-        zero_kernel(&mut eigenvalues, usize::from(given == [false; 2]) + usize::from(sawtooth), sigma);
+        zero_kernel(&mut eigenvalues, usize::from(holds == [Hold::Free; 2]) + usize::from(sawtooth), sigma);
         Ok(Self { change: Change::new(grid, waves, &factors, weights), eigenvalues })
     }
 
@@ -125,11 +124,14 @@ impl Modes {
 }
 
 /// The dual cells of a line without solids.
-pub(crate) fn box_junctions(line: &Axis, given: [bool; 2]) -> Vec<Junction> {
+pub(crate) fn box_junctions(line: &Axis, holds: [Hold; 2]) -> Vec<Junction> {
     let junction = |face| {
         let beside = line.beside(face);
         let widths = beside.map(|element| element.map_or(0.0, |element| line.widths[element]));
-        Junction { widths, given: (0..2).any(|end| beside[end].is_none() && given[end]) }
+        Junction {
+            widths,
+            hold: (0..2).find(|&end| beside[end].is_none()).map_or(Hold::Free, |end| holds[end]),
+        }
     };
     (0..=line.elements()).map(junction).collect()
 }

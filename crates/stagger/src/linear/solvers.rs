@@ -19,10 +19,11 @@ const NEGLIGIBLE: f64 = 1e-200;
 const MAX_ASPECT: f64 = 1e5;
 
 pub(crate) struct Solvers {
-    /// The pressure's, then those of the velocity.
+    /// The pressure's, then those of the velocity, then one for each tracer that diffuses.
     elliptic: Vec<Elliptic>,
-    /// The index of each velocity component's.
+    /// The index of each velocity component's, and of each tracer's.
     of_component: Vec<usize>,
+    of_tracer: Vec<usize>,
     tolerance: f64,
     work: Option<[Field<Main>; 3]>,
     slab_work: Vec<Vec<Field<Main>>>,
@@ -52,7 +53,7 @@ impl Solvers {
                 domain
                     .faces
                     .keys()
-                    .all(|&face| domain.gives(quantity, face) == domain.gives(other.quantity, face))
+                    .all(|&face| domain.hold(quantity, face) == domain.hold(other.quantity, face))
             };
             let index = (1..elliptic.len()).find(|&index| alike(&elliptic[index])).unwrap_or(elliptic.len());
             if index == elliptic.len() {
@@ -60,9 +61,17 @@ impl Solvers {
             }
             of_component.push(index);
         }
+        let mut of_tracer = Vec::new();
+        for (number, tracer) in space.tracers.iter().enumerate() {
+            of_tracer.push(elliptic.len());
+            if tracer.diffusivity > 0.0 {
+                elliptic.push(build(Quantity::Tracer(number))?);
+            }
+        }
         Ok(Self {
             elliptic,
             of_component,
+            of_tracer,
             tolerance: method.linear_tolerance,
             work: None,
             slab_work: Vec::new(),
@@ -88,18 +97,42 @@ impl Solvers {
         self.solve(space, 0, Equation::POISSON, field, noise)
     }
 
-    /// Solves (I + `factor` L) V = b in place, for each component.
-    pub(crate) fn viscous(&mut self, space: &Space, factor: f64, fields: &mut [Field<Main>]) -> Result<()> {
-        let equation = Equation { identity: 1.0, laplacian: factor };
-        let mut components = fields.iter_mut().enumerate().filter(|_| factor > NEGLIGIBLE);
-        components
-            .try_for_each(|(c, field)| self.solve(space, self.of_component[c], equation, field, &|| 0.0))
+    fn index_of(&self, quantity: Quantity) -> usize {
+        match quantity {
+            Quantity::Pressure => 0,
+            Quantity::Velocity(component) => self.of_component[component],
+            Quantity::Tracer(tracer) => self.of_tracer[tracer],
+        }
     }
 
-    /// Builds the matrices that [`Self::viscous`] would build for this `factor`.
-    pub(crate) fn prepare(&mut self, space: &Space, factor: f64) {
-        for index in (1..self.elliptic.len()).filter(|_| factor > NEGLIGIBLE) {
-            self.has_matrices(space, index, Equation { identity: 1.0, laplacian: factor });
+    /// Solves (I + `duration` κL) V = b in place, where κ is the viscosity or a tracer's diffusivity.
+    pub(crate) fn diffuse(
+        &mut self,
+        space: &Space,
+        quantity: Quantity,
+        duration: f64,
+        field: &mut Field<Main>,
+    ) -> Result<()> {
+        match diffusion(space, quantity, duration) {
+            Some(equation) => self.solve(space, self.index_of(quantity), equation, field, &|| 0.0),
+            None => Ok(()),
+        }
+    }
+
+    /// [`Self::diffuse`] for each component of a velocity.
+    pub(crate) fn viscous(&mut self, space: &Space, duration: f64, fields: &mut [Field<Main>]) -> Result<()> {
+        fields
+            .iter_mut()
+            .enumerate()
+            .try_for_each(|(c, field)| self.diffuse(space, Quantity::Velocity(c), duration, field))
+    }
+
+    /// Builds the matrices that [`Self::diffuse`] would build for this `duration`.
+    pub(crate) fn prepare(&mut self, space: &Space, duration: f64) {
+        for index in 1..self.elliptic.len() {
+            if let Some(equation) = diffusion(space, self.elliptic[index].quantity, duration) {
+                self.has_matrices(space, index, equation);
+            }
         }
     }
 
@@ -156,23 +189,25 @@ impl Solvers {
         Ok(())
     }
 
-    /// Solves (I + `factor` A L) V = b in place, for one component at every time node.
+    /// Solves (I + `dt` κAL) V = b in place, for one field at every time node.
     pub(crate) fn slab(
         &mut self,
         space: &Space,
-        component: usize,
+        quantity: Quantity,
         time: &dyn TimeKernels,
-        factor: f64,
+        dt: f64,
         fields: &mut [Field<Main>],
     ) -> Result<()> {
-        let (index, nodes) = (self.of_component[component], fields.len());
-        match &mut self.elliptic[index] {
-            _ if factor == 0.0 => return Ok(()),
-            Elliptic { tensor: Some(tensor), plain: true, .. } if !tensor.is_banded() => {
-                tensor.solve_slab(&space.grid, time, factor, fields);
-                return Ok(());
-            }
-            _ => {}
+        let (index, nodes, factor) =
+            (self.index_of(quantity), fields.len(), dt * space.diffusivity(quantity));
+        if factor == 0.0 {
+            return Ok(());
+        }
+        if let Elliptic { tensor: Some(tensor), plain: true, .. } = &mut self.elliptic[index]
+            && !tensor.is_banded()
+        {
+            tensor.solve_slab(&space.grid, time, factor, fields);
+            return Ok(());
         }
         // Where viscosity is stiff, the box is a poor stand-in for a solid's wall. The exact solver
         // with A replaced by the geometric mean of its eigenvalues, (M! / (2M + 1)!)^(1 / (M + 1)),
@@ -187,6 +222,12 @@ impl Solvers {
         self.iterations += gmres(&space.grid, &mut system, tolerance, fields, &mut self.slab_work)?;
         Ok(())
     }
+}
+
+/// I + `duration` κL, unless that is plainly I.
+fn diffusion(space: &Space, quantity: Quantity, duration: f64) -> Option<Equation> {
+    let laplacian = duration * space.diffusivity(quantity);
+    (laplacian > NEGLIGIBLE).then_some(Equation { identity: 1.0, laplacian })
 }
 
 fn work_fields(space: &Space) -> [Field<Main>; 3] {

@@ -5,7 +5,8 @@ use super::state::{State, find_potential};
 use crate::error::Result;
 use crate::grid::field::{Field, Main};
 use crate::operators::boundary::Given;
-use crate::operators::space::{Constraint, Potential, Space};
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::space::Space;
 use stagger_kernels::Lanes;
 
 /// The drive at one time, as a term of a sum.
@@ -62,16 +63,11 @@ impl Balance {
             field.update(|tile, sum| {
                 sum.fill(Lanes::ZERO);
                 for share in shares {
-                    space.terms.with_sum(
-                        space.instant(&state.velocity, share.time),
-                        component,
-                        tile,
-                        |force| {
-                            if grid.peak(force).is_finite() {
-                                grid.combine_tile(sum, 1.0, [(share.weight, force)]);
-                            }
-                        },
-                    );
+                    space.terms.with_sum(state.instant(grid, share.time), component, tile, |force| {
+                        if grid.peak(force).is_finite() {
+                            grid.combine_tile(sum, 1.0, [(share.weight, force)]);
+                        }
+                    });
                 }
             });
         }

@@ -11,11 +11,12 @@ pub struct NamedField {
     pub quantity: Quantity,
 }
 
-/// The velocity's components, and then the pressure.
-pub fn flow_fields(dimension: usize) -> Vec<NamedField> {
+/// The velocity's components, the pressure, and then the tracers.
+pub fn named_fields<'a>(dimension: usize, tracers: impl IntoIterator<Item = &'a str>) -> Vec<NamedField> {
     let velocity = ["u", "v", "w"].into_iter().zip((0..dimension).map(Quantity::Velocity));
     velocity
         .chain([("p", Quantity::Pressure)])
+        .chain(tracers.into_iter().zip((0..).map(Quantity::Tracer)))
         .map(|(name, quantity)| NamedField { name: name.into(), quantity })
         .collect()
 }

@@ -1,11 +1,13 @@
 //! Evaluates the boundary data, and makes sure that they can be met.
 
+use super::inflow::check_tracers;
 use super::levels::Levels;
 use crate::error::{Error, Result};
 use crate::grid::nodes::Grid;
-use crate::operators::boundary::{Face, Faces, Given, PRESSURE};
+use crate::operators::boundary::{Face, Faces, Given, PRESSURE, TRACERS};
 use crate::setup::function::lattice_point;
 use crate::setup::problem::BoundaryKind;
+use crate::setup::tracer::Exchange;
 use crate::subject::Subject;
 use stagger_kernels::Basis;
 
@@ -18,12 +20,13 @@ type Fluxes = [f64; 3];
 /// Points per axis for a second opinion on an imbalance.
 const FINE: usize = 24;
 
-/// Reads the conditions' functions into [`Given`] values, with pressures less their [`Levels`].
+/// Reads the conditions' functions into [`Given`] values, with pressures and tracers less their levels.
 pub(crate) struct Sampler {
-    /// The values at any time, if none of them changes.
+    /// The values at any time, if none of them changes. Those of the tracers are the true ones.
     steady: Option<Given>,
     fine: Basis,
     pub(crate) levels: Levels,
+    pub(crate) tracer_levels: Vec<f64>,
     /// By region, at the last time that was read.
     present_levels: Vec<f64>,
     /// By region.
@@ -41,6 +44,7 @@ impl Sampler {
             steady: None,
             fine: Basis::new(FINE),
             levels: Levels::new(grid),
+            tracer_levels: vec![0.0; grid.domain.tracers.len()],
             present_levels: vec![0.0; regions],
             fluxes: vec![[0.0; 3]; regions],
             round_off: axes
@@ -49,13 +53,14 @@ impl Sampler {
                 .fold(1e-12, f64::max),
             peak_speed: 0.0,
         };
-        if grid
+        let of_flow = grid.domain.conditions.iter().flat_map(|condition| &condition.data);
+        let of_tracers = grid
             .domain
-            .conditions
+            .tracers
             .iter()
-            .flat_map(|condition| &condition.data)
-            .all(|function| function.is_steady())
-        {
+            .flat_map(|tracer| &tracer.conditions)
+            .map(|condition| &condition.datum);
+        if of_flow.chain(of_tracers).all(|function| function.is_steady()) {
             let mut given = faces.zeros();
             sampler.sample(grid, faces, time, &mut given)?;
             sampler.steady = Some(given);
@@ -73,10 +78,18 @@ impl Sampler {
         if self.is_steady() {
             return Ok(());
         }
-        match grid.ranks().first(flaw) {
-            Some(point) => Err(Error::not_finite(Subject::BoundaryValue, &point[..grid.dimension], time)),
-            None => self.balance(grid, faces, time, given),
+        if let Some(point) = grid.ranks().first(flaw) {
+            return Err(Error::not_finite(Subject::BoundaryValue, &point[..grid.dimension], time));
         }
+        self.check_tracers(grid, faces, time, given)?;
+        self.balance(grid, faces, time, given)
+    }
+
+    /// Fails if the tracers' data in `given` cannot be used.
+    pub(crate) fn check_tracers(&self, grid: &Grid, faces: &Faces, time: f64, given: &Given) -> Result<()> {
+        check_tracers(grid, faces, given, time, |face, speed| {
+            speed > self.round_off * (self.peak_speed + speed_inside(grid, face, time))
+        })
     }
 
     /// Sets `given` to the values at `time`, and returns a point where one is not finite.
@@ -89,8 +102,19 @@ impl Sampler {
     ) -> Option<[f64; 3]> {
         if let Some(steady) = &self.steady {
             given.values.copy_from_slice(&steady.values);
-            return None;
         }
+        let flaw = if self.is_steady() { None } else { self.evaluate(grid, faces, time, given) };
+        for (tracer, level) in self.tracer_levels.iter().enumerate().filter(|(_, level)| **level != 0.0) {
+            for (index, face) in faces.list.iter().enumerate() {
+                if face.exchanges[tracer].is_some_and(|(_, kind)| kind != Exchange::Flux) {
+                    given.get_mut(index, TRACERS + tracer).iter_mut().for_each(|value| *value -= level);
+                }
+            }
+        }
+        flaw
+    }
+
+    fn evaluate(&mut self, grid: &Grid, faces: &Faces, time: f64, given: &mut Given) -> Option<[f64; 3]> {
         let mut flaw = None;
         self.levels.fill(time, &mut self.present_levels);
         for (index, face) in faces.list.iter().enumerate() {
@@ -108,6 +132,15 @@ impl Sampler {
                     .map(|node| lattice_point(lattice, node)));
                 if slot == PRESSURE {
                     values.iter_mut().for_each(|value| *value -= self.present_levels[face.region]);
+                }
+            }
+            for (number, (tracer, exchange)) in grid.domain.tracers.iter().zip(&face.exchanges).enumerate() {
+                if let Some((condition, _)) = *exchange {
+                    tracer.conditions[condition].datum.fill(
+                        lattice,
+                        time,
+                        given.get_mut(index, TRACERS + number),
+                    );
                 }
             }
         }
@@ -179,18 +212,21 @@ impl Sampler {
         let values = &mut [0.0; FINE * FINE][..FINE.pow(grid.dimension as u32 - 1)];
         grid.domain.conditions[face.condition].data[normal].fill(lattice, time, values);
         add_fluxes(grid, face, &self.fine, normal, values, fluxes);
-        // A formula that vanishes on the face, but for round-off, shows its size inside the element.
-        let inside = mesh.point(face.id.element, [0.3, 0.4, 0.45]);
-        let speeds = grid.domain.conditions[face.condition]
-            .data
-            .iter()
-            .map(|function| function.at(inside, time).abs());
-        fluxes[2] += face_area(grid, face) * speeds.filter(|speed| speed.is_finite()).sum::<f64>();
+        fluxes[2] += face_area(grid, face) * speed_inside(grid, face, time);
     }
 
     fn is_unbalanced(&self, [inflow, outflow, scale]: Fluxes) -> bool {
         (inflow - outflow).abs() > BALANCE * inflow.max(outflow) + self.round_off * scale
     }
+}
+
+/// The speed that a face's condition has inside its element. That shows the size of a formula which vanishes
+/// on the face, but for round-off.
+fn speed_inside(grid: &Grid, face: &Face, time: f64) -> f64 {
+    let inside = grid.domain.mesh.point(face.id.element, [0.3, 0.4, 0.45]);
+    let speeds =
+        grid.domain.conditions[face.condition].data.iter().map(|function| function.at(inside, time).abs());
+    speeds.filter(|speed| speed.is_finite()).sum()
 }
 
 pub(crate) fn face_area(grid: &Grid, face: &Face) -> f64 {

@@ -6,8 +6,10 @@ use crate::grid::field::{Dual, Field, data_of};
 use crate::grid::mesh::with;
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::Given;
+use crate::operators::carrier::Projected;
 use crate::operators::line::Stencil;
-use crate::operators::space::{Constraint, Potential, Space, each_axis};
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::space::{Space, each_axis};
 use crate::operators::transport::Stage;
 use crate::setup::function::{Function, lattice_point};
 use crate::subject::Subject;
@@ -61,13 +63,45 @@ impl State {
         Ok(())
     }
 
+    /// Treats the tracers as initial data, and gives them a carrier: that of the velocity, were it projected.
+    pub(crate) fn start_tracers(&mut self, space: &Space, time: f64) -> Result<()> {
+        if self.tracers.is_empty() {
+            return Ok(());
+        }
+        self.tracers.centre(&space.grid);
+        self.adopt_tracers(space, time)?;
+        let mut potential = space.grid.scalar();
+        let constraint = Constraint { flux: &self.given, pressure: None, carried: None };
+        space.residual(&mut self.velocity, constraint, &mut potential);
+        find_potential(space, &mut self.solvers, &self.velocity, &mut potential)?;
+        let projected = Projected {
+            velocity: &self.velocity,
+            constraint,
+            increment: Potential { field: &potential, boundary: None },
+        };
+        space.update_carrier(&mut self.tracers.carrier, 0.0, projected);
+        Ok(())
+    }
+
+    /// Finds the boundary data, and all that follows from the tracers' values and levels.
+    pub(crate) fn adopt_tracers(&mut self, space: &Space, time: f64) -> Result<()> {
+        self.sampler.tracer_levels = self.tracers.gauges.iter().map(|gauge| gauge.level).collect();
+        self.tracers.find_layers(&space.grid);
+        self.tracers.find_hydrostatic(&space.grid);
+        self.tracers.entered.fill(0.0);
+        self.sample_boundary(space, time)
+    }
+
     /// Projects ∂U/∂t in place of U, which gives the pressure in place of Φ. `change` is ∂/∂t of the
     /// boundary data.
     pub(crate) fn find_pressure(&mut self, space: &Space, time: f64, change: &Given) -> Result<()> {
         let mut rates = space.grid.vector();
         space.fetch_velocity(&mut self.velocity);
-        let stage =
-            Stage { velocity: &self.velocity, given: &self.given, time, diffusion: Some(&space.diffusion) };
+        let stage = Stage {
+            at: self.instant(&space.grid, time),
+            given: &self.given,
+            diffusion: Some(&space.diffusion),
+        };
         space
             .grid
             .main

@@ -4,7 +4,8 @@
 //! those belong to V, before the projection; the shear of the final U is rougher near corners, and
 //! would not balance.
 
-use super::given::node_area;
+use super::given::{face_area, node_area};
+use super::hydrostatic::Hydrostatic;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::operators::boundary::Given;
@@ -20,6 +21,7 @@ pub(crate) struct Loads {
     normals: BTreeMap<[usize; 2], [f64; 3]>,
     /// The area of each node of each face.
     areas: Vec<f64>,
+    nodes: usize,
     /// The normal derivative at each end of a unit element. L is symmetric, so this is the lift of
     /// a boundary value, times the mass.
     slopes: [Vec<f64>; 2],
@@ -44,6 +46,7 @@ impl Loads {
         closed.dedup();
         Self {
             closed,
+            nodes: grid.main.rows(),
             normals: areas
                 .into_iter()
                 .map(|(key, areas)| (key, areas.map(|[lower, upper]| upper - lower)))
@@ -64,8 +67,20 @@ impl Loads {
 
     /// Each surface that is not wholly open, with its pressure force and its viscous force over all
     /// ranks. `levels` are those of the pressure, by region.
-    pub(crate) fn by_surface(&self, space: &Space, levels: &[f64]) -> Vec<(usize, [[f64; 3]; 2])> {
+    pub(crate) fn by_surface(
+        &self,
+        space: &Space,
+        levels: &[f64],
+        hydrostatic: &Hydrostatic,
+    ) -> Vec<(usize, [[f64; 3]; 2])> {
         let mut totals = self.totals.clone();
+        for face in
+            space.faces.list.iter().filter(|face| !hydrostatic.is_zero() && !face.kind.gives_pressure())
+        {
+            totals[face.surface][0][face.id.axis] += face.normal()
+                * face_area(&space.grid, face)
+                * hydrostatic.on_face(&space.grid, face.region, face.id);
+        }
         space.grid.ranks().sum(totals.as_flattened_mut().as_flattened_mut());
         for (&[surface, region], normal) in &self.normals {
             (0..3).for_each(|axis| totals[surface][0][axis] += levels[region] * normal[axis]);
@@ -80,7 +95,7 @@ impl Loads {
     /// Adds `weight` times the force of a pressure.
     pub(crate) fn add_pressure(&mut self, space: &Space, weight: f64, pressure: &Field<Main>) {
         let mut traces = [0.0; MAX_ROWS];
-        for (face, areas) in space.faces.list.iter().zip(self.areas.chunks(space.grid.main.rows())) {
+        for (index, face) in space.faces.list.iter().enumerate() {
             if !face.kind.gives_pressure() {
                 space.faces.contract(
                     face,
@@ -89,7 +104,7 @@ impl Loads {
                     &mut traces,
                 );
                 self.totals[face.surface][0][face.id.axis] +=
-                    weight * face.normal() * dot(areas, &traces[..areas.len()]);
+                    weight * face.normal() * self.integral(index, &traces);
             }
         }
     }
@@ -102,21 +117,38 @@ impl Loads {
         velocity: &[Field<Main>],
         given: &Given,
     ) {
-        let mut sums = [0.0; MAX_ROWS];
-        for (index, (face, areas)) in space.faces.list.iter().zip(self.areas.chunks(given.nodes)).enumerate()
-        {
-            let slope = &self.slopes[face.id.end];
+        let mut room = [0.0; MAX_ROWS];
+        for (index, face) in space.faces.list.iter().enumerate() {
             for c in (0..velocity.len()).filter(|&c| Quantity::Velocity(c).is_given(face.kind, face.id.axis))
             {
-                space.faces.contract(face, velocity[c].tile(face.tile), slope, &mut sums);
-                let shear = dot(areas, &sums[..areas.len()])
-                    - slope.iter().sum::<f64>() * dot(areas, given.get(index, c));
-                self.totals[face.surface][1][c] -= weight * space.viscosity * shear / face.width;
+                let shear = self.outward_slope(space, index, &velocity[c], given.get(index, c), &mut room);
+                self.totals[face.surface][1][c] -= weight * space.viscosity * shear;
             }
         }
     }
-}
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    /// The area of each node of a face.
+    pub(super) fn areas(&self, face: usize) -> &[f64] {
+        &self.areas[face * self.nodes..][..self.nodes]
+    }
+
+    /// The integral over a face of values at its nodes.
+    pub(super) fn integral(&self, face: usize, values: &[f64]) -> f64 {
+        self.areas(face).iter().zip(values).map(|(area, value)| area * value).sum()
+    }
+
+    /// The integral over a face of the normal derivative that L gives a field with these boundary `values`.
+    pub(super) fn outward_slope(
+        &self,
+        space: &Space,
+        index: usize,
+        field: &Field<Main>,
+        values: &[f64],
+        room: &mut [f64],
+    ) -> f64 {
+        let face = &space.faces.list[index];
+        let slope = &self.slopes[face.id.end];
+        space.faces.contract(face, field.tile(face.tile), slope, room);
+        (self.integral(index, room) - slope.iter().sum::<f64>() * self.integral(index, values)) / face.width
+    }
 }

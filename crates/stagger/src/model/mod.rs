@@ -2,9 +2,14 @@
 
 pub(crate) mod balance;
 pub(crate) mod fields;
+pub(crate) mod fluxes;
 pub(crate) mod given;
+pub(crate) mod hydrostatic;
+mod inflow;
 pub(crate) mod initial;
+mod layers;
 pub(crate) mod levels;
 pub(crate) mod loads;
 pub(crate) mod state;
+pub(crate) mod tracers;
 pub(crate) mod watch;

@@ -1,19 +1,24 @@
 //! The flow between two steps, and the projection that all schemes share.
 
-use super::fields::{NamedField, flow_fields};
+use super::fields::{NamedField, named_fields};
 use super::given::Sampler;
 use super::loads::Loads;
+use super::tracers::Tracers;
 use crate::error::Result;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, with_scratch};
+use crate::grid::mesh::Index;
+use crate::grid::nodes::Grid;
 use crate::linear::solvers::Solvers;
 use crate::operators::boundary::Given;
-use crate::operators::space::{Constraint, Space};
+use crate::operators::projection::Constraint;
+use crate::operators::space::Space;
+use crate::physics::tile::Instant;
 use crate::setup::method::Method;
 
 /// The flow at one time, with what a step needs to change it.
 ///
-/// Only `velocity` and `pressure` carry over into the next step.
+/// Only `velocity`, `pressure` and `tracers` carry over into the next step.
 pub(crate) struct State {
     pub(crate) fields: Vec<NamedField>,
     /// U.
@@ -21,6 +26,7 @@ pub(crate) struct State {
     /// The pressure, less its region's level.
     pub(crate) pressure: Field<Main>,
     pub(crate) levels: Vec<f64>,
+    pub(crate) tracers: Tracers,
     /// The boundary data that belong to `velocity`.
     pub(crate) given: Given,
     pub(crate) loads: Loads,
@@ -30,13 +36,14 @@ pub(crate) struct State {
 }
 
 impl State {
-    /// Fluid at rest.
+    /// Fluid at rest, with the initial values of the tracers.
     pub(crate) fn new(space: &Space, method: &Method, time: f64) -> Result<Self> {
         let grid = &space.grid;
         Ok(Self {
             sampler: Sampler::new(grid, &space.faces, time)?,
             solvers: Solvers::new(space, method)?,
-            fields: flow_fields(grid.dimension),
+            fields: named_fields(grid.dimension, grid.domain.tracers.iter().map(|tracer| &*tracer.name)),
+            tracers: Tracers::new(grid, time)?,
             velocity: grid.vector(),
             pressure: grid.scalar(),
             levels: vec![0.0; grid.domain.regions.len()],
@@ -51,6 +58,7 @@ impl State {
         match self.fields[field].quantity {
             Quantity::Velocity(component) => &self.velocity[component],
             Quantity::Pressure => &self.pressure,
+            Quantity::Tracer(tracer) => &self.tracers.values[tracer],
         }
     }
 
@@ -58,12 +66,33 @@ impl State {
         match self.fields[field].quantity {
             Quantity::Velocity(component) => &mut self.velocity[component],
             Quantity::Pressure => &mut self.pressure,
+            Quantity::Tracer(tracer) => &mut self.tracers.values[tracer],
         }
     }
 
-    /// What a region's stored values of a field lie below the true ones.
-    pub(crate) fn offset(&self, field: usize, region: usize) -> f64 {
-        if self.fields[field].quantity == Quantity::Pressure { self.levels[region] } else { 0.0 }
+    /// Whether a field's stored values differ from the true ones.
+    pub(crate) fn is_offset(&self, field: usize) -> bool {
+        match self.fields[field].quantity {
+            Quantity::Velocity(_) => false,
+            Quantity::Pressure => {
+                self.levels.iter().any(|&level| level != 0.0) || !self.tracers.hydrostatic.is_zero()
+            }
+            Quantity::Tracer(tracer) => self.tracers.gauges[tracer].level != 0.0,
+        }
+    }
+
+    /// What a field's stored value lies below the true one, at a node in a region.
+    pub(crate) fn offset(&self, field: usize, region: usize, node: Index) -> f64 {
+        match self.fields[field].quantity {
+            Quantity::Velocity(_) => 0.0,
+            Quantity::Pressure => self.levels[region] + self.tracers.hydrostatic.at(region, node),
+            Quantity::Tracer(tracer) => self.tracers.gauges[tracer].level,
+        }
+    }
+
+    /// The present fields, as terms see them at `time`.
+    pub(crate) fn instant<'a>(&'a self, grid: &'a Grid, time: f64) -> Instant<'a> {
+        Instant { grid, velocity: &self.velocity, carried: self.tracers.carried(), time }
     }
 
     /// Sets `given` and `levels` to their values at `time`.
@@ -88,6 +117,12 @@ pub(crate) struct Projection {
 }
 
 impl Projection {
+    /// Lends its two fields, which hold nothing of use before the last projection of a step. The first is
+    /// overwritten by every projection, and the second only by one that records.
+    pub(crate) fn lend(&mut self) -> [&mut Field<Main>; 2] {
+        [&mut self.increment, &mut self.source]
+    }
+
     /// Finds the δΦ with which `to_dual` V − GδΦ meets the constraint, and fetches it.
     pub(crate) fn solve(
         &mut self,

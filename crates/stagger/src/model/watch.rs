@@ -4,10 +4,13 @@
 
 use super::balance::Share;
 use super::levels::Levels;
+use crate::grid::domain::FaceId;
 use crate::grid::mesh::{Index, indices};
 use crate::grid::nodes::Grid;
 use crate::operators::space::Space;
+use crate::physics::gauge::Gauge;
 use crate::setup::function::Function;
+use crate::setup::tracer::Exchange;
 use std::collections::BTreeMap;
 
 /// A datum is watched at one point per element, or at more while they stay below the first of these
@@ -34,6 +37,9 @@ pub(crate) enum Role {
     Force,
     /// In this region.
     Pressure(usize),
+    /// A tracer's source, and the datum of one of its boundary conditions.
+    Source(usize),
+    Exchange(usize, Exchange),
 }
 
 /// One function, on the points where it applies.
@@ -87,13 +93,53 @@ impl Datum {
         self.lattice.iter().map(Vec::len).product()
     }
 
-    /// Sets `values` to those at `time`, less `level`. A force that follows the flow sees it at `speed`.
-    fn read(&self, time: f64, level: f64, speed: f64, values: &mut Vec<f64>) {
+    /// Sets `values` to those at `time`, less `level`. One that reads the fields sees `typical` values.
+    fn read(&self, time: f64, level: f64, typical: &[f64], values: &mut Vec<f64>) {
         values.resize(self.points(), 0.0);
-        self.function.fill_at_speed(self.lattice.each_ref().map(Vec::as_slice), time, speed, values);
+        self.function.fill_with(
+            self.lattice.each_ref().map(Vec::as_slice),
+            time,
+            &|field| &typical[field..=field],
+            values,
+        );
         values.iter_mut().for_each(|value| *value -= level);
         self.unused.iter().for_each(|&point| values[point] = 0.0);
     }
+}
+
+/// The data that change with time on some boundary `faces`, each with the number of its condition. `functions`
+/// gives those of a condition in a region. The faces of one condition in one plane share a lattice.
+fn on_boundary<'a>(
+    grid: &Grid,
+    faces: impl Iterator<Item = (FaceId, usize)>,
+    functions: impl Fn(usize, usize) -> (Role, &'a [Function]),
+) -> Vec<Datum> {
+    let mut planes: BTreeMap<[usize; 5], Vec<Index>> = BTreeMap::new();
+    for (face, condition) in faces {
+        let is_watched = |&region: &usize| !functions(condition, region).1.iter().all(Function::is_steady);
+        if let Some(region) = grid.domain.region(face.element).filter(is_watched) {
+            planes
+                .entry([condition, region, face.axis, face.element[face.axis], face.end])
+                .or_default()
+                .push(face.element);
+        }
+    }
+    let mut data = Vec::new();
+    for ([condition, region, axis, layer, end], elements) in planes {
+        let (role, functions) = functions(condition, region);
+        let fixed = Some((axis, grid.domain.mesh.axes[axis].edges()[layer + end], layer));
+        let span = [0, 1, 2].map(|axis| {
+            elements.iter().fold([usize::MAX, 0], |[first, end], element| {
+                [first.min(element[axis]), end.max(element[axis] + 1)]
+            })
+        });
+        for function in functions.iter().filter(|function| !function.is_steady()) {
+            data.push(Datum::new(grid, role, function, fixed, span, |element| {
+                elements.binary_search(&element).is_ok()
+            }));
+        }
+    }
+    data
 }
 
 /// The largest of those magnitudes that are finite. The step that meets another will report it.
@@ -139,6 +185,9 @@ pub(crate) struct Roughness {
 pub(crate) struct Watch {
     data: Vec<Datum>,
     levels: Levels,
+    /// A typical value of each component of the velocity, and then of each tracer.
+    typical: Vec<f64>,
+    dimension: usize,
     /// A datum at the start, the middle and the end of a step, and at one more time.
     knots: [Vec<f64>; 3],
     sample: Vec<f64>,
@@ -151,46 +200,51 @@ pub(crate) struct Watch {
 impl Watch {
     pub(crate) fn new(space: &Space, levels: &Levels) -> Self {
         let (grid, domain) = (&space.grid, &space.grid.domain);
-        let varies = |function: &&Function| !function.is_steady();
         let whole = domain.mesh.counts().map(|count| [0, count]);
-        let in_volume = |function| {
-            Datum::new(grid, Role::Force, function, None, whole, |element| domain.is_fluid(element))
+        let forces = space.terms.data.iter().map(|force| (Role::Force, force));
+        let sources =
+            domain.tracers.iter().enumerate().map(|(number, tracer)| (Role::Source(number), &tracer.source));
+        let in_volume = |(role, function)| {
+            Datum::new(grid, role, function, None, whole, |element| domain.is_fluid(element))
         };
-        let mut data: Vec<Datum> = space.terms.data.iter().filter(varies).map(in_volume).collect();
+        let mut data: Vec<Datum> =
+            forces.chain(sources).filter(|(_, function)| !function.is_steady()).map(in_volume).collect();
 
-        // The faces of one condition in one plane share a lattice.
-        let mut planes: BTreeMap<[usize; 5], Vec<Index>> = BTreeMap::new();
-        for (face, placement) in &domain.faces {
-            let is_watched =
-                domain.conditions[placement.condition].data.iter().any(|function| varies(&function));
-            if let Some(region) = domain.region(face.element).filter(|_| is_watched) {
-                let plane = [placement.condition, region, face.axis, face.element[face.axis], face.end];
-                planes.entry(plane).or_default().push(face.element);
-            }
-        }
-        for ([condition, region, axis, layer, end], elements) in planes {
+        let of_flow = domain.faces.iter().map(|(&face, placement)| (face, placement.condition));
+        data.extend(on_boundary(grid, of_flow, |condition, region| {
             let condition = &domain.conditions[condition];
-            let role = if condition.kind.gives_pressure() { Role::Pressure(region) } else { Role::Velocity };
-            let fixed = Some((axis, domain.mesh.axes[axis].edges()[layer + end], layer));
-            let span = [0, 1, 2].map(|axis| {
-                elements.iter().fold([usize::MAX, 0], |[first, end], element| {
-                    [first.min(element[axis]), end.max(element[axis] + 1)]
-                })
-            });
-            for function in condition.data.iter().filter(varies) {
-                data.push(Datum::new(grid, role, function, fixed, span, |element| {
-                    elements.binary_search(&element).is_ok()
-                }));
-            }
+            (
+                if condition.kind.gives_pressure() { Role::Pressure(region) } else { Role::Velocity },
+                &condition.data,
+            )
+        }));
+        for (number, (tracer, faces)) in domain.tracers.iter().zip(&domain.exchanges).enumerate() {
+            data.extend(on_boundary(
+                grid,
+                faces.iter().map(|(&face, &condition)| (face, condition)),
+                |condition, _| {
+                    let condition = &tracer.conditions[condition];
+                    (Role::Exchange(number, condition.kind), std::slice::from_ref(&condition.datum))
+                },
+            ));
         }
         let room = || Vec::with_capacity(data.iter().map(Datum::points).max().unwrap_or(0));
         Self {
             levels: levels.clone(),
+            typical: vec![0.0; grid.dimension + domain.tracers.len()],
+            dimension: grid.dimension,
             knots: [room(), room(), room()],
             sample: room(),
             scanned: None,
             settling: Vec::new(),
             data,
+        }
+    }
+
+    /// Takes a typical value of each tracer from its gauge.
+    pub(crate) fn see(&mut self, gauges: &[Gauge]) {
+        for (typical, gauge) in self.typical[self.dimension..].iter_mut().zip(gauges) {
+            *typical = gauge.level + gauge.spread;
         }
     }
 
@@ -201,13 +255,14 @@ impl Watch {
 
     /// What a step does not resolve of one datum, if anything.
     pub(crate) fn roughness(&mut self, datum: usize, trial: Trial) -> Option<Roughness> {
-        let Self { data, levels, knots, sample, .. } = self;
+        self.typical[..self.dimension].fill(trial.speed);
+        let Self { data, levels, knots, sample, typical, .. } = self;
         let datum = &data[datum];
         let time = |fraction: f64| (trial.start + fraction * trial.dt).min(trial.horizon);
         let level =
             |time: f64| if let Role::Pressure(region) = datum.role { levels.of(region, time) } else { 0.0 };
         let read = |fraction: f64, values: &mut Vec<f64>| {
-            datum.read(time(fraction), level(time(fraction)), trial.speed, values)
+            datum.read(time(fraction), level(time(fraction)), typical, values)
         };
         [0.0, 0.5, 1.0].into_iter().zip(&mut *knots).for_each(|(fraction, values)| read(fraction, values));
         let [first, middle, last] = &*knots;
@@ -249,16 +304,17 @@ impl Watch {
 
     /// Whether all data have had their last values since the time `since`, in a run over `span`.
     pub(crate) fn has_settled(&mut self, since: f64, now: f64, [start, end]: [f64; 2], speed: f64) -> bool {
-        let Self { data, knots: [last, ..], sample, settling, .. } = self;
+        let Self { data, knots: [last, ..], sample, settling, typical, .. } = self;
         let known = self.scanned.filter(|&(scanned, at_speed)| scanned == end && 2.0 * at_speed >= speed);
         let speed = known.map_or(speed, |(_, speed)| speed);
+        typical[..self.dimension].fill(speed);
         if known.is_none() {
             self.scanned = Some((end, speed));
             let times = || (0..SAMPLES as usize).map(|k| start + (end - start) * k as f64 / SAMPLES);
             let scan = |datum: &Datum| {
-                datum.read(end, 0.0, speed, last);
+                datum.read(end, 0.0, typical, last);
                 let mut gap_at = |time| {
-                    datum.read(time, 0.0, speed, sample);
+                    datum.read(time, 0.0, typical, sample);
                     distance(last, sample)
                 };
                 let gaps: Vec<f64> = times().map(&mut gap_at).collect();
@@ -270,10 +326,10 @@ impl Watch {
             *settling = data.iter().map(scan).collect();
         }
         data.iter().zip(settling).all(|(datum, &mut [unsettled, limit])| {
-            datum.read(end, 0.0, speed, last);
+            datum.read(end, 0.0, typical, last);
             since > unsettled
                 && [since, now].into_iter().all(|time| {
-                    datum.read(time, 0.0, speed, sample);
+                    datum.read(time, 0.0, typical, sample);
                     distance(last, sample) <= limit
                 })
         })

@@ -7,6 +7,7 @@ use crate::grid::domain::{FaceId, Quantity};
 use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::grid::nodes::Grid;
 use crate::setup::problem::BoundaryKind;
+use crate::setup::tracer::Exchange;
 use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
 use std::ops::Range;
 
@@ -22,12 +23,19 @@ pub(crate) struct Face {
     pub(crate) tile: usize,
     /// Which of its data are zero at all times.
     zero: [bool; 3],
+    /// By tracer: the number and the kind of its condition, if it has one.
+    pub(crate) exchanges: Vec<Option<(usize, Exchange)>>,
 }
 
 impl Face {
     /// The outward normal along its axis.
     pub(crate) fn normal(&self) -> f64 {
         2.0 * self.id.end as f64 - 1.0
+    }
+
+    /// Whether fluid may pass.
+    pub(crate) fn is_permeable(&self) -> bool {
+        self.kind.gives_pressure() || self.kind == BoundaryKind::Velocity && !self.zero[self.id.axis]
     }
 
     /// The two axes along the face, the faster first.
@@ -40,28 +48,31 @@ impl Face {
     }
 }
 
-/// Given values at the nodes of every face: three velocity components, then the pressure.
-#[derive(Clone)]
+/// Given values at the nodes of every face: three velocity components, the pressure, and each tracer's
+/// datum. A pressure, and a tracer's value or ambient value, are less their level.
+#[derive(Clone, Default)]
 pub(crate) struct Given {
     pub(crate) values: Vec<f64>,
     pub(crate) nodes: usize,
+    pub(crate) slots: usize,
 }
 
-/// The slot of the pressure in [`Given`].
+/// The slots of the pressure and of the first tracer in [`Given`].
 pub(crate) const PRESSURE: usize = 3;
+pub(crate) const TRACERS: usize = 4;
 
 impl Given {
     pub(crate) fn get(&self, face: usize, slot: usize) -> &[f64] {
-        &self.values[(4 * face + slot) * self.nodes..][..self.nodes]
+        &self.values[(self.slots * face + slot) * self.nodes..][..self.nodes]
     }
 
     pub(crate) fn get_mut(&mut self, face: usize, slot: usize) -> &mut [f64] {
-        &mut self.values[(4 * face + slot) * self.nodes..][..self.nodes]
+        &mut self.values[(self.slots * face + slot) * self.nodes..][..self.nodes]
     }
 
     /// The pressures of all faces.
     pub(crate) fn pressures(&self) -> impl Iterator<Item = &f64> {
-        self.values.chunks(self.nodes).skip(PRESSURE).step_by(PRESSURE + 1).flatten()
+        self.values.chunks(self.nodes).skip(PRESSURE).step_by(self.slots).flatten()
     }
 
     /// `self` = `keep` · `self` + `factor` · `other`.
@@ -80,6 +91,7 @@ pub(crate) struct Faces {
     pub(crate) lifts: [Lifts; 2],
     simd: Simd,
     nodes: usize,
+    slots: usize,
 }
 
 impl Faces {
@@ -96,6 +108,11 @@ impl Faces {
                 width: line.widths[id.element[id.axis]],
                 tile: grid.main.tile_of(id.element)?,
                 zero: condition.data.each_ref().map(|function| function.is_zero()),
+                exchanges: (domain.tracers.iter().zip(&domain.exchanges))
+                    .map(|(tracer, faces)| {
+                        faces.get(&id).map(|&condition| (condition, tracer.conditions[condition].kind))
+                    })
+                    .collect(),
             })
         });
         let mut list: Vec<Face> = faces.collect();
@@ -108,20 +125,25 @@ impl Faces {
             lifts: [0, 1].map(|end| Lifts::new(&grid.basis, end)),
             simd: grid.simd,
             nodes: grid.main.rows(),
+            slots: TRACERS + domain.tracers.len(),
         }
     }
 
     pub(crate) fn zeros(&self) -> Given {
-        Given { values: vec![0.0; 4 * self.list.len() * self.nodes], nodes: self.nodes }
+        Given {
+            values: vec![0.0; self.slots * self.list.len() * self.nodes],
+            nodes: self.nodes,
+            slots: self.slots,
+        }
     }
 
-    fn of(&self, tile: usize) -> impl Iterator<Item = (usize, &Face, &Lifts)> {
+    pub(super) fn of(&self, tile: usize) -> impl Iterator<Item = (usize, &Face, &Lifts)> {
         self.by_tile[tile]
             .clone()
             .map(|index| (index, &self.list[index], &self.lifts[self.list[index].id.end]))
     }
 
-    fn lift(&self, face: &Face, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
+    pub(super) fn lift(&self, face: &Face, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
         face.crossing(face.id.element[0], self.nodes).lift(self.simd, tile, profile, factor, data);
     }
 

@@ -9,7 +9,7 @@ use crate::grid::nodes::Grid;
 use stagger_kernels::{ConvectionForm, Lanes, Transport, TransportCell};
 use std::collections::BTreeMap;
 
-/// A viscous operator for every component of the velocity.
+/// A viscous operator for every component of the velocity, or the diffusion of a tracer.
 pub(crate) struct Diffusion {
     /// How a boundary value enters.
     pub(crate) profile: fn(&Lifts) -> &[f64],
@@ -23,12 +23,23 @@ pub(crate) struct Diffusion {
 impl Diffusion {
     /// `stencil` is a Laplacian or the flux Laplacian.
     pub(crate) fn new(grid: &Grid, stencil: Stencil, convection: Option<ConvectionForm>) -> Self {
+        let quantities: Vec<_> = (0..grid.dimension).map(Quantity::Velocity).collect();
+        Self::of(grid, &quantities, stencil, convection)
+    }
+
+    /// For up to three fields with the boundary conditions of `quantities`.
+    pub(crate) fn of(
+        grid: &Grid,
+        quantities: &[Quantity],
+        stencil: Stencil,
+        convection: Option<ConvectionForm>,
+    ) -> Self {
         let axes = 0..grid.dimension;
         let mut rows = Rows::default();
         let plan = |axis| {
             CellMap::new(grid.main, |element| {
                 let junctions =
-                    [0, 1, 2].map(|c| grid.domain.junctions(Quantity::Velocity(c), axis, element));
+                    [0, 1, 2].map(|c| grid.domain.junctions(quantities[c % quantities.len()], axis, element));
                 let width = junctions[0][0].widths[1];
                 TransportCell {
                     inverse_width: if width > 0.0 { 1.0 / width } else { 0.0 },
@@ -46,17 +57,17 @@ impl Diffusion {
             } else {
                 |lifts| &lifts.laplacian
             },
-            radius: axes.clone().map(|axis| radius_along(grid, stencil, axis)).sum(),
+            radius: axes.clone().map(|axis| radius_along(grid, quantities, stencil, axis)).sum(),
         }
     }
 }
 
 /// The largest eigenvalue over all distinct lines along `axis`, by power iteration.
-fn radius_along(grid: &Grid, stencil: Stencil, axis: usize) -> f64 {
+fn radius_along(grid: &Grid, quantities: &[Quantity], stencil: Stencil, axis: usize) -> f64 {
     let counts = grid.domain.mesh.counts();
     let mut lines = BTreeMap::new();
     for start in indices(with(counts, axis, 1).map(|count| 0..count)) {
-        for quantity in (0..grid.dimension).map(Quantity::Velocity) {
+        for &quantity in quantities {
             let line: Vec<_> = (0..=counts[axis])
                 .map(|face| grid.domain.junction(quantity, axis, with(start, axis, face)))
                 .collect();

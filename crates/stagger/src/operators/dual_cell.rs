@@ -1,6 +1,6 @@
 //! The integrals over one dual cell, of which every 1D operator is a product (docs/method.md).
 
-use crate::grid::domain::Junction;
+use crate::grid::domain::{Hold, Junction};
 use nalgebra::{SMatrix, SVector};
 use stagger_kernels::Basis;
 
@@ -52,28 +52,76 @@ impl<const P: usize> DualCell<P> {
             derivative: zero,
             half_mass: zero,
         };
-        let face = 0.5 * widths[0] / width;
+        let face = cell.face();
         for side in (0..2).filter(|&side| widths[side] > 0.0) {
             // N + 1 Gauss points on each half element are exact for these products.
             for (node, weight) in basis.nodes.iter().zip(&basis.weights) {
-                let (in_cell, in_element) = if side == 0 {
-                    (face * node, 0.5 + 0.5 * node)
-                } else {
-                    (face + (1.0 - face) * node, 0.5 * node)
-                };
+                let [in_cell, in_element] = cell.place(side, *node);
                 let psi = values::<P>(basis, in_cell);
                 let omega = values::<P>(basis, in_element);
                 cell.overlap[side] += psi * (0.5 * widths[side] * weight) * omega.transpose();
                 cell.half_mass[side] += omega * (0.5 * widths[side] * weight) * omega.transpose();
                 cell.derivative[side] += psi * (0.5 * weight) * slopes::<P>(basis, in_element).transpose();
             }
-            if junction.is_interior() || junction.given {
+            if junction.is_interior() || junction.hold == Hold::Value {
                 cell.derivative[side] += values::<P>(basis, face)
                     * jump_sign(side)
                     * values::<P>(basis, 1.0 - side as f64).transpose();
             }
         }
         cell
+    }
+
+    /// The fraction of its width at which its face lies.
+    pub(super) fn face(&self) -> f64 {
+        let [before, after] = self.junction.widths;
+        before / (before + after)
+    }
+
+    /// A fraction of the half element on one side, as a fraction of the cell and of that element.
+    fn place(&self, side: usize, fraction: f64) -> [f64; 2] {
+        let face = self.face();
+        if side == 0 {
+            [face * fraction, 0.5 + 0.5 * fraction]
+        } else {
+            [face + (1.0 - face) * fraction, 0.5 * fraction]
+        }
+    }
+
+    /// The weights of the element on the side `other` in w, at a `fraction` of the half element on the side
+    /// `own`. With w′ = (N + 1)² / h*² (Φ − ΠΦ) and w = 0 at the cell's ends, Div w is the penalty M⁻¹SΦ.
+    pub(super) fn slip(&self, basis: &Basis, own: usize, other: usize, fraction: f64) -> Nodal<P> {
+        let (widths, mut sum) = (self.junction.widths, Nodal::zeros());
+        if !self.junction.is_interior() {
+            return sum;
+        }
+        let (start, projection) = (own as f64, (self.inverse_mass * self.overlap[other]).transpose());
+        for (node, weight) in basis.nodes.iter().zip(&basis.weights) {
+            let [in_cell, in_element] = self.place(own, start + (fraction - start) * node);
+            let whole = if own == other { values::<P>(basis, in_element) } else { Nodal::zeros() };
+            sum += (whole - projection * values::<P>(basis, in_cell))
+                * (0.5 * widths[own] * (fraction - start) * weight);
+        }
+        sum * (2.0 * P as f64 / (widths[0] + widths[1])).powi(2)
+    }
+
+    /// ∫ ω w over the half element on the side `own`.
+    pub(super) fn slip_moments(&self, basis: &Basis, own: usize, other: usize) -> Matrix<P> {
+        let moment = |(&node, weight): (&f64, &f64)| {
+            values::<P>(basis, self.place(own, node)[1])
+                * (0.5 * self.junction.widths[own] * weight)
+                * self.slip(basis, own, other, node).transpose()
+        };
+        basis.nodes.iter().zip(&basis.weights).map(moment).sum()
+    }
+
+    /// What a transfer coefficient adds to H: its rate times ω ω on the face.
+    pub(super) fn transfer(&self, basis: &Basis, own: usize, other: usize) -> Matrix<P> {
+        let trace = values::<P>(basis, 1.0 - own as f64);
+        match self.junction.hold {
+            Hold::Transfer(rate) if own == other => trace * rate * trace.transpose(),
+            _ => Matrix::zeros(),
+        }
     }
 
     /// aᵀ M*⁻¹ b.
@@ -104,7 +152,7 @@ impl<const P: usize> DualCell<P> {
         }
         let (share, width) = match self.junction {
             junction if junction.is_interior() => (0.5, widths[0].min(widths[1])),
-            Junction { given: true, .. } => (1.0, widths[own]),
+            Junction { hold: Hold::Value, .. } => (1.0, widths[own]),
             _ => return block,
         };
         let end = 1.0 - other as f64;

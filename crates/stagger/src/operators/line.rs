@@ -1,8 +1,8 @@
 //! The one-dimensional operators, block row by block row (docs/method.md).
 
 use super::dual_cell::{DualCell, Matrix, Nodal, flux_penalty, jump_sign, values};
-use crate::grid::domain::Junction;
-use stagger_kernels::{Basis, Blocks};
+use crate::grid::domain::{Hold, Junction};
+use stagger_kernels::{Basis, Blocks, FaceRow};
 
 /// Calls a function that is generic in N + 1 with the number of nodes of a basis.
 macro_rules! with_nodes {
@@ -45,6 +45,10 @@ pub(crate) enum Stencil {
     Penalty,
     /// The paper's explicit viscous term, with the sign of L.
     FluxLaplacian,
+    /// `to_main` G, as if no boundary gave a value.
+    Slope,
+    /// `to_main` (`gradient` · G + `slip` · w), where w is the field whose divergence is M⁻¹S.
+    Carrier { gradient: f64, slip: f64 },
 }
 
 impl Stencil {
@@ -63,11 +67,19 @@ impl Stencil {
     pub(crate) fn row(self, basis: &Basis, junctions: [Junction; 2]) -> Blocks {
         with_nodes!(basis, row(self, basis, junctions))
     }
+
+    /// The values on the two faces of that element, of what [`Self::Filter`] or [`Self::Carrier`] takes to
+    /// the main grid. They are zero on a boundary that does not give the pressure.
+    pub(crate) fn face_row(self, basis: &Basis, junctions: [Junction; 2]) -> FaceRow {
+        with_nodes!(basis, face_row(self, basis, junctions))
+    }
 }
 
 /// The blocks for the cell before, the cell itself and the cell after.
 fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]) -> Blocks {
-    let [before, after] = junctions.map(|junction| DualCell::<P>::new(basis, junction));
+    let hold = |junction: Junction| if stencil == Stencil::Slope { Hold::Free } else { junction.hold };
+    let [before, after] =
+        junctions.map(|junction| DualCell::<P>::new(basis, Junction { hold: hold(junction), ..junction }));
     let (width, zero) = (junctions[0].widths[1], Matrix::<P>::zeros());
     let inverse_mass = Matrix::from_diagonal(&Nodal::from_fn(|i, _| 1.0 / (width * basis.weights[i])));
     let to_dual =
@@ -86,7 +98,11 @@ fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]
         _ if width == 0.0 => [zero; 3],
         Stencil::ToMain => to_main(before.overlap[1], after.overlap[0]),
         Stencil::Divergence => to_main(before.derivative[1] * -1.0, after.derivative[0] * -1.0),
-        Stencil::MainGradient => {
+        Stencil::Carrier { gradient, slip } => coupled(&|cell, own, other| {
+            cell.inner(&cell.overlap[own], &cell.derivative[other]) * gradient
+                + cell.slip_moments(basis, own, other) * slip
+        }),
+        Stencil::MainGradient | Stencil::Slope => {
             coupled(&|cell, own, other| cell.inner(&cell.overlap[own], &cell.derivative[other]))
         }
         Stencil::Filter => coupled(&|cell, own, other| cell.inner(&cell.overlap[own], &cell.overlap[other])),
@@ -95,7 +111,9 @@ fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]
         }
         Stencil::Derivative => [zero, Matrix::from_fn(|i, j| basis.slope(j, basis.nodes[i]) / width), zero],
         Stencil::Laplacian(sigma) => coupled(&|cell, own, other| {
-            cell.inner(&cell.derivative[own], &cell.derivative[other]) + cell.penalty(own, other) * sigma
+            cell.inner(&cell.derivative[own], &cell.derivative[other])
+                + cell.penalty(own, other) * sigma
+                + cell.transfer(basis, own, other)
         }),
         Stencil::Penalty => coupled(&DualCell::penalty),
         Stencil::FluxLaplacian => coupled(&|cell, own, other| cell.viscous_flux(basis, own, other)),
@@ -103,9 +121,29 @@ fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]
     blocks.map(|block| block.as_slice().to_vec())
 }
 
+fn face_row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]) -> FaceRow {
+    let is_fluid = junctions[0].widths[1] > 0.0;
+    let weights = |junction: Junction, side: usize| {
+        if !is_fluid || !junction.is_interior() && junction.hold != Hold::Value {
+            return Nodal::<P>::zeros();
+        }
+        let cell = DualCell::<P>::new(basis, junction);
+        let on_face =
+            |matrix: Matrix<P>| (cell.inverse_mass * matrix).transpose() * values::<P>(basis, cell.face());
+        match stencil {
+            Stencil::Carrier { gradient, slip } => {
+                on_face(cell.derivative[side]) * gradient + cell.slip(basis, 0, side, 1.0) * slip
+            }
+            _ => on_face(cell.overlap[side]),
+        }
+    };
+    std::array::from_fn(|k| weights(junctions[k / 2], k % 2).as_slice().to_vec())
+}
+
 /// Dᵀ M*⁻¹ ψ on the half cell at one end of a unit element.
 fn boundary_slope<const P: usize>(basis: &Basis, end: usize) -> Vec<f64> {
-    let cell = DualCell::<P>::new(basis, Junction { widths: [end as f64, 1.0 - end as f64], given: true });
+    let cell =
+        DualCell::<P>::new(basis, Junction { widths: [end as f64, 1.0 - end as f64], hold: Hold::Value });
     (cell.derivative[1 - end].transpose() * cell.inverse_mass * values::<P>(basis, end as f64))
         .as_slice()
         .to_vec()

@@ -17,12 +17,14 @@ pub(crate) const AHEAD: usize = 64;
 pub(crate) struct Rows {
     ids: HashMap<[[u64; 3]; 2], u32>,
     pub(crate) blocks: Vec<Blocks>,
+    junctions: Vec<[Junction; 2]>,
 }
 
 impl Rows {
     pub(crate) fn id(&mut self, grid: &Grid, stencil: Stencil, junctions: [Junction; 2]) -> u32 {
         *self.ids.entry(junctions.map(Junction::key)).or_insert_with(|| {
             self.blocks.push(stencil.row(&grid.basis, junctions));
+            self.junctions.push(junctions);
             self.blocks.len() as u32 - 1
         })
     }
@@ -45,8 +47,10 @@ pub(crate) struct Operator<From, To> {
     shares_target: bool,
     simd: Simd,
     target: Shape,
-    stencils: Box<dyn Stencils>,
-    plan: CellMap<u32>,
+    pub(super) stencils: Box<dyn Stencils>,
+    /// The row of each cell, and what each row belongs to.
+    pub(super) plan: CellMap<u32>,
+    pub(super) junctions: Vec<[Junction; 2]>,
     grids: PhantomData<fn(From) -> To>,
 }
 
@@ -74,11 +78,13 @@ impl<From: Sync, To> Operator<From, To> {
                     | Stencil::Gradient
                     | Stencil::MainGradient
                     | Stencil::Filter
+                    | Stencil::Slope
             ),
             simd: grid.simd,
             target,
             stencils: rows.compile(grid),
             plan,
+            junctions: rows.junctions,
             grids: PhantomData,
         }
     }

@@ -3,40 +3,37 @@
 //! The staggered velocity u = `to_dual` V − GΦ is never stored: the schemes need only its divergence
 //! and `to_main` u, and each of those is one stencil on the main grid.
 
-use super::boundary::{Faces, Given};
+use super::boundary::Faces;
+use super::carrier::{Carrier, Projected, Recovery};
 use super::diffusion::Diffusion;
 use super::line::Stencil;
 use super::operator::Operator;
+use super::projection::{Constraint, Potential};
 use crate::error::Result;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::grid::nodes::Grid;
+use crate::physics::sources::Sources;
 use crate::physics::term::Maker;
-use crate::physics::terms::{Instant, Terms};
+use crate::physics::terms::Terms;
 use crate::setup::method::Method;
 use crate::setup::problem::Problem;
+use crate::setup::tracer::Substance;
 use stagger_kernels::{ConvectionForm, Lanes, Store};
 
 /// The pressure along a film amplifies round-off across it by the square of the slenderness. From
 /// here on that would reach the ninth digit.
 const SLENDER: f64 = 300.0;
 
-/// The data of the constraint Div `to_dual` V + σM⁻¹SΦ = 0.
-#[derive(Clone, Copy)]
-pub(crate) struct Constraint<'a> {
-    /// The velocity through the boundary.
-    pub(crate) flux: &'a Given,
-    /// The boundary values of the potential that is sought, unless they are zero.
-    pub(crate) pressure: Option<&'a Given>,
-    /// A fetched potential whose gradient V has already lost, with its weight in the penalty.
-    pub(crate) carried: Option<(f64, &'a Field<Main>)>,
-}
+/// The convection of a tracer, which conserves it and cannot add to its variance.
+const UPWIND: ConvectionForm = ConvectionForm { speed: 1.0, skew: true };
 
-/// A fetched potential Φ, with its boundary values unless they are zero.
-#[derive(Clone, Copy)]
-pub(crate) struct Potential<'a> {
-    pub(crate) field: &'a Field<Main>,
-    pub(crate) boundary: Option<&'a Given>,
+/// The operators of one tracer.
+pub(crate) struct TracerOperators {
+    pub(crate) diffusivity: f64,
+    /// L together with convection, and alone along each axis.
+    pub(crate) diffusion: Diffusion,
+    laplacian: Vec<Operator<Main, Main>>,
 }
 
 /// Lists of operators have an entry per axis.
@@ -63,6 +60,12 @@ pub(crate) struct Space {
     /// Whether each axis is much finer than the box is long.
     thin: [bool; 3],
     pub(crate) derivative: Vec<Operator<Main, Main>>,
+    /// By tracer.
+    pub(crate) tracers: Vec<TracerOperators>,
+    pub(crate) sources: Sources,
+    recovery: Recovery,
+    /// The gradient of a tracer, with its jumps; empty without tracers.
+    pub(crate) slope: Vec<Operator<Main, Main>>,
 }
 
 /// `stencil` along each axis, with the pressure's boundary conditions.
@@ -74,10 +77,20 @@ impl Space {
     pub(crate) fn new(grid: Grid, problem: &Problem, terms: &[Maker], method: &Method) -> Result<Self> {
         let sigma = method.penalty();
         let convection = problem.convection.then(|| method.convection_form());
-        let viscous = |component| {
-            let along =
-                |axis| Operator::new(&grid, Stencil::Laplacian(sigma), Quantity::Velocity(component), axis);
-            (0..grid.dimension).map(along).collect()
+        let laplacian = |quantity| {
+            (0..grid.dimension)
+                .map(|axis| Operator::new(&grid, Stencil::Laplacian(sigma), quantity, axis))
+                .collect()
+        };
+        let tracer = |(number, tracer): (usize, &Substance)| TracerOperators {
+            diffusivity: tracer.diffusivity,
+            diffusion: Diffusion::of(
+                &grid,
+                &[Quantity::Tracer(number)],
+                Stencil::Laplacian(sigma),
+                Some(UPWIND),
+            ),
+            laplacian: laplacian(Quantity::Tracer(number)),
         };
         let mesh = &grid.domain.mesh;
         let is_thin = |axis: usize| {
@@ -86,7 +99,11 @@ impl Space {
             longest_other.fold(0.0, f64::max) > SLENDER * mesh.axes[axis].narrowest()
         };
         Ok(Self {
-            viscous: (0..grid.dimension).map(viscous).collect(),
+            viscous: (0..grid.dimension).map(Quantity::Velocity).map(laplacian).collect(),
+            tracers: problem.tracers.iter().enumerate().map(tracer).collect(),
+            sources: Sources::new(&grid, problem.start),
+            recovery: Recovery::new(&grid, sigma),
+            slope: if problem.tracers.is_empty() { Vec::new() } else { each_axis(&grid, Stencil::Slope) },
             faces: Faces::new(&grid),
             terms: Terms::new(&grid, problem, terms)?,
             viscosity: problem.viscosity,
@@ -104,8 +121,9 @@ impl Space {
         })
     }
 
-    pub(crate) fn instant<'a>(&'a self, velocity: &'a [Field<Main>], time: f64) -> Instant<'a> {
-        Instant { grid: &self.grid, velocity, time }
+    /// Sets `carrier` to `keep` times itself, plus that of a projection.
+    pub(crate) fn update_carrier(&self, carrier: &mut Carrier, keep: f64, projected: Projected) {
+        self.recovery.update(&self.grid, &self.faces, carrier, keep, projected);
     }
 
     /// Fetches what any operator reads of a pressure from other ranks.
@@ -222,11 +240,21 @@ impl Space {
         });
     }
 
+    /// The factor on L in the equation of a component or a tracer.
+    pub(crate) fn diffusivity(&self, quantity: Quantity) -> f64 {
+        if let Quantity::Tracer(tracer) = quantity {
+            self.tracers[tracer].diffusivity
+        } else {
+            self.viscosity
+        }
+    }
+
     /// L along each axis, with the boundary conditions of `quantity`.
     pub(crate) fn laplacian(&self, quantity: Quantity) -> &[Operator<Main, Main>] {
         match quantity {
             Quantity::Pressure => &self.laplacian,
             Quantity::Velocity(component) => &self.viscous[component],
+            Quantity::Tracer(tracer) => &self.tracers[tracer].laplacian,
         }
     }
 

@@ -7,27 +7,52 @@ use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::operators::space::Space;
+use crate::physics::tile::Instant;
 use stagger_kernels::{LANES, Lanes, Span, Upcoming, pack, unpack};
 use std::ops::Range;
 
 /// What [`Space::rate`] is evaluated at.
 #[derive(Clone, Copy)]
 pub(crate) struct Stage<'a> {
-    pub(crate) velocity: &'a [Field<Main>],
+    pub(crate) at: Instant<'a>,
     pub(crate) given: &'a Given,
-    pub(crate) time: f64,
     /// The viscous term, if it is explicit.
     pub(crate) diffusion: Option<&'a Diffusion>,
 }
 
-/// The weights in the sum of U, its rate R and an earlier rate R′ that [`Space::advance`] forms.
+/// The weights in a stage's sum of a field, its rate R and an earlier rate R′.
 #[derive(Clone, Copy)]
 pub(crate) struct Update {
-    pub(crate) velocity: f64,
+    pub(crate) start: f64,
     pub(crate) rate: f64,
     pub(crate) last_rate: f64,
     /// Whether R then takes the place of R′.
     pub(crate) keeps_rate: bool,
+}
+
+impl Update {
+    #[inline]
+    pub(crate) fn apply(
+        self,
+        grid: &Grid,
+        start: &[Lanes],
+        rate: &[Lanes],
+        last_rate: &mut [Lanes],
+        target: &mut [Lanes],
+    ) {
+        if self.last_rate == 0.0 {
+            grid.combine_tile(target, 0.0, [(self.start, start), (self.rate, rate)]);
+        } else {
+            grid.combine_tile(
+                target,
+                0.0,
+                [(self.start, start), (self.rate, rate), (self.last_rate, last_rate)],
+            );
+        }
+        if self.keeps_rate {
+            last_rate.copy_from_slice(rate);
+        }
+    }
 }
 
 /// Gets a range of vectors of a tile, and the tile's rates, which are complete in that range.
@@ -59,21 +84,14 @@ impl Space {
         let wanted = [0, 1, 2].map(|c| [Upcoming::new(targets[c], 0), Upcoming::new(last_rates[c], 0)]);
         let mut finish = |part: Range<usize>, rates: &[&mut [Lanes]; 3]| {
             for c in 0..grid.dimension {
-                let start = (update.velocity, &stage.velocity[c].tile(tile)[part.clone()]);
-                let rate = &rates[c][part.clone()];
                 let (target, last_rate) = (&mut targets[c][part.clone()], &mut last_rates[c][part.clone()]);
-                if update.last_rate == 0.0 {
-                    grid.combine_tile(target, 0.0, [start, (update.rate, rate)]);
-                } else {
-                    grid.combine_tile(
-                        target,
-                        0.0,
-                        [start, (update.rate, rate), (update.last_rate, last_rate)],
-                    );
-                }
-                if update.keeps_rate {
-                    last_rate.copy_from_slice(rate);
-                }
+                update.apply(
+                    grid,
+                    &stage.at.velocity[c].tile(tile)[part.clone()],
+                    &rates[c][part.clone()],
+                    last_rate,
+                    target,
+                );
             }
         };
         with_scratch(3 * length, |scratch| {
@@ -105,7 +123,7 @@ impl Space {
         wanted: &[[Upcoming; 2]],
         finish: &mut Finish,
     ) {
-        let Stage { velocity, given, time, diffusion } = stage;
+        let Stage { at: at @ Instant { velocity, .. }, given, diffusion } = stage;
         let terms = diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
         self.rate_along_x(terms, velocity, tile, rates);
         if let Some(form) = self.convection {
@@ -115,7 +133,7 @@ impl Space {
             if let Some(diffusion) = diffusion {
                 self.faces.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
             }
-            self.terms.add(self.instant(velocity, time), c, tile, rates[c]);
+            self.terms.add(at, c, tile, rates[c]);
         }
         self.rate_across(terms, velocity, tile, rates, wanted, finish);
     }

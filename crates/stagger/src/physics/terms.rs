@@ -1,34 +1,25 @@
 //! All the terms of a flow, as the schemes and the step control see them.
 
+use super::buoyancy::Buoyancy;
 use super::force::BodyForce;
+use super::rotation::Rotation;
+use super::supply::Supply;
 use super::term::{Maker, Term};
-use super::tile::Tile;
+use super::tile::{Instant, Tile};
 use crate::error::{Result, require};
-use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
+use crate::grid::field::{values_mut, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::setup::function::Function;
 use crate::setup::problem::Problem;
 use crate::subject::Subject;
 use stagger_kernels::{LANES, Lanes};
 
-/// The flow that terms are evaluated at.
-#[derive(Clone, Copy)]
-pub(crate) struct Instant<'a> {
-    pub(crate) grid: &'a Grid,
-    pub(crate) velocity: &'a [Field<Main>],
-    pub(crate) time: f64,
-}
-
-impl<'a> Instant<'a> {
-    fn tile(self, index: usize) -> Tile<'a> {
-        Tile { grid: self.grid, index, fields: self.velocity, time: self.time, is_sampled: false }
-    }
-}
-
 pub(crate) struct Terms {
     pub(crate) list: Vec<Box<dyn Term>>,
     /// How many at its start are our own, which leave solids and padding alone.
     built_in: usize,
+    /// Whether any of those makes waves.
+    pub(crate) oscillate: bool,
     /// The given functions that those are made of.
     pub(crate) data: Vec<Function>,
 }
@@ -37,7 +28,21 @@ impl Terms {
     pub(crate) fn new(grid: &Grid, problem: &Problem, makers: &[Maker]) -> Result<Self> {
         let mut list: Vec<Box<dyn Term>> = Vec::new();
         if !problem.force.iter().all(Function::is_zero) {
-            list.push(Box::new(BodyForce::new(grid, &problem.force, problem.start)));
+            list.push(Box::new(BodyForce(
+                problem.force.each_ref().map(|force| Supply::new(grid, force, problem.start)),
+            )));
+        }
+        let forces = list.len();
+        if problem.tracers.iter().any(|tracer| tracer.buoyancy != [0.0; 3]) {
+            list.push(Box::new(Buoyancy));
+        }
+        let rotation = problem.rotation;
+        require(rotation.iter().all(|rate| rate.is_finite()), Subject::Rotation, || "must be finite".into())?;
+        require(grid.dimension == 3 || rotation[..2] == [0.0; 2], Subject::Rotation, || {
+            "must lie along z in 2D".into()
+        })?;
+        if rotation != [0.0; 3] {
+            list.push(Box::new(Rotation(rotation)));
         }
         let built_in = list.len();
         for term in makers.iter().map(|maker| maker.0()) {
@@ -46,7 +51,7 @@ impl Terms {
             })?;
             list.push(term);
         }
-        Ok(Self { list, built_in, data: problem.force.to_vec() })
+        Ok(Self { list, built_in, oscillate: built_in > forces, data: problem.force.to_vec() })
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -72,10 +77,11 @@ impl Terms {
     }
 
     fn add_on(&self, tile: &Tile, component: usize, rates: &mut [Lanes]) {
-        let (shape, rates) = (tile.grid.main, values_mut(rates));
+        let (shape, rates) = (tile.at.grid.main, values_mut(rates));
         self.list.iter().for_each(|term| term.add(tile, component, rates));
         if self.list.len() > self.built_in {
             let solids = tile
+                .at
                 .grid
                 .runs(tile.index)
                 .iter()
@@ -99,7 +105,7 @@ impl Terms {
     }
 
     fn with_sum_on<R>(&self, tile: &Tile, component: usize, work: impl FnOnce(&[Lanes]) -> R) -> R {
-        with_scratch(tile.grid.main.tile_length(), |sum| {
+        with_scratch(tile.at.grid.main.tile_length(), |sum| {
             sum.fill(Lanes::ZERO);
             self.add_on(tile, component, sum);
             work(sum)
@@ -139,10 +145,8 @@ impl Terms {
     /// A point in the fluid where their sum is not finite.
     pub(crate) fn flaw(&self, at: Instant) -> Option<[f64; 3]> {
         let of_tile = |tile| {
-            let find = |sum: &[Lanes]| values(sum).iter().position(|value| !value.is_finite());
-            let node =
-                (0..at.grid.dimension).find_map(|component| self.with_sum(at, component, tile, find))?;
-            at.tile(tile).points().nth(node)
+            (0..at.grid.dimension)
+                .find_map(|component| self.with_sum(at, component, tile, |sum| at.tile(tile).flaw(sum)))
         };
         (!self.is_empty()).then(|| at.grid.ranks().first(at.grid.main.reduce(&of_tile, Option::or)))?
     }

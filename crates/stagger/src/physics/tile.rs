@@ -1,8 +1,37 @@
 //! What a term sees of the flow.
 
+use super::gauge::Carried;
 use crate::grid::field::{Field, Main, values};
 use crate::grid::nodes::Grid;
-use stagger_kernels::LANES;
+use stagger_kernels::{LANES, Lanes};
+
+/// The flow that terms are evaluated at.
+#[derive(Clone, Copy)]
+pub(crate) struct Instant<'a> {
+    pub(crate) grid: &'a Grid,
+    pub(crate) velocity: &'a [Field<Main>],
+    pub(crate) carried: Carried<'a>,
+    pub(crate) time: f64,
+}
+
+impl<'a> Instant<'a> {
+    pub(crate) fn tile(self, index: usize) -> Tile<'a> {
+        Tile { at: self, index, is_sampled: false }
+    }
+
+    /// The number of fields that a formula may read: the velocity's components, and then the tracers.
+    pub(super) fn field_count(self) -> usize {
+        self.velocity.len() + self.carried.values.len()
+    }
+
+    /// One of those as it is stored, and what that lies below the truth.
+    pub(super) fn field(self, field: usize) -> (&'a Field<Main>, f64) {
+        match field.checked_sub(self.velocity.len()) {
+            Some(tracer) => (&self.carried.values[tracer], self.carried.gauges[tracer].level),
+            None => (&self.velocity[field], 0.0),
+        }
+    }
+}
 
 /// The nodes of one row of elements, at one stage of a step.
 ///
@@ -10,10 +39,8 @@ use stagger_kernels::LANES;
 /// zero there, and what a term adds there is ignored.
 #[derive(Clone, Copy)]
 pub struct Tile<'a> {
-    pub(crate) grid: &'a Grid,
+    pub(crate) at: Instant<'a>,
     pub(crate) index: usize,
-    pub(crate) fields: &'a [Field<Main>],
-    pub(crate) time: f64,
     /// Whether only the size of a term is wanted, for which one row of nodes will do.
     pub(crate) is_sampled: bool,
 }
@@ -21,17 +48,22 @@ pub struct Tile<'a> {
 impl Tile<'_> {
     /// The time of the stage.
     pub fn time(&self) -> f64 {
-        self.time
+        self.at.time
     }
 
     /// A component of the velocity.
     pub fn velocity(&self, component: usize) -> &[f64] {
-        values(self.fields[component].tile(self.index))
+        values(self.at.velocity[component].tile(self.index))
+    }
+
+    /// The first node at which `data` are not finite.
+    pub(crate) fn flaw(&self, data: &[Lanes]) -> Option<[f64; 3]> {
+        self.points().nth(values(data).iter().position(|value| !value.is_finite())?)
     }
 
     /// The position of each node. In 2D, z is zero.
     pub fn points(&self) -> impl Iterator<Item = [f64; 3]> {
-        let (shape, [along_x, along_y, along_z]) = (self.grid.main, &self.grid.coordinates);
+        let (shape, [along_x, along_y, along_z]) = (self.at.grid.main, &self.at.grid.coordinates);
         (0..shape.tile_length()).flat_map(move |vector| {
             let [y, z] = shape.row_position(self.index, vector % shape.rows());
             let first = vector / shape.rows() * LANES;

@@ -14,15 +14,18 @@ pub trait Formula: Send + Sync {
     fn is_steady(&self) -> bool;
 }
 
-/// A [`Formula`] that also depends on the velocity.
+/// Gives the values of a field by its number: the velocity's components, and then the tracers.
+pub type FieldValues<'a> = dyn Fn(usize) -> &'a [f64] + 'a;
+
+/// A [`Formula`] that also depends on the velocity and the tracers.
 pub trait FieldFormula: Send + Sync {
     /// Like [`Formula::fill`]. Each of `fields` has a value for every point of the lattice, or one for all.
-    fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &[&[f64]], values: &mut [f64]);
+    fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &FieldValues, values: &mut [f64]);
 
     /// Whether time plays no part.
     fn is_steady(&self) -> bool;
 
-    /// Whether it depends on this component.
+    /// Whether it depends on this field.
     fn reads(&self, field: usize) -> bool;
 }
 
@@ -37,13 +40,19 @@ impl Function {
     pub(crate) const ZERO: Self = Self::Constant(0.0);
 
     pub(crate) fn fill(&self, lattice: [&[f64]; 3], time: f64, values: &mut [f64]) {
-        self.fill_at_speed(lattice, time, 0.0, values);
+        self.fill_with(lattice, time, &|_| &[0.0], values);
     }
 
-    /// [`Self::fill`] as if each component of the velocity were `speed` everywhere.
-    pub(crate) fn fill_at_speed(&self, lattice: [&[f64]; 3], time: f64, speed: f64, values: &mut [f64]) {
+    /// [`Self::fill`] with these values of the fields.
+    pub(crate) fn fill_with(
+        &self,
+        lattice: [&[f64]; 3],
+        time: f64,
+        fields: &FieldValues,
+        values: &mut [f64],
+    ) {
         match self {
-            Self::OfFields(formula) => formula.fill(lattice, time, &[&[speed][..]; 3], values),
+            Self::OfFields(formula) => formula.fill(lattice, time, fields, values),
             Self::Constant(value) => values.fill(*value),
             Self::Formula(formula) => formula.fill(lattice, time, values),
         }
@@ -61,6 +70,10 @@ impl Function {
             Self::Formula(formula) => formula.is_steady(),
             Self::OfFields(formula) => formula.is_steady(),
         }
+    }
+
+    pub(crate) fn reads(&self, field: usize) -> bool {
+        matches!(self, Self::OfFields(formula) if formula.reads(field))
     }
 
     pub(crate) fn is_zero(&self) -> bool {

@@ -233,6 +233,17 @@ impl Method {
         self.instruction_set().map(drop)
     }
 
+    /// Fails unless the scheme can carry tracers.
+    pub(crate) fn check_carries(&self) -> Result<()> {
+        let remedy = "cannot carry scalars: use rk3, or the stabilised space-time scheme";
+        require(self.scheme != Scheme::SemiImplicit, Subject::Scheme, || {
+            format!("\"semi-implicit\" {remedy}")
+        })?;
+        require(self.scheme == Scheme::Rk3 || self.variant == Variant::Stabilised, Subject::Variant, || {
+            format!("\"paper\" of the space-time scheme {remedy}")
+        })
+    }
+
     pub(crate) fn instruction_set(&self) -> Result<Simd> {
         let Some(name) = &self.simd else { return Ok(Simd::best()) };
         Simd::available().into_iter().find(|simd| simd.name() == name).ok_or_else(|| {

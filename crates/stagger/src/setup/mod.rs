@@ -4,3 +4,4 @@ pub(crate) mod axis;
 pub(crate) mod function;
 pub(crate) mod method;
 pub(crate) mod problem;
+pub(crate) mod tracer;

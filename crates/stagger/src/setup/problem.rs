@@ -2,6 +2,7 @@
 
 use super::axis::Axis;
 use super::function::{Function, Scalar, Vector};
+use super::tracer::Substance;
 
 /// The names of the sides, by axis and then end.
 pub(crate) const SIDES: [&str; 6] = ["x-", "x+", "y-", "y+", "z-", "z+"];
@@ -86,6 +87,9 @@ pub(crate) struct Problem {
     pub(crate) viscosity: f64,
     pub(crate) convection: bool,
     pub(crate) force: [Function; 3],
+    /// Ω of the frame.
+    pub(crate) rotation: [f64; 3],
+    pub(crate) tracers: Vec<Substance>,
     pub(crate) start: f64,
     /// A time beyond which the data must not be read before the first step.
     pub(crate) horizon: f64,

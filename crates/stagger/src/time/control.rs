@@ -3,6 +3,7 @@
 use super::clock::{Clock, Step};
 use super::drive::{Drive, Push, Verdict, shortest_side};
 use super::motion::Motion;
+use super::stirring::Stirring;
 use crate::digits::{full, significant};
 use crate::error::{Result, require};
 use crate::model::state::State;
@@ -12,7 +13,9 @@ use crate::subject::Subject;
 
 /// Δt times a rate of damping, at which three stages stop being stable.
 const DAMPING_LIMIT: f64 = 2.51;
-/// The part of that which explicit viscosity takes.
+/// The same for the frequency of a wave: √3.
+const WAVE_LIMIT: f64 = 1.732;
+/// The part of the first which explicit viscosity takes.
 const VISCOUS_LIMIT: f64 = 2.3;
 /// What an `rk3` step costs with implicit viscosity over one with explicit viscosity.
 const IMPLICIT_COST: f64 = 1.6;
@@ -27,7 +30,7 @@ const SET_IN_MOTION: f64 = 2.0;
 /// and a new one is `RENEW` of the limit, which leaves room for the flow to speed up.
 const HOLD: f64 = 0.8;
 const RENEW: f64 = 0.92;
-/// The largest step, as a fraction of the time that momentum takes to diffuse across the box.
+/// The largest step, as a fraction of the time that momentum or a tracer takes to diffuse across the box.
 const DIFFUSION_STEP: f64 = 0.002;
 /// Δt times the terms' frequency: at most `TERM_STEP`, which follows them to a few parts in a thousand a
 /// step. Beside convection and viscosity they take the share that this is of `TERM_LIMIT`, where three
@@ -59,12 +62,14 @@ pub(crate) struct Control {
     /// That of the present flow.
     motion: Motion,
     pub(crate) drive: Drive,
+    stirring: Stirring,
     /// Δt Σ |u| / Δx at the chosen CFL number, and at the default one of `rk3`.
     reach: f64,
     natural_reach: f64,
-    /// The longest step that follows diffusion across the box.
+    /// The longest step that follows the diffusion of momentum across the box, and that of every field.
+    viscous_limit: f64,
     diffusion_limit: f64,
-    /// One over the longest stable step with explicit viscosity alone.
+    /// One over the longest stable step with explicit diffusion alone.
     viscous_rate: f64,
 }
 
@@ -72,7 +77,10 @@ impl Control {
     /// `stiffness` is the largest eigenvalue of the explicit viscous term.
     pub(crate) fn new(space: &Space, method: &Method, drive: Drive, start: f64, stiffness: f64) -> Self {
         let reach = |method: &Method| method.courant_number() / (2 * method.degree + 1) as f64;
+        let across_box = |diffusivity: f64| DIFFUSION_STEP * shortest_side(&space.grid).powi(2) / diffusivity;
+        let of_tracers = space.tracers.iter().map(|tracer| tracer.diffusivity * tracer.diffusion.radius);
         Self {
+            stirring: Stirring::new(space),
             method: method.clone(),
             clock: Clock { start, time: start, ..Clock::default() },
             is_at_limit: false,
@@ -80,8 +88,11 @@ impl Control {
             drive,
             reach: reach(method),
             natural_reach: reach(&Method::rk3(method.degree).variant(method.variant)),
-            diffusion_limit: DIFFUSION_STEP * shortest_side(&space.grid).powi(2) / space.viscosity,
-            viscous_rate: space.viscosity * stiffness / VISCOUS_LIMIT,
+            viscous_limit: across_box(space.viscosity),
+            diffusion_limit: across_box(
+                space.tracers.iter().map(|tracer| tracer.diffusivity).fold(space.viscosity, f64::max),
+            ),
+            viscous_rate: of_tracers.fold(space.viscosity * stiffness, f64::max) / VISCOUS_LIMIT,
         }
     }
 
@@ -123,6 +134,11 @@ impl Control {
         speed <= RUNAWAY * self.clock.speed_scale && speed.is_finite()
     }
 
+    /// Takes note of the tracers after a step, and returns one that its data cannot explain.
+    pub(crate) fn accept_tracers(&mut self, space: &Space, state: &mut State, step: Step) -> Option<usize> {
+        self.stirring.accept(space, state, step, RUNAWAY)
+    }
+
     /// The CFL number of the last step, with the present velocity.
     pub(crate) fn courant_number(&self) -> f64 {
         self.clock.dt * self.motion.rate * (2 * self.method.degree + 1) as f64
@@ -132,7 +148,7 @@ impl Control {
     pub(crate) fn natural_step(&self, space: &Space, state: &State) -> f64 {
         let boundary =
             self.drive.steady.map_or_else(|| Motion::of_boundary(space, &state.given), |push| push.boundary);
-        self.diffusion_limit.min(self.natural_reach / self.motion.max(boundary).rate)
+        self.viscous_limit.min(self.natural_reach / self.motion.max(boundary).rate)
     }
 
     /// The next step towards `target`.
@@ -141,11 +157,16 @@ impl Control {
         let natural = self.natural_step(space, state);
         self.check_choice(natural, remaining)?;
         let cap = self.method.max_dt.unwrap_or(f64::INFINITY).min(self.diffusion_limit);
-        let has_frequency = space.terms.follow_the_flow() || space.terms.change_unwatched();
+        let has_frequency =
+            space.terms.follow_the_flow() || space.terms.change_unwatched() || space.sources.read_fields();
+        self.drive.watch.see(&state.tracers.gauges);
         // Such terms may hold the step far below the cap, and how hard they would push there does not matter.
         let longest =
             if has_frequency && clock.allowed > 0.0 { cap.min(4.0 * GROWTH * clock.allowed) } else { cap };
         let (convective, push) = self.convective_limit(space, state, longest.min(remaining))?;
+        if clock.allowed == 0.0 && !space.tracers.is_empty() {
+            self.drive.release();
+        }
         let (explicit, mut limit) = self.treat_viscosity(space, convective.min(cap), push);
         match self.method.dt {
             Some(dt) if has_frequency => self.check_fixed_step(space, state, dt.min(remaining))?,
@@ -158,7 +179,9 @@ impl Control {
             Some(dt) => (dt, self.drive.is_rough(&clock, dt.min(remaining), target)),
             None => {
                 let holds = !explicit && state.solvers.depend_on_step();
-                self.resolve_data(space, state, self.ease(limit, remaining, push, holds), target)?
+                let is_sudden =
+                    clock.allowed == 0.0 && self.is_sudden(space, state, limit.min(remaining), push);
+                self.resolve_data(space, state, self.ease(limit, remaining, is_sudden, holds), target)?
             }
         };
         require(allowed >= clock.resolution(), Subject::TimeStep, || {
@@ -212,10 +235,11 @@ impl Control {
         let mut dt = self.method.dt.unwrap_or(reach / self.motion.rate).min(cap);
         // A force that the estimate misses matters only while the flow is too slow to set the step.
         let is_slow = is_adaptive && reach / self.motion.rate >= cap;
+        let looks = if state.sampler.is_steady() && !space.terms.change_with_time() { 1 } else { 2 };
         let mut ceiling = f64::INFINITY;
         loop {
             let mut push = Push::default();
-            for time in [start + 0.5 * dt, start + dt] {
+            for &time in &[start + 0.5 * dt, start + dt][..looks] {
                 let mut now = self.drive.bound(space, state, time, is_slow);
                 let matters = now.acceleration.rate * dt * dt > reach || self.clock.allowed == 0.0;
                 if is_adaptive && matters {
@@ -236,8 +260,11 @@ impl Control {
 
     /// Whether viscosity is explicit, and what is then left of the `limit` on the step.
     fn treat_viscosity(&self, space: &Space, limit: f64, push: Push) -> (bool, f64) {
-        let convective_rate =
-            if space.convection.is_some() { push.boundary.max(self.motion).rate / self.reach } else { 0.0 };
+        let convective_rate = if space.convection.is_some() || !space.tracers.is_empty() {
+            push.boundary.max(self.motion).rate / self.reach
+        } else {
+            0.0
+        };
         let explicit_limit = 1.0 / (self.viscous_rate + convective_rate);
         let favour = if self.clock.explicit { LOYALTY } else { 1.0 };
         let explicit = match (self.method.viscous, self.method.scheme, self.method.dt) {
@@ -251,15 +278,20 @@ impl Control {
 
     /// Refuses a fixed step at which the terms are unstable. They would explain their own growth, and
     /// so hide it from [`Self::accept`].
-    fn check_fixed_step(&self, space: &Space, state: &State, dt: f64) -> Result<()> {
-        let frequency =
-            space.terms.frequency(space.instant(&state.velocity, self.clock.time), self.least_change());
-        require(frequency * dt <= DAMPING_LIMIT, Subject::Dt, || {
-            let [rate, most] = [frequency, DAMPING_LIMIT / frequency].map(|value| significant(value, 3));
-            format!(
-                "is unstable at t = {}, where a force acts at the rate {rate}: keep it below {most}, or leave it out",
-                full(self.clock.time)
-            )
+    fn check_fixed_step(&mut self, space: &Space, state: &mut State, dt: f64) -> Result<()> {
+        let (time, change) = (self.clock.time, self.least_change());
+        let of_sources = self.stirring.gauge(space, state, [time, 0.0], change, false);
+        let of_terms = space.terms.frequency(state.instant(&space.grid, time), change);
+        let (force, limit) = if space.terms.oscillate {
+            ("buoyancy or rotation", WAVE_LIMIT)
+        } else {
+            ("a force", DAMPING_LIMIT)
+        };
+        [(force, of_terms, limit), ("a source", of_sources, DAMPING_LIMIT)].into_iter().try_for_each(|(cause, frequency, limit)| {
+            require(frequency * dt <= limit, Subject::Dt, || {
+                let [rate, most] = [frequency, limit / frequency].map(|value| significant(value, 3));
+                format!("is unstable at t = {}, where {cause} acts at the rate {rate}: keep it below {most}, or leave it out", full(time))
+            })
         })
     }
 
@@ -268,7 +300,14 @@ impl Control {
     }
 
     /// What the terms leave of the `limit` on the step, which will not exceed `longest`.
-    fn limit_by_terms(&self, space: &Space, state: &State, limit: f64, longest: f64, push: Push) -> f64 {
+    fn limit_by_terms(
+        &mut self,
+        space: &Space,
+        state: &mut State,
+        limit: f64,
+        longest: f64,
+        push: Push,
+    ) -> f64 {
         let share = self.reach / self.natural_reach;
         let mut dt = limit.min(longest);
         let mut ceiling = f64::INFINITY;
@@ -276,7 +315,9 @@ impl Control {
             // A term that stiffens with the speed is gentler over a shorter step, so approach from above.
             let driven = push.acceleration.speed * dt + (push.boundary.speed - self.motion.speed).max(0.0);
             let change = self.least_change() + driven;
-            let at = |time: f64| space.terms.frequency(space.instant(&state.velocity, time), change);
+            let of_sources =
+                self.stirring.gauge(space, state, [self.clock.time, dt], change, self.clock.allowed == 0.0);
+            let at = |time: f64| of_sources + space.terms.frequency(state.instant(&space.grid, time), change);
             let mut frequency = at(self.clock.time);
             if space.terms.change_with_time() {
                 frequency = frequency.max(at(self.clock.time + dt));
@@ -291,13 +332,17 @@ impl Control {
         }
     }
 
-    /// A step up to `limit` that starts gently and grows slowly. One that `holds` seldom changes.
-    fn ease(&self, limit: f64, remaining: f64, push: Push, holds: bool) -> f64 {
+    /// Whether a `first` step would set the flow in motion, or change a tracer as much.
+    fn is_sudden(&mut self, space: &Space, state: &mut State, first: f64, push: Push) -> bool {
+        push.boundary.speed + push.acceleration.speed * first > SET_IN_MOTION * self.motion.speed
+            || self.stirring.is_sudden(space, state, [self.clock.time, first], SET_IN_MOTION)
+    }
+
+    /// A step up to `limit` that starts gently if it `is_sudden`, and grows slowly. One that `holds` seldom changes.
+    fn ease(&self, limit: f64, remaining: f64, is_sudden: bool, holds: bool) -> f64 {
         let last = self.clock.allowed;
         if last == 0.0 {
-            let first = limit.min(remaining);
-            let driven = push.boundary.speed + push.acceleration.speed * first;
-            if driven > SET_IN_MOTION * self.motion.speed { FIRST_STEP * first } else { limit }
+            if is_sudden { FIRST_STEP * limit.min(remaining) } else { limit }
         } else if !holds {
             limit.min(GROWTH * last)
         } else if (HOLD * limit..=limit).contains(&last) {

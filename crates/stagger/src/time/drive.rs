@@ -9,6 +9,7 @@ use crate::model::state::State;
 use crate::model::watch::{Role, SAMPLES, Trial, Watch};
 use crate::operators::boundary::{Given, PRESSURE};
 use crate::operators::space::Space;
+use crate::setup::tracer::Exchange;
 
 /// What a projection may leave of a drive that is wholly balanced, with a direct solver.
 const BALANCED: f64 = 1e-9;
@@ -100,7 +101,7 @@ impl Drive {
         let mut extremes = [above, below, steepness];
         grid.ranks().max(&mut extremes);
         let [above, below, steepness] = extremes;
-        let [force, force_rate] = space.terms.size(space.instant(&state.velocity, time), thorough);
+        let [force, force_rate] = space.terms.size(state.instant(grid, time), thorough);
         let acceleration = Motion {
             rate: force_rate + (above + below) * steepness,
             speed: force + (above + below) / shortest_side(grid),
@@ -132,11 +133,19 @@ impl Drive {
         Ok(remainder.map_or_else(Motion::default, |remainder| Motion::of(&space.grid, remainder)))
     }
 
+    /// Frees the room for taking the drive apart, which many flows need only for their first step.
+    pub(crate) fn release(&mut self) {
+        self.balance = None;
+    }
+
     /// Whether a step that cannot be shortened is [`Verdict::Rough`].
     pub(crate) fn is_rough(&mut self, clock: &Clock, dt: f64, target: f64) -> bool {
         let trial = Trial { start: clock.time, dt, spacing: dt, horizon: target, speed: clock.peak_speed };
-        (0..self.watch.count())
-            .any(|datum| self.watch.roughness(datum, trial).is_some_and(|found| found.role != Role::Velocity))
+        (0..self.watch.count()).any(|datum| {
+            self.watch
+                .roughness(datum, trial)
+                .is_some_and(|found| matches!(found.role, Role::Force | Role::Pressure(_)))
+        })
     }
 
     /// Judges a step from the present on the way to `target`.
@@ -158,6 +167,19 @@ impl Drive {
             let per_length = match found.role {
                 Role::Velocity if found.gap <= harmless || is_shortest(VELOCITY_JUMP) => continue,
                 Role::Velocity => return Ok(Verdict::TooLong),
+                Role::Source(tracer) | Role::Exchange(tracer, _) => {
+                    let error = match found.role {
+                        Role::Source(_) => found.gap * dt,
+                        Role::Exchange(_, Exchange::Flux) => {
+                            found.gap * dt / space.grid.domain.mesh.narrowest()
+                        }
+                        _ => found.gap,
+                    };
+                    if error <= HARMLESS * state.tracers.gauges[tracer].spread || is_shortest(FORCE_JUMP) {
+                        continue;
+                    }
+                    return Ok(Verdict::TooLong);
+                }
                 Role::Force => 1.0,
                 Role::Pressure(_) => 1.0 / space.grid.domain.mesh.narrowest(),
             };

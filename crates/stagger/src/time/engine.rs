@@ -17,9 +17,12 @@ use crate::grid::nodes::Grid;
 use crate::grid::partition::Communicator;
 use crate::model::state::State;
 use crate::operators::space::Space;
+use crate::physics::gauge::{Carried, Gauge};
 use crate::physics::term::{Maker, Term, Totals};
+use crate::physics::tile::Instant;
 use crate::setup::method::{Method, Scheme};
 use crate::setup::problem::Problem;
+use crate::setup::tracer::Substance;
 use crate::subject::Subject;
 use std::sync::Arc;
 
@@ -53,7 +56,7 @@ pub struct Engine {
     pub(crate) control: Control,
     /// Whether the present state comes from a step of this engine.
     pub(crate) has_stepped: bool,
-    /// The velocity before the last step, if its change is tracked.
+    /// The velocity and the tracers before the last step, if their change is tracked.
     previous: Option<Vec<Field<Main>>>,
     /// What stopped a step half way. The fields are then no longer a solution.
     failure: Option<Error>,
@@ -72,6 +75,7 @@ impl Engine {
             format!("must be zero or a positive number, not {viscosity}")
         })?;
         require(start.is_finite(), Subject::Start, || "must be a finite time".into())?;
+        Substance::check_all(&problem.tracers, method)?;
         let bytes = memory(problem, method, ranks.size());
         // The reservation is never touched, so it costs nothing if the system grants it.
         if std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes as usize).is_err() {
@@ -84,7 +88,9 @@ impl Engine {
 
         let mut state = State::new(&space, method, start)?;
         state.start(&space, &problem.initial, start, projects_data(method))?;
-        check_terms(&space, &state.velocity, start)?;
+        state.start_tracers(&space, start)?;
+        check_terms(&space, state.instant(&space.grid, start))?;
+        check_inflows(&space, &mut state, [start, problem.horizon])?;
         let change = boundary_slope(&space, &mut state, start, problem.horizon);
         state.find_pressure(&space, start, &change)?;
         let drive = Drive::new(&space, &mut state, start, method.linear_tolerance)?;
@@ -108,16 +114,17 @@ impl Engine {
         self.has_stepped = false;
         self.control.restore(&self.space, &self.state, clock);
         self.state.sampler.peak_speed = clock.peak_speed;
-        self.state.sample_boundary(&self.space, clock.time)
+        self.state.adopt_tracers(&self.space, clock.time)
     }
 
-    /// Treats the present velocity as initial data, as it does not belong to the present data or
+    /// Treats the present fields as initial data, as they do not belong to the present data or
     /// method. No data are read beyond `horizon`.
     pub fn restart(&mut self, horizon: f64) -> Result<()> {
         let (space, state, time) = (&self.space, &mut self.state, self.control.clock.time);
         if projects_data(&self.control.method) {
             state.project(space)?;
         }
+        state.start_tracers(space, time)?;
         let change = boundary_slope(space, state, time, horizon);
         state.find_pressure(space, time, &change)?;
         self.control.clock = Clock { dt: 0.0, allowed: 0.0, held: 0, ..self.control.clock };
@@ -148,11 +155,9 @@ impl Engine {
         let step = self.plan(target)?.step;
         match self.stepper {
             Stepper::Rk3(_) if !step.explicit => {
-                self.state.solvers.prepare(&self.space, Rk3::stiffness(&self.space, step.dt))
+                self.state.solvers.prepare(&self.space, Rk3::implicit_time(step.dt))
             }
-            Stepper::SemiImplicit(_) if !step.explicit => {
-                self.state.solvers.prepare(&self.space, step.dt * self.space.viscosity)
-            }
+            Stepper::SemiImplicit(_) if !step.explicit => self.state.solvers.prepare(&self.space, step.dt),
             _ => {}
         }
         Ok(())
@@ -171,15 +176,21 @@ impl Engine {
     fn take(&mut self, plan: Plan) -> Result<()> {
         let (space, state, step) = (&self.space, &mut self.state, plan.step);
         if let Some(previous) = &mut self.previous {
-            space.grid.combine_all(previous, 0.0, 1.0, &state.velocity);
+            let (velocity, tracers) = previous.split_at_mut(space.grid.dimension);
+            space.grid.combine_all(velocity, 0.0, 1.0, &state.velocity);
+            space.grid.combine_all(tracers, 0.0, 1.0, &state.tracers.values);
         }
+        state.tracers.entered.fill(0.0);
         match &mut self.stepper {
             Stepper::Rk3(scheme) => scheme.step(space, state, step)?,
             Stepper::SemiImplicit(scheme) => scheme.step(space, state, step)?,
             Stepper::SpaceTime(scheme) => scheme.step(space, state, step)?,
         }
         self.has_stepped = true;
-        if self.control.accept(space, state, plan) {
+        let is_explained = self.control.accept(space, state, plan);
+        let runaway = self.control.accept_tracers(space, state, step);
+        if is_explained && runaway.is_none() {
+            state.tracers.find_hydrostatic(&space.grid);
             let totals = Totals { grid: &self.space.grid, velocity: &state.velocity, dt: step.dt };
             self.space.terms.list.iter_mut().for_each(|term| term.after_step(&totals));
             return Ok(());
@@ -189,10 +200,18 @@ impl Engine {
         } else {
             &[0.0, 0.5, 8.0 / 15.0, 2.0 / 3.0, 1.0]
         };
-        // The velocity is spoilt, so a term is to blame only if it fails for a fluid at rest.
-        let rest = space.grid.vector();
-        nodes.iter().try_for_each(|&fraction| check_terms(space, &rest, step.time(fraction)))?;
-        let point = fastest_point(&space.grid, &state.velocity)[..space.grid.dimension].to_vec();
+        // The fields are spoilt, so a term is to blame only if it fails for a fluid at rest, with level tracers.
+        let (grid, gauges) = (&space.grid, state.tracers.gauges.iter().map(Gauge::bare).collect::<Vec<_>>());
+        let (rest, level) = (grid.vector(), grid.scalars(gauges.len()));
+        let at = |time| Instant {
+            grid,
+            velocity: &rest,
+            carried: Carried { values: &level, gauges: &gauges },
+            time,
+        };
+        nodes.iter().try_for_each(|&fraction| check_terms(space, at(step.time(fraction))))?;
+        let culprit = runaway.filter(|_| is_explained).map(|tracer| &state.tracers.values[tracer..=tracer]);
+        let point = fastest_point(grid, culprit.unwrap_or(&state.velocity))[..grid.dimension].to_vec();
         Err(Error::Diverged { time: step.end, step: plan.after.steps, point })
     }
 
@@ -235,22 +254,26 @@ impl Engine {
         &mut self.space.terms.list
     }
 
-    /// Keeps the velocity of each step, for [`Self::is_steady`].
+    /// Keeps the fields of each step, for [`Self::is_steady`].
     pub fn track_acceleration(&mut self) {
-        self.previous = Some(self.space.grid.vector());
+        self.previous = Some(self.space.grid.scalars(self.space.grid.dimension + self.space.tracers.len()));
     }
 
-    /// Whether max |∂u/∂t| was below `limit` in the last step, and the data stay as they are until `end`.
+    /// Whether max |∂u/∂t| was below `limit` in the last step, and so was each tracer's rate over its spread, and
+    /// whether the data stay as they are until `end`.
     pub fn is_steady(&mut self, limit: f64, end: f64) -> bool {
         let Some(previous) = self.previous.as_ref().filter(|_| self.has_stepped) else { return false };
         let (grid, clock) = (&self.space.grid, self.control.clock);
         let change = grid.largest(grid.main, &|tile| {
             with_scratch(grid.main.tile_length(), |change| {
-                let of_component = |(old, new): (&Field<Main>, &Field<Main>)| {
+                let of_field = |(old, (new, unit)): (&Field<Main>, (&Field<Main>, f64))| {
                     grid.combine_tile(change, 0.0, [(1.0, new.tile(tile)), (-1.0, old.tile(tile))]);
-                    grid.peak(change)
+                    grid.peak(change) / unit.max(f64::MIN_POSITIVE)
                 };
-                previous.iter().zip(&self.state.velocity).map(of_component).fold(0.0, f64::max)
+                let Carried { values, gauges } = self.state.tracers.carried();
+                let tracers = values.iter().zip(gauges.iter().map(|gauge| gauge.spread));
+                let fields = self.state.velocity.iter().map(|component| (component, 1.0)).chain(tracers);
+                previous.iter().zip(fields).map(of_field).fold(0.0, f64::max)
             })
         });
         change < limit * clock.dt
@@ -269,7 +292,24 @@ fn projects_data(method: &Method) -> bool {
     method.scheme == Scheme::Rk3 || method.has_rates()
 }
 
-fn check_terms(space: &Space, velocity: &[Field<Main>], time: f64) -> Result<()> {
-    let flaw = space.terms.flaw(space.instant(velocity, time));
-    flaw.map_or(Ok(()), |point| Err(Error::not_finite(Subject::Force, &point[..space.grid.dimension], time)))
+fn check_terms(space: &Space, at: Instant) -> Result<()> {
+    match space.terms.flaw(at) {
+        Some(point) => Err(Error::not_finite(Subject::Force, &point[..space.grid.dimension], at.time)),
+        None => space.sources.check(at),
+    }
+}
+
+/// Looks for an inflow that lacks a tracer's value while it is still to come, as one that starts from rest is.
+fn check_inflows(space: &Space, state: &mut State, [start, horizon]: [f64; 2]) -> Result<()> {
+    const LOOKS: u32 = 23;
+    if state.tracers.is_empty() || state.sampler.is_steady() || !horizon.is_finite() {
+        return Ok(());
+    }
+    let mut later = space.faces.zeros();
+    (1..=LOOKS).map(|look| start + (horizon - start) * f64::from(look) / f64::from(LOOKS)).try_for_each(
+        |time| {
+            state.sampler.peek(&space.grid, &space.faces, time, &mut later);
+            state.sampler.check_tracers(&space.grid, &space.faces, time, &later)
+        },
+    )
 }

@@ -32,12 +32,17 @@ pub(crate) fn memory(problem: &Problem, method: &Method, ranks: usize) -> f64 {
         .map(|axis| 2.0 * elements / axis.elements() as f64)
         .sum();
     let time_nodes = method.time_degree().map_or(0.0, |degree| degree.min(MAX_DEGREE) as f64 + 1.0);
-    let boundary = faces * 4.0 * n.powf(dimension - 1.0) * (BOUNDARY_SETS + 2.0 * time_nodes);
+    let boundary = faces
+        * (4 + problem.tracers.len()) as f64
+        * n.powf(dimension - 1.0)
+        * (BOUNDARY_SETS + 2.0 * time_nodes);
 
     let [solver_fields, transforms] = direct_solver(axes, method, n);
-    let shared = (fields(problem, method, time_nodes) + solver_fields) * points
-        + PER_ELEMENT * elements * dimension
-        + boundary;
+    let shared =
+        (fields(problem, method, time_nodes) + tracer_fields(problem, method, time_nodes) + solver_fields)
+            * points
+            + PER_ELEMENT * elements * dimension * (1.0 + 0.5 * problem.tracers.len() as f64)
+            + boundary;
     let threads = rayon::current_num_threads() as f64;
     let own =
         transforms + elements + PER_FACE * faces + threads * 2.0 * (LANES * scratch(axes, degree)) as f64;
@@ -60,7 +65,9 @@ fn fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
         .force
         .iter()
         .any(|component| !component.is_steady() || matches!(component, Function::OfFields(_)));
-    let balances = if varies {
+    let oscillates =
+        problem.rotation != [0.0; 3] || problem.tracers.iter().any(|tracer| tracer.buoyancy != [0.0; 3]);
+    let balances = if varies || oscillates {
         2.0
     } else if forced > 0.0 && method.scheme != Scheme::Rk3 {
         1.0
@@ -73,6 +80,21 @@ fn fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
         + forced
         + balances * (dimension + 1.0)
         + if is_iterative { 6.0 } else { 0.0 }
+}
+
+/// The fields that the tracers and their carrier add.
+fn tracer_fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
+    let count = problem.tracers.len() as f64;
+    if problem.tracers.is_empty() {
+        return 0.0;
+    }
+    let carrier = problem.axes.len() as f64 * (1.0 + 2.0 / (method.degree as f64 + 1.0));
+    let kept =
+        problem.tracers.iter().filter(|tracer| matches!(tracer.source, Function::Formula(_))).count() as f64;
+    let history =
+        if matches!(method.iteration(), Picard::Tolerance(_)) { 2 * (super::anderson::DEPTH + 1) } else { 0 };
+    let carriers = if time_nodes > 0.0 { 3.0 } else { 1.0 };
+    carriers * carrier + kept + count * (4.0 + time_nodes * (2 + history) as f64)
 }
 
 /// The values that the direct solver keeps for each point, and on each rank. `n` is N + 1.

@@ -1,12 +1,15 @@
 //! Low-storage Runge-Kutta with a projection at each stage (docs/method.md).
 
 use super::clock::Step;
+use super::rk3_tracers::{Implicit, TracerStages, TracerStep};
 use crate::error::Result;
 use crate::grid::field::{Field, Main, data_of};
 use crate::model::balance::{Balance, Share, drive_varies};
 use crate::model::state::State;
 use crate::operators::boundary::Given;
-use crate::operators::space::{Constraint, Potential, Space};
+use crate::operators::carrier::Projected;
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::space::Space;
 use crate::operators::transport::{Stage, Update};
 use crate::setup::method::Method;
 
@@ -45,6 +48,16 @@ impl Substep {
     fn lag(&self) -> f64 {
         self.share() / BETA - 1.0
     }
+
+    /// The weights of its sum, in which a field itself has the weight `start` if diffusion is explicit.
+    fn update(&self, start: f64) -> Update {
+        Update {
+            start: if self.step.explicit { start } else { 1.0 + self.lag() },
+            rate: GAMMA[self.index] * self.step.dt,
+            last_rate: ZETA[self.index] * self.step.dt,
+            keeps_rate: self.index < LAST,
+        }
+    }
 }
 
 fn share(stage: usize) -> f64 {
@@ -68,6 +81,7 @@ pub(crate) struct Rk3 {
     predicted: Given,
     /// Present if the force or a given pressure changes with time.
     balance: Option<Balance>,
+    tracers: TracerStages,
 }
 
 impl Rk3 {
@@ -82,12 +96,13 @@ impl Rk3 {
             impulse: space.faces.zeros(),
             predicted: space.faces.zeros(),
             balance: drive_varies(space).then(|| Balance::new(space)),
+            tracers: TracerStages::new(space),
         }
     }
 
-    /// The factor on L in the viscous system.
-    pub(crate) fn stiffness(space: &Space, dt: f64) -> f64 {
-        BETA * dt * space.viscosity
+    /// The time for which each implicit solve diffuses.
+    pub(crate) fn implicit_time(dt: f64) -> f64 {
+        BETA * dt
     }
 
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
@@ -106,6 +121,7 @@ impl Rk3 {
                 self.predict(space, state, stage);
                 self.diffuse(space, state, stage)?;
             }
+            self.carry_tracers(space, state, stage)?;
             self.project(space, state, stage)?;
         }
         self.recover_pressure(space, state, step)?;
@@ -162,17 +178,11 @@ impl Rk3 {
         let Substep { step, index, kept } = stage;
         space.fetch_velocity(&mut state.velocity);
         let at = Stage {
-            velocity: &state.velocity,
+            at: state.instant(&space.grid, step.time(TIMES[index])),
             given: &self.at_start,
-            time: step.time(TIMES[index]),
             diffusion: step.explicit.then_some(&space.diffusion),
         };
-        let update = Update {
-            velocity: if step.explicit { 1.0 - kept } else { 1.0 + stage.lag() },
-            rate: GAMMA[index] * step.dt,
-            last_rate: ZETA[index] * step.dt,
-            keeps_rate: index < LAST,
-        };
+        let update = stage.update(1.0 - kept);
         let carried = self.potential.as_ref().filter(|_| !step.explicit);
         if carried.is_some() {
             self.predicted.combine(0.0, 1.0, &state.given);
@@ -187,7 +197,7 @@ impl Rk3 {
                 space.add_boundary_viscosity(
                     c,
                     &self.predicted,
-                    Self::stiffness(space, step.dt),
+                    Self::implicit_time(step.dt) * space.viscosity,
                     tile,
                     target,
                 );
@@ -198,10 +208,25 @@ impl Rk3 {
 
     /// Solves the viscous system, and leaves V − kU in `predictor`.
     fn diffuse(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
-        state.solvers.viscous(space, Self::stiffness(space, stage.step.dt), &mut self.predictor)?;
+        state.solvers.viscous(space, Self::implicit_time(stage.step.dt), &mut self.predictor)?;
         state.loads.add_viscous(space, BETA, &self.predictor, &self.predicted);
         space.grid.combine_all(&mut self.predictor, 1.0, -(stage.lag() + stage.kept), &state.velocity);
         Ok(())
+    }
+
+    /// Advances the tracers by the carrier of the stage's start.
+    fn carry_tracers(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
+        let Substep { step, index, .. } = stage;
+        let implicit =
+            Implicit { duration: Self::implicit_time(step.dt), lag: stage.lag(), given: &self.predicted };
+        let of_tracers = TracerStep {
+            time: step.time(TIMES[index]),
+            given: &self.at_start,
+            update: stage.update(1.0),
+            duration: (GAMMA[index] + ZETA.get(index + 1).unwrap_or(&0.0)) * step.dt,
+            implicit: (!step.explicit).then_some(implicit),
+        };
+        self.tracers.advance(space, state, of_tracers)
     }
 
     /// U = kU + the projection of V − kU. Only the last stage takes that through the dual grid.
@@ -215,22 +240,22 @@ impl Rk3 {
             pressure: boundary,
             carried: carried.as_deref().map(|field| (1.0, field)),
         };
-        let State { projection, solvers, velocity, loads, .. } = state;
+        let State { projection, solvers, velocity, loads, tracers, .. } = state;
         if stage.index == LAST {
             projection.solve_and_record(space, solvers, &mut self.predictor, constraint)?;
-            space.correct_and_filter(
-                velocity,
-                stage.kept,
-                &self.predictor,
-                Potential { field: &projection.increment, boundary },
-            );
         } else {
             projection.solve(space, solvers, &mut self.predictor, constraint)?;
-            space.correct(
-                &mut self.predictor,
-                Some((stage.kept, velocity)),
-                Potential { field: &projection.increment, boundary },
-            );
+        }
+        let increment = Potential { field: &projection.increment, boundary };
+        space.update_carrier(
+            &mut tracers.carrier,
+            stage.kept,
+            Projected { velocity: &self.predictor, constraint, increment },
+        );
+        if stage.index == LAST {
+            space.correct_and_filter(velocity, stage.kept, &self.predictor, increment);
+        } else {
+            space.correct(&mut self.predictor, Some((stage.kept, velocity)), increment);
             velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));
         }
         if let Some(potential) = carried {

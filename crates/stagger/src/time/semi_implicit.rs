@@ -8,8 +8,10 @@ use crate::model::state::State;
 use crate::operators::boundary::Given;
 use crate::operators::diffusion::Diffusion;
 use crate::operators::line::Stencil;
-use crate::operators::space::{Constraint, Potential, Space};
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::space::Space;
 use crate::operators::transport::Stage;
+use crate::physics::tile::Instant;
 use crate::setup::method::{Method, Viscous};
 
 /// A stage of Shu and Osher's TVD scheme.
@@ -97,7 +99,11 @@ impl SemiImplicit {
             let balancing = self.hydrostatic.as_ref().map(|hydrostatic| hydrostatic.balance.potential());
             space.fetch_velocity(if index == 0 { &mut state.velocity } else { &mut self.predictor });
             let velocity = if index == 0 { &state.velocity } else { &self.predictor };
-            let stage = Stage { velocity, given: &state.given, time, diffusion: self.diffusion.as_ref() };
+            let stage = Stage {
+                at: Instant { velocity, ..state.instant(grid, time) },
+                given: &state.given,
+                diffusion: self.diffusion.as_ref(),
+            };
             grid.main.for_each_tile(data_of(&mut self.next_stage), &|tile, mut next| {
                 space.rate(stage, tile, &mut next);
                 for (c, first) in state.velocity.iter().enumerate() {
@@ -121,7 +127,7 @@ impl SemiImplicit {
                 space.add_boundary_viscosity(c, &state.given, stiffness, tile, target)
             });
         }
-        state.solvers.viscous(space, stiffness, &mut self.predictor)
+        state.solvers.viscous(space, step.dt, &mut self.predictor)
     }
 
     /// U = `to_main` (`to_dual` V − GΦ). Φ / Δt is the pressure at the fraction θ of the step.

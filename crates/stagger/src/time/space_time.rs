@@ -1,22 +1,27 @@
 //! The paper's space-time scheme: Picard iteration on the time nodes of a slab (docs/method.md).
 
-use super::anderson::Anderson;
 use super::clock::Step;
+use super::picard::{Acceleration, parts};
+use super::slab_tracers::{SlabTracers, TimeNode};
 use super::time_matrices::time_matrices;
 use crate::error::{Error, Result};
+use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::model::balance::{Balance, Share, drive_varies};
 use crate::model::state::State;
 use crate::operators::boundary::Given;
-use crate::operators::space::{Constraint, Potential, Space};
+use crate::operators::carrier::Projected;
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::space::Space;
 use crate::operators::transport::Stage;
+use crate::physics::gauge::Carried;
+use crate::physics::tile::Instant;
 use crate::setup::method::{Method, Picard};
 use crate::subject::Subject;
 use stagger_kernels::{Basis, MAX_DEGREE, TimeKernels, TimeMatrix, time_kernels};
 use std::mem::swap;
 
 const MAX_NODES: usize = MAX_DEGREE + 1;
-const MAX_ITERATIONS: usize = 1000;
 
 /// The penalty's time τ is at most this many times that of diffusion across the gap between two nodes.
 /// A longer one would outweigh the constraint, and the rotational update would overshoot.
@@ -44,12 +49,11 @@ struct NodeData {
     impulse: Given,
 }
 
-/// What iteration to a tolerance needs.
-struct Acceleration {
-    tolerance: f64,
-    anderson: Anderson,
-    /// Minus the constraint's residual at each node.
-    residuals: Vec<Field<Main>>,
+impl NodeData {
+    fn node(&self, basis: &Basis, step: Step, index: usize) -> TimeNode<'_> {
+        let (time, duration) = (step.time(basis.nodes[index]), step.dt * basis.weights[index]);
+        TimeNode { index, time, given: &self.given, duration, at_end: basis.value(index, 1.0) }
+    }
 }
 
 pub(crate) struct SpaceTime {
@@ -62,7 +66,7 @@ pub(crate) struct SpaceTime {
     has_rates: bool,
     /// The longest τ that viscosity allows.
     viscous_time: f64,
-    /// U by component and then time node, followed by Φ by node.
+    /// U by component and then time node, followed by Φ by node, and by the tracers like U.
     iterate: Vec<Field<Main>>,
     /// V by component and then time node.
     predictor: Vec<Field<Main>>,
@@ -76,6 +80,7 @@ pub(crate) struct SpaceTime {
     /// Present if Φ needs it for its first guess.
     balance: Option<Balance>,
     acceleration: Option<Acceleration>,
+    tracers: SlabTracers,
     /// The iterations so far.
     pub(crate) iterations: usize,
 }
@@ -89,11 +94,7 @@ impl SpaceTime {
         let needs_balance = if method.has_rates() { drive_varies(space) } else { !space.terms.is_empty() };
         let acceleration = match picard {
             Picard::Iterations(_) => None,
-            Picard::Tolerance(tolerance) => Some(Acceleration {
-                tolerance,
-                anderson: Anderson::new(grid, components + nodes),
-                residuals: grid.scalars(nodes),
-            }),
+            Picard::Tolerance(tolerance) => Some(Acceleration::new(space, tolerance, nodes)),
         };
         Ok(Self {
             kernels: time_kernels(grid.simd, degree, &matrices)
@@ -104,7 +105,7 @@ impl SpaceTime {
             picard,
             has_rates: method.has_rates(),
             viscous_time: PENALTY_TIME * gap * gap / space.viscosity,
-            iterate: grid.scalars(components + nodes),
+            iterate: grid.scalars(components + nodes * (1 + space.tracers.len())),
             predictor: grid.scalars(components),
             velocity: grid.vector(),
             predicted: grid.vector(),
@@ -113,6 +114,7 @@ impl SpaceTime {
             flux: space.faces.zeros(),
             balance: needs_balance.then(|| Balance::new(space)),
             acceleration,
+            tracers: SlabTracers::new(space, nodes),
             iterations: 0,
         })
     }
@@ -127,21 +129,31 @@ impl SpaceTime {
             self.iterations += 1;
             self.predict(space, state, step, rates, has_potential);
             for (component, nodes) in self.predictor.chunks_mut(self.basis.count()).enumerate() {
-                state.solvers.slab(space, component, &*self.kernels, step.dt * space.viscosity, nodes)?;
+                state.solvers.slab(space, Quantity::Velocity(component), &*self.kernels, step.dt, nodes)?;
             }
-            self.remember(space, count);
+            if let Some(acceleration) = &mut self.acceleration {
+                acceleration.remember(space, &self.iterate, count);
+            }
             state.loads.clear();
+            state.tracers.entered.fill(0.0);
             for node in 0..self.basis.count() {
-                self.project(space, state, node, rates, has_potential)?;
+                self.project(space, state, step, node, rates, has_potential)?;
             }
-            if self.is_done(space, step, count)? {
+            self.carry_tracers(space, state, step)?;
+            let is_done = match &mut self.acceleration {
+                Some(acceleration) => {
+                    acceleration.is_done(space, (&*self.kernels, step.dt), &mut self.iterate, count)?
+                }
+                None => self.picard == Picard::Iterations(count),
+            };
+            if is_done {
                 break;
             }
         }
         self.finish(space, state, step)
     }
 
-    /// The slab of the last step for one velocity component or, past those, for Φ: a field per node.
+    /// The slab of the last step for one of the flow's fields, with Φ for the pressure: a field per node.
     pub(crate) fn slab(&self, field: usize) -> &[Field<Main>] {
         &self.iterate[field * self.basis.count()..][..self.basis.count()]
     }
@@ -214,7 +226,7 @@ impl SpaceTime {
         Ok(())
     }
 
-    /// Sets U = uⁿ at every node. Φ starts from the last pressure if there are rates, and from what
+    /// Sets U and the tracers to their first values at every node. Φ starts from the last pressure if there are rates, and from what
     /// balances the rest of the drive.
     fn guess(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
         let (grid, nodes, components) = (&space.grid, self.basis.count(), self.predictor.len());
@@ -223,6 +235,9 @@ impl SpaceTime {
         }
         for (index, field) in self.iterate[..components].iter_mut().enumerate() {
             grid.combine(field, 0.0, [(1.0, &state.velocity[index / nodes])]);
+        }
+        for (index, field) in self.iterate[components + nodes..].iter_mut().enumerate() {
+            grid.combine(field, 0.0, [(1.0, &state.tracers.values[index / nodes])]);
         }
         for node in 0..nodes {
             let of_last = if self.has_rates { step.dt * self.elapsed(node) } else { 0.0 };
@@ -246,13 +261,13 @@ impl SpaceTime {
     fn predict(
         &mut self,
         space: &Space,
-        state: &State,
+        state: &mut State,
         step: Step,
         rates: Option<Rates>,
         has_potential: bool,
     ) {
         let (grid, nodes) = (&space.grid, self.basis.count());
-        let (velocity, potential) = self.iterate.split_at_mut(self.predictor.len());
+        let [velocity, potential, tracers] = parts(&mut self.iterate, grid.dimension, nodes);
         for (node, NodeData { given, .. }) in self.data.iter().enumerate() {
             swap_node(velocity, node, &mut self.velocity);
             space.fetch_velocity(&mut self.velocity);
@@ -267,12 +282,15 @@ impl SpaceTime {
                 space.fetch_velocity(&mut self.predicted);
             }
             space.fetch_potential(&mut potential[node]);
-            let stage = Stage {
+            swap_node(tracers, node, &mut self.tracers.at_node);
+            state.tracers.strata.find_layers(grid, &self.tracers.at_node, &mut state.tracers.gauges);
+            let at = Instant {
+                grid,
                 velocity: if smoothing > 0.0 { &self.predicted } else { &self.velocity },
-                given,
+                carried: Carried { values: &self.tracers.at_node, gauges: &state.tracers.gauges },
                 time: step.time(self.basis.nodes[node]),
-                diffusion: None,
             };
+            let stage = Stage { at, given, diffusion: None };
             grid.main.for_each_tile(
                 data_of(self.predictor[node..].iter_mut().step_by(nodes)),
                 &|tile, mut targets| {
@@ -285,6 +303,7 @@ impl SpaceTime {
                     }
                 },
             );
+            swap_node(tracers, node, &mut self.tracers.at_node);
             swap_node(velocity, node, &mut self.velocity);
         }
         for (c, predictor) in self.predictor.chunks_mut(nodes).enumerate() {
@@ -302,22 +321,12 @@ impl SpaceTime {
         }
     }
 
-    /// Keeps U, so that its change can be measured.
-    fn remember(&mut self, space: &Space, count: usize) {
-        if let Some(Acceleration { anderson, .. }) = &mut self.acceleration {
-            // The first iterate is only a guess, which would mislead.
-            if count <= 2 {
-                anderson.reset();
-            }
-            space.grid.combine_all(anderson.residual(), 0.0, 1.0, &self.iterate[..self.predictor.len()]);
-        }
-    }
-
-    /// Projects V at one node, which gives the new U and Φ there.
+    /// Projects V at one node, which gives the new U and Φ there, and then the tracers' rates.
     fn project(
         &mut self,
         space: &Space,
         state: &mut State,
+        step: Step,
         node: usize,
         rates: Option<Rates>,
         has_potential: bool,
@@ -325,10 +334,11 @@ impl SpaceTime {
         let grid = &space.grid;
         let kept = rates.map_or(0.0, |rates| 1.0 - rates.decay * self.elapsed(node));
         let NodeData { given, impulse } = &self.data[node];
-        let (velocity, potential) = self.iterate.split_at_mut(self.predictor.len());
+        let time_node = self.data[node].node(&self.basis, step, node);
+        let [velocity, potential, tracers] = parts(&mut self.iterate, grid.dimension, self.basis.count());
         swap_node(&mut self.predictor, node, &mut self.predicted);
         swap_node(velocity, node, &mut self.velocity);
-        state.loads.add_viscous(space, self.basis.value(node, 1.0), &self.predicted, given);
+        state.loads.add_viscous(space, time_node.at_end, &self.predicted, given);
         self.flux.combine(0.0, 1.0, given);
         if rates.is_some() {
             self.flux.combine(1.0, -kept, &self.at_start);
@@ -340,6 +350,8 @@ impl SpaceTime {
         let solved =
             state.projection.solve_and_record(space, &mut state.solvers, &mut self.predicted, constraint);
         let increment = Potential { field: &state.projection.increment, boundary };
+        let projected = Projected { velocity: &self.predicted, constraint, increment };
+        self.tracers.find_carrier(space, time_node, (kept, &state.tracers.carrier), projected);
         if rates.is_some() {
             space.correct(&mut self.predicted, Some((kept, &state.velocity)), increment);
             self.velocity.iter_mut().zip(&mut self.predicted).for_each(|(old, new)| old.swap(new));
@@ -350,43 +362,21 @@ impl SpaceTime {
         if let Some(Acceleration { residuals, .. }) = &mut self.acceleration {
             grid.combine(&mut residuals[node], 0.0, [(1.0, &state.projection.source)]);
         }
+        swap_node(tracers, node, &mut self.tracers.at_node);
+        self.tracers.find_rates(space, state, time_node, &self.velocity);
+        swap_node(tracers, node, &mut self.tracers.at_node);
         swap_node(velocity, node, &mut self.velocity);
         swap_node(&mut self.predictor, node, &mut self.predicted);
         solved
     }
 
-    /// Whether iteration `count` is the last. If not, a tolerance speeds the next one up.
-    fn is_done(&mut self, space: &Space, step: Step, count: usize) -> Result<bool> {
-        let Some(Acceleration { tolerance, anderson, residuals }) = &mut self.acceleration else {
-            return Ok(self.picard == Picard::Iterations(count));
-        };
-        let (grid, components) = (&space.grid, self.predictor.len());
-        let (velocity, potential) = self.iterate.split_at_mut(components);
-        let (change, violation) = anderson.residual().split_at_mut(components);
-        grid.combine_all(change, -1.0, 1.0, velocity);
-        // Over the largest wave number, the constraint's residual is a velocity too.
-        grid.combine_all(violation, 0.0, space.diffusion.radius.powf(-0.5), residuals);
-        let (error, size) = (grid.dot(change, change).sqrt(), grid.dot(velocity, velocity).sqrt());
-        // A force that the pressure balances leaves only its round-off in the velocity.
-        let noise = 1e-15 * (space.diffusion.radius * grid.dot(potential, potential)).sqrt();
-        if error <= *tolerance * size + noise && count > 1 || !error.is_finite() {
-            return Ok(true);
-        } else if count == MAX_ITERATIONS {
-            return Err(Error::NotConverged {
-                iteration: "the Picard iteration",
-                count,
-                residual: error / size,
-            });
-        }
-        if count > 1 {
-            // The rotational update, Φ −= νA times the residual, allows for what viscosity does to GδΦ.
-            grid.main.for_each_tile::<MAX_NODES>(data_of(&mut *residuals), &|_, mut nodes| {
-                self.kernels.multiply(TimeMatrix::Integral, step.dt, &mut nodes)
-            });
-            grid.combine_all(potential, 1.0, space.viscosity, residuals);
-            anderson.mix(grid, &mut self.iterate);
-        }
-        Ok(false)
+    /// Finds the tracers' new slabs from their rates.
+    fn carry_tracers(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        let nodes = self.data.iter().enumerate().map(|(index, data)| data.node(&self.basis, step, index));
+        self.tracers.solve(space, state, (&*self.kernels, step.dt), nodes)?;
+        let [.., tracers] = parts(&mut self.iterate, space.grid.dimension, self.basis.count());
+        tracers.iter_mut().zip(&mut self.tracers.next).for_each(|(old, new)| old.swap(new));
+        Ok(())
     }
 
     /// Evaluates the slab at its end.
@@ -403,6 +393,11 @@ impl SpaceTime {
             sum(component, &of_values, self.slab(c));
         }
         sum(&mut state.pressure, &of_potential, self.slab(space.grid.dimension));
+        for (tracer, field) in state.tracers.values.iter_mut().enumerate() {
+            sum(field, &of_values, self.slab(space.grid.dimension + 1 + tracer));
+        }
+        swap(&mut state.tracers.carrier, &mut self.tracers.last_carrier);
+        state.tracers.find_layers(&space.grid);
         state.loads.add_pressure(space, 1.0, &state.pressure);
         state.sample_boundary(space, step.end)
     }
@@ -410,6 +405,6 @@ impl SpaceTime {
 
 /// Exchanges `components` with those of one time node in a list by component and then node.
 fn swap_node(list: &mut [Field<Main>], node: usize, components: &mut [Field<Main>]) {
-    let nodes = list.len() / components.len();
+    let Some(nodes) = list.len().checked_div(components.len()) else { return };
     list[node..].iter_mut().step_by(nodes).zip(components).for_each(|(a, b)| a.swap(b));
 }

@@ -1,0 +1,86 @@
+//! Reads the scalars of a case.
+
+use super::constants::is_name;
+use super::node::{Node, Read, scalar};
+use crate::expression::Expression;
+use crate::files::off_devices;
+use stagger::{Tracer, TracerBoundary};
+
+/// Names that would share a file with the arrays of the axes, where a disk ignores letter case.
+const AXIS_ARRAYS: [&str; 6] = ["x", "y", "z", "x_weights", "y_weights", "z_weights"];
+
+/// Columns of the tables, arrays of the VTK files, and fields of the pictures.
+const OUTPUTS: [&str; 7] = ["step", "probe", "velocity", "pressure", "vorticity", "q_criterion", "speed"];
+
+const MAX_NAME: usize = 60;
+
+/// Their names. The library checks them against each other and against the flow's own fields.
+pub(super) fn names<'a>(root: &Node<'a>) -> Read<Vec<&'a str>> {
+    let name = |entry: &Node<'a>| {
+        let node = entry.get("name");
+        let name = node.text()?;
+        let reason = if name.is_empty() || name.len() > MAX_NAME || !is_name(name) {
+            format!(
+                "must have up to {MAX_NAME} letters, digits and _, start with no digit, and not be x, y, z, t or pi"
+            )
+        } else if node.constants.contains_key(name) {
+            "is that of a constant too".into()
+        } else if AXIS_ARRAYS.contains(&name.to_lowercase().as_str()) || OUTPUTS.contains(&name) {
+            "means something else in the outputs".into()
+        } else if off_devices(name).is_some() {
+            "is kept by Windows for a device, and cannot be that of a file".into()
+        } else {
+            return Ok(name);
+        };
+        Err(node.fault(format!("the name \"{name}\" {reason}: choose another")))
+    };
+    root.tables("scalar")?.iter().map(name).collect()
+}
+
+/// One scalar, and its source if that reads the fields.
+pub(super) fn tracer<const D: usize>(
+    entry: &Node,
+    name: &str,
+    names: &[&str],
+) -> Read<(Tracer<D>, Option<Expression>)> {
+    let mut tracer = Tracer::new(name, entry.get("diffusivity").number()?);
+    if let Some(initial) = entry.get("initial").optional(|node| node.field(D, true))? {
+        tracer = tracer.initial(initial);
+    }
+    match entry.get("buoyancy").optional(|node| node.point(D))? {
+        Some(buoyancy) => {
+            let reference = entry.get("reference").optional(Node::number)?.unwrap_or(0.0);
+            tracer = tracer.buoyancy(std::array::from_fn(|axis| buoyancy[axis]), reference);
+        }
+        None => entry.get("reference").forbid("this has no effect without `buoyancy`")?,
+    }
+    for condition in entry.tables("boundary")? {
+        tracer = tracer.boundary(condition.get("on").surfaces()?, boundary(&condition)?);
+    }
+    Ok(match entry.get("source").optional(|node| node.of_flow(D, names))? {
+        Some(source) if !source.reads_fields() => (tracer.source(scalar(source)), None),
+        source => (tracer, source),
+    })
+}
+
+fn boundary<const D: usize>(entry: &Node) -> Read<TracerBoundary<D>> {
+    let mut kinds = ["value", "flux", "transfer"].into_iter().filter(|key| entry.get(key).is_given());
+    let kind = kinds.next().ok_or_else(|| {
+        entry.fault("this condition needs a `value`, a `flux`, or a `transfer` with an `ambient`")
+    })?;
+    if let Some(second) = kinds.next() {
+        entry.get(second).forbid(&format!("`{kind}` is given too, and a face cannot have two conditions"))?;
+    } else if kind != "transfer" {
+        entry.get("ambient").forbid("this has no effect without `transfer`")?;
+    }
+    let field = |key| entry.get(key).field(D, true);
+    let condition = match kind {
+        "value" => TracerBoundary::value(field(kind)?),
+        "flux" => TracerBoundary::flux(field(kind)?),
+        _ => TracerBoundary::transfer(entry.get(kind).number()?, field("ambient")?),
+    };
+    Ok(match entry.get("where").optional(|node| node.field(D, false))? {
+        Some(indicator) => condition.only_where(indicator),
+        None => condition,
+    })
+}

@@ -1,0 +1,162 @@
+//! The pressure that bears the weight of the tracers' layers.
+//!
+//! A force that varies only along its own direction is a gradient, but the grid's pressure can balance it only
+//! as well as it resolves it. So the schemes never see that part of buoyancy. Outputs add its pressure back.
+
+use super::layers::Layers;
+use crate::grid::domain::FaceId;
+use crate::grid::field::{Field, Main};
+use crate::grid::mesh::Index;
+use crate::grid::nodes::Grid;
+use crate::physics::gauge::Gauge;
+use std::collections::BTreeMap;
+
+/// An axis along which buoyancy is taken apart.
+struct Vertical {
+    layers: Layers,
+    /// The edge at which the pressure is zero.
+    anchor: usize,
+    /// The volume of each sealed region in each layer of elements, over the region's own.
+    shares: BTreeMap<[usize; 2], f64>,
+}
+
+/// Finds the layers and their pressure.
+pub(crate) struct Strata {
+    verticals: Vec<Vertical>,
+    /// ∫ of each basis function from an element's start to each node, node by node.
+    integrals: Vec<f64>,
+}
+
+/// A sum of one function of each axis.
+#[derive(Clone, Default)]
+pub(crate) struct Hydrostatic {
+    /// By axis: at its nodes, and at its edges. Empty where there is none.
+    nodes: [Vec<f64>; 3],
+    edges: [Vec<f64>; 3],
+    /// By region: its mean if that is sealed, which outputs leave out.
+    means: Vec<f64>,
+}
+
+impl Strata {
+    pub(crate) fn new(grid: &Grid) -> Self {
+        let (domain, basis) = (&grid.domain, &grid.basis);
+        let vertical = |axis: usize| {
+            let line = &domain.mesh.axes[axis];
+            if line.is_periodic() || domain.tracers.iter().all(|tracer| tracer.buoyancy[axis] == 0.0) {
+                return None;
+            }
+            // A given pressure must not change, so all of it must lie where this one can be zero.
+            let open = || {
+                domain.faces.values().filter(|face| domain.conditions[face.condition].kind.gives_pressure())
+            };
+            let end = (0..2).find(|end| open().all(|face| face.surface == 2 * axis + end))?;
+            let mut shares = BTreeMap::new();
+            for element in domain.mesh.elements() {
+                if let Some(region) = domain.region(element).filter(|&region| domain.regions[region].sealed) {
+                    *shares.entry([region, element[axis]]).or_default() +=
+                        domain.mesh.widths(element).iter().product::<f64>() / domain.regions[region].volume;
+                }
+            }
+            Some(Vertical { layers: Layers::new(grid, axis)?, anchor: end * line.elements(), shares })
+        };
+        let integral = |end: f64, j: usize| {
+            basis
+                .nodes
+                .iter()
+                .zip(&basis.weights)
+                .map(|(node, weight)| end * weight * basis.value(j, end * node))
+                .sum()
+        };
+        Self {
+            verticals: (0..grid.dimension).filter_map(vertical).collect(),
+            integrals: basis
+                .nodes
+                .iter()
+                .flat_map(|&end| (0..basis.count()).map(move |j| integral(end, j)))
+                .collect(),
+        }
+    }
+
+    /// Sets the layers of each gauge to those of its `values`.
+    pub(crate) fn find_layers(&self, grid: &Grid, values: &[Field<Main>], gauges: &mut [Gauge]) {
+        for Vertical { layers, .. } in &self.verticals {
+            for ((tracer, field), gauge) in grid.domain.tracers.iter().zip(values).zip(&mut *gauges) {
+                if tracer.buoyancy[layers.axis] != 0.0 {
+                    layers.find(grid, field, &mut gauge.layers[layers.axis]);
+                }
+            }
+        }
+    }
+
+    /// Sets `pressure` to the integral of the layers' weight.
+    pub(crate) fn find_pressure(&self, grid: &Grid, gauges: &[Gauge], pressure: &mut Hydrostatic) {
+        let (n, mesh) = (grid.basis.count(), &grid.domain.mesh);
+        pressure.means.clear();
+        for Vertical { layers: Layers { axis, .. }, anchor, shares } in &self.verticals {
+            let weight = |node: usize| {
+                let buoyant = grid
+                    .domain
+                    .tracers
+                    .iter()
+                    .zip(gauges)
+                    .filter(|(tracer, _)| tracer.buoyancy[*axis] != 0.0);
+                buoyant
+                    .map(|(tracer, gauge)| {
+                        tracer.buoyancy[*axis]
+                            * (gauge.layers[*axis][node] + (gauge.level - tracer.reference))
+                    })
+                    .sum::<f64>()
+            };
+            let (nodes, edges) = (&mut pressure.nodes[*axis], &mut pressure.edges[*axis]);
+            nodes.clear();
+            edges.clear();
+            edges.push(0.0);
+            for (element, width) in mesh.axes[*axis].widths.iter().enumerate() {
+                let start = edges[element];
+                let up_to = |integrals: &[f64]| {
+                    start + width * (0..n).map(|j| integrals[j] * weight(element * n + j)).sum::<f64>()
+                };
+                nodes.extend(self.integrals.chunks(n).map(up_to));
+                edges.push(up_to(&grid.basis.weights));
+            }
+            let zero = edges[*anchor];
+            nodes.iter_mut().chain(edges).for_each(|value| *value -= zero);
+            pressure.means.resize(grid.domain.regions.len(), 0.0);
+            for (&[region, element], share) in shares {
+                pressure.means[region] += share * pressure.mean_along(grid, *axis, element);
+            }
+        }
+    }
+}
+
+impl Hydrostatic {
+    pub(crate) fn is_zero(&self) -> bool {
+        self.means.is_empty()
+    }
+
+    /// Its value at a node in a region. The node is counted over the whole grid.
+    pub(crate) fn at(&self, region: usize, node: Index) -> f64 {
+        (0..3).filter_map(|axis| self.nodes[axis].get(node[axis])).sum::<f64>()
+            - self.means.get(region).unwrap_or(&0.0)
+    }
+
+    /// Its mean over a face of an element in a region.
+    pub(crate) fn on_face(&self, grid: &Grid, region: usize, face: FaceId) -> f64 {
+        let along = |axis: usize| {
+            if axis == face.axis {
+                self.edges[axis][face.element[axis] + face.end]
+            } else {
+                self.mean_along(grid, axis, face.element[axis])
+            }
+        };
+        (0..3).filter(|&axis| !self.nodes[axis].is_empty()).map(along).sum::<f64>() - self.means[region]
+    }
+
+    fn mean_along(&self, grid: &Grid, axis: usize, element: usize) -> f64 {
+        self.nodes[axis][element * grid.basis.count()..]
+            .iter()
+            .zip(&grid.basis.weights)
+            .map(|(value, weight)| value * weight)
+            .sum()
+    }
+}

@@ -1,0 +1,56 @@
+//! The Boussinesq force b (T − reference) of each tracer, less what its hydrostatic pressure bears.
+
+use super::term::Term;
+use super::tile::Tile;
+use crate::grid::field::MAX_ROWS;
+use bytemuck::cast_slice_mut;
+use stagger_kernels::{LANES, Lanes};
+
+pub(super) struct Buoyancy;
+
+impl Term for Buoyancy {
+    fn name(&self) -> &str {
+        "buoyancy"
+    }
+
+    fn add(&self, tile: &Tile, component: usize, rates: &mut [f64]) {
+        let (grid, carried) = (tile.at.grid, tile.at.carried);
+        let shape = grid.main;
+        for (number, tracer) in grid.domain.tracers.iter().enumerate() {
+            let (buoyancy, gauge) = (tracer.buoyancy[component], &carried.gauges[number]);
+            if buoyancy == 0.0 {
+                continue;
+            }
+            // The stored value that has no weight is the sum of one for each row and one along x.
+            let layers = &gauge.layers[component];
+            let mut by_row = [0.0; MAX_ROWS];
+            for (row, neutral) in by_row[..shape.rows()].iter_mut().enumerate() {
+                if layers.is_empty() {
+                    *neutral = tracer.reference - gauge.level;
+                } else if component > 0 {
+                    *neutral = layers[shape.row_position(tile.index, row)[component - 1]];
+                }
+            }
+            let along_x = if component == 0 { &layers[..] } else { &[] };
+            let blocks = cast_slice_mut::<_, Lanes>(rates).chunks_mut(shape.rows());
+            for (block, (rates, values)) in
+                blocks.zip(carried.values[number].tile(tile.index).chunks(shape.rows())).enumerate()
+            {
+                let factors = grid.fluid_lanes(tile.index, block).0.map(|fluid| fluid * buoyancy);
+                let by_lane = Lanes(std::array::from_fn(|lane| {
+                    along_x.get(block * LANES + lane).copied().unwrap_or(0.0)
+                }));
+                grid.simd.add_excess(rates, &Lanes(factors), values, &by_lane, &by_row);
+            }
+        }
+    }
+
+    /// The buoyancy frequency, √(|b| |∇T|).
+    fn frequency(&self, tile: &Tile, _: f64) -> f64 {
+        let tracers = tile.at.grid.domain.tracers.iter().zip(tile.at.carried.gauges);
+        tracers
+            .map(|(tracer, gauge)| tracer.buoyancy.into_iter().fold(0.0, f64::hypot) * gauge.stirring)
+            .sum::<f64>()
+            .sqrt()
+    }
+}
