@@ -46,12 +46,16 @@ def write_case(path: Path, dimension: int, degree: int) -> None:
     )
 
 
-def check_cells(folder: Path, dimension: int) -> None:
+def read_grid(folder: Path):
     (entry,) = ET.parse(folder / "fields.pvd").iter("DataSet")
     reader = vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(folder / entry.attrib["file"]))
     reader.Update()
-    grid = reader.GetOutput()
+    return reader.GetOutput()
+
+
+def check_cells(folder: Path, dimension: int) -> None:
+    grid = read_grid(folder)
     assert grid.GetNumberOfCells() == 2**dimension
     assert grid.GetCellType(0) == {2: 70, 3: 72}[dimension]
     points = vtk_to_numpy(grid.GetPoints().GetData())
@@ -89,6 +93,20 @@ def check_arrays(folder: Path, dimension: int) -> None:
     assert abs(np.load(arrays / "y_weights.npy").sum() - 1.1) < 1e-14
 
 
+def check_scalar(program: list[str], folder: Path) -> None:
+    """A scalar comes back by its name, from the cells and from the arrays."""
+    settings = ["time.end=0", "output.arrays=true", "scalar.0.initial=300 + x*y^2"]
+    options = [word for setting in settings for word in ("--set", setting)]
+    command = [*program, "run", "heated-cavity", "--out", folder, *options]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=120)
+    grid = read_grid(folder)
+    x, y, _ = vtk_to_numpy(grid.GetPoints().GetData()).T
+    values = vtk_to_numpy(grid.GetPointData().GetArray("T"))
+    assert abs(values - 300 - x * y**2).max() < 1e-11
+    x, y, values = (np.load(folder / f"arrays/step_00000000/{n}.npy") for n in "xyT")
+    assert abs(values - 300 - x * y[:, None] ** 2).max() < 1e-11
+
+
 def check_schema(program: list[str]) -> None:
     """The schema accepts every spelling that the parser does, and no misspelling."""
     printed = subprocess.run([*program, "schema"], check=True, capture_output=True)
@@ -123,7 +141,9 @@ def main() -> None:
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=120)
             check_cells(folder, dimension)
             check_arrays(folder, dimension)
-    print(f"{len(cases)} passed, 0 failed")
+    with tempfile.TemporaryDirectory() as scratch:
+        check_scalar(sys.argv[1:], Path(scratch, "out"))
+    print(f"{len(cases) + 1} passed, 0 failed")
 
 
 if __name__ == "__main__":

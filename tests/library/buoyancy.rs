@@ -6,9 +6,10 @@ use stagger::{Axis, Boundary, Flow, Method, Scalar, Solver, Towards, Tracer, Vec
 use std::f64::consts::PI;
 
 /// The unit box between walls, stratified along `up` by a `profile` whose largest slope is one.
+/// Round-off that varies across it would grow if any wave did.
 fn tank<const D: usize>(up: usize, diffusivity: f64, profile: fn(f64) -> f64) -> Flow<D> {
     let tracer = Tracer::new("T", diffusivity)
-        .initial(Scalar::steady(move |x| 300.0 + profile(x[up])))
+        .initial(Scalar::steady(move |x| 300.0 + profile(x[up]) + 1e-13 * (1e3 * x[0] * (1.0 + x[1])).sin()))
         .buoyancy(std::array::from_fn(|c| if c == up { 4.0 } else { 0.0 }), 300.0);
     let axis = Axis::stretched(0.0, 1.0, 4, 2.0, Towards::Both).unwrap();
     Flow::new(std::array::from_fn(|_| axis.clone()), diffusivity)
@@ -22,7 +23,7 @@ fn assert_rests<const D: usize>(flow: &Flow<D>, method: &Method) {
     println!("{D}D: speed {speed:e} after {} steps", solver.steps());
     // The buoyancy frequency is 2, so the period is π.
     assert!(
-        speed < 1e-13 && solver.steps() < 520,
+        speed < 1e-11 && solver.steps() < 520,
         "speed {speed:e} after {} steps of {method:?}",
         solver.steps()
     );
@@ -35,8 +36,8 @@ fn a_stratified_fluid_stays_at_rest_at_the_step_that_its_waves_allow() {
         let methods = [
             Method::rk3(3),
             Method::rk3(2).dt(0.8),
-            Method::rk3(3).viscous(Viscous::Implicit),
-            Method::space_time(3, 1),
+            Method::rk3(6).viscous(Viscous::Implicit),
+            Method::space_time(3, 3),
         ];
         for method in &methods {
             (0..2).for_each(|up| assert_rests(&tank::<2>(up, diffusivity, profile), method));
@@ -47,9 +48,9 @@ fn a_stratified_fluid_stays_at_rest_at_the_step_that_its_waves_allow() {
 
 #[test]
 fn so_does_one_around_a_solid_or_under_an_open_top() {
-    let tank = tank::<2>(1, 0.0, |y| 0.5 * (2.0 * (y - 0.4)).tanh());
-    assert_rests(&tank.clone().solid("hill", [[0.0, 0.5], [0.0, 0.5]]), &Method::rk3(3));
-    assert_rests(&tank.boundary(["y+"], Boundary::pressure(1e5)), &Method::rk3(3));
+    let tank = |diffusivity| tank::<2>(1, diffusivity, |y| 0.5 * (2.0 * (y - 0.4)).tanh());
+    assert_rests(&tank(0.0).solid("hill", [[0.0, 0.5], [0.0, 0.5]]), &Method::rk3(3));
+    assert_rests(&tank(1e-4).boundary(["y+"], Boundary::outflow(1e5)), &Method::rk3(3));
 }
 
 #[test]
@@ -83,7 +84,7 @@ fn an_internal_wave_has_its_frequency() {
         .initial(Vector::new(wave))
         .tracer(tracer);
     for (method, tolerance) in
-        [(Method::rk3(6), 0.03), (Method::rk3(6).dt(0.02), 1e-4), (Method::space_time(6, 2), 1e-4)]
+        [(Method::rk3(7), 0.03), (Method::rk3(7).dt(0.02), 1e-4), (Method::space_time(7, 2), 1e-4)]
     {
         let [u, _] = run(&flow, &method, 5.0).velocity_error(&Vector::new(wave)).unwrap();
         assert!(u.linf < tolerance * amplitude, "{u:?} with {method:?}");

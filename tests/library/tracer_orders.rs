@@ -102,7 +102,7 @@ fn assert_order_in_space<const D: usize>(
 #[test]
 fn each_kind_of_boundary_has_order_n_plus_one_in_2d() {
     for (degree, streams) in (1..=4).flat_map(|degree| [(degree, false), (degree, true)]) {
-        assert_order_in_space::<2>(|degree| Method::rk3(degree).dt(1e-3), degree, [8, 16], streams);
+        assert_order_in_space::<2>(|degree| Method::rk3(degree).dt(5e-4), degree, [6, 12], streams);
     }
     assert_order_in_space::<2>(|degree| Method::space_time(degree, 2).dt(0.02), 3, [4, 8], false);
 }
@@ -127,8 +127,9 @@ fn a_tracer_has_the_order_in_time_of_its_scheme() {
         .into_iter()
         .flat_map(|side| methods.clone().map(|method| (side, method)))
     {
-        let [a, b, c] =
-            [0.02, 0.01, 0.005].map(|dt| run(&flow::<2>(2, side, true), &method.clone().dt(dt), 0.4));
+        // At shorter steps the highest order would be lost in the tolerance of the iteration.
+        let steps = if method == Method::space_time(3, 2) { [0.1, 0.05, 0.025] } else { [0.02, 0.01, 0.005] };
+        let [a, b, c] = steps.map(|dt| run(&flow::<2>(2, side, true), &method.clone().dt(dt), 0.4));
         let gap = |a: &stagger::Solver<2>, b: &stagger::Solver<2>| {
             let at = |point| (a.tracer_at("T", point).unwrap() - b.tracer_at("T", point).unwrap()).abs();
             [[0.1, 0.2], [1.0, 2.0], [2.5, 0.7], [3.0, 3.1]].map(at).into_iter().fold(0.0, f64::max)

@@ -49,6 +49,17 @@ impl Basis {
         (0..self.count()).map(|i| self.value(i, x)).collect()
     }
 
+    /// The Legendre polynomial of `degree` at node `i`, scaled to end at one.
+    pub fn mode(&self, degree: usize, i: usize) -> f64 {
+        if degree == 0 { 1.0 } else { legendre(degree, 2.0 * self.nodes[i] - 1.0).0 }
+    }
+
+    /// Entry (`i`, `j`) of the projection onto the highest Legendre mode.
+    pub fn highest(&self, i: usize, j: usize) -> f64 {
+        let degree = self.count() - 1;
+        (2 * degree + 1) as f64 * self.mode(degree, i) * self.mode(degree, j) * self.weights[j]
+    }
+
     /// The factors of basis function `i`, without the one that vanishes at node `skipped`.
     fn product(&self, i: usize, skipped: usize, x: f64) -> f64 {
         let others = (0..self.count()).filter(|&k| k != i && k != skipped);

@@ -15,6 +15,8 @@ pub struct ConvectionForm {
     /// the grid, instead of the former alone, which conserves momentum. Each element then sees
     /// the face flux less half of its own u q.
     pub skew: bool,
+    /// The factor on the highest Legendre mode of the term along each axis. Below one it allows a longer step.
+    pub highest: f64,
 }
 
 /// A value on both sides of the left face, then on both sides of the right face.
@@ -34,22 +36,37 @@ pub(crate) struct Rusanov<const P: usize> {
     advection: Derivative<P>,
     /// What the difference of the two face fluxes adds to the even part, and their sum to the odd one.
     lift: [SVector<f64, P>; 2],
+    /// The other matrices have [`ConvectionForm::highest`] folded in, but `advection` is followed by a product. So
+    /// these give the highest mode of that, and what the mode must lose.
+    slowing: Option<[SVector<f64, P>; 2]>,
 }
 
 impl<const P: usize> Rusanov<P> {
     pub(crate) fn new(form: ConvectionForm) -> Self {
         let (basis, share) = (Basis::new(P), if form.skew { 0.5 } else { 1.0 });
         let Basis { nodes, weights } = &basis;
-        let volume = SMatrix::from_fn(|i, j| share * weights[j] * basis.slope(i, nodes[j]) / weights[i]);
-        let lift = |sign: f64| {
-            SVector::from_fn(|i, _| 0.5 * (basis.value(i, 0.0) + sign * basis.value(i, 1.0)) / weights[i])
+        let slowed = |i: usize, column: &dyn Fn(usize) -> f64| {
+            column(i) + (form.highest - 1.0) * (0..P).map(|k| basis.highest(i, k) * column(k)).sum::<f64>()
         };
+        let volume = SMatrix::from_fn(|i, j| {
+            slowed(i, &|k| share * weights[j] * basis.slope(k, nodes[j]) / weights[k])
+        });
+        let lift = |sign: f64| {
+            SVector::from_fn(|i, _| {
+                slowed(i, &|k| 0.5 * (basis.value(k, 0.0) + sign * basis.value(k, 1.0)) / weights[k])
+            })
+        };
+        let slowing = [
+            SVector::from_fn(|i, _| (2 * P - 1) as f64 * weights[i] * basis.mode(P - 1, i)),
+            SVector::from_fn(|i, _| (form.highest - 1.0) * basis.mode(P - 1, i)),
+        ];
         Self {
             form,
             trace: SVector::from_fn(|i, _| basis.value(i, 0.0)),
             volume: Fold::within(&volume),
             advection: Fold::within(&SMatrix::from_fn(|i, j| -0.5 * basis.slope(j, nodes[i]))),
             lift: [lift(1.0), lift(-1.0)],
+            slowing: (form.skew && form.highest != 1.0).then_some(slowing),
         }
     }
 
@@ -107,6 +124,20 @@ impl<const P: usize> Rusanov<P> {
         let mut differences = [V::zero(); P];
         // SAFETY: the caller's promise, and every node index is less than P.
         unsafe {
+            let mut highest = V::zero();
+            if self.form.skew {
+                let even = self.advection.times::<V, S, EVEN, EVEN>([carried; 2], None);
+                let odd = self.advection.times::<V, S, ODD, EVEN>([carried; 2], None);
+                let mut products = Sums::<V, P, ALL>([V::zero(); P]);
+                Halves(even, odd).unfold(
+                    #[inline(always)]
+                    |i, slope| products.0[i] = slope.mul(normal.get(i)).settled(),
+                );
+                if let Some([weights, _]) = &self.slowing {
+                    unrolled!(i in P, ALL => highest = V::splat(weights.data.0[0][i]).mul_add(products.0[i], highest));
+                }
+                products.put(target, weights, add);
+            }
             let (sum, difference) = (fluxes[0].add(fluxes[1]), fluxes[0].sub(fluxes[1]));
             let mut odd = Sums::new(&self.lift[ODD].data.0[0], sum);
             columns!(V, j in P, EVEN => {
@@ -117,15 +148,12 @@ impl<const P: usize> Rusanov<P> {
             });
             let mut even = Sums::new(&self.lift[EVEN].data.0[0], difference);
             columns!(V, j in P, ODD => even.add(self.volume.column(EVEN, j), differences[j]));
-            Halves(even, odd).put(target, weights, add);
-            if self.form.skew {
-                let even = self.advection.times::<V, S, EVEN, EVEN>([carried; 2], None);
-                let odd = self.advection.times::<V, S, ODD, EVEN>([carried; 2], None);
-                Halves(even, odd).unfold(
-                    #[inline(always)]
-                    |i, slope| target.put(i, slope.mul(normal.get(i)), weights, true),
-                );
+            match &self.slowing {
+                Some([_, mode]) if const { P % 2 == 1 } => even.add(&mode.data.0[0], highest),
+                Some([_, mode]) => odd.add(&mode.data.0[0], highest),
+                None => {}
             }
+            Halves(even, odd).put(target, weights, add || self.form.skew);
         }
     }
 }

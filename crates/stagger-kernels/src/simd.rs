@@ -186,7 +186,12 @@ impl Vector for Lanes {
 
     #[inline(always)]
     fn mul_add(self, factor: Self, term: Self) -> Self {
-        self.mul(factor).add(term)
+        // Elsewhere a fused product may be a call to a library.
+        if cfg!(any(target_arch = "aarch64", target_feature = "fma")) {
+            Self(std::array::from_fn(|lane| self.0[lane].mul_add(factor.0[lane], term.0[lane])))
+        } else {
+            self.mul(factor).add(term)
+        }
     }
 
     #[inline(always)]

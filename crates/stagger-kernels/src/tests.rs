@@ -126,20 +126,28 @@ fn plain_convection(
 
 #[test]
 fn transport_agrees_with_a_plain_loop() {
-    for (skew, viscosity) in [(Some(false), 0.0), (Some(true), 0.3), (None, 0.3)] {
-        check_transport(skew, viscosity);
+    for (skew, viscosity, highest) in
+        [(Some(false), 0.0, 1.0), (Some(true), 0.3, 1.0), (Some(true), 0.0, 0.4), (None, 0.3, 1.0)]
+    {
+        check_transport(skew, viscosity, highest);
     }
 }
 
-fn check_transport(skew: Option<bool>, viscosity: f64) {
+fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
     each_instance(|rng, simd, kernels, dimension, n| {
         let (basis, rows) = (Basis::new(n), random_rows(rng, n));
-        let transport = kernels.transport(simd, skew.map(|skew| ConvectionForm { speed: 2.0, skew }), &rows);
+        let transport =
+            kernels.transport(simd, skew.map(|skew| ConvectionForm { speed: 2.0, skew, highest }), &rows);
         let cell = |open, rows| TransportCell { inverse_width: 0.7, open, rows };
         let inner = cell([true, true], [1, 0, 4]);
         let cells = [cell([true, false], [0, 1, 2]), cell([false, true], [4, 7, 1]), inner, inner, inner];
         let plain = |cell: TransportCell, axis, c: usize, i, node: &dyn Fn(usize, usize, usize) -> f64| {
-            skew.map_or(0.0, |skew| plain_convection(&basis, cell, skew, [axis, c], i, node))
+            let convection =
+                |k| skew.map_or(0.0, |skew| plain_convection(&basis, cell, skew, [axis, c], k, node));
+            let slowing = (0..n)
+                .filter(|_| highest != 1.0)
+                .map(|k| (highest - 1.0) * basis.highest(i, k) * convection(k));
+            convection(i) + slowing.sum::<f64>()
                 - viscosity * plain_row(&rows[cell.rows[c] as usize], n, i, |tap, j| node(c, tap, j))
         };
         let [lines, mut targets] = [(); 2].map(|()| [(); 3].map(|()| vectors(rng, 5 * n)));
@@ -383,7 +391,8 @@ fn cell_in_tile(cell: usize, axis: usize, n: usize) -> (usize, usize) {
 fn a_carried_scalar_agrees_with_a_plain_loop() {
     each_instance(|rng, simd, kernels, dimension, n| {
         let (basis, rows) = (Basis::new(n), random_rows(rng, n));
-        let kernel = kernels.transport(simd, Some(ConvectionForm { speed: 1.0, skew: true }), &rows);
+        let kernel =
+            kernels.transport(simd, Some(ConvectionForm { speed: 1.0, skew: true, highest: 1.0 }), &rows);
         let cell = TransportCell { inverse_width: 0.7, open: [true; 2], rows: [1; 3] };
         let plain =
             |i: usize, faces: [f64; 2], speed: &dyn Fn(usize) -> f64, node: &dyn Fn(usize, usize) -> f64| {

@@ -76,7 +76,7 @@ fn layer(taylor: f64, wave: f64, rayleigh: f64) -> Job {
         format!("constants.Ra={rayleigh}"),
         format!("grid.x={{ from = 0, to = \"2*pi/{wave}\", elements = 2, periodic = true }}"),
         "grid.y={ from = 0, to = 1, elements = 4, stretch = 2.5 }".into(),
-        "grid.z={ from = 0, to = 20, elements = 1, periodic = true }".into(),
+        "grid.z={ from = 0, to = 0.5, elements = 1, periodic = true }".into(),
         format!("fluid.rotation=[0, \"0.5*sqrt({taylor}*Pr/Ra)\", 0]"),
         "scalar.0.buoyancy=[0, 1, 0]".into(),
         format!("scalar.0.initial=1 - y + 1e-6*sin(pi*y)*cos({wave}*x)"),

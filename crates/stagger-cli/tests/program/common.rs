@@ -9,6 +9,9 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_stagger");
 /// A small case with a solid, a probe and a boundary that changes with time.
 pub const DUCT: &str = include_str!("../fixtures/case-v1.toml");
 
+/// The like with scalars.
+pub const HEATED: &str = include_str!("../fixtures/heated.toml");
+
 /// A scratch folder that holds [`DUCT`] as `duct.toml`, and in which commands run.
 pub struct Desk(tempfile::TempDir);
 

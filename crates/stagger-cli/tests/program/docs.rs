@@ -36,6 +36,7 @@ fn every_case_in_the_docs_is_valid() {
 fn the_tutorials_commands_work() {
     let (desk, text) = (Desk::new(), page("docs/tutorial.md"));
     desk.write("ribs.toml", blocks(&text, "toml")[0]);
+    desk.write("window.toml", blocks(&text, "toml")[1]);
     desk.write("points.csv", blocks(&text, "csv")[0]);
     let commands: Vec<_> = blocks(&text, "sh")
         .into_iter()

@@ -10,4 +10,5 @@ mod input;
 mod output;
 #[cfg(unix)]
 mod restart;
+mod scalars;
 mod simulation;

@@ -1,10 +1,12 @@
 //! The velocity that carries the tracers (docs/method.md).
 //!
-//! U is not discretely solenoidal, but u + w is. The carrier is `to_main` of that, together with its value
-//! on each face of the main grid.
+//! U is not discretely solenoidal, but u + w is. The carrier has its value on each face of the main grid, and its
+//! moments below N in each element. Along its own axis each component is then a polynomial of degree N + 1, and
+//! the divergence vanishes at every point. `to_main` would do for the invariants of a tracer, but its highest
+//! mode lets the shortest internal waves grow.
 
 use super::boundary::{Face, Faces, PRESSURE};
-use super::line::Stencil;
+use super::line::{Staggered, Stencil};
 use super::operator::Operator;
 use super::projection::{Constraint, Potential};
 use crate::grid::domain::Quantity;
@@ -87,10 +89,10 @@ struct Part {
 }
 
 impl Part {
-    fn new(grid: &Grid, stencil: Stencil, axis: usize) -> Self {
-        let nodes = Operator::new(grid, stencil, Quantity::Pressure, axis);
+    fn new(grid: &Grid, field: Staggered, axis: usize) -> Self {
+        let nodes = Operator::new(grid, Stencil::Carrier(field), Quantity::Pressure, axis);
         let rows: Vec<_> =
-            nodes.junctions.iter().map(|&junctions| stencil.face_row(&grid.basis, junctions)).collect();
+            nodes.junctions.iter().map(|&junctions| field.face_row(&grid.basis, junctions)).collect();
         Self { faces: grid.kernels.face_values(grid.simd, &rows), nodes }
     }
 }
@@ -114,10 +116,10 @@ pub(crate) struct Recovery {
 
 impl Recovery {
     pub(crate) fn new(grid: &Grid, sigma: f64) -> Self {
-        let of_potential = |gradient| Stencil::Carrier { gradient, slip: sigma };
+        let of_velocity = Staggered { projection: 1.0, gradient: 0.0, slip: 0.0 };
+        let of_potential = |gradient| Staggered { projection: 0.0, gradient, slip: sigma };
         let along = |axis| {
-            [Stencil::Filter, of_potential(-1.0), of_potential(0.0)]
-                .map(|stencil| Part::new(grid, stencil, axis))
+            [of_velocity, of_potential(-1.0), of_potential(0.0)].map(|field| Part::new(grid, field, axis))
         };
         Self { parts: (0..grid.dimension).filter(|_| !grid.domain.tracers.is_empty()).map(along).collect() }
     }
@@ -235,9 +237,6 @@ fn add_boundary(
     nodes: &mut [Lanes],
     faces: &mut [Lanes],
 ) {
-    if let Some(pressure) = projected.increment.boundary {
-        boundary.add_gradient(tile, axis, pressure, -1.0, nodes);
-    }
     for (index, face, lifts) in
         boundary.of(tile).filter(|(_, face, _)| face.id.axis == axis && face.is_permeable())
     {
@@ -246,10 +245,18 @@ fn add_boundary(
             Some(pressure) => {
                 let on_face: f64 =
                     lifts.trace.iter().zip(&lifts.flux).map(|(trace, flux)| trace * flux).sum();
+                boundary.lift(
+                    face,
+                    nodes,
+                    -1.0 / face.width,
+                    &lifts.carrier_gradient,
+                    pressure.get(index, PRESSURE),
+                );
                 (-on_face / (0.5 * face.width), pressure.get(index, PRESSURE))
             }
             None => continue,
         };
+        boundary.lift(face, nodes, factor, &lifts.carrier, data);
         for (line, value) in data.iter().enumerate() {
             values_mut(faces)[face_slot(grid.main, axis, face.id.element[0], line, face.id.end)] +=
                 factor * value;

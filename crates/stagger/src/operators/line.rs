@@ -47,8 +47,29 @@ pub(crate) enum Stencil {
     FluxLaplacian,
     /// `to_main` G, as if no boundary gave a value.
     Slope,
-    /// `to_main` (`gradient` · G + `slip` · w), where w is the field whose divergence is M⁻¹S.
-    Carrier { gradient: f64, slip: f64 },
+    /// The carrier of a field on the dual grid, at the nodes.
+    Carrier(Staggered),
+}
+
+/// A sum of fields on the dual grid, by their weights: `to_dual` q, Gq, and the w whose divergence is M⁻¹Sq.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Staggered {
+    pub(crate) projection: f64,
+    pub(crate) gradient: f64,
+    pub(crate) slip: f64,
+}
+
+impl Staggered {
+    /// Its values on the two faces of the element between two dual cells. They are zero on a boundary that
+    /// does not give the pressure.
+    pub(crate) fn face_row(self, basis: &Basis, junctions: [Junction; 2]) -> FaceRow {
+        with_nodes!(basis, face_row(self, basis, junctions))
+    }
+
+    /// ∫ ψ times its polynomial part, from the element on one side.
+    fn moments<const P: usize>(self, cell: &DualCell<P>, side: usize) -> Matrix<P> {
+        cell.overlap[side] * self.projection + cell.derivative[side] * self.gradient
+    }
 }
 
 impl Stencil {
@@ -66,12 +87,6 @@ impl Stencil {
     /// the first of these cells.
     pub(crate) fn row(self, basis: &Basis, junctions: [Junction; 2]) -> Blocks {
         with_nodes!(basis, row(self, basis, junctions))
-    }
-
-    /// The values on the two faces of that element, of what [`Self::Filter`] or [`Self::Carrier`] takes to
-    /// the main grid. They are zero on a boundary that does not give the pressure.
-    pub(crate) fn face_row(self, basis: &Basis, junctions: [Junction; 2]) -> FaceRow {
-        with_nodes!(basis, face_row(self, basis, junctions))
     }
 }
 
@@ -98,10 +113,17 @@ fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]
         _ if width == 0.0 => [zero; 3],
         Stencil::ToMain => to_main(before.overlap[1], after.overlap[0]),
         Stencil::Divergence => to_main(before.derivative[1] * -1.0, after.derivative[0] * -1.0),
-        Stencil::Carrier { gradient, slip } => coupled(&|cell, own, other| {
-            cell.inner(&cell.overlap[own], &cell.derivative[other]) * gradient
-                + cell.slip_moments(basis, own, other) * slip
-        }),
+        Stencil::Carrier(field) => {
+            let on_main = coupled(&|cell, own, other| {
+                cell.inner(&cell.overlap[own], &field.moments(cell, other))
+                    + cell.slip_moments(basis, own, other) * field.slip
+            });
+            let (of_nodes, [lower, upper]) = raviart_thomas::<P>(basis);
+            let [a, b, c, d] = face_row::<P>(field, basis, junctions)
+                .map(|weights| Nodal::<P>::from_fn(|i, _| weights[i]).transpose());
+            let of_faces = [lower * a, lower * b + upper * c, upper * d];
+            std::array::from_fn(|tap| of_nodes * on_main[tap] + of_faces[tap])
+        }
         Stencil::MainGradient | Stencil::Slope => {
             coupled(&|cell, own, other| cell.inner(&cell.overlap[own], &cell.derivative[other]))
         }
@@ -121,21 +143,37 @@ fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]
     blocks.map(|block| block.as_slice().to_vec())
 }
 
-fn face_row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]) -> FaceRow {
+/// The polynomial of degree N + 1 that has the moments below N of some nodal values, and given values at both ends:
+/// its own nodal values as a matrix on the former, and as a vector for each of the latter.
+fn raviart_thomas<const P: usize>(basis: &Basis) -> (Matrix<P>, [Nodal<P>; 2]) {
+    let mode = |degree: usize| Nodal::<P>::from_fn(|i, _| basis.mode(degree, i));
+    let coefficient = |degree: usize| {
+        Nodal::<P>::from_fn(|i, _| (2 * degree + 1) as f64 * basis.weights[i] * basis.mode(degree, i))
+    };
+    // Mode N + 1 vanishes at the nodes. Mode N makes up what the others of its parity lack at the ends.
+    let alike: Nodal<P> = (0..P).rev().step_by(2).map(coefficient).sum();
+    let highest = mode(P - 1);
+    (
+        Matrix::identity() - highest * alike.transpose(),
+        [highest * if P % 2 == 1 { 0.5 } else { -0.5 }, highest * 0.5],
+    )
+}
+
+/// What a value on one face, and a pressure there, give to the carrier at the nodes of a unit element.
+fn carrier_lifts<const P: usize>(basis: &Basis, end: usize, flux: &[f64]) -> [Vec<f64>; 2] {
+    let (of_nodes, of_faces) = raviart_thomas::<P>(basis);
+    [of_faces[end], of_nodes * Nodal::<P>::from_fn(|i, _| flux[i])].map(|profile| profile.as_slice().to_vec())
+}
+
+fn face_row<const P: usize>(field: Staggered, basis: &Basis, junctions: [Junction; 2]) -> FaceRow {
     let is_fluid = junctions[0].widths[1] > 0.0;
     let weights = |junction: Junction, side: usize| {
         if !is_fluid || !junction.is_interior() && junction.hold != Hold::Value {
             return Nodal::<P>::zeros();
         }
         let cell = DualCell::<P>::new(basis, junction);
-        let on_face =
-            |matrix: Matrix<P>| (cell.inverse_mass * matrix).transpose() * values::<P>(basis, cell.face());
-        match stencil {
-            Stencil::Carrier { gradient, slip } => {
-                on_face(cell.derivative[side]) * gradient + cell.slip(basis, 0, side, 1.0) * slip
-            }
-            _ => on_face(cell.overlap[side]),
-        }
+        (cell.inverse_mass * field.moments(&cell, side)).transpose() * values::<P>(basis, cell.face())
+            + cell.slip(basis, 0, side, 1.0) * field.slip
     };
     std::array::from_fn(|k| weights(junctions[k / 2], k % 2).as_slice().to_vec())
 }
@@ -160,6 +198,10 @@ pub(crate) struct Lifts {
     pub(crate) laplacian: Vec<f64>,
     /// A value in the paper's explicit viscous term.
     pub(crate) flux_laplacian: Vec<f64>,
+    /// The carrier's value on the face, in its nodes.
+    pub(crate) carrier: Vec<f64>,
+    /// A pressure in the carrier of G, but for what passes through the face.
+    pub(crate) carrier_gradient: Vec<f64>,
 }
 
 impl Lifts {
@@ -170,6 +212,7 @@ impl Lifts {
         let slope = with_nodes!(basis, boundary_slope(basis, end));
         let laplacian = (0..n).map(|i| normal * slope[i] / basis.weights[i]).collect();
         let flux_laplacian = flux.iter().map(|flux| -normal * flux_penalty(n) * flux).collect();
-        Self { trace, flux, laplacian, flux_laplacian }
+        let [carrier, carrier_gradient] = with_nodes!(basis, carrier_lifts(basis, end, &flux));
+        Self { trace, flux, laplacian, flux_laplacian, carrier, carrier_gradient }
     }
 }

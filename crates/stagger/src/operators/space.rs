@@ -26,7 +26,7 @@ use stagger_kernels::{ConvectionForm, Lanes, Store};
 const SLENDER: f64 = 300.0;
 
 /// The convection of a tracer, which conserves it and cannot add to its variance.
-const UPWIND: ConvectionForm = ConvectionForm { speed: 1.0, skew: true };
+const UPWIND: ConvectionForm = ConvectionForm { speed: 1.0, skew: true, highest: 1.0 };
 
 /// The operators of one tracer.
 pub(crate) struct TracerOperators {

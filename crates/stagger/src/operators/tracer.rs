@@ -10,6 +10,10 @@ use crate::physics::tile::Instant;
 use crate::setup::tracer::Exchange;
 use stagger_kernels::{Carrying, LANES, Lanes, Span, Store, Upcoming, pack, unpack};
 
+/// The Péclet number of an element, over (N + 1)², up to which fluid may enter with the value that it meets. That
+/// becomes unstable between one and two.
+const BACKFLOW_PECLET: f64 = 0.5;
+
 /// What [`Space::tracer_rate`] is evaluated at.
 #[derive(Clone, Copy)]
 pub(crate) struct TracerStage<'a> {
@@ -103,7 +107,7 @@ impl Space {
     /// Fluid that enters has the given value or, without one, the value that it meets.
     ///
     /// Where diffusion is too weak to keep that one steady, it would feed on itself. The element's mean along
-    /// the normal then takes its place, gradually from a Péclet number of one between the nodes.
+    /// the normal then takes its place, gradually from [`BACKFLOW_PECLET`] on.
     pub(crate) fn face_states(
         &self,
         stage: TracerStage,
@@ -118,7 +122,8 @@ impl Space {
         if !is_given {
             self.faces.contract(face, tile, &basis.weights, &mut states.upwind);
         }
-        let diffusive_speed = self.tracers[tracer].diffusivity * basis.count() as f64 / face.width;
+        let diffusive_speed =
+            self.tracers[tracer].diffusivity * BACKFLOW_PECLET * basis.count().pow(2) as f64 / face.width;
         for (node, speed) in stage.carrier.on_face(face).enumerate() {
             let (inwards, inner, mean) = (-face.normal() * speed, states.inner[node], states.upwind[node]);
             states.upwind[node] = if is_given && inwards > 0.0 {

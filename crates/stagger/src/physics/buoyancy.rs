@@ -3,6 +3,7 @@
 use super::term::Term;
 use super::tile::Tile;
 use crate::grid::field::MAX_ROWS;
+use crate::grid::nodes::Grid;
 use bytemuck::cast_slice_mut;
 use stagger_kernels::{LANES, Lanes};
 
@@ -45,12 +46,14 @@ impl Term for Buoyancy {
         }
     }
 
-    /// The buoyancy frequency, √(|b| |∇T|).
     fn frequency(&self, tile: &Tile, _: f64) -> f64 {
-        let tracers = tile.at.grid.domain.tracers.iter().zip(tile.at.carried.gauges);
-        tracers
-            .map(|(tracer, gauge)| tracer.buoyancy.into_iter().fold(0.0, f64::hypot) * gauge.stirring)
-            .sum::<f64>()
-            .sqrt()
+        buoyancy_frequency(tile.at.grid, tile.at.carried.gauges.iter().map(|gauge| gauge.stirring))
     }
+}
+
+/// √(Σ |b| |∇T|), from the size of each tracer's gradient.
+pub(crate) fn buoyancy_frequency(grid: &Grid, gradients: impl Iterator<Item = f64>) -> f64 {
+    let squares =
+        grid.domain.tracers.iter().zip(gradients).map(|(tracer, gradient)| tracer.buoyancy_size() * gradient);
+    squares.fold(0.0, |sum, square| sum + square).sqrt()
 }

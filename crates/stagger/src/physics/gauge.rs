@@ -13,6 +13,8 @@ pub(crate) struct Gauge {
     /// Along each axis: its stored mean over the plane through each node. Empty unless a hydrostatic
     /// pressure bears the weight of that mean.
     pub(crate) layers: [Vec<f64>; 3],
+    /// The largest |∇T| at the start of a step, if a force depends on it.
+    pub(crate) steepness: f64,
     /// For the step that is being planned: a bound on |∂(∂T/∂t)/∂u|, and how far it may change.
     pub(crate) stirring: f64,
     pub(crate) change: f64,

@@ -1,6 +1,6 @@
 //! The terms that the equations have besides convection, diffusion and the pressure.
 
-mod buoyancy;
+pub(crate) mod buoyancy;
 mod force;
 pub(crate) mod gauge;
 mod rotation;

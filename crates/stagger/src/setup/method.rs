@@ -284,7 +284,11 @@ impl Method {
     /// The paper's schemes keep its conservative form, which an unresolved flow can blow up.
     pub(crate) fn convection_form(&self) -> ConvectionForm {
         let paper = self.variant == Variant::Paper;
-        ConvectionForm { speed: if paper { 2.0 } else { 1.0 }, skew: !paper && self.scheme == Scheme::Rk3 }
+        ConvectionForm {
+            speed: if paper { 2.0 } else { 1.0 },
+            skew: !paper && self.scheme == Scheme::Rk3,
+            highest: 1.0,
+        }
     }
 
     /// The chosen CFL number, or a stable one.

@@ -79,6 +79,11 @@ pub(crate) struct Substance {
 }
 
 impl Substance {
+    /// |b|.
+    pub(crate) fn buoyancy_size(&self) -> f64 {
+        self.buoyancy.into_iter().fold(0.0, f64::hypot)
+    }
+
     /// An error about a setting of this tracer, which has the given `number`, or of one of its conditions.
     pub(crate) fn fault(
         &self,

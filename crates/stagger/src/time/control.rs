@@ -8,6 +8,7 @@ use crate::digits::{full, significant};
 use crate::error::{Result, require};
 use crate::model::state::State;
 use crate::operators::space::Space;
+use crate::physics::buoyancy::buoyancy_frequency;
 use crate::setup::method::{Method, Scheme, Viscous};
 use crate::subject::Subject;
 
@@ -148,12 +149,14 @@ impl Control {
     pub(crate) fn natural_step(&self, space: &Space, state: &State) -> f64 {
         let boundary =
             self.drive.steady.map_or_else(|| Motion::of_boundary(space, &state.given), |push| push.boundary);
-        self.viscous_limit.min(self.natural_reach / self.motion.max(boundary).rate)
+        let waves = buoyancy_frequency(&space.grid, state.tracers.gauges.iter().map(|gauge| gauge.steepness));
+        self.viscous_limit.min(self.natural_reach / self.motion.max(boundary).rate).min(TERM_STEP / waves)
     }
 
     /// The next step towards `target`.
     pub(crate) fn plan(&mut self, space: &Space, state: &mut State, target: f64) -> Result<Plan> {
         let (clock, remaining) = (self.clock, self.clock.remaining(target));
+        self.stirring.measure(space, &mut state.tracers);
         let natural = self.natural_step(space, state);
         self.check_choice(natural, remaining)?;
         let cap = self.method.max_dt.unwrap_or(f64::INFINITY).min(self.diffusion_limit);

@@ -66,11 +66,7 @@ impl Acceleration {
             let (error, size) = (norm(change), norm(slab));
             is_done &= error <= (*tolerance + NOISE) * size;
             residual = residual.max(if error.is_finite() { error / size } else { f64::INFINITY });
-            noise += 100.0
-                * NOISE
-                * dt
-                * size
-                * grid.domain.tracers[number].buoyancy.into_iter().fold(0.0, f64::hypot);
+            noise += 100.0 * NOISE * dt * size * grid.domain.tracers[number].buoyancy_size();
             if count <= 2 {
                 // The whole tracer counts as much as a speed that crosses an element in this step.
                 let speed = grid.domain.mesh.narrowest() / dt * (nodes as f64 * grid.domain.volume()).sqrt();

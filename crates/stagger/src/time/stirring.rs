@@ -3,6 +3,7 @@
 use super::clock::Step;
 use crate::grid::field::{Field, Main};
 use crate::model::state::State;
+use crate::model::tracers::Tracers;
 use crate::operators::boundary::{Given, TRACERS};
 use crate::operators::space::Space;
 use crate::operators::tracer::TracerStage;
@@ -29,6 +30,19 @@ impl Stirring {
         Self { pushes: (0..count).map(pushes).collect(), of_velocity: vec![0.0; count], ahead }
     }
 
+    /// Sets the `steepness` of each gauge.
+    pub(crate) fn measure(&self, space: &Space, tracers: &mut Tracers) {
+        for ((field, gauge), _) in tracers
+            .values
+            .iter_mut()
+            .zip(&mut tracers.gauges)
+            .zip(&self.pushes)
+            .filter(|(_, pushes)| **pushes)
+        {
+            gauge.steepness = space.steepness(field);
+        }
+    }
+
     /// Sets each gauge's `stirring` and `change` for a step over `[start, dt]`, in which the velocity changes by up to
     /// `change`, and returns the frequency of the sources. No step before a first one tells what is to come, so
     /// that one `looks_ahead` by the tracers' rates.
@@ -42,8 +56,7 @@ impl Stirring {
     ) -> f64 {
         let (grid, reacts) = (&space.grid, space.sources.read_fields());
         for tracer in 0..self.pushes.len() {
-            let mut stirring =
-                if self.pushes[tracer] { space.steepness(&mut state.tracers.values[tracer]) } else { 0.0 };
+            let mut stirring = state.tracers.gauges[tracer].steepness;
             let mut swing = if reacts {
                 space.sources.largest(state.instant(grid, start), tracer, |source, _| source.abs())
             } else {
