@@ -6,6 +6,8 @@ use std::f64::consts::PI;
 
 const DIFFUSIVITY: f64 = 0.1;
 const TRANSFER: f64 = 0.7;
+/// Without a value, an inflow has the full order only below an element's Péclet number of (N + 1)² / 2.
+const STREAM: f64 = 0.35;
 
 #[derive(Clone, Copy, Debug)]
 enum Side {
@@ -38,7 +40,8 @@ fn solution<const D: usize>(x: [f64; D], t: f64) -> (f64, f64, [f64; D], f64) {
 fn velocity<const D: usize>(x: [f64; D], streams: bool) -> [f64; D] {
     let vortex = [x[0].sin() * x[D - 1].cos(), -x[0].cos() * x[D - 1].sin()];
     std::array::from_fn(|c| match c {
-        _ if streams => f64::from(c == 0),
+        0 if streams => STREAM,
+_ if streams => 0.0,
         0 => vortex[0],
         _ if c == D - 1 => vortex[1],
         _ => 0.0,

@@ -16,6 +16,9 @@ pub trait Stencils: Send + Sync {
 
     /// Applies row `id` to the tile before, the tile itself and the next.
     fn across(&self, id: u32, sources: [&[Lanes]; 3], target: &mut [Lanes], span: &Span, store: Store);
+
+    /// Puts another row in the place of row `id`. That allocates nothing if both lack symmetry and have as many blocks.
+    fn replace(&mut self, id: u32, blocks: &Blocks);
 }
 
 /// Any row: the blocks that are not zero, each with the cell that it acts on.
@@ -33,13 +36,19 @@ fn block<const P: usize>(blocks: &Blocks, tap: usize) -> SMatrix<f64, P, P> {
     SMatrix::from_fn(|i, j| blocks[tap][i + P * j])
 }
 
-fn taps(blocks: &Blocks) -> Vec<usize> {
-    (0..3).filter(|&tap| blocks[tap].iter().any(|&entry| entry != 0.0)).collect()
+fn taps(blocks: &Blocks) -> impl Iterator<Item = usize> {
+    (0..3).filter(|&tap| blocks[tap].iter().any(|&entry| entry != 0.0))
 }
 
 impl<const P: usize> General<P> {
     pub(crate) fn new(blocks: &Blocks) -> Self {
-        Self(taps(blocks).into_iter().map(|tap| (tap, block(blocks, tap))).collect())
+        Self(Vec::new()).replaced(blocks)
+    }
+
+    fn replaced(mut self, blocks: &Blocks) -> Self {
+        self.0.clear();
+        self.0.extend(taps(blocks).map(|tap| (tap, block(blocks, tap))));
+        self
     }
 
     /// # Safety
@@ -89,7 +98,7 @@ impl<const P: usize> General<P> {
 impl<const P: usize, const FLIPS: bool> Mirrored<P, FLIPS> {
     /// `None` if the row lacks this symmetry.
     pub(crate) fn new(blocks: &Blocks) -> Option<Self> {
-        let [first, .., last] = taps(blocks)[..] else { return None };
+        let [first, .., last] = taps(blocks).collect::<Vec<_>>()[..] else { return None };
         let (row, sign) = (blocks[first..=last].concat(), if FLIPS { -1.0 } else { 1.0 });
         let tolerance = 1e-14 * row.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
         row.iter().zip(row.iter().rev()).all(|(a, b)| (a - sign * b).abs() <= tolerance).then(|| Self {
@@ -240,5 +249,11 @@ impl<const D: usize, const P: usize> Stencils for Compiled<D, P> {
             1 => self.sweep::<1>(id, sources, target, span, store),
             _ => self.sweep::<P>(id, sources, target, span, store),
         }
+    }
+
+    fn replace(&mut self, id: u32, blocks: &Blocks) {
+        let row = &mut self.rows[id as usize];
+        let room = if let Stencil::General(row) = row { std::mem::take(&mut row.0) } else { Vec::new() };
+        *row = Stencil::General(General(room).replaced(blocks));
     }
 }

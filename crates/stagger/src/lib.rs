@@ -53,7 +53,7 @@ pub use physics::term::{Term, Totals};
 pub use physics::tile::Tile;
 pub use setup::axis::{Axis, Towards};
 pub use setup::function::{Formula, Scalar, Vector};
-pub use setup::method::{Degree, IntoDegree, LinearSolver, Method, Picard, Variant, Viscous};
+pub use setup::method::{Degree, HighestMode, IntoDegree, LinearSolver, Method, Picard, Variant, Viscous};
 pub use setup::problem::Boundary;
 pub use setup::tracer::{Tracer, TracerBoundary};
 pub use solver::Solver;

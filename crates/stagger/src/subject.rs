@@ -47,6 +47,7 @@ subjects! {
     PicardIterations "picard_iterations",
     PicardTolerance "picard_tolerance",
     Viscous "viscous",
+    HighestMode "highest_mode",
     LinearTolerance "linear_tolerance",
     Simd "simd",
     Dt "dt",

@@ -1,5 +1,6 @@
 //! Identities of the operators, and the linear solvers against them.
 
+use crate::linear::solvers::Implicit;
 use crate::grid::domain::{Hold, Quantity};
 use crate::grid::field::{Dual, Field, Main, data_of, values, values_mut};
 use crate::grid::mesh::with;
@@ -12,6 +13,7 @@ use crate::linear::modes::Modes;
 use crate::operators::line::Stencil;
 use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::each_axis;
+use crate::operators::transport::Savings;
 use crate::operators::transport::Stage;
 use crate::physics::tile::Instant;
 use crate::{Axis, Boundary, Error, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
@@ -196,7 +198,7 @@ fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
         grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);
         match quantity {
             Quantity::Pressure => solvers.pressure(space, &mut solution, &|| 1e-14).unwrap(),
-            _ => solvers.diffuse(space, quantity, 1.0, &mut solution).unwrap(),
+            _ => solvers.diffuse(space, quantity, Implicit { duration: 1.0, stiff_axis: None }, &mut solution).unwrap(),
         }
         equation.apply(space, quantity, &mut solution, &mut image);
         assert_same(grid, &right_side, &image, 1e-10);
@@ -346,8 +348,12 @@ fn fused_operators_agree_with_their_factors() {
         }
 
         for (rates, diffusion) in [(&mut slow, None), (&mut fast, Some(&space.diffusion))] {
-            let stage =
-                Stage { at: Instant { velocity: &velocity, ..state.instant(grid, 0.0) }, given, diffusion };
+            let stage = Stage {
+                at: Instant { velocity: &velocity, ..state.instant(grid, 0.0) },
+                given,
+                diffusion,
+                savings: Savings::default(),
+            };
             grid.main.for_each_tile(data_of(rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
         }
         for c in 0..grid.dimension {
@@ -374,6 +380,7 @@ fn skew_convection_never_adds_energy() {
                 at: Instant { velocity: &velocity, ..state.instant(&space.grid, 0.0) },
                 given: &state.given,
                 diffusion: None,
+                savings: Savings::default(),
             };
             space
                 .grid

@@ -26,7 +26,7 @@ fn key_of(subject: Subject) -> Option<String> {
         Solid => "solid".into(),
         Viscosity | Force | Rotation => join("fluid", subject.name()),
         Scheme | Variant | Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance
-        | Viscous | Simd => join("method", subject.name()),
+        | Viscous | HighestMode | Simd => join("method", subject.name()),
         LinearTolerance => "method.solver_tolerance".into(),
         Start | Dt | Cfl | MaxDt => join("time", subject.name()),
         TimeStep | TargetTime | SampleTime => "time".into(),

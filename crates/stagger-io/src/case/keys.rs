@@ -67,6 +67,7 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("method.picard_tolerance", Number, "Space-time only: iterate until the velocity changes by less than this fraction. Default for `stabilised`: 1e-10."),
     ("method.theta", Number, "Semi-implicit only: from 0.5 to 1. Default: 1."),
     ("method.viscous", Choice(&["auto", "explicit", "implicit"]), "Default: auto, the cheaper stable treatment. Space-time is always implicit."),
+    ("method.highest_mode", Choice(&["auto", "full", "slowed"]), "Stabilised rk3 only: a slowed one allows at least twice the step. Default: auto, which slows it once the flow is not resolved to many digits."),
     ("method.solver", Choice(&["auto", "krylov"]), "`krylov` is the paper's plain CG and GMRES. Default: auto."),
     ("method.solver_tolerance", Number, "The relative residual at which CG and GMRES stop. Default: 1e-10."),
     ("method.simd", Choice(&["portable", "avx2", "avx512"]), "The instruction set. Default: the fastest of the processor."),

@@ -1,7 +1,7 @@
 //! Reads the method of a case.
 
 use super::node::{Node, Read};
-use stagger::{LinearSolver, Method, Picard, Variant, Viscous};
+use stagger::{HighestMode, LinearSolver, Method, Picard, Variant, Viscous};
 
 /// The method, and a few words that describe it.
 pub(super) fn method(root: &Node) -> Read<(Method, String)> {
@@ -36,7 +36,11 @@ pub(super) fn method(root: &Node) -> Read<(Method, String)> {
     };
     method = method.variant(if variant == "paper" { Variant::Paper } else { Variant::Stabilised });
     type Setter = fn(Method, &Node) -> Read<Method>;
-    let setters: [(&Node, &str, Setter); 10] = [
+    let setters: [(&Node, &str, Setter); 11] = [
+        (&table, "highest_mode", |method, node| {
+            let choices = [("full", HighestMode::Full), ("slowed", HighestMode::Slowed)];
+            Ok(method.highest_mode(node.pick(&choices)?.unwrap_or(HighestMode::Auto)))
+        }),
         (&table, "theta", |method, node| Ok(method.theta(node.number()?))),
         (&table, "picard_iterations", |method, node| {
             Ok(method.picard(Picard::Iterations(node.count(1, 10_000)?)))

@@ -19,6 +19,8 @@ pub(super) struct StoredClock {
     allowed: f64,
     held: u64,
     explicit: bool,
+    #[serde(default)]
+    slowed: bool,
     speed_scale: f64,
     peak_speed: Option<f64>,
     /// Of the data and the method that the state belongs to.
@@ -38,6 +40,7 @@ impl StoredClock {
             allowed: clock.allowed.min(f64::MAX),
             held: clock.held,
             explicit: clock.explicit,
+            slowed: clock.slowed,
             speed_scale: clock.speed_scale.min(f64::MAX),
             peak_speed: Some(clock.peak_speed),
             fingerprint: Some(engine.fingerprint()),
@@ -58,6 +61,7 @@ impl StoredClock {
             allowed,
             held,
             explicit,
+            slowed: self.slowed,
             speed_scale,
             peak_speed: self.peak_speed.unwrap_or(0.0),
         }

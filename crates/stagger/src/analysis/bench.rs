@@ -5,6 +5,7 @@ use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::linear::equation::Equation;
 use crate::operators::projection::{Constraint, Potential};
+use crate::operators::transport::Savings;
 use crate::operators::transport::Stage;
 use crate::time::engine::Engine;
 
@@ -71,7 +72,12 @@ impl<'a> Bench<'a> {
             }
             Operation::Convection | Operation::Transport => {
                 let diffusion = (operation == Operation::Transport).then_some(&space.diffusion);
-                let stage = Stage { at: state.instant(&space.grid, 0.0), given: &state.given, diffusion };
+                let stage = Stage {
+                    at: state.instant(&space.grid, 0.0),
+                    given: &state.given,
+                    diffusion,
+                    savings: Savings::default(),
+                };
                 space.grid.main.for_each_tile(data_of(&mut self.results), &|tile, mut rates| {
                     space.rate(stage, tile, &mut rates)
                 });

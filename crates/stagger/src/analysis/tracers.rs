@@ -6,6 +6,7 @@ use crate::grid::field::{MAX_ROWS, values, values_mut, with_scratch};
 use crate::model::fluxes::{add_convective, add_diffusive};
 use crate::operators::carrier::Carrier;
 use crate::operators::tracer::TracerStage;
+use crate::operators::transport::Savings;
 use crate::subject::Subject;
 use crate::time::engine::Engine;
 use stagger_kernels::{LANES, Lanes};
@@ -79,7 +80,13 @@ impl Engine {
         let count = state.tracers.entered.len();
         let mut totals = [vec![0.0; count], vec![0.0; count], state.tracers.entered.clone()].concat();
         let at = state.instant(&space.grid, self.control.clock.time);
-        let stage = TracerStage { at, carrier: &state.tracers.carrier, given: &state.given, diffuses: true };
+        let stage = TracerStage {
+            at,
+            carrier: &state.tracers.carrier,
+            given: &state.given,
+            diffuses: true,
+            savings: Savings::default(),
+        };
         add_convective(space, &state.loads, stage, 1.0, &mut totals[..count]);
         for (tracer, field) in state.tracers.values.iter().enumerate() {
             add_diffusive(space, &state.loads, tracer, (field, &state.given), 1.0, &mut totals[count..]);

@@ -1,8 +1,10 @@
 //! The solve along a long axis with ends, whose cost per point does not grow with its length.
 
 use super::equation::Equation;
+use super::lines::{Line, across, along_x};
 use super::modes::box_junctions;
 use crate::grid::domain::Hold;
+use crate::grid::field::{Field, Main};
 use crate::grid::nodes::Grid;
 use crate::operators::line::Stencil;
 use crate::operators::operator::Rows;
@@ -45,6 +47,25 @@ impl LineSolver {
         };
         let eliminations = (0..count).map(|_| Mutex::default()).collect();
         Self { axis, kernel: grid.kernels.banded(grid.simd, &line), singular, eliminations }
+    }
+
+    /// Solves `equation` in place as if L had no other axis. `buffer` keeps the room for messages.
+    pub(crate) fn solve_alone(
+        &self,
+        grid: &Grid,
+        equation: Equation,
+        field: &mut Field<Main>,
+        buffer: &mut Vec<Lanes>,
+    ) {
+        // All lines have one elimination, so each thread keeps to its own copy.
+        let solve = |line: Line| {
+            self.solve(grid, equation, rayon::current_thread_index().unwrap_or(0), Lanes::ZERO, line.values)
+        };
+        if self.axis == 0 {
+            field.update(|_, tile| along_x(grid, tile, |_, line| solve(line)));
+        } else {
+            across(grid, self.axis, field, buffer, &|_, line| solve(line));
+        }
     }
 
     /// Solves `equation` on the lines of one `bundle`, where the other axes add `eigenvalues` to L.

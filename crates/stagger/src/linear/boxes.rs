@@ -6,7 +6,7 @@ use super::irregular::Irregular;
 use super::modes::Modes;
 use super::tensor::{Tensor, Treatment};
 use crate::error::{Result, require};
-use crate::grid::domain::{Hold, Quantity};
+use crate::grid::domain::{Domain, Hold, Quantity};
 use crate::operators::space::Space;
 use crate::setup::axis::Axis;
 use crate::setup::method::{LinearSolver, Method};
@@ -59,6 +59,14 @@ pub(crate) fn banded_axis(
     (0..lines.len()).filter(|&axis| allows(axis) && saves(&axis).is_some()).max_by_key(saves)
 }
 
+/// The two sides across `axis` hold as firmly as any of their faces does, so the box is singular only if the truth is.
+pub(super) fn side_holds(domain: &Domain, quantity: Quantity, axis: usize) -> [Hold; 2] {
+    [2 * axis, 2 * axis + 1].map(|surface| {
+        let faces = domain.faces.iter().filter(|(_, placement)| placement.surface == surface);
+        faces.map(|(&face, _)| domain.hold(quantity, face)).fold(Hold::Free, |a, b| if b > a { b } else { a })
+    })
+}
+
 /// Builds direct solvers, which share the eigenvectors of equal axes.
 pub(crate) struct Builder<'a> {
     space: &'a Space,
@@ -91,15 +99,7 @@ impl<'a> Builder<'a> {
             return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
         }
         let (grid, domain) = (&self.space.grid, &self.space.grid.domain);
-        // A side holds as firmly as any of it does, so the box is singular only if the truth is.
-        let side = |surface| {
-            let faces = domain.faces.iter().filter(|(_, placement)| placement.surface == surface);
-            faces
-                .map(|(&face, _)| domain.hold(quantity, face))
-                .fold(Hold::Free, |a, b| if b > a { b } else { a })
-        };
-        let mut holds: Vec<_> =
-            (0..grid.dimension).map(|axis| [side(2 * axis), side(2 * axis + 1)]).collect();
+        let mut holds: Vec<_> = (0..grid.dimension).map(|axis| side_holds(domain, quantity, axis)).collect();
         let mut lines = domain.mesh.axes[..grid.dimension].to_vec();
         let mut irregular = Irregular::find(grid, quantity, &lines, &holds);
         let mut banded = banded_axis(method, quantity, &lines, |axis| holds[axis][0] == holds[axis][1]);

@@ -1,6 +1,7 @@
 //! The choice among the methods for the pressure and viscous solves.
 
-use super::boxes::{Builder, Elliptic};
+use super::banded::LineSolver;
+use super::boxes::{Builder, Elliptic, side_holds};
 use super::equation::Equation;
 use super::krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
 use crate::digits::significant;
@@ -10,7 +11,7 @@ use crate::grid::field::{Field, Main, data_of};
 use crate::operators::space::Space;
 use crate::setup::method::Method;
 use crate::subject::Subject;
-use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};
+use stagger_kernels::{Lanes, MAX_DEGREE, TimeKernels, TimeMatrix};
 
 /// A viscous factor this small changes no digit, and dividing by it could overflow.
 const NEGLIGIBLE: f64 = 1e-200;
@@ -18,13 +19,27 @@ const NEGLIGIBLE: f64 = 1e-200;
 /// Only the box's own direct solver keeps its digits in a box whose sides differ by more than this factor.
 const MAX_ASPECT: f64 = 1e5;
 
+/// The diffusion that a solve brings.
+#[derive(Clone, Copy)]
+pub(crate) struct Implicit {
+    pub(crate) duration: f64,
+    /// [`Solvers::walled_axis`], if L is to act along that alone.
+    pub(crate) stiff_axis: Option<usize>,
+}
+
 pub(crate) struct Solvers {
     /// The pressure's, then those of the velocity, then one for each tracer that diffuses.
     elliptic: Vec<Elliptic>,
     /// The index of each velocity component's, and of each tracer's.
     of_component: Vec<usize>,
     of_tracer: Vec<usize>,
+    /// The only axis that is not periodic, with a solver along it for each of `elliptic` but the first. The box is plain.
+    pub(crate) walled_axis: Option<usize>,
+    lines: Vec<LineSolver>,
+    messages: Vec<Lanes>,
     tolerance: f64,
+    /// The residual that suffices for the pressure instead, if it is larger.
+    pub(crate) leeway: f64,
     work: Option<[Field<Main>; 3]>,
     slab_work: Vec<Vec<Field<Main>>>,
     /// How many steps have had the present size. New viscous matrices pay only once it has settled.
@@ -68,8 +83,22 @@ impl Solvers {
                 elliptic.push(build(Quantity::Tracer(number))?);
             }
         }
+        let mut walled = (0..grid.dimension).filter(|&axis| !domain.mesh.axes[axis].is_periodic());
+        let walled_axis =
+            walled.next().filter(|_| walled.next().is_none() && elliptic.iter().all(|solver| solver.plain));
+        let line = |axis: usize, solver: &Elliptic| {
+            LineSolver::new(grid, axis, side_holds(domain, solver.quantity, axis), space.sigma)
+        };
+        let lines = walled_axis
+            .iter()
+            .flat_map(|&axis| elliptic[1..].iter().map(move |solver| line(axis, solver)))
+            .collect();
         Ok(Self {
             elliptic,
+            walled_axis,
+            lines,
+            messages: Vec::new(),
+            leeway: 0.0,
             of_component,
             of_tracer,
             tolerance: method.linear_tolerance,
@@ -105,26 +134,40 @@ impl Solvers {
         }
     }
 
-    /// Solves (I + `duration` κL) V = b in place, where κ is the viscosity or a tracer's diffusivity.
+    /// Solves (I + κL times the duration) V = b in place, where κ is the viscosity or a tracer's diffusivity.
     pub(crate) fn diffuse(
         &mut self,
         space: &Space,
         quantity: Quantity,
-        duration: f64,
+        Implicit { duration, stiff_axis }: Implicit,
         field: &mut Field<Main>,
     ) -> Result<()> {
         match diffusion(space, quantity, duration) {
+            Some(equation) if stiff_axis.is_some() => {
+                self.lines[self.index_of(quantity) - 1].solve_alone(
+                    &space.grid,
+                    equation,
+                    field,
+                    &mut self.messages,
+                );
+                Ok(())
+            }
             Some(equation) => self.solve(space, self.index_of(quantity), equation, field, &|| 0.0),
             None => Ok(()),
         }
     }
 
     /// [`Self::diffuse`] for each component of a velocity.
-    pub(crate) fn viscous(&mut self, space: &Space, duration: f64, fields: &mut [Field<Main>]) -> Result<()> {
+    pub(crate) fn viscous(
+        &mut self,
+        space: &Space,
+        implicit: Implicit,
+        fields: &mut [Field<Main>],
+    ) -> Result<()> {
         fields
             .iter_mut()
             .enumerate()
-            .try_for_each(|(c, field)| self.diffuse(space, Quantity::Velocity(c), duration, field))
+            .try_for_each(|(c, field)| self.diffuse(space, Quantity::Velocity(c), implicit, field))
     }
 
     /// Builds the matrices that [`Self::diffuse`] would build for this `duration`.
@@ -180,7 +223,8 @@ impl Solvers {
         if singular {
             grid.remove_means(field);
         }
-        let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
+        let relative = if index == 0 { self.tolerance.max(self.leeway) } else { self.tolerance };
+        let tolerance = Tolerance { relative, absolute: noise() };
         self.iterations +=
             conjugate_gradients(grid, &mut Single { space, solver, equation }, tolerance, field, work)?;
         if singular {

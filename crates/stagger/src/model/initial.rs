@@ -10,6 +10,7 @@ use crate::operators::carrier::Projected;
 use crate::operators::line::Stencil;
 use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::{Space, each_axis};
+use crate::operators::transport::Savings;
 use crate::operators::transport::Stage;
 use crate::setup::function::{Function, lattice_point};
 use crate::subject::Subject;
@@ -101,6 +102,7 @@ impl State {
             at: self.instant(&space.grid, time),
             given: &self.given,
             diffusion: Some(&space.diffusion),
+            savings: Savings::default(),
         };
         space
             .grid

@@ -250,7 +250,8 @@ impl Faces {
                             }
                         };
                 }
-                self.lift(face, targets[component], -1.0 / face.width, &lifts.flux, &flux);
+                let profile = if form.highest == 1.0 { &lifts.flux } else { &lifts.slowed_flux };
+                self.lift(face, targets[component], -1.0 / face.width, profile, &flux);
             }
         }
     }

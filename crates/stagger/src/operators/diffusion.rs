@@ -1,6 +1,6 @@
 //! A form of the viscous term, compiled together with convection, and how stiff it is.
 
-use super::line::{Lifts, Stencil};
+use super::line::{Lifts, Stencil, slowing};
 use super::operator::{LineOperator, Rows};
 use crate::grid::cells::CellMap;
 use crate::grid::domain::{Junction, Quantity};
@@ -13,10 +13,13 @@ use std::collections::BTreeMap;
 pub(crate) struct Diffusion {
     /// How a boundary value enters.
     pub(crate) profile: fn(&Lifts) -> &[f64],
-    /// An estimate from above of the largest eigenvalue.
+    /// An estimate from above of the largest eigenvalue, and each axis's part in it.
     pub(crate) radius: f64,
+    pub(crate) radii: [f64; 3],
     /// The operator together with convection, and the elements as it sees them along each axis.
     pub(super) kernel: Box<dyn Transport>,
+    /// `kernel` with the highest mode slowed, if convection is skew-symmetric.
+    pub(super) slowed: Option<Box<dyn Transport>>,
     pub(super) plans: Vec<CellMap<TransportCell>>,
 }
 
@@ -48,18 +51,29 @@ impl Diffusion {
                 }
             })
         };
+        let plans = axes.clone().map(plan).collect();
+        let radii = [0, 1, 2].map(|axis| {
+            if axes.contains(&axis) { radius_along(grid, quantities, stencil, axis) } else { 0.0 }
+        });
+        let compile = |form| grid.kernels.transport(grid.simd, form, &rows.blocks);
         Self {
-            plans: axes.clone().map(plan).collect(),
-            kernel: grid.kernels.transport(grid.simd, convection, &rows.blocks),
+            plans,
+            kernel: compile(convection),
+            slowed: convection.filter(|form| form.skew).map(|form| compile(Some(slowed(grid, form)))),
 
             profile: if stencil == Stencil::FluxLaplacian {
                 |lifts| &lifts.flux_laplacian
             } else {
                 |lifts| &lifts.laplacian
             },
-            radius: axes.clone().map(|axis| radius_along(grid, quantities, stencil, axis)).sum(),
+            radius: radii.iter().sum(),
+            radii,
         }
     }
+}
+
+pub(super) fn slowed(grid: &Grid, form: ConvectionForm) -> ConvectionForm {
+    ConvectionForm { highest: slowing(&grid.basis), ..form }
 }
 
 /// The largest eigenvalue over all distinct lines along `axis`, by power iteration.

@@ -47,6 +47,8 @@ pub(crate) enum Stencil {
     FluxLaplacian,
     /// `to_main` G, as if no boundary gave a value.
     Slope,
+    /// The highest Legendre mode in each element.
+    Highest,
     /// The carrier of a field on the dual grid, at the nodes.
     Carrier(Staggered),
 }
@@ -78,7 +80,7 @@ impl Stencil {
         match self {
             Self::ToDual | Self::Gradient => [true, false],
             Self::ToMain | Self::Divergence => [false, true],
-            Self::Derivative => [false, false],
+            Self::Derivative | Self::Highest => [false, false],
             _ => [true, true],
         }
     }
@@ -132,6 +134,7 @@ fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]
             coupled(&|cell, own, other| cell.inner(&cell.derivative[own], &cell.overlap[other]) * -1.0)
         }
         Stencil::Derivative => [zero, Matrix::from_fn(|i, j| basis.slope(j, basis.nodes[i]) / width), zero],
+        Stencil::Highest => [zero, Matrix::from_fn(|i, j| basis.highest(i, j)), zero],
         Stencil::Laplacian(sigma) => coupled(&|cell, own, other| {
             cell.inner(&cell.derivative[own], &cell.derivative[other])
                 + cell.penalty(own, other) * sigma
@@ -187,6 +190,11 @@ fn boundary_slope<const P: usize>(basis: &Basis, end: usize) -> Vec<f64> {
         .to_vec()
 }
 
+/// The factor on a slowed highest mode: N / (2N + 1), which is Huynh's flux reconstruction g₂.
+pub(super) fn slowing(basis: &Basis) -> f64 {
+    (basis.count() - 1) as f64 / (2 * basis.count() - 1) as f64
+}
+
 /// How a boundary value enters an element of unit width, at one of its ends.
 pub(crate) struct Lifts {
     /// The basis at that end.
@@ -194,6 +202,8 @@ pub(crate) struct Lifts {
     /// ω n / M: a flux in a divergence, and a pressure in `to_main` G. Over the half cell's width,
     /// it is also a pressure in G.
     pub(crate) flux: Vec<f64>,
+    /// `flux` with its highest mode slowed.
+    pub(crate) slowed_flux: Vec<f64>,
     /// A value in L.
     pub(crate) laplacian: Vec<f64>,
     /// A value in the paper's explicit viscous term.
@@ -213,6 +223,8 @@ impl Lifts {
         let laplacian = (0..n).map(|i| normal * slope[i] / basis.weights[i]).collect();
         let flux_laplacian = flux.iter().map(|flux| -normal * flux_penalty(n) * flux).collect();
         let [carrier, carrier_gradient] = with_nodes!(basis, carrier_lifts(basis, end, &flux));
-        Self { trace, flux, laplacian, flux_laplacian, carrier, carrier_gradient }
+        let highest = |i: usize| (0..n).map(|k| basis.highest(i, k) * flux[k]).sum::<f64>();
+        let slowed_flux = (0..n).map(|i| flux[i] + (slowing(basis) - 1.0) * highest(i)).collect();
+        Self { trace, flux, slowed_flux, laplacian, flux_laplacian, carrier, carrier_gradient }
     }
 }

@@ -7,6 +7,7 @@ mod dual_cell;
 pub(crate) mod line;
 pub(crate) mod operator;
 pub(crate) mod projection;
+pub(crate) mod shift;
 pub(crate) mod space;
 pub(crate) mod tracer;
 pub(crate) mod transport;

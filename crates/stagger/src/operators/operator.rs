@@ -79,6 +79,7 @@ impl<From: Sync, To> Operator<From, To> {
                     | Stencil::MainGradient
                     | Stencil::Filter
                     | Stencil::Slope
+                    | Stencil::Carrier(_)
             ),
             simd: grid.simd,
             target,

@@ -4,6 +4,7 @@ use super::boundary::{Face, Given, TRACERS};
 use super::carrier::Carrier;
 use super::operator::{AHEAD, Operator};
 use super::space::Space;
+use super::transport::Savings;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, MAX_ROWS, Main, with_scratch};
 use crate::physics::tile::Instant;
@@ -22,6 +23,7 @@ pub(crate) struct TracerStage<'a> {
     pub(crate) given: &'a Given,
     /// Whether diffusion is part of the rate.
     pub(crate) diffuses: bool,
+    pub(crate) savings: Savings,
 }
 
 /// A tracer's stored value at each node of a boundary face.
@@ -52,7 +54,8 @@ impl Space {
     ) {
         let (shape, simd, operators) = (self.grid.main, self.grid.simd, &self.tracers[tracer]);
         let (terms, field) = (&operators.diffusion, &stage.at.carried.values[tracer]);
-        let diffusivity = if stage.diffuses { operators.diffusivity } else { 0.0 };
+        let diffusivities =
+            stage.savings.along_axes(if stage.diffuses { operators.diffusivity } else { 0.0 });
         let (along_x, length) = (stage.carrier.on_tile(0, tile), LANES * shape.blocks());
         with_scratch(3 * length, |scratch| {
             let mut parts = scratch.chunks_mut(length);
@@ -65,7 +68,7 @@ impl Space {
                 pack(simd, along_x.nodes, shape.rows(), first, speeds);
                 terms.kernel.carry_along(
                     &terms.plans[0].cells[tile],
-                    diffusivity,
+                    diffusivities[0],
                     Carrying { nodes: speeds, faces },
                     line,
                     result,
@@ -83,11 +86,11 @@ impl Space {
             {
                 let span =
                     Span { axis, x: shape.padded(x), upcoming: if shape.threaded { &upcoming } else { &[] } };
-                terms.kernel.carry_across(cell, diffusivity, by, tiles, rates, &span);
+                terms.kernel.carry_across(cell, diffusivities[axis], by, tiles, rates, &span);
             }
         }
         self.add_tracer_convection(stage, tracer, tile, rates);
-        if stage.diffuses {
+        if stage.diffuses && stage.savings.stiff_axis.is_none() {
             self.add_boundary_diffusion(tracer, stage.given, 1.0, tile, rates);
         }
         self.sources.add(stage.at, tracer, tile, rates);

@@ -1,14 +1,16 @@
 //! The explicit terms of the momentum equation, fused so that a tile is read once.
 
 use super::boundary::Given;
-use super::diffusion::Diffusion;
+use super::diffusion::{Diffusion, slowed};
 use super::operator::AHEAD;
+use crate::grid::cells::CellMap;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::operators::space::Space;
 use crate::physics::tile::Instant;
-use stagger_kernels::{LANES, Lanes, Span, Upcoming, pack, unpack};
+use stagger_kernels::TransportCell;
+use stagger_kernels::{Frame, LANES, Lanes, Span, Transport, Upcoming, pack, unpack};
 use std::ops::Range;
 
 /// What [`Space::rate`] is evaluated at.
@@ -18,6 +20,34 @@ pub(crate) struct Stage<'a> {
     pub(crate) given: &'a Given,
     /// The viscous term, if it is explicit.
     pub(crate) diffusion: Option<&'a Diffusion>,
+    pub(crate) savings: Savings,
+}
+
+/// What `rk3` may change in a rate, for the sake of a longer or a cheaper step.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Savings {
+    /// Whether convection has its highest mode slowed.
+    pub(crate) slowed: bool,
+    /// The speed along x that is left out of convection, for a [`Shift`](super::shift::Shift) to make up.
+    pub(crate) frame: f64,
+    /// The one axis along which diffusion is implicit. All boundaries then lie across it.
+    pub(crate) stiff_axis: Option<usize>,
+}
+
+impl Savings {
+    /// What is left of an explicit `diffusivity` along each axis.
+    pub(super) fn along_axes(self, diffusivity: f64) -> [f64; 3] {
+        [0, 1, 2].map(|axis| if self.stiff_axis == Some(axis) { 0.0 } else { diffusivity })
+    }
+}
+
+/// A kernel, with what it needs on every tile.
+#[derive(Clone, Copy)]
+struct Sweeps<'a> {
+    kernel: &'a dyn Transport,
+    plans: &'a [CellMap<TransportCell>],
+    viscosities: [f64; 3],
+    frame: f64,
 }
 
 /// The weights in a stage's sum of a field, its rate R and an earlier rate R′.
@@ -123,14 +153,22 @@ impl Space {
         wanted: &[[Upcoming; 2]],
         finish: &mut Finish,
     ) {
-        let Stage { at: at @ Instant { velocity, .. }, given, diffusion } = stage;
-        let terms = diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
+        let Stage { at: at @ Instant { velocity, .. }, given, diffusion, savings } = stage;
+        let (operator, viscosity) =
+            diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
+        let terms = Sweeps {
+            kernel: operator.slowed.as_deref().filter(|_| savings.slowed).unwrap_or(&*operator.kernel),
+            plans: &operator.plans,
+            viscosities: savings.along_axes(viscosity),
+            frame: savings.frame,
+        };
         self.rate_along_x(terms, velocity, tile, rates);
         if let Some(form) = self.convection {
+            let form = if savings.slowed { slowed(&self.grid, form) } else { form };
             self.faces.add_convection(tile, velocity, given, form, rates);
         }
         for c in 0..self.grid.dimension {
-            if let Some(diffusion) = diffusion {
+            if let Some(diffusion) = diffusion.filter(|_| savings.stiff_axis.is_none()) {
                 self.faces.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
             }
             self.terms.add(at, c, tile, rates[c]);
@@ -140,14 +178,15 @@ impl Space {
 
     fn rate_along_x(
         &self,
-        (terms, viscosity): (&Diffusion, f64),
+        terms: Sweeps,
         velocity: &[Field<Main>],
         tile: usize,
         rates: &mut [&mut [Lanes]; 3],
     ) {
         let Grid { main: shape, simd, dimension, .. } = self.grid;
         let length = LANES * shape.blocks();
-        with_scratch(6 * length, |scratch| {
+        with_scratch(7 * length, |scratch| {
+            let (relative, scratch) = scratch.split_at_mut(length);
             let mut parts = scratch.chunks_mut(length);
             let [mut lines, mut results] =
                 [(); 2].map(|()| [(); 3].map(|()| parts.next().unwrap_or_default()));
@@ -157,7 +196,18 @@ impl Space {
                     .for_each(|c| pack(simd, velocity[c].tile(tile), shape.rows(), first, lines[c]));
                 let (sources, targets) =
                     (lines.each_mut().map(|line| &**line), results.each_mut().map(|line| &mut **line));
-                terms.kernel.along(&terms.plans[0].cells[tile], viscosity, sources, targets);
+                let mut frame = Frame { speed: terms.frame, relative: sources[0] };
+                if frame.speed != 0.0 {
+                    simd.offset(relative, sources[0], -frame.speed);
+                    frame.relative = relative;
+                }
+                terms.kernel.along(
+                    &terms.plans[0].cells[tile],
+                    terms.viscosities[0],
+                    frame,
+                    sources,
+                    targets,
+                );
                 (0..dimension).for_each(|c| unpack(simd, results[c], rates[c], shape.rows(), first, false));
             }
         });
@@ -166,7 +216,7 @@ impl Space {
     /// Works along y and z on a few blocks at a time. Each of the two loads what comes after it.
     fn rate_across(
         &self,
-        (terms, viscosity): (&Diffusion, f64),
+        terms: Sweeps,
         velocity: &[Field<Main>],
         tile: usize,
         rates: &mut [&mut [Lanes]; 3],
@@ -200,7 +250,7 @@ impl Space {
                     let x = x.start.max(start * LANES)..shape.padded(x).end.min(end * LANES);
                     if !x.is_empty() {
                         let span = Span { axis, x, upcoming: upcoming[axis - 1].as_slice() };
-                        terms.kernel.across(cell, viscosity, &tiles[axis - 1], rates, &span);
+                        terms.kernel.across(cell, terms.viscosities[axis], &tiles[axis - 1], rates, &span);
                     }
                 }
             }

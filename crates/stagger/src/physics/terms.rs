@@ -58,6 +58,10 @@ impl Terms {
         self.list.is_empty()
     }
 
+    pub(crate) fn are_built_in(&self) -> bool {
+        self.list.len() == self.built_in
+    }
+
     pub(crate) fn change_with_time(&self) -> bool {
         self.list.iter().any(|term| term.changes_with_time())
     }

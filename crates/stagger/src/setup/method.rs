@@ -64,6 +64,18 @@ pub enum Viscous {
     Implicit,
 }
 
+/// How fast the stabilised `rk3` carries the highest Legendre mode of each element.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum HighestMode {
+    /// The default: in full while the grid resolves the flow to many digits, and slowed from then on.
+    Auto,
+    /// At its true speed, which is the most accurate on a given grid.
+    Full,
+    /// At about half of that, which allows at least twice the step.
+    Slowed,
+}
+
 /// How the pressure and viscous systems are solved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -90,6 +102,7 @@ pub struct Method {
     pub(crate) theta: Option<f64>,
     picard: Option<Picard>,
     pub(crate) viscous: Viscous,
+    pub(crate) highest_mode: HighestMode,
     pub(crate) linear_solver: LinearSolver,
     pub(crate) linear_tolerance: f64,
     pub(crate) dt: Option<f64>,
@@ -108,6 +121,7 @@ impl Method {
             theta: None,
             picard: None,
             viscous: Viscous::Auto,
+            highest_mode: HighestMode::Auto,
             linear_solver: LinearSolver::Auto,
             linear_tolerance: 1e-10,
             dt: None,
@@ -149,6 +163,12 @@ impl Method {
     #[must_use]
     pub fn viscous(self, viscous: Viscous) -> Self {
         Self { viscous, ..self }
+    }
+
+    /// Chooses the speed of the highest mode.
+    #[must_use]
+    pub fn highest_mode(self, highest_mode: HighestMode) -> Self {
+        Self { highest_mode, ..self }
     }
 
     /// Chooses the linear solver.
@@ -210,6 +230,9 @@ impl Method {
         require(self.viscous != Viscous::Explicit || time_degree.is_none(), Subject::Viscous, || {
             "is always implicit in the space-time scheme".into()
         })?;
+        require(self.highest_mode != HighestMode::Slowed || self.may_slow(), Subject::HighestMode, || {
+            "can be slowed only in the stabilised rk3, from degree 1 on".into()
+        })?;
         let fraction = |setting, value: f64| {
             require((1e-15..1.0).contains(&value), setting, || {
                 format!("must be from 1e-15 to below 1, not {value}")
@@ -235,6 +258,9 @@ impl Method {
 
     /// Fails unless the scheme can carry tracers.
     pub(crate) fn check_carries(&self) -> Result<()> {
+        require(self.highest_mode != HighestMode::Slowed, Subject::HighestMode, || {
+            "cannot be slowed in a flow with scalars, since a constant would not stay constant".into()
+        })?;
         let remedy = "cannot carry scalars: use rk3, or the stabilised space-time scheme";
         require(self.scheme != Scheme::SemiImplicit, Subject::Scheme, || {
             format!("\"semi-implicit\" {remedy}")
@@ -289,6 +315,11 @@ impl Method {
             skew: !paper && self.scheme == Scheme::Rk3,
             highest: 1.0,
         }
+    }
+
+    /// Whether the highest mode is slowed, at once or later.
+    pub(crate) fn may_slow(&self) -> bool {
+        self.highest_mode != HighestMode::Full && self.convection_form().skew && self.degree > 0
     }
 
     /// The chosen CFL number, or a stable one.

@@ -1,5 +1,7 @@
 //! The time of a run, and the equal steps that reach a target.
 
+use crate::operators::transport::Savings;
+
 /// Steps that differ by less than this fraction count as equal.
 const EQUAL: f64 = 1e-9;
 
@@ -22,6 +24,8 @@ pub struct Clock {
     pub held: u64,
     /// Whether viscosity was explicit in it.
     pub explicit: bool,
+    /// Whether the highest mode has been slowed.
+    pub slowed: bool,
     /// The largest speed that the data so far can explain.
     pub speed_scale: f64,
     /// The largest speed that the flow has had.
@@ -81,7 +85,9 @@ pub(crate) struct Step {
     /// Δt₀, the step that the flow and the grid allow by default. It sets the rates of the filter
     /// and of the constraint.
     pub(crate) natural: f64,
+    /// Whether diffusion is explicit along every axis.
     pub(crate) explicit: bool,
+    pub(crate) savings: Savings,
     /// Whether it passes over a change in the force or in a given pressure without resolving it.
     pub(crate) rough: bool,
 }

@@ -3,25 +3,22 @@
 use super::clock::{Clock, Step};
 use super::drive::{Drive, Push, Verdict, shortest_side};
 use super::motion::Motion;
+use super::pace::{Pace, Stride};
 use super::stirring::Stirring;
+use super::treatment::{Stiffness, Treatment};
 use crate::digits::{full, significant};
 use crate::error::{Result, require};
 use crate::model::state::State;
 use crate::operators::space::Space;
+use crate::operators::transport::Savings;
 use crate::physics::buoyancy::buoyancy_frequency;
-use crate::setup::method::{Method, Scheme, Viscous};
+use crate::setup::method::Method;
 use crate::subject::Subject;
 
 /// Δt times a rate of damping, at which three stages stop being stable.
 const DAMPING_LIMIT: f64 = 2.51;
 /// The same for the frequency of a wave: √3.
 const WAVE_LIMIT: f64 = 1.732;
-/// The part of the first which explicit viscosity takes.
-const VISCOUS_LIMIT: f64 = 2.3;
-/// What an `rk3` step costs with implicit viscosity over one with explicit viscosity.
-const IMPLICIT_COST: f64 = 1.6;
-/// The favour that explicit viscosity gets while it is in use, so that the choice does not flip to and fro.
-const LOYALTY: f64 = 1.1;
 /// A flow that is being set in motion starts at this fraction of its step, and grows by `GROWTH`.
 const FIRST_STEP: f64 = 1.0 / 32.0;
 const GROWTH: f64 = 1.25;
@@ -70,16 +67,23 @@ pub(crate) struct Control {
     /// The longest step that follows the diffusion of momentum across the box, and that of every field.
     viscous_limit: f64,
     diffusion_limit: f64,
-    /// One over the longest stable step with explicit diffusion alone.
-    viscous_rate: f64,
+    stiffness: Stiffness,
+    pace: Pace,
+    /// That of the present flow.
+    stride: Stride,
 }
 
 impl Control {
-    /// `stiffness` is the largest eigenvalue of the explicit viscous term.
-    pub(crate) fn new(space: &Space, method: &Method, drive: Drive, start: f64, stiffness: f64) -> Self {
+    pub(super) fn new(
+        space: &Space,
+        method: &Method,
+        drive: Drive,
+        start: f64,
+        stiffness: Stiffness,
+    ) -> Self {
         let reach = |method: &Method| method.courant_number() / (2 * method.degree + 1) as f64;
         let across_box = |diffusivity: f64| DIFFUSION_STEP * shortest_side(&space.grid).powi(2) / diffusivity;
-        let of_tracers = space.tracers.iter().map(|tracer| tracer.diffusivity * tracer.diffusion.radius);
+
         Self {
             stirring: Stirring::new(space),
             method: method.clone(),
@@ -93,7 +97,9 @@ impl Control {
             diffusion_limit: across_box(
                 space.tracers.iter().map(|tracer| tracer.diffusivity).fold(space.viscosity, f64::max),
             ),
-            viscous_rate: of_tracers.fold(space.viscosity * stiffness, f64::max) / VISCOUS_LIMIT,
+            stiffness,
+            pace: Pace::new(space, method),
+            stride: Stride::PLAIN,
         }
     }
 
@@ -107,6 +113,7 @@ impl Control {
     /// Continues from a clock and a velocity that were saved together.
     pub(crate) fn restore(&mut self, space: &Space, state: &State, clock: Clock) {
         self.clock = clock;
+        self.stride = if clock.slowed { self.stride } else { Stride::PLAIN };
         self.motion = Motion::of(&space.grid, &state.velocity);
     }
 
@@ -147,14 +154,29 @@ impl Control {
 
     /// Δt₀. It depends on neither the chosen step nor the output times.
     pub(crate) fn natural_step(&self, space: &Space, state: &State) -> f64 {
+        let waves = buoyancy_frequency(&space.grid, state.tracers.gauges.iter().map(|gauge| gauge.steepness));
+        let convective = self.natural_reach * self.stride.gain / self.fastest_rate(space, state);
+        self.viscous_limit.min(convective).min(TERM_STEP / waves)
+    }
+
+    /// The largest Σ |u| / Δx of the present flow and its boundary.
+    fn fastest_rate(&self, space: &Space, state: &State) -> f64 {
         let boundary =
             self.drive.steady.map_or_else(|| Motion::of_boundary(space, &state.given), |push| push.boundary);
-        let waves = buoyancy_frequency(&space.grid, state.tracers.gauges.iter().map(|gauge| gauge.steepness));
-        self.viscous_limit.min(self.natural_reach / self.motion.max(boundary).rate).min(TERM_STEP / waves)
+        self.motion.max(boundary).rate
+    }
+
+    /// The stable Δt Σ |u| / Δx. A chosen CFL number holds as it is.
+    fn present_reach(&self) -> f64 {
+        if self.method.cfl.is_some() { self.reach } else { self.reach * self.stride.gain }
     }
 
     /// The next step towards `target`.
     pub(crate) fn plan(&mut self, space: &Space, state: &mut State, target: f64) -> Result<Plan> {
+        self.clock.slowed = self.pace.slows(&space.grid, &state.velocity, &self.clock);
+        if self.clock.slowed {
+            self.stride = self.pace.stride(&space.grid, &state.velocity, self.fastest_rate(space, state));
+        }
         let (clock, remaining) = (self.clock, self.clock.remaining(target));
         self.stirring.measure(space, &mut state.tracers);
         let natural = self.natural_step(space, state);
@@ -170,7 +192,8 @@ impl Control {
         if clock.allowed == 0.0 && !space.tracers.is_empty() {
             self.drive.release();
         }
-        let (explicit, mut limit) = self.treat_viscosity(space, convective.min(cap), push);
+        let Treatment { explicit, stiff_axis, mut limit } =
+            self.treat_viscosity(space, convective.min(cap), push);
         match self.method.dt {
             Some(dt) if has_frequency => self.check_fixed_step(space, state, dt.min(remaining))?,
             None if has_frequency => {
@@ -208,6 +231,7 @@ impl Control {
             last_dt: clock.dt,
             natural,
             explicit,
+            savings: Savings { slowed: clock.slowed, frame: self.stride.frame, stiff_axis },
             rough,
         };
         Ok(Plan { step, after, limit: self.method.dt.unwrap_or(limit.min(remaining)) })
@@ -233,7 +257,7 @@ impl Control {
     /// The step that convection allows, also for the speeds that the data may bring during it, and
     /// their push over that step. No step will be longer than `cap`.
     fn convective_limit(&mut self, space: &Space, state: &mut State, cap: f64) -> Result<(f64, Push)> {
-        let (reach, start) = (self.reach, self.clock.time);
+        let (reach, start) = (self.present_reach(), self.clock.time);
         let is_adaptive = self.method.dt.is_none();
         let mut dt = self.method.dt.unwrap_or(reach / self.motion.rate).min(cap);
         // A force that the estimate misses matters only while the flow is too slow to set the step.
@@ -244,14 +268,14 @@ impl Control {
             let mut push = Push::default();
             for &time in &[start + 0.5 * dt, start + dt][..looks] {
                 let mut now = self.drive.bound(space, state, time, is_slow);
-                let matters = now.acceleration.rate * dt * dt > reach || self.clock.allowed == 0.0;
+                let matters = now.acceleration.rate * dt * dt > self.reach || self.clock.allowed == 0.0;
                 if is_adaptive && matters {
                     now = self.drive.without_balanced(space, state, time, now)?;
                 }
                 push = push.max(now);
             }
-            let limit =
-                (reach / push.boundary.max(self.motion).rate).min((reach / push.acceleration.rate).sqrt());
+            let limit = (reach / push.boundary.max(self.motion).rate)
+                .min((self.reach / push.acceleration.rate).sqrt());
             // Data that grow with time are gentler over a shorter step, so approach from above.
             if limit >= 0.5 * dt || limit.is_nan() || !is_adaptive || self.drive.steady.is_some() {
                 return Ok((limit.min(ceiling), push));
@@ -261,22 +285,13 @@ impl Control {
         }
     }
 
-    /// Whether viscosity is explicit, and what is then left of the `limit` on the step.
-    fn treat_viscosity(&self, space: &Space, limit: f64, push: Push) -> (bool, f64) {
+    fn treat_viscosity(&self, space: &Space, limit: f64, push: Push) -> Treatment {
         let convective_rate = if space.convection.is_some() || !space.tracers.is_empty() {
-            push.boundary.max(self.motion).rate / self.reach
+            push.boundary.max(self.motion).rate / self.present_reach()
         } else {
             0.0
         };
-        let explicit_limit = 1.0 / (self.viscous_rate + convective_rate);
-        let favour = if self.clock.explicit { LOYALTY } else { 1.0 };
-        let explicit = match (self.method.viscous, self.method.scheme, self.method.dt) {
-            (Viscous::Explicit, ..) => true,
-            (Viscous::Auto, Scheme::Rk3, Some(dt)) => dt <= explicit_limit || self.viscous_rate == 0.0,
-            (Viscous::Auto, Scheme::Rk3, None) => favour * IMPLICIT_COST * explicit_limit >= limit,
-            _ => false,
-        };
-        (explicit, if explicit { limit.min(explicit_limit) } else { limit })
+        self.stiffness.choose(&self.method, limit, convective_rate, self.clock.explicit)
     }
 
     /// Refuses a fixed step at which the terms are unstable. They would explain their own growth, and

@@ -9,6 +9,7 @@ use super::rk3::Rk3;
 use super::semi_implicit::SemiImplicit;
 use super::slope::boundary_slope;
 use super::space_time::SpaceTime;
+use super::treatment::Stiffness;
 use crate::digits::{full, significant};
 use crate::error::{Error, Result, require};
 use crate::grid::domain::Domain;
@@ -103,7 +104,8 @@ impl Engine {
         };
         let flux =
             if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
-        let stiffness = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
+        let radius = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
+        let stiffness = Stiffness::new(&space, radius, state.solvers.walled_axis);
         let mut control = Control::new(&space, method, drive, start, stiffness);
         control.adopt(&space, &state);
         Ok(Self { space, state, stepper, control, has_stepped: false, previous: None, failure: None })

@@ -1,14 +1,16 @@
 //! Low-storage Runge-Kutta with a projection at each stage (docs/method.md).
 
 use super::clock::Step;
-use super::rk3_tracers::{Implicit, TracerStages, TracerStep};
+use super::rk3_tracers::{Lagged, TracerStages, TracerStep};
 use crate::error::Result;
 use crate::grid::field::{Field, Main, data_of};
+use crate::linear::solvers::Implicit;
 use crate::model::balance::{Balance, Share, drive_varies};
 use crate::model::state::State;
 use crate::operators::boundary::Given;
 use crate::operators::carrier::Projected;
 use crate::operators::projection::{Constraint, Potential};
+use crate::operators::shift::Shift;
 use crate::operators::space::Space;
 use crate::operators::transport::{Stage, Update};
 use crate::setup::method::Method;
@@ -27,6 +29,10 @@ const BETA: f64 = 31.0 / 150.0;
 
 /// The fraction of the step at which the last stage's Φ samples the pressure.
 const LAST_PRESSURE: f64 = 5.0 / 6.0;
+
+/// What an iterative solver may leave of an inner stage's residual, in a flow that is not resolved to many digits. The
+/// last stage removes that with its own.
+const INNER_RESIDUAL: f64 = 1e-3;
 
 /// One of the three stages of a step.
 #[derive(Clone, Copy)]
@@ -47,6 +53,14 @@ impl Substep {
     /// instead of V spares the product LU.
     fn lag(&self) -> f64 {
         self.share() / BETA - 1.0
+    }
+
+    fn has_explicit_axes(&self) -> bool {
+        self.step.explicit || self.step.savings.stiff_axis.is_some()
+    }
+
+    fn implicit(&self) -> Implicit {
+        Implicit { duration: Rk3::implicit_time(self.step.dt), stiff_axis: self.step.savings.stiff_axis }
     }
 
     /// The weights of its sum, in which a field itself has the weight `start` if diffusion is explicit.
@@ -82,6 +96,7 @@ pub(crate) struct Rk3 {
     /// Present if the force or a given pressure changes with time.
     balance: Option<Balance>,
     tracers: TracerStages,
+    shift: Shift,
 }
 
 impl Rk3 {
@@ -97,6 +112,7 @@ impl Rk3 {
             predicted: space.faces.zeros(),
             balance: drive_varies(space).then(|| Balance::new(space)),
             tracers: TracerStages::new(space),
+            shift: Shift::new(&space.grid),
         }
     }
 
@@ -126,6 +142,10 @@ impl Rk3 {
         }
         self.recover_pressure(space, state, step)?;
         state.add_loads(space, if step.explicit { 1.0 } else { 0.5 });
+        if step.savings.frame != 0.0 {
+            let fields = state.velocity.iter_mut().chain([&mut state.pressure]);
+            self.shift.apply(&space.grid, step.savings.frame * step.dt, fields);
+        }
         Ok(())
     }
 
@@ -180,7 +200,8 @@ impl Rk3 {
         let at = Stage {
             at: state.instant(&space.grid, step.time(TIMES[index])),
             given: &self.at_start,
-            diffusion: step.explicit.then_some(&space.diffusion),
+            diffusion: stage.has_explicit_axes().then_some(&space.diffusion),
+            savings: step.savings,
         };
         let update = stage.update(1.0 - kept);
         let carried = self.potential.as_ref().filter(|_| !step.explicit);
@@ -208,7 +229,7 @@ impl Rk3 {
 
     /// Solves the viscous system, and leaves V − kU in `predictor`.
     fn diffuse(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
-        state.solvers.viscous(space, Self::implicit_time(stage.step.dt), &mut self.predictor)?;
+        state.solvers.viscous(space, stage.implicit(), &mut self.predictor)?;
         state.loads.add_viscous(space, BETA, &self.predictor, &self.predicted);
         space.grid.combine_all(&mut self.predictor, 1.0, -(stage.lag() + stage.kept), &state.velocity);
         Ok(())
@@ -217,13 +238,14 @@ impl Rk3 {
     /// Advances the tracers by the carrier of the stage's start.
     fn carry_tracers(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
         let Substep { step, index, .. } = stage;
-        let implicit =
-            Implicit { duration: Self::implicit_time(step.dt), lag: stage.lag(), given: &self.predicted };
+        let implicit = Lagged { solve: stage.implicit(), lag: stage.lag(), given: &self.predicted };
         let of_tracers = TracerStep {
             time: step.time(TIMES[index]),
             given: &self.at_start,
             update: stage.update(1.0),
             duration: (GAMMA[index] + ZETA.get(index + 1).unwrap_or(&0.0)) * step.dt,
+            diffuses: stage.has_explicit_axes(),
+            savings: step.savings,
             implicit: (!step.explicit).then_some(implicit),
         };
         self.tracers.advance(space, state, of_tracers)
@@ -244,7 +266,10 @@ impl Rk3 {
         if stage.index == LAST {
             projection.solve_and_record(space, solvers, &mut self.predictor, constraint)?;
         } else {
-            projection.solve(space, solvers, &mut self.predictor, constraint)?;
+            solvers.leeway = if stage.step.savings.slowed { INNER_RESIDUAL } else { 0.0 };
+            let outcome = projection.solve(space, solvers, &mut self.predictor, constraint);
+            solvers.leeway = 0.0;
+            outcome?;
         }
         let increment = Potential { field: &projection.increment, boundary };
         space.update_carrier(

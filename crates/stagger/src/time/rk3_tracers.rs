@@ -3,12 +3,13 @@
 use crate::error::Result;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, with_scratch};
+use crate::linear::solvers::Implicit;
 use crate::model::fluxes::{add_convective, add_diffusive};
 use crate::model::state::State;
 use crate::operators::boundary::Given;
 use crate::operators::space::Space;
 use crate::operators::tracer::TracerStage;
-use crate::operators::transport::Update;
+use crate::operators::transport::{Savings, Update};
 use crate::physics::tile::Instant;
 use stagger_kernels::Upcoming;
 
@@ -21,13 +22,16 @@ pub(super) struct TracerStep<'a> {
     pub(super) update: Update,
     /// The time for which its rate acts, in this stage and the next.
     pub(super) duration: f64,
-    pub(super) implicit: Option<Implicit<'a>>,
+    /// Whether its rate has diffusion along any axis.
+    pub(super) diffuses: bool,
+    pub(super) savings: Savings,
+    pub(super) implicit: Option<Lagged<'a>>,
 }
 
-/// The system (I + `duration` κL) X = b for X = the new T + `lag` · the old one.
+/// A solve for X = the new T + `lag` · the old one.
 #[derive(Clone, Copy)]
-pub(super) struct Implicit<'a> {
-    pub(super) duration: f64,
+pub(super) struct Lagged<'a> {
+    pub(super) solve: Implicit,
     pub(super) lag: f64,
     /// The boundary data of X.
     pub(super) given: &'a Given,
@@ -54,19 +58,20 @@ impl TracerStages {
             at,
             carrier: &tracers.carrier,
             given: step.given,
-            diffuses: step.implicit.is_none(),
+            diffuses: step.diffuses,
+            savings: step.savings,
         };
         add_convective(space, loads, stage, step.duration, &mut entered);
         let mut outcome = Ok(());
         for (tracer, [next, last_rate]) in self.buffers(projection.lend()).enumerate() {
             predict(space, stage, step, tracer, next, last_rate);
             let old = &tracers.values[tracer];
-            let Some(Implicit { duration, lag, given }) = step.implicit else {
+            let Some(Lagged { solve, lag, given }) = step.implicit else {
                 add_diffusive(space, loads, tracer, (old, step.given), step.duration, &mut entered);
                 continue;
             };
-            outcome = outcome.and_then(|()| solvers.diffuse(space, Quantity::Tracer(tracer), duration, next));
-            add_diffusive(space, loads, tracer, (next, given), duration, &mut entered);
+            outcome = outcome.and_then(|()| solvers.diffuse(space, Quantity::Tracer(tracer), solve, next));
+            add_diffusive(space, loads, tracer, (next, given), solve.duration, &mut entered);
             grid.combine(next, 1.0, [(-lag, old)]);
         }
         tracers.entered = entered;
@@ -109,7 +114,7 @@ fn predict(
             step.update.apply(grid, stage.at.carried.values[tracer].tile(tile), rate, last_rate, next);
         });
         if let Some(implicit) = step.implicit {
-            space.add_boundary_diffusion(tracer, implicit.given, implicit.duration, tile, next);
+            space.add_boundary_diffusion(tracer, implicit.given, implicit.solve.duration, tile, next);
         }
     });
 }

@@ -3,6 +3,7 @@
 use super::clock::Step;
 use crate::error::Result;
 use crate::grid::field::{Field, Main, data_of};
+use crate::linear::solvers::Implicit;
 use crate::model::balance::{Balance, Share, drive_varies};
 use crate::model::state::State;
 use crate::operators::boundary::Given;
@@ -10,6 +11,7 @@ use crate::operators::diffusion::Diffusion;
 use crate::operators::line::Stencil;
 use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::Space;
+use crate::operators::transport::Savings;
 use crate::operators::transport::Stage;
 use crate::physics::tile::Instant;
 use crate::setup::method::{Method, Viscous};
@@ -103,6 +105,7 @@ impl SemiImplicit {
                 at: Instant { velocity, ..state.instant(grid, time) },
                 given: &state.given,
                 diffusion: self.diffusion.as_ref(),
+                savings: Savings::default(),
             };
             grid.main.for_each_tile(data_of(&mut self.next_stage), &|tile, mut next| {
                 space.rate(stage, tile, &mut next);
@@ -127,7 +130,7 @@ impl SemiImplicit {
                 space.add_boundary_viscosity(c, &state.given, stiffness, tile, target)
             });
         }
-        state.solvers.viscous(space, step.dt, &mut self.predictor)
+        state.solvers.viscous(space, Implicit { duration: step.dt, stiff_axis: None }, &mut self.predictor)
     }
 
     /// U = `to_main` (`to_dual` V − GΦ). Φ / Δt is the pressure at the fraction θ of the step.

@@ -12,6 +12,7 @@ use crate::operators::boundary::Given;
 use crate::operators::carrier::{Carrier, Projected};
 use crate::operators::space::Space;
 use crate::operators::tracer::TracerStage;
+use crate::operators::transport::Savings;
 use crate::physics::gauge::Carried;
 use crate::physics::tile::Instant;
 use stagger_kernels::{MAX_DEGREE, TimeKernels, TimeMatrix};
@@ -77,7 +78,13 @@ impl SlabTracers {
         let nodes = self.next.len() / self.at_node.len();
         let carried = Carried { values: &self.at_node, gauges: &state.tracers.gauges };
         let at = Instant { grid: &space.grid, velocity, carried, time: node.time };
-        let stage = TracerStage { at, carrier: &self.carrier, given: node.given, diffuses: false };
+        let stage = TracerStage {
+            at,
+            carrier: &self.carrier,
+            given: node.given,
+            diffuses: false,
+            savings: Savings::default(),
+        };
         add_convective(space, &state.loads, stage, node.duration, &mut state.tracers.entered);
         for (tracer, rates) in self.next[node.index..].iter_mut().step_by(nodes).enumerate() {
             rates.update(|tile, rates| {

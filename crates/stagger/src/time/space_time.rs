@@ -13,6 +13,7 @@ use crate::operators::boundary::Given;
 use crate::operators::carrier::Projected;
 use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::Space;
+use crate::operators::transport::Savings;
 use crate::operators::transport::Stage;
 use crate::physics::gauge::Carried;
 use crate::physics::tile::Instant;
@@ -290,7 +291,7 @@ impl SpaceTime {
                 carried: Carried { values: &self.tracers.at_node, gauges: &state.tracers.gauges },
                 time: step.time(self.basis.nodes[node]),
             };
-            let stage = Stage { at, given, diffusion: None };
+            let stage = Stage { at, given, diffusion: None, savings: Savings::default() };
             grid.main.for_each_tile(
                 data_of(self.predictor[node..].iter_mut().step_by(nodes)),
                 &|tile, mut targets| {

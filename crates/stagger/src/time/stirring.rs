@@ -7,6 +7,7 @@ use crate::model::tracers::Tracers;
 use crate::operators::boundary::{Given, TRACERS};
 use crate::operators::space::Space;
 use crate::operators::tracer::TracerStage;
+use crate::operators::transport::Savings;
 use crate::setup::tracer::Exchange;
 
 /// The least change of a tracer over which a response to it is taken, relative to its size.
@@ -108,6 +109,7 @@ impl Stirring {
             carrier: &state.tracers.carrier,
             given: &self.ahead,
             diffuses: true,
+            savings: Savings::default(),
         };
         let mut rate = space.grid.scalar();
         rate.update(|tile, rate| space.tracer_rate(stage, tracer, tile, rate, Default::default()));
