@@ -1,6 +1,9 @@
 //! A step allocates nothing. This counts for the whole process, so it has one to itself.
 
-use stagger::{Axis, Boundary, Flow, LinearSolver, Method, Solver, Tracer, TracerBoundary, Vector, Viscous};
+use stagger::{
+    Axis, Boundary, Flow, HighestMode, LinearSolver, Method, Solver, Towards, Tracer, TracerBoundary, Vector,
+    Viscous,
+};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
 #[global_allocator]
@@ -23,18 +26,27 @@ fn a_step_after_the_first_allocates_nothing() {
     let heat =
         Tracer::new("T", 0.01).buoyancy([0.0, 1.0, 0.0], 0.0).boundary(["x-"], TracerBoundary::value(1.0));
     let heated = plain.clone().tracer(heat).rotation([0.0, 1.0, 0.0]);
+    let walled = Axis::stretched(0.0, 1.0, 6, 500.0, Towards::Both).unwrap();
+    let channel = Flow::new([Axis::uniform(0.0, 1.0, 4).unwrap().periodic(), walled], 0.01)
+        .initial([1.0, 0.0])
+        .boundary(["y-", "y+"], Boundary::wall());
     let runs = methods
         .iter()
         .flat_map(|method| [(&plain, method), (&carved, method)])
         .chain([0, 1, 3].map(|k| (&heated, &methods[k])));
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
         for (flow, method) in runs {
-            let mut solver = Solver::new(flow, &method.clone().dt(1e-4)).unwrap();
-            solver.step_towards(1.0).unwrap();
-            let region = Region::new(ALLOCATOR);
-            solver.step_towards(1.0).unwrap();
-            let change = region.change();
-            assert_eq!((change.allocations, change.reallocations), (0, 0), "{method:?}");
+            check(flow, method);
         }
+        check(&channel, &Method::rk3(3).highest_mode(HighestMode::Slowed));
     });
+}
+
+fn check<const D: usize>(flow: &Flow<D>, method: &Method) {
+    let mut solver = Solver::new(flow, &method.clone().dt(1e-4)).unwrap();
+    solver.step_towards(1.0).unwrap();
+    let region = Region::new(ALLOCATOR);
+    solver.step_towards(1.0).unwrap();
+    let change = region.change();
+    assert_eq!((change.allocations, change.reallocations), (0, 0), "{method:?}");
 }

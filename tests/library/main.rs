@@ -6,6 +6,7 @@ mod data;
 mod first_release;
 mod layers;
 mod orders;
+mod pace;
 mod parallel;
 mod physics;
 mod published;

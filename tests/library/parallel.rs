@@ -209,6 +209,17 @@ fn any_number_of_ranks_gives_the_serial_flow() {
 }
 
 #[test]
+fn ranks_share_a_moving_frame_and_a_stiff_axis() {
+    let walled = Axis::stretched(0.0, 1.0, 4, 20.0, Towards::Both).unwrap();
+    let flow = Flow::new([line(0.0, 1.0, 3).periodic(), walled, line(0.0, 1.0, 3).periodic()], 0.01)
+        .initial(Vector::steady(|[x, y, z]: [f64; 3]| {
+            [4.0 * y * (1.0 - y), 0.0, 0.1 * (7.0 * (x + z)).sin()]
+        }))
+        .boundary(SIDES[1], Boundary::wall());
+    assert_ranks_agree(&flow.into(), &Method::rk3(2).dt(0.01), &[2, 3, 4]);
+}
+
+#[test]
 fn ranks_share_a_box_whose_long_axis_is_joined() {
     let [even, stretched] =
         [1.0, 2.0].map(|ratio| Axis::stretched(0.0, 80.0, 80, ratio, Towards::Both).unwrap());

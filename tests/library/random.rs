@@ -2,10 +2,14 @@
 
 use crate::common::SIDES;
 use fastrand::Rng;
-use stagger::{Axis, Boundary, Flow, Method, Solver, Towards, Variant, Vector, Viscous};
+use stagger::{
+    Axis, Boundary, Flow, HighestMode, Method, Scalar, Solver, Towards, Tracer, TracerBoundary, Variant,
+    Vector, Viscous,
+};
 use std::f64::consts::TAU;
 
-fn stays_bounded<const D: usize>(seed: u64) {
+/// An `unresolved` flow has little viscosity, the default method, and every other time a buoyant scalar.
+fn stays_bounded<const D: usize>(seed: u64, unresolved: bool) {
     let mut rng = Rng::with_seed(seed);
     let axes: [Axis; D] = std::array::from_fn(|_| {
         let towards = [Towards::Start, Towards::End, Towards::Both][rng.usize(..3)];
@@ -16,9 +20,10 @@ fn stays_bounded<const D: usize>(seed: u64) {
     let amplitude = f64::from(rng.bool());
     let swirl =
         Vector::steady(move |x: [f64; D]| std::array::from_fn(|c| amplitude * (TAU * x[(c + 1) % D]).sin()));
-    let mut flow = Flow::new(axes.clone(), 10_f64.powf(-0.5 - 2.0 * rng.f64()))
-        .initial(swirl)
-        .force(std::array::from_fn(|_| rng.f64() - 0.5));
+    let mut flow =
+        Flow::new(axes.clone(), 10_f64.powf(if unresolved { -3.0 } else { -0.5 } - 2.0 * rng.f64()))
+            .initial(swirl)
+            .force(std::array::from_fn(|_| rng.f64() - 0.5));
     for axis in (0..D).filter(|&axis| !axes[axis].is_periodic()) {
         let towards = |along: usize| Boundary::velocity(std::array::from_fn(|c| f64::from(c == along % D)));
         let pair = match rng.u8(..5) {
@@ -45,10 +50,25 @@ fn stays_bounded<const D: usize>(seed: u64) {
         _ => Method::rk3(degree).viscous(viscous),
     };
     let method = method.variant(if rng.u8(..3) == 0 { Variant::Paper } else { Variant::Stabilised });
+    let (method, scheme) = if unresolved { (Method::rk3(degree), 3) } else { (method, scheme) };
+    if unresolved && seed.is_multiple_of(2) {
+        let sides = (0..D).filter(|&axis| !axes[axis].is_periodic()).flat_map(|axis| SIDES[axis]);
+        let heat = Tracer::new("T", 1e-4).initial(Scalar::steady(|x: [f64; D]| (TAU * x[0]).sin()));
+        flow = flow.tracer(heat.buoyancy([0.3; D], 0.0).boundary(sides, TracerBoundary::value(0.0)));
+    }
     println!("seed {seed}: {method:?}");
     let mut solver = Solver::new(&flow, &method).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
     // The first fifteen steps ease the flow in, and a space-time step costs twenty others.
-    while solver.steps() < if scheme == 0 { 35 } else { 100 } && solver.time() < 2.0 {
+    while solver.steps()
+        < if scheme == 0 {
+            35
+        } else if unresolved {
+            400
+        } else {
+            100
+        }
+        && solver.time() < 2.0
+    {
         solver.step_towards(2.0).unwrap_or_else(|error| panic!("seed {seed}: {error}, with {method:?}"));
     }
     assert!(
@@ -60,12 +80,18 @@ fn stays_bounded<const D: usize>(seed: u64) {
 
 #[test]
 fn no_random_plane_flow_diverges() {
-    (0..80).for_each(stays_bounded::<2>);
+    (0..80).for_each(|seed| stays_bounded::<2>(seed, false));
 }
 
 #[test]
 fn no_random_3d_flow_diverges() {
-    (1000..1050).for_each(stays_bounded::<3>);
+    (1000..1050).for_each(|seed| stays_bounded::<3>(seed, false));
+}
+
+#[test]
+fn no_random_unresolved_flow_diverges() {
+    (2000..2160).for_each(|seed| stays_bounded::<2>(seed, true));
+    (3000..3060).for_each(|seed| stays_bounded::<3>(seed, true));
 }
 
 /// A uniform stream is the worst case for the step: it has the largest speed everywhere, for good.
@@ -78,9 +104,12 @@ fn the_default_step_damps_noise_in_an_inviscid_stream() {
         let noisy = Vector::steady(move |[x, y]: [f64; 2]| {
             stream.map(|speed| speed + 1e-4 * (1e4 * (x * x + 3.0 * y + speed)).sin())
         });
-        let mut solver = Solver::new(&Flow::new(axes, 0.0).initial(noisy), &Method::rk3(degree)).unwrap();
-        let start = solver.kinetic_energy();
-        (0..600).for_each(|_| solver.step_towards(1e6).unwrap());
-        assert!(solver.kinetic_energy() <= start + 1e-9, "N = {degree}, {stream:?}");
+        let flow = Flow::new(axes, 0.0).initial(noisy);
+        for &mode in &[HighestMode::Full, HighestMode::Slowed][..1 + degree.min(1)] {
+            let mut solver = Solver::new(&flow, &Method::rk3(degree).highest_mode(mode)).unwrap();
+            let start = solver.kinetic_energy();
+            (0..600).for_each(|_| solver.step_towards(1e6).unwrap());
+            assert!(solver.kinetic_energy() <= start + 1e-9, "N = {degree}, {stream:?}, {mode:?}");
+        }
     }
 }

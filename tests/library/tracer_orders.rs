@@ -41,7 +41,7 @@ fn velocity<const D: usize>(x: [f64; D], streams: bool) -> [f64; D] {
     let vortex = [x[0].sin() * x[D - 1].cos(), -x[0].cos() * x[D - 1].sin()];
     std::array::from_fn(|c| match c {
         0 if streams => STREAM,
-_ if streams => 0.0,
+        _ if streams => 0.0,
         0 => vortex[0],
         _ if c == D - 1 => vortex[1],
         _ => 0.0,

@@ -15,7 +15,8 @@ pub struct ConvectionForm {
     /// the grid, instead of the former alone, which conserves momentum. Each element then sees
     /// the face flux less half of its own u q.
     pub skew: bool,
-    /// The factor on the highest Legendre mode of the term along each axis. Below one it allows a longer step.
+    /// The factor on the highest Legendre mode of the term along each axis, which allows a longer step if it is below
+    /// one. It spares u · ∇q inside the element: a uniform stream gives that no such mode.
     pub highest: f64,
 }
 
@@ -36,9 +37,6 @@ pub(crate) struct Rusanov<const P: usize> {
     advection: Derivative<P>,
     /// What the difference of the two face fluxes adds to the even part, and their sum to the odd one.
     lift: [SVector<f64, P>; 2],
-    /// The other matrices have [`ConvectionForm::highest`] folded in, but `advection` is followed by a product. So
-    /// these give the highest mode of that, and what the mode must lose.
-    slowing: Option<[SVector<f64, P>; 2]>,
 }
 
 impl<const P: usize> Rusanov<P> {
@@ -56,17 +54,12 @@ impl<const P: usize> Rusanov<P> {
                 slowed(i, &|k| 0.5 * (basis.value(k, 0.0) + sign * basis.value(k, 1.0)) / weights[k])
             })
         };
-        let slowing = [
-            SVector::from_fn(|i, _| (2 * P - 1) as f64 * weights[i] * basis.mode(P - 1, i)),
-            SVector::from_fn(|i, _| (form.highest - 1.0) * basis.mode(P - 1, i)),
-        ];
         Self {
             form,
             trace: SVector::from_fn(|i, _| basis.value(i, 0.0)),
             volume: Fold::within(&volume),
             advection: Fold::within(&SMatrix::from_fn(|i, j| -0.5 * basis.slope(j, nodes[i]))),
             lift: [lift(1.0), lift(-1.0)],
-            slowing: (form.skew && form.highest != 1.0).then_some(slowing),
         }
     }
 
@@ -124,7 +117,6 @@ impl<const P: usize> Rusanov<P> {
         let mut differences = [V::zero(); P];
         // SAFETY: the caller's promise, and every node index is less than P.
         unsafe {
-            let mut highest = V::zero();
             if self.form.skew {
                 let even = self.advection.times::<V, S, EVEN, EVEN>([carried; 2], None);
                 let odd = self.advection.times::<V, S, ODD, EVEN>([carried; 2], None);
@@ -133,9 +125,6 @@ impl<const P: usize> Rusanov<P> {
                     #[inline(always)]
                     |i, slope| products.0[i] = slope.mul(normal.get(i)).settled(),
                 );
-                if let Some([weights, _]) = &self.slowing {
-                    unrolled!(i in P, ALL => highest = V::splat(weights.data.0[0][i]).mul_add(products.0[i], highest));
-                }
                 products.put(target, weights, add);
             }
             let (sum, difference) = (fluxes[0].add(fluxes[1]), fluxes[0].sub(fluxes[1]));
@@ -148,11 +137,6 @@ impl<const P: usize> Rusanov<P> {
             });
             let mut even = Sums::new(&self.lift[EVEN].data.0[0], difference);
             columns!(V, j in P, ODD => even.add(self.volume.column(EVEN, j), differences[j]));
-            match &self.slowing {
-                Some([_, mode]) if const { P % 2 == 1 } => even.add(&mode.data.0[0], highest),
-                Some([_, mode]) => odd.add(&mode.data.0[0], highest),
-                None => {}
-            }
             Halves(even, odd).put(target, weights, add || self.form.skew);
         }
     }

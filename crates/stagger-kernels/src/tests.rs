@@ -144,9 +144,12 @@ fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
         let plain = |cell: TransportCell, axis, c: usize, i, node: &dyn Fn(usize, usize, usize) -> f64| {
             let convection =
                 |k| skew.map_or(0.0, |skew| plain_convection(&basis, cell, skew, [axis, c], k, node));
+            let slope =
+                |k: usize| (0..n).map(|j| basis.slope(j, basis.nodes[k]) * node(c, 1, j)).sum::<f64>();
+            let advection = |k| -0.5 * cell.inverse_width * node(axis, 1, k) * slope(k);
             let slowing = (0..n)
                 .filter(|_| highest != 1.0)
-                .map(|k| (highest - 1.0) * basis.highest(i, k) * convection(k));
+                .map(|k| (highest - 1.0) * basis.highest(i, k) * (convection(k) - advection(k)));
             convection(i) + slowing.sum::<f64>()
                 - viscosity * plain_row(&rows[cell.rows[c] as usize], n, i, |tap, j| node(c, tap, j))
         };
@@ -449,5 +452,33 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
                 assert_abs_diff_eq!(target[first + i * stride].0[2], expected, epsilon = 1e-10);
             }
         }
+    });
+}
+
+#[test]
+fn crossing_rates_agree_with_a_plain_loop() {
+    each_size(9, 1..6, |rng, simd, n| {
+        let (weights, across, frame) = ([numbers(rng, n), numbers(rng, n)], [0.7, 1.3], 0.2);
+        let (velocity, along_x) = ([(); 3].map(|()| vectors(rng, 2 * n * n)), [Lanes([0.9; LANES]); 2]);
+        let motion =
+            TileMotion { velocity: velocity.each_ref().map(|tile| &tile[..]), along_x: &along_x, across };
+        let mut means = vectors(rng, 2 * (1 + 2 * n));
+        let peaks =
+            motion.peaks_and_means(simd, frame, weights.each_ref().map(|weights| &weights[..]), &mut means);
+        let (mut expected, mut largest) = (vec![0.0; LANES * means.len()], [0.0_f64; 4]);
+        for at in 0..2 * n * n * LANES {
+            let [u, v, w] = velocity.each_ref().map(|tile| flat(tile)[at]);
+            let parts = [0.9 * (u - frame).abs(), across[0] * v.abs(), across[1] * w.abs()];
+            let (rate, sideways) = (parts.iter().sum::<f64>(), parts[1] + parts[2]);
+            let found = [rate, parts.into_iter().fold(0.0, f64::max), sideways + 0.9 * u, sideways - 0.9 * u];
+            largest = std::array::from_fn(|k| largest[k].max(found[k]));
+            let (x, y, z) = (x_of(at, 3, n), at / LANES % n, at / LANES / n % n);
+            let [of_y, of_z] = [weights[0][y], weights[1][z]];
+            for (line, weight) in [(0, of_y * of_z), (1 + y, of_z), (1 + n + z, of_y)] {
+                expected[2 * LANES * line + x] += weight * rate;
+            }
+        }
+        assert_abs_diff_eq!([peaks, motion.signed_peaks(simd)].as_flattened(), &largest[..], epsilon = 1e-14);
+        assert_abs_diff_eq!(flat(&means), &expected[..], epsilon = 1e-13);
     });
 }

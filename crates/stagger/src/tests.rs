@@ -1,6 +1,5 @@
 //! Identities of the operators, and the linear solvers against them.
 
-use crate::linear::solvers::Implicit;
 use crate::grid::domain::{Hold, Quantity};
 use crate::grid::field::{Dual, Field, Main, data_of, values, values_mut};
 use crate::grid::mesh::with;
@@ -10,6 +9,7 @@ use crate::linear::banded::saving;
 use crate::linear::boxes::JOINED_NODES;
 use crate::linear::equation::Equation;
 use crate::linear::modes::Modes;
+use crate::linear::solvers::Implicit;
 use crate::operators::line::Stencil;
 use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::each_axis;
@@ -198,7 +198,9 @@ fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
         grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);
         match quantity {
             Quantity::Pressure => solvers.pressure(space, &mut solution, &|| 1e-14).unwrap(),
-            _ => solvers.diffuse(space, quantity, Implicit { duration: 1.0, stiff_axis: None }, &mut solution).unwrap(),
+            _ => solvers
+                .diffuse(space, quantity, Implicit { duration: 1.0, stiff_axis: None }, &mut solution)
+                .unwrap(),
         }
         equation.apply(space, quantity, &mut solution, &mut image);
         assert_same(grid, &right_side, &image, 1e-10);

@@ -89,6 +89,25 @@ fn channel<const D: usize>(degree: usize, elements: [usize; D], step: bool) -> R
     Ok(engine)
 }
 
+/// A stream over `count` × `count` cubes on a wall, a few steps after its start.
+fn cubes(count: usize) -> Result<Engine> {
+    let axes = [
+        Axis::uniform(0.0, 16.0, 16)?.periodic(),
+        Axis::uniform(0.0, 10.0, 10)?,
+        Axis::uniform(0.0, 12.0, 12)?.periodic(),
+    ];
+    let stream = Vector::steady(|[x, y, _]| [1.0, 0.0, 0.1 * (3.0 * x + 2.0 * y).sin()]);
+    let mut flow = Flow::new(axes, 1e-3).initial(stream).boundary(["y-", "y+"], Boundary::wall());
+    let [length, height, width] = if count == 1 { [4.0, 5.0, 4.0] } else { [2.0; 3] };
+    for (x, z) in (0..count * count).map(|k| (1.0 + 4.0 * (k / count) as f64, 1.0 + 3.0 * (k % count) as f64))
+    {
+        flow = flow.solid("cubes", [[x, x + length], [0.0, height], [z, z + width]]);
+    }
+    let mut engine = engine(Solver::new(&flow, &Method::rk3(4))?);
+    (0..5).try_for_each(|_| engine.step_towards(100.0))?;
+    Ok(engine)
+}
+
 pub(super) fn solids(output: &Output) -> Result<()> {
     fn pair<const D: usize>(table: &mut Table, degree: usize, elements: [usize; D]) -> Result<()> {
         let engines =
@@ -101,5 +120,14 @@ pub(super) fn solids(output: &Output) -> Result<()> {
     pair(&mut table, 6, [99, 12])?;
     pair(&mut table, 3, [30, 4, 20])?;
     pair(&mut table, 3, [66, 8, 46])?;
+    for count in [1, 4] {
+        compare(
+            &mut table,
+            format!("3D: {} cubes over box; N = 4", count * count),
+            7,
+            [1, 1],
+            [cubes(count)?, cubes(0)?],
+        )?;
+    }
     output.table("solids", &table)
 }

@@ -58,7 +58,7 @@ fn channel(elements: usize, ends: &str, method: &str, output: &str) -> String {
 }
 
 /// The seconds and the peak megabytes of one call of the program, by GNU time.
-fn measure(folder: &Path, arguments: &[&str]) -> Result<[f64; 2]> {
+pub(super) fn measure(folder: &Path, arguments: &[&str]) -> Result<[f64; 2]> {
     let program = std::env::current_exe()?.with_file_name("stagger");
     ensure!(program.exists(), "build the program first: cargo build --release");
     let mut command = Command::new("time");

@@ -1,27 +1,31 @@
 //! What a scalar adds to a step at about 128³ points, in time and in memory.
 
+use super::growth::measure;
 use super::{Output, in_turn};
-use anyhow::{Context, Result};
+use anyhow::Result;
 use stagger::internal::{Engine, engine};
 use stagger::{Flow, Method, Scalar, Solver, Tracer};
+use stagger_io::case::shipped;
 use std::f64::consts::TAU;
 use xtask::flows::{torus, transition};
 use xtask::table::Table;
 
-/// The bytes that this process holds, as Linux reports them.
-fn resident() -> Result<f64> {
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).context("no VmRSS")?;
-    Ok(1024.0 * line.trim_end_matches("kB").trim().parse::<f64>()?)
-}
-
-/// A flow after its first step, and the bytes a point that it takes.
-fn started(flow: &Flow<3>, degree: usize) -> Result<(Engine, f64)> {
-    let before = resident()?;
+fn started(flow: &Flow<3>, degree: usize) -> Result<Engine> {
     let mut engine = engine(Solver::new(flow, &Method::rk3(degree))?);
     engine.step_towards(10.0)?;
-    let bytes = (resident()? - before) / engine.points() as f64;
-    Ok((engine, bytes))
+    Ok(engine)
+}
+
+/// The peak bytes of the program on the same vortex, with so many scalars.
+fn bytes(degree: usize, elements: usize, scalars: usize) -> Result<f64> {
+    let folder = tempfile::tempdir()?;
+    let dye =
+        |number| format!("[[scalar]]\nname = 'c{number}'\ndiffusivity = '1/Re'\ninitial = 'sin(x + y)'\n");
+    let case = shipped("tgv3d")?
+        .replace("elements = 8", &format!("elements = {elements}"))
+        .replace("degree = 7", &format!("degree = {degree}"));
+    std::fs::write(folder.path().join("case.toml"), case + &(0..scalars).map(dye).collect::<String>())?;
+    Ok(1024e3 * measure(folder.path(), &["run", "case.toml", "--threads", "1", "--set", "time.end=0.05"])?[1])
 }
 
 pub(super) fn run(output: &Output) -> Result<()> {
@@ -34,11 +38,10 @@ pub(super) fn run(output: &Output) -> Result<()> {
             Tracer::new(name, 1.0 / 1600.0)
                 .initial(Scalar::steady(|[x, y, z]: [f64; 3]| (x + y).sin() * z.cos()))
         };
-        let (mut one, with_one) = started(&plain.clone().tracer(dye("a")), degree)?;
-        let (mut two, with_two) = started(&plain.clone().tracer(dye("a")).tracer(dye("b")), degree)?;
-        let (mut buoyant, _) =
-            started(&plain.clone().tracer(dye("a").buoyancy([0.0, 0.0, 0.1], 0.0)), degree)?;
-        let (mut plain, bytes) = started(&plain, degree)?;
+        let mut one = started(&plain.clone().tracer(dye("a")), degree)?;
+        let mut two = started(&plain.clone().tracer(dye("a")).tracer(dye("b")), degree)?;
+        let mut buoyant = started(&plain.clone().tracer(dye("a").buoyancy([0.0, 0.0, 0.1], 0.0)), degree)?;
+        let mut plain = started(&plain, degree)?;
         let points = plain.points() as f64;
         let [plain, others @ ..] = in_turn(
             9,
@@ -50,7 +53,10 @@ pub(super) fn run(output: &Output) -> Result<()> {
             ],
         )?;
         let first = [degree.to_string(), elements.to_string(), format!("{:.0}", 1e9 * plain / points)];
-        let memory = [bytes, with_one - bytes, with_two - with_one].map(|bytes| format!("{bytes:.1}"));
+        let [bare, with_one, with_two] = [0, 1, 2].map(|scalars| bytes(degree, elements, scalars));
+        let [bare, with_one, with_two] = [bare?, with_one?, with_two?];
+        let memory =
+            [bare, with_one - bare, with_two - with_one].map(|bytes| format!("{:.1}", bytes / points));
         table.push(
             first.into_iter().chain(others.map(|seconds| format!("{:.2}", seconds / plain))).chain(memory),
         );

@@ -1,7 +1,7 @@
 //! Chooses the box whose direct solver stands in for the domain, and how it treats each axis.
 
 use super::banded::{LineSolver, saving};
-use super::capacitance::Capacitance;
+use super::capacitance::{Capacitance, MAX_UNKNOWNS};
 use super::irregular::Irregular;
 use super::modes::Modes;
 use super::tensor::{Tensor, Treatment};
@@ -35,6 +35,8 @@ pub(crate) struct Elliptic {
     pub(crate) plain: bool,
     /// What makes up for the difference, unless that would be too large.
     pub(crate) capacitance: Option<Capacitance>,
+    /// Whether the difference has too many unknowns for that.
+    pub(crate) is_large: bool,
 }
 
 /// The axis that is solved by elimination, if any. `ends_alike` says whether an axis has the same
@@ -96,7 +98,7 @@ impl<'a> Builder<'a> {
 
     pub(crate) fn build(&mut self, method: &Method, quantity: Quantity) -> Result<Elliptic> {
         if method.linear_solver == LinearSolver::Krylov {
-            return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None });
+            return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None, is_large: false });
         }
         let (grid, domain) = (&self.space.grid, &self.space.grid.domain);
         let mut holds: Vec<_> = (0..grid.dimension).map(|axis| side_holds(domain, quantity, axis)).collect();
@@ -140,6 +142,12 @@ impl<'a> Builder<'a> {
                 irregular.extruded.map(|axis| self.modes(axis, &lines[axis], holds[axis])).transpose()?;
             capacitance = Some(Capacitance::new(grid, quantity, &irregular, modes));
         }
-        Ok(Elliptic { quantity, tensor: Some(tensor), plain, capacitance })
+        Ok(Elliptic {
+            quantity,
+            tensor: Some(tensor),
+            plain,
+            capacitance,
+            is_large: irregular.unknowns(grid) > MAX_UNKNOWNS,
+        })
     }
 }

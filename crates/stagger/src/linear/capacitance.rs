@@ -24,7 +24,7 @@ use rayon::prelude::*;
 use std::sync::Arc;
 
 /// Beyond these the matrices cost more time or memory than preconditioned CG.
-const MAX_UNKNOWNS: usize = 4000;
+pub(super) const MAX_UNKNOWNS: usize = 4000;
 const MAX_ENTRIES: usize = 1 << 27;
 const MAX_ENTRIES_PER_POINT: usize = 1000;
 
@@ -46,7 +46,7 @@ pub(crate) struct Capacitance {
 impl Capacitance {
     /// Whether the matrices are small enough.
     pub(crate) fn fits(grid: &Grid, irregular: &Irregular) -> bool {
-        let unknowns = irregular.elements.len() * irregular.section(grid).iter().product::<usize>();
+        let unknowns = irregular.unknowns(grid);
         let points: usize = grid.coordinates.iter().map(Vec::len).product();
         let entries = (MAX_ENTRIES * grid.ranks().size()).min(MAX_ENTRIES_PER_POINT * points);
         unknowns <= MAX_UNKNOWNS && unknowns.pow(2) * irregular.length(grid) <= entries

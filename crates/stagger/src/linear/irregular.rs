@@ -49,6 +49,11 @@ impl Irregular {
         self.extruded.map_or(grid.main.nodes, |axis| with(grid.main.nodes, axis, 1))
     }
 
+    /// The nodes in the cross-section.
+    pub(crate) fn unknowns(&self, grid: &Grid) -> usize {
+        self.elements.len() * self.section(grid).iter().product::<usize>()
+    }
+
     /// The nodes along the extruded axis; one if there is none.
     pub(crate) fn length(&self, grid: &Grid) -> usize {
         self.extruded.map_or(1, |axis| grid.coordinates[axis].len())

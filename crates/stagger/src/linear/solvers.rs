@@ -38,8 +38,7 @@ pub(crate) struct Solvers {
     lines: Vec<LineSolver>,
     messages: Vec<Lanes>,
     tolerance: f64,
-    /// The residual that suffices for the pressure instead, if it is larger.
-    pub(crate) leeway: f64,
+
     work: Option<[Field<Main>; 3]>,
     slab_work: Vec<Vec<Field<Main>>>,
     /// How many steps have had the present size. New viscous matrices pay only once it has settled.
@@ -98,7 +97,7 @@ impl Solvers {
             walled_axis,
             lines,
             messages: Vec::new(),
-            leeway: 0.0,
+
             of_component,
             of_tracer,
             tolerance: method.linear_tolerance,
@@ -109,6 +108,11 @@ impl Solvers {
                 as f64,
             iterations: 0,
         })
+    }
+
+    /// Whether the pressure needs CG for the size of the solids, on any number of ranks.
+    pub(crate) fn pressure_is_costly(&self) -> bool {
+        self.elliptic[0].is_large
     }
 
     /// Whether a new step size means new matrices.
@@ -223,8 +227,7 @@ impl Solvers {
         if singular {
             grid.remove_means(field);
         }
-        let relative = if index == 0 { self.tolerance.max(self.leeway) } else { self.tolerance };
-        let tolerance = Tolerance { relative, absolute: noise() };
+        let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
         self.iterations +=
             conjugate_gradients(grid, &mut Single { space, solver, equation }, tolerance, field, work)?;
         if singular {

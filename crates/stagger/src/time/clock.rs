@@ -88,11 +88,18 @@ pub(crate) struct Step {
     /// Whether diffusion is explicit along every axis.
     pub(crate) explicit: bool,
     pub(crate) savings: Savings,
+    /// Whether only the last stage is projected.
+    pub(crate) projects_once: bool,
     /// Whether it passes over a change in the force or in a given pressure without resolving it.
     pub(crate) rough: bool,
 }
 
 impl Step {
+    /// Whether the last pressure is a first guess of each stage's.
+    pub(crate) fn carries_pressure(&self) -> bool {
+        !self.explicit || self.projects_once
+    }
+
     /// The time at a fraction of the step.
     pub(crate) fn time(&self, fraction: f64) -> f64 {
         if fraction == 1.0 { self.end } else { self.start + fraction * self.dt }

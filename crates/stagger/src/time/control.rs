@@ -28,6 +28,8 @@ const SET_IN_MOTION: f64 = 2.0;
 /// and a new one is `RENEW` of the limit, which leaves room for the flow to speed up.
 const HOLD: f64 = 0.8;
 const RENEW: f64 = 0.92;
+/// A step of this share of Δt₀ or more may be projected only once.
+const FULL_STEP: f64 = 0.5;
 /// The largest step, as a fraction of the time that momentum or a tracer takes to diffuse across the box.
 const DIFFUSION_STEP: f64 = 0.002;
 /// Δt times the terms' frequency: at most `TERM_STEP`, which follows them to a few parts in a thousand a
@@ -80,6 +82,7 @@ impl Control {
         drive: Drive,
         start: f64,
         stiffness: Stiffness,
+        pace: Pace,
     ) -> Self {
         let reach = |method: &Method| method.courant_number() / (2 * method.degree + 1) as f64;
         let across_box = |diffusivity: f64| DIFFUSION_STEP * shortest_side(&space.grid).powi(2) / diffusivity;
@@ -98,7 +101,7 @@ impl Control {
                 space.tracers.iter().map(|tracer| tracer.diffusivity).fold(space.viscosity, f64::max),
             ),
             stiffness,
-            pace: Pace::new(space, method),
+            pace,
             stride: Stride::PLAIN,
         }
     }
@@ -232,6 +235,7 @@ impl Control {
             natural,
             explicit,
             savings: Savings { slowed: clock.slowed, frame: self.stride.frame, stiff_axis },
+            projects_once: clock.slowed && self.pace.projects_once && after.dt >= FULL_STEP * natural,
             rough,
         };
         Ok(Plan { step, after, limit: self.method.dt.unwrap_or(limit.min(remaining)) })

@@ -5,6 +5,7 @@ use super::control::{Control, Plan};
 use super::drive::Drive;
 use super::footprint::{memory, scratch};
 use super::motion::fastest_point;
+use super::pace::Pace;
 use super::rk3::Rk3;
 use super::semi_implicit::SemiImplicit;
 use super::slope::boundary_slope;
@@ -106,7 +107,8 @@ impl Engine {
             if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
         let radius = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
         let stiffness = Stiffness::new(&space, radius, state.solvers.walled_axis);
-        let mut control = Control::new(&space, method, drive, start, stiffness);
+        let pace = Pace::new(&space, method, state.solvers.pressure_is_costly() && drive.steady.is_some());
+        let mut control = Control::new(&space, method, drive, start, stiffness, pace);
         control.adopt(&space, &state);
         Ok(Self { space, state, stepper, control, has_stepped: false, previous: None, failure: None })
     }

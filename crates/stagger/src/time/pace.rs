@@ -40,15 +40,18 @@ pub(super) struct Pace {
     /// The highest mode along each axis.
     highest: Vec<Operator<Main, Main>>,
     may_move: bool,
+    /// Whether a slowed flow does without the projections of the inner stages.
+    pub(super) projects_once: bool,
 }
 
 impl Pace {
-    pub(super) fn new(space: &Space, method: &Method) -> Self {
+    pub(super) fn new(space: &Space, method: &Method, projects_once: bool) -> Self {
         let may_slow = method.may_slow() && space.convection.is_some() && space.tracers.is_empty();
         Self {
             choice: if may_slow { method.highest_mode } else { HighestMode::Full },
             highest: if may_slow { each_axis(&space.grid, Stencil::Highest) } else { Vec::new() },
             may_move: is_same_along_x(space),
+            projects_once,
         }
     }
 
@@ -80,6 +83,11 @@ impl Pace {
 
     /// For a slowed flow whose largest Σ |u| / Δx is `rate`, over its nodes and its boundary.
     pub(super) fn stride(&self, grid: &Grid, velocity: &[Field<Main>], rate: f64) -> Stride {
+        let slowing = GAINS[grid.basis.count() - 1];
+        if self.projects_once {
+            // That scheme is not stable beyond the limit of a stream.
+            return Stride { gain: slowing, frame: 0.0 };
+        }
         let (mut frame, mut peak) = (0.0, rate);
         if self.may_move {
             let [forward, backward] =
@@ -92,9 +100,8 @@ impl Pace {
         }
         let [_, stream] =
             over_tiles(grid, &|tile| peak_and_stream(grid, motion(grid, velocity, tile), frame));
-        let local = std::env::var("PEAK").map_or(PEAK, |v| v.parse().unwrap());
-        let felt = stream.max(peak / local);
-        Stride { gain: GAINS[grid.basis.count() - 1] * if felt > 0.0 { rate / felt } else { 1.0 }, frame }
+        let felt = stream.max(peak / PEAK);
+        Stride { gain: slowing * if felt > 0.0 { rate / felt } else { 1.0 }, frame }
     }
 }
 

@@ -30,9 +30,9 @@ const BETA: f64 = 31.0 / 150.0;
 /// The fraction of the step at which the last stage's Φ samples the pressure.
 const LAST_PRESSURE: f64 = 5.0 / 6.0;
 
-/// What an iterative solver may leave of an inner stage's residual, in a flow that is not resolved to many digits. The
-/// last stage removes that with its own.
-const INNER_RESIDUAL: f64 = 1e-3;
+/// With one projection a step, the pressure changes by this multiple of δΦ / Δt. One would leave it half a step behind,
+/// and two would not damp its error.
+const PRESSURE_GAIN: f64 = 1.5;
 
 /// One of the three stages of a step.
 #[derive(Clone, Copy)]
@@ -130,15 +130,19 @@ impl Rk3 {
         for index in 0..=LAST {
             let stage = Substep { step, index, kept: self.kept(step, index) };
             self.advance_boundary(space, state, stage)?;
-            if step.explicit {
-                self.predict(space, state, stage);
-            } else {
+            if step.carries_pressure() {
                 self.carry_pressure(space, state, stage)?;
-                self.predict(space, state, stage);
+            }
+            self.predict(space, state, stage);
+            if !step.explicit {
                 self.diffuse(space, state, stage)?;
             }
             self.carry_tracers(space, state, stage)?;
-            self.project(space, state, stage)?;
+            if step.projects_once && index < LAST {
+                self.pass_on(space, state, stage);
+            } else {
+                self.project(space, state, stage)?;
+            }
         }
         self.recover_pressure(space, state, step)?;
         state.add_loads(space, if step.explicit { 1.0 } else { 0.5 });
@@ -151,7 +155,7 @@ impl Rk3 {
 
     /// k = 1 − a / τ for a stage of length a, where τ is the length of the last stage of Δt₀.
     fn kept(&self, step: Step, stage: usize) -> f64 {
-        if self.has_rates {
+        if self.has_rates && !step.projects_once {
             (1.0 - share(stage) * step.dt / (share(LAST) * step.natural)).max(0.0)
         } else {
             0.0
@@ -204,8 +208,8 @@ impl Rk3 {
             savings: step.savings,
         };
         let update = stage.update(1.0 - kept);
-        let carried = self.potential.as_ref().filter(|_| !step.explicit);
-        if carried.is_some() {
+        let carried = self.potential.as_ref().filter(|_| step.carries_pressure());
+        if !step.explicit {
             self.predicted.combine(0.0, 1.0, &state.given);
             self.predicted.combine(1.0, stage.lag(), &self.at_start);
         }
@@ -215,13 +219,15 @@ impl Rk3 {
             space.advance(at, update, tile, &mut targets, [a, b, c]);
             let Some(field) = carried else { return };
             for (c, target) in targets.into_iter().enumerate().take(space.grid.dimension) {
-                space.add_boundary_viscosity(
-                    c,
-                    &self.predicted,
-                    Self::implicit_time(step.dt) * space.viscosity,
-                    tile,
-                    target,
-                );
+                if !step.explicit {
+                    space.add_boundary_viscosity(
+                        c,
+                        &self.predicted,
+                        Self::implicit_time(step.dt) * space.viscosity,
+                        tile,
+                        target,
+                    );
+                }
                 space.subtract_gradient(c, Potential { field, boundary: Some(&self.impulse) }, tile, target);
             }
         });
@@ -251,12 +257,20 @@ impl Rk3 {
         self.tracers.advance(space, state, of_tracers)
     }
 
+    /// U = V, with the carried pressure in the place of a projection.
+    fn pass_on(&mut self, space: &Space, state: &mut State, stage: Substep) {
+        state.velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));
+        if let Some(potential) = self.potential.as_ref().filter(|_| !stage.step.explicit) {
+            state.loads.add_pressure(space, 1.0 / stage.step.dt, potential);
+        }
+    }
+
     /// U = kU + the projection of V − kU. Only the last stage takes that through the dual grid.
     fn project(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
         self.predicted.combine(0.0, 1.0, &state.given);
         self.predicted.combine(1.0, -stage.kept, &self.at_start);
-        let carried = self.potential.as_mut().filter(|_| !stage.step.explicit);
-        let boundary = stage.step.explicit.then_some(&self.impulse);
+        let carried = self.potential.as_mut().filter(|_| stage.step.carries_pressure());
+        let boundary = carried.is_none().then_some(&self.impulse);
         let constraint = Constraint {
             flux: &self.predicted,
             pressure: boundary,
@@ -266,10 +280,7 @@ impl Rk3 {
         if stage.index == LAST {
             projection.solve_and_record(space, solvers, &mut self.predictor, constraint)?;
         } else {
-            solvers.leeway = if stage.step.savings.slowed { INNER_RESIDUAL } else { 0.0 };
-            let outcome = projection.solve(space, solvers, &mut self.predictor, constraint);
-            solvers.leeway = 0.0;
-            outcome?;
+            projection.solve(space, solvers, &mut self.predictor, constraint)?;
         }
         let increment = Potential { field: &projection.increment, boundary };
         space.update_carrier(
@@ -285,7 +296,9 @@ impl Rk3 {
         }
         if let Some(potential) = carried {
             space.grid.combine(potential, 1.0, [(1.0, &projection.increment)]);
-            loads.add_pressure(space, 1.0 / stage.step.dt, potential);
+            if !stage.step.explicit {
+                loads.add_pressure(space, 1.0 / stage.step.dt, potential);
+            }
         }
         Ok(())
     }
@@ -293,6 +306,14 @@ impl Rk3 {
     /// Extrapolates to the end of the step from the old pressure and from the last stage's. The part
     /// that balances the drive need not be smooth, and is then found anew.
     fn recover_pressure(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        if step.projects_once {
+            space.grid.combine(
+                &mut state.pressure,
+                1.0,
+                [(PRESSURE_GAIN / step.dt, &state.projection.increment)],
+            );
+            return Ok(());
+        }
         let of_old = 1.0 - 1.0 / LAST_PRESSURE;
         let of_last = 1.0 / (LAST_PRESSURE * share(LAST));
         let potential =

@@ -1,0 +1,189 @@
+//! What lengthens or cheapens the steps of `rk3`: the slowed mode, the moving frame, the stiff axis and the single projection.
+
+use crate::common::{SIDES, distance, forces, line, run};
+use approx::assert_relative_eq;
+use stagger::internal::engine;
+use stagger::{
+    Axis, Boundary, Flow, HighestMode, Method, Scalar, Solver, Towards, Tracer, TracerBoundary, Vector,
+    Viscous,
+};
+use std::f64::consts::{PI, TAU};
+use xtask::flows::{moving_vortex, torus, transition};
+
+fn slowed(degree: usize) -> Method {
+    Method::rk3(degree).highest_mode(HighestMode::Slowed)
+}
+
+fn full(degree: usize) -> Method {
+    Method::rk3(degree).highest_mode(HighestMode::Full)
+}
+
+/// A stream with eddies between two walls across `axis`, on a grid that is fine beside them.
+fn channel<const D: usize>(axis: usize, viscosity: f64) -> Flow<D> {
+    let axes = std::array::from_fn(|along| match along == axis {
+        true => Axis::stretched(0.0, 1.0, 5, 12.0, Towards::Both).unwrap(),
+        false => line(0.0, 1.0, 3).periodic(),
+    });
+    let along = usize::from(axis == 0);
+    let velocity = move |x: [f64; D]| {
+        let (across, phase) = ((PI * x[axis]).sin(), TAU * x[along]);
+        std::array::from_fn(|c| match c {
+            _ if c == along => across + 0.1 * (TAU * x[axis]).sin() * phase.cos(),
+            _ if c == axis => 0.2 * across * across * phase.sin(),
+            _ => 0.1 * across * phase.sin(),
+        })
+    };
+    Flow::new(axes, viscosity).initial(Vector::steady(velocity)).boundary(SIDES[axis], Boundary::wall())
+}
+
+#[test]
+fn a_flow_that_is_resolved_to_many_digits_keeps_the_full_operator() {
+    let flow = moving_vortex(line(0.0, TAU, 6).periodic(), 0.01).flow;
+    assert_eq!(distance(&run(&flow, &Method::rk3(7), 1.0), &run(&flow, &full(7), 1.0)), 0.0);
+}
+
+#[test]
+fn an_unresolved_flow_takes_half_the_steps_to_the_same_energy() {
+    let flow = transition(torus::<3>(TAU, 8).unwrap());
+    let [fast, plain] = [Method::rk3(3), full(3)].map(|method| run(&flow, &method, 6.0));
+    assert!(2 * fast.steps() < plain.steps(), "{} and {}", fast.steps(), plain.steps());
+    assert_relative_eq!(fast.kinetic_energy(), plain.kinetic_energy(), max_relative = 0.02);
+}
+
+#[test]
+fn the_slowed_operator_has_order_n_plus_one_in_a_moving_frame_and_with_inflows() {
+    for (degree, is_periodic) in (1..=4).flat_map(|degree| [(degree, true), (degree, false)]) {
+        let error = |elements| {
+            let axis =
+                if is_periodic { line(0.0, TAU, elements).periodic() } else { line(0.0, TAU, elements) };
+            moving_vortex(axis, 0.01).error(&slowed(degree).dt(2e-3), 0.5).unwrap().l2
+        };
+        let order = (error(10) / error(20)).log2();
+        assert!(order > degree as f64 + 0.6, "N = {degree}, periodic {is_periodic}: order {order}");
+    }
+}
+
+#[test]
+fn a_moving_frame_lengthens_the_step_and_the_flow_settles_as_that_shrinks() {
+    let flow = channel::<2>(1, 1e-3);
+    // A force that depends on the place keeps the frame at rest.
+    let pinned = flow.clone().force(Vector::steady(|[x, _]| [0.0 * x; 2]));
+    let [moving, resting] = [&flow, &pinned].map(|flow| run(flow, &slowed(5), 1.0));
+    assert!(
+        moving.steps() as f64 * 1.2 < resting.steps() as f64,
+        "{} and {}",
+        moving.steps(),
+        resting.steps()
+    );
+    assert!(distance(&moving, &resting) < 0.02);
+    let [coarse, fine, finest] = [4e-3, 1e-3, 2.5e-4].map(|dt| run(&flow, &slowed(5).dt(dt), 1.0));
+    assert!(distance(&moving, &finest) < 0.01);
+    assert!(distance(&fine, &finest) < 0.4 * distance(&coarse, &finest));
+}
+
+#[test]
+fn a_moving_frame_carries_a_wave_in_either_direction() {
+    for speed in [1.0, -1.0] {
+        let wave = Vector::new(move |[x, _], t| [speed, 1e-3 * (x - speed * t).sin()]);
+        let axes = [line(0.0, TAU, 16).periodic(), line(0.0, 1.0, 1).periodic()];
+        let flow = Flow::new(axes, 0.0).initial(wave.clone());
+        let error = run(&flow, &slowed(7).dt(0.02), 1.0).velocity_error(&wave).unwrap()[1].linf;
+        assert!(error < 1e-9, "{error}");
+    }
+}
+
+#[test]
+fn diffusion_along_the_stiff_axis_alone_converges_and_balances() {
+    fn check<const D: usize>(axis: usize) {
+        let heat = Tracer::new("T", 0.02)
+            .initial(Scalar::steady(move |x: [f64; D]| {
+                x[axis] + 0.3 * (PI * x[axis]).sin() * (TAU * x[(axis + 1) % D]).cos()
+            }))
+            .boundary([SIDES[axis][0]], TracerBoundary::value(0.0))
+            .boundary([SIDES[axis][1]], TracerBoundary::flux(0.02));
+        let flow = channel::<D>(axis, 0.01).tracer(heat);
+        let exact = run(&flow, &full(3).viscous(Viscous::Explicit), 0.1);
+        let error = |dt: f64| {
+            let solver = run(&flow, &full(3).dt(dt), 0.1);
+            let [a, b] = [&solver, &exact].map(|solver| solver.tracer_at("T", [0.3; D]).unwrap());
+            let gap = distance(&solver, &exact) + (a - b).abs();
+            assert!(distance(&solver, &run(&flow, &full(3).dt(dt).viscous(Viscous::Implicit), 0.1)) > 0.0);
+            assert!(!engine(solver).clock().explicit);
+            gap
+        };
+        let [coarse, fine] = [5e-3, 2.5e-3].map(error);
+        assert!(coarse < 2e-3 && fine < 0.6 * coarse, "{D}D, axis {axis}: {coarse} and {fine}");
+
+        let along = usize::from(axis == 0);
+        let driven = channel::<D>(axis, 0.1).force(std::array::from_fn(|c| f64::from(c == along)));
+        let drag: f64 = forces(&run(&driven, &full(2), 25.0)).iter().map(|force| force[along]).sum();
+        assert_relative_eq!(drag, 1.0, max_relative = 1e-8);
+    }
+    (0..2).for_each(check::<2>);
+    (0..3).for_each(check::<3>);
+}
+
+#[test]
+fn a_large_solid_takes_one_projection_a_step_to_the_same_flow() {
+    let axes = [line(0.0, 1.0, 5).periodic(), line(0.0, 1.0, 4), line(0.0, 1.0, 5).periodic()];
+    let flow = Flow::new(axes, 2e-3)
+        .initial([1.0, 0.0, 0.0])
+        .boundary(SIDES[1], Boundary::wall())
+        .solid("cube", [[0.2, 0.8], [0.0, 0.5], [0.2, 0.8]]);
+    let [once, thrice] = [slowed(4), slowed(4).cfl(0.5)].map(|method| run(&flow, &method, 0.25));
+    assert_relative_eq!(once.kinetic_energy(), thrice.kinetic_energy(), max_relative = 0.01);
+    assert_relative_eq!(forces(&once)[2][0], forces(&thrice)[2][0], max_relative = 0.05);
+    let [once, thrice] =
+        [once, thrice].map(engine).map(|engine| engine.iterations()[1] as f64 / engine.clock().steps as f64);
+    assert!(once < 0.5 * thrice, "{once} and {thrice} iterations a step");
+}
+
+#[test]
+fn an_inviscid_vortex_between_slip_walls_gains_no_energy() {
+    for (degree, elements) in [(1, 8), (2, 6), (3, 4), (5, 3), (7, 2), (11, 1)] {
+        let vortex = |[x, y, z]: [f64; 3]| [x.sin() * y.cos() * z.cos(), -x.cos() * y.sin() * z.cos(), 0.0];
+        let flow = Flow::new(std::array::from_fn(|_| line(0.0, PI, elements)), 0.0)
+            .initial(Vector::steady(vortex))
+            .boundary(SIDES.concat(), Boundary::slip());
+        let mut solver = Solver::new(&flow, &Method::rk3(degree)).unwrap();
+        let start = solver.kinetic_energy();
+        while solver.time() < 30.0 {
+            solver.step_towards(30.0).unwrap();
+            assert!(solver.kinetic_energy() < start * (1.0 + 1e-6), "N = {degree}, t = {}", solver.time());
+        }
+    }
+}
+
+/// These have their peak all along a line or a plane, so it is no local one.
+#[test]
+fn the_default_step_damps_noise_in_parallel_jets() {
+    for (degree, direction) in
+        [1, 2, 3, 5, 8].into_iter().flat_map(|degree| [[0.0, 1.0], [1.0, 1.0]].map(|to| (degree, to)))
+    {
+        let jet = Vector::steady(move |[x, y, z]: [f64; 3]| {
+            let (speed, noise) = ((PI * y).sin(), 1e-6 * (1e4 * (x * x + 3.0 * y + 7.0 * z * z)).sin());
+            [direction[0] * speed + noise, 0.0, direction[1] * speed - noise]
+        });
+        let axes = [line(0.0, 1.0, 2).periodic(), line(0.0, 1.0, 1), line(0.0, 1.0, 2).periodic()];
+        let flow = Flow::new(axes, 0.0).initial(jet).boundary(SIDES[1], Boundary::slip());
+        let mut solver = Solver::new(&flow, &slowed(degree)).unwrap();
+        let start = solver.kinetic_energy();
+        for _ in 0..150 {
+            solver.step_towards(1e6).unwrap();
+            assert!(solver.kinetic_energy() < start * (1.0 + 1e-6), "N = {degree}, {direction:?}");
+        }
+    }
+}
+
+#[test]
+fn a_method_that_cannot_slow_says_so() {
+    let flow = channel::<2>(1, 0.01);
+    let dyed = flow.clone().tracer(Tracer::new("dye", 0.0));
+    for (flow, method) in [
+        (&flow, slowed(0)),
+        (&flow, Method::space_time(2, 1).highest_mode(HighestMode::Slowed)),
+        (&dyed, slowed(2)),
+    ] {
+        assert!(Solver::new(flow, &method).err().unwrap().to_string().contains("highest_mode"));
+    }
+}
