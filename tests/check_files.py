@@ -107,6 +107,24 @@ def check_scalar(program: list[str], folder: Path) -> None:
     assert abs(values - 300 - x * y[:, None] ** 2).max() < 1e-11
 
 
+def check_statistics(program: list[str], folder: Path, average: str, cell: int) -> None:
+    """The cells of the statistics fill the box, and hold the values of the arrays."""
+    settings = [f"average={average}", "spectra=[]", "budgets=false"]
+    options = [word for key in settings for word in ("--set", f"statistics.{key}")]
+    case = ROOT / "crates/stagger-cli/tests/fixtures/turbulent.toml"
+    command = [*program, "run", case, "--out", folder, "--overwrite", *options]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(folder / "statistics.vtu"))
+    reader.Update()
+    grid, values = reader.GetOutput(), np.load(folder / "statistics/uT.npy")
+    assert (vtk_to_numpy(grid.GetPointData().GetArray("uT")) == values.ravel()).all()
+    assert grid.GetNumberOfCells() == np.prod(np.subtract(values.shape, 1))
+    x, y = (np.load(folder / f"statistics/{axis}.npy") for axis in "xy")
+    assert grid.GetCellType(0) == cell
+    assert grid.GetCell(0).GetBounds()[:4] == (*x[:2], *y[:2])
+
+
 def check_schema(program: list[str]) -> None:
     """The schema accepts every spelling that the parser does, and no misspelling."""
     printed = subprocess.run([*program, "schema"], check=True, capture_output=True)
@@ -143,7 +161,9 @@ def main() -> None:
             check_arrays(folder, dimension)
     with tempfile.TemporaryDirectory() as scratch:
         check_scalar(sys.argv[1:], Path(scratch, "out"))
-    print(f"{len(cases) + 1} passed, 0 failed")
+        check_statistics(sys.argv[1:], Path(scratch, "plane"), "z", 9)
+        check_statistics(sys.argv[1:], Path(scratch, "box"), "[]", 12)
+    print(f"{len(cases) + 3} passed, 0 failed")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ const ORDERS: [(&str, &str); 3] = [
     ),
     (
         "stagger-io",
-        "error text files intervals expression plot picture points case store run output simulation",
+        "error text files intervals expression plot picture points case store run output statistics simulation",
     ),
     ("stagger-cli", "arguments console memory node cluster machine setup progress run commands"),
 ];

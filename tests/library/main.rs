@@ -1,14 +1,17 @@
 //! The library from outside: published values, orders, identities and refusals.
 
+mod bulk;
 mod buoyancy;
 mod common;
 mod data;
 mod first_release;
 mod layers;
+mod noise;
 mod orders;
 mod pace;
 mod parallel;
 mod physics;
+mod plates;
 mod published;
 mod random;
 mod refusals;

@@ -31,7 +31,7 @@ impl Term for PorousBed {
 /// The steady u in the middle of the bed.
 fn speed_in_the_bed(drag: f64) -> Result<f64> {
     let settings = ["method.degree=10", "grid.y.elements=8", "exact="].map(String::from);
-    let case = Case::load("channel".as_ref(), &settings)?;
+    let case = Case::load("poiseuille".as_ref(), &settings)?;
     let mut simulation = Simulation::with(case, Options::default().term(PorousBed { drag, top: 0.0 }))?;
     simulation.run()?;
     Ok(simulation.view().sample(&[1.0, -0.5])?[0])

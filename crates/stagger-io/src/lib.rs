@@ -35,6 +35,7 @@ pub mod plot;
 pub mod points;
 mod run;
 mod simulation;
+mod statistics;
 #[doc(hidden)]
 pub mod store;
 mod text;

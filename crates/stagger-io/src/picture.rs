@@ -117,6 +117,23 @@ impl Picture {
                     .map(|sample| sample.map(|sample| plane.map(|axis| sample.velocity[axis]))),
             );
         }
+        for (number, axis) in engine.mesh().plates() {
+            let mesh = engine.mesh();
+            let edges = |axis: usize| {
+                [mesh.solids[number][axis].start, mesh.solids[number][axis].end]
+                    .map(|edge| mesh.axes[axis].edges()[edge])
+            };
+            let [low, high] = edges(self.normal);
+            if axis != self.normal && (mesh.dimension == 2 || (low..=high).contains(&position[0])) {
+                // The pixels whose centres lie within one of it.
+                let [columns, rows] = [(0, &across), (1, &up)].map(|(k, centres)| {
+                    let ([low, high], pixel) = (edges(plane[k]), centres[1] - centres[0]);
+                    centres.partition_point(|&x| x < low - pixel)
+                        ..centres.partition_point(|&x| x < high + pixel)
+                });
+                rows.for_each(|row| values[row * size[0]..][columns.clone()].fill(None));
+            }
+        }
         let place = if engine.mesh().dimension == 3 {
             let [low, high] = ends(self.normal);
             format!(", {} = {}", AXES[self.normal], resolved(position[0], 1e-3 * (high - low)))

@@ -21,6 +21,9 @@ impl<const D: usize> Flow<D> {
             convection: true,
             force: [Function::ZERO; 3],
             rotation: [0.0; 3],
+            bulk: [None; 3],
+            noise: 0.0,
+            seed: 0,
             tracers: Vec::new(),
             start: 0.0,
             horizon: f64::INFINITY,
@@ -34,6 +37,27 @@ impl<const D: usize> Flow<D> {
     #[must_use]
     pub fn initial(mut self, velocity: impl Into<Vector<D>>) -> Self {
         self.0.initial = velocity.into().0;
+        self
+    }
+
+    /// Adds a smooth, solenoidal random field of this rms speed to the velocity at the start. It vanishes on walls.
+    #[must_use]
+    pub fn noise(mut self, speed: f64) -> Self {
+        self.0.noise = speed;
+        self
+    }
+
+    /// Chooses the noise of the velocity and of the tracers. The default is zero.
+    #[must_use]
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.0.seed = seed;
+        self
+    }
+
+    /// Holds the mean over the fluid of each given component, by a uniform force. Their axes must be periodic.
+    #[must_use]
+    pub fn bulk_velocity(mut self, velocity: [Option<f64>; D]) -> Self {
+        self.0.bulk[..D].copy_from_slice(&velocity);
         self
     }
 
@@ -80,7 +104,8 @@ impl<const D: usize> Flow<D> {
     }
 
     /// Fills a box with solid, given by its two ends along each axis. They must lie on element
-    /// edges. Its faces are walls unless a condition names it. Boxes of one name form one body.
+    /// edges. Its faces are walls unless a condition names it. Boxes of one name form one body. Equal ends along
+    /// one axis give a plate without thickness.
     #[must_use]
     pub fn solid(mut self, name: &str, extent: [[f64; 2]; D]) -> Self {
         self.0.solids.push(Solid { name: name.into(), extent: extent.into() });

@@ -2,8 +2,11 @@
 //!
 //! A case file gives its dimension at run time, so this goes below the typed front.
 
+pub use crate::analysis::averages::{Averaging, BudgetLayout};
 pub use crate::analysis::bench::{Bench, Operation};
 pub use crate::analysis::element::{Element, Interpolation, PointSums, Reading};
+pub use crate::analysis::moments::{Layout, Moments};
+pub use crate::analysis::spectra::Fourier;
 pub use crate::digits::{full, resolved, significant};
 pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};
@@ -14,6 +17,7 @@ pub use crate::setup::function::{FieldFormula, FieldValues};
 pub use crate::subject::Subject;
 pub use crate::time::clock::Clock;
 pub use crate::time::engine::{Engine, Outlook};
+pub use crate::time::steady::Steady;
 
 use crate::setup::function::Function;
 use crate::setup::problem::Problem;
@@ -40,6 +44,12 @@ impl AnyFlow {
     /// Replaces the initial velocity.
     pub fn set_initial(&mut self, velocity: crate::Vector<3>) {
         self.0.initial = velocity.0;
+    }
+
+    /// Takes all noise away, and says whether there was any.
+    pub fn remove_noise(&mut self) -> bool {
+        let all = self.0.tracers.iter_mut().map(|tracer| &mut tracer.noise).chain([&mut self.0.noise]);
+        all.map(std::mem::take).sum::<f64>() > 0.0
     }
 
     /// Adds a term.

@@ -77,6 +77,13 @@ impl<const D: usize> Solver<D> {
         self.0.forces()
     }
 
+    /// The uniform force that holds the bulk velocity, as a mean over the last step. It is zero along a free axis.
+    pub fn drive(&self) -> [f64; D] {
+        let mut forces = [0.0; D];
+        self.0.drives().for_each(|(axis, force)| forces[axis] = force);
+        forces
+    }
+
     /// The error of each velocity component on the main grid, at the present time.
     pub fn velocity_error(&self, exact: &Vector<D>) -> Result<[Norms; D]> {
         let mut norms = [Norms::default(); D];

@@ -36,6 +36,8 @@ subjects! {
     Solid "solid",
     Viscosity "viscosity",
     Rotation "rotation",
+    BulkVelocity "bulk_velocity",
+    Noise "noise",
     Start "start",
     Scheme "scheme",
     Variant "variant",

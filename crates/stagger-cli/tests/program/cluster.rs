@@ -1,6 +1,6 @@
 //! The program under Open MPI's `mpirun`, on shared memory and loopback, with a time limit.
 
-use crate::common::{Desk, PROGRAM, finish, signal};
+use crate::common::{Desk, PROGRAM, TURBULENT, finish, signal};
 use std::process::{Child, Command};
 
 fn mpirun(desk: &Desk, ranks: usize, arguments: &str) -> Child {
@@ -34,11 +34,7 @@ fn children(process: u32) -> Vec<u32> {
 /// through its integral over a step, and has the round-off of that.
 fn distance(desk: &Desk, a: &str, b: &str) -> f64 {
     let values = |run: &str, name: &str| {
-        let bytes = desk.bytes(&format!(
-            "{run}/arrays/step_{:08}/{name}.npy",
-            desk.summary(a)["steps"].as_u64().unwrap()
-        ));
-        bytes[128..].as_chunks().0.iter().map(|&number| f64::from_le_bytes(number)).collect::<Vec<_>>()
+        desk.array(&format!("{run}/arrays/step_{:08}/{name}.npy", desk.summary(a)["steps"].as_u64().unwrap()))
     };
     let dt = *desk.column(&format!("{a}/history.csv"), 2).last().unwrap();
     let is_3d = desk.text(&format!("{a}/case.toml")).contains("\nz = ");
@@ -54,7 +50,7 @@ fn distance(desk: &Desk, a: &str, b: &str) -> f64 {
 #[test]
 fn one_to_four_ranks_agree_with_the_serial_run() {
     let cases = [
-        "tgv3d method.degree=3 grid.y.elements=5 grid.z.elements=6 time.end=0.3 --threads 2",
+        "tgv3d output.spectrum=true method.degree=3 grid.y.elements=5 grid.z.elements=6 time.end=0.3 --threads 2",
         "tgv2d grid.y.elements=5 time.end=0.2",
         "cavity3d method.degree=3 grid.y.elements=5 time.end=0.05",
         "cavity-paper grid.y.stretch=3 time.end=0.05",
@@ -79,6 +75,41 @@ fn one_to_four_ranks_agree_with_the_serial_run() {
                 desk.bytes(&format!("serial/{fields}")).len()
             );
             assert_eq!(desk.column("shared/history.csv", 0), desk.column("serial/history.csv", 0));
+        }
+    }
+}
+
+#[test]
+fn three_ranks_gather_the_serial_statistics_across_a_resume() {
+    let desk = Desk::new();
+    desk.write("channel.toml", TURBULENT);
+    let assert_close = |name: &str, [a, b]: [Vec<f64>; 2]| {
+        let is_close = |(a, b): (&f64, &f64)| (a - b).abs() < 1e-10 || a.is_nan() && b.is_nan();
+        assert!(a.len() == b.len() && a.iter().zip(&b).all(is_close), "{name}");
+    };
+    for average in
+        ["['x','z']", "z statistics.spectra=[]", "[] statistics.spectra=[] statistics.budgets=false"]
+    {
+        let run = format!("run channel.toml output.fields_every=1 statistics.average={average}");
+        desk.ok(&format!("{run} --out serial --overwrite"));
+        finish(mpirun(&desk, 3, &format!("{run} time.end=2 --out shared --overwrite")), 0);
+        finish(
+            mpirun(
+                &desk,
+                2 + usize::from(average.starts_with("['")),
+                &format!("{run} --out shared --resume"),
+            ),
+            0,
+        );
+        for file in desk.tree("serial").keys().map(|path| &path["serial/".len()..]) {
+            let paths = ["serial", "shared"].map(|run| format!("{run}/{file}"));
+            if file.ends_with(".npy") {
+                assert_close(file, paths.each_ref().map(|path| desk.array(path)));
+            } else if ["statistics.csv", "spectra.csv", "budget.csv"].contains(&file) {
+                for name in desk.text(&paths[0]).lines().next().unwrap().split(',').skip(1) {
+                    assert_close(name, paths.each_ref().map(|path| desk.named(path, name)));
+                }
+            }
         }
     }
 }

@@ -12,6 +12,9 @@ pub const DUCT: &str = include_str!("../fixtures/case-v1.toml");
 /// The like with scalars.
 pub const HEATED: &str = include_str!("../fixtures/heated.toml");
 
+/// A coarse turbulent channel with a scalar, and every kind of statistics.
+pub const TURBULENT: &str = include_str!("../fixtures/turbulent.toml");
+
 /// A scratch folder that holds [`DUCT`] as `duct.toml`, and in which commands run.
 pub struct Desk(tempfile::TempDir);
 
@@ -79,6 +82,20 @@ impl Desk {
             .skip(1)
             .map(|line| line.split(',').nth(column).unwrap().parse().unwrap())
             .collect()
+    }
+
+    /// The column of this name in a CSV file. Empty cells are NaN.
+    #[track_caller]
+    pub fn named(&self, name: &str, column: &str) -> Vec<f64> {
+        let text = self.text(name);
+        let index = text.lines().next().unwrap().split(',').position(|own| own == column).unwrap();
+        let cells = text.lines().skip(1).map(|line| line.split(',').nth(index).unwrap());
+        cells.map(|cell| if cell.is_empty() { f64::NAN } else { cell.parse().unwrap() }).collect()
+    }
+
+    /// The values in a NumPy file.
+    pub fn array(&self, name: &str) -> Vec<f64> {
+        self.bytes(name)[128..].as_chunks().0.iter().map(|&number| f64::from_le_bytes(number)).collect()
     }
 
     /// Starts `program`. Arguments are split at spaces, and `KEY=VALUE` stands for `--set KEY=VALUE`.

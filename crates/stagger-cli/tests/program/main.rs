@@ -12,3 +12,5 @@ mod output;
 mod restart;
 mod scalars;
 mod simulation;
+mod statistics;
+mod turbulence;

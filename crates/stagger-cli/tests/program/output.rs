@@ -83,18 +83,18 @@ fn a_run_writes_the_promised_files() {
 #[test]
 fn a_steady_flow_stops_the_run() {
     let desk = Desk::new();
-    desk.ok("run channel output.pictures=false");
-    let summary = desk.summary("channel.run");
+    desk.ok("run poiseuille output.pictures=false");
+    let summary = desk.summary("poiseuille.run");
     assert!(summary["status"] == "steady" && summary["errors"]["u"]["linf"].as_f64().unwrap() < 1e-7);
-    assert_abs_diff_eq!(*desk.column("channel.run/forces.csv", 3).last().unwrap(), 0.4, epsilon = 1e-7);
+    assert_abs_diff_eq!(*desk.column("poiseuille.run/forces.csv", 3).last().unwrap(), 0.4, epsilon = 1e-7);
 }
 
 #[test]
 fn round_off_does_not_change_the_number_of_outputs() {
     let desk = Desk::new();
-    desk.ok("run channel time.end=10 output.fields_every=0.1 output.pictures=false");
+    desk.ok("run poiseuille time.end=10 output.fields_every=0.1 output.pictures=false");
     assert_eq!(
-        snapshot_times(&desk, "channel.run"),
+        snapshot_times(&desk, "poiseuille.run"),
         (0..=100).map(|i| f64::from(i) / 10.0).collect::<Vec<_>>()
     );
 }
@@ -163,10 +163,10 @@ fn a_diverging_run_says_when_and_where_and_keeps_its_checkpoint() {
 #[test]
 fn a_run_is_not_steady_while_its_data_change_or_have_yet_to() {
     let desk = Desk::new();
-    let run = "run channel --overwrite output.pictures=false time.steady=1e-4";
+    let run = "run poiseuille --overwrite output.pictures=false time.steady=1e-4";
     for force in ["0.2*if(t<10,(1-cos(pi*t/10))/2,1)", "0.2*(t>100)", "0.2+0.2*(t>100)*(t<100.1)"] {
         desk.ok(&format!("{run} fluid.force.0={force}"));
-        let summary = desk.summary("channel.run");
+        let summary = desk.summary("poiseuille.run");
         assert!(
             summary["status"] == "steady" && summary["errors"]["u"]["linf"].as_f64().unwrap() < 1e-3,
             "{force}"
@@ -174,7 +174,7 @@ fn a_run_is_not_steady_while_its_data_change_or_have_yet_to() {
         assert!(summary["time"].as_f64().unwrap() > if force.contains("100") { 100.1 } else { 10.0 });
     }
     desk.ok(&format!("{run} fluid.force.0=0.2+1e-7*t"));
-    assert_eq!(desk.summary("channel.run")["status"], "finished");
+    assert_eq!(desk.summary("poiseuille.run")["status"], "finished");
 }
 
 #[test]

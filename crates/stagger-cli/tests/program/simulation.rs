@@ -43,7 +43,7 @@ fn a_stiff_drag_shortens_the_adaptive_step_and_refuses_a_fixed_one() {
     }
     // From rest a quadratic drag has no rate yet. The speed settles where it balances the force.
     let dragged = finished(
-        "channel",
+        "poiseuille",
         "fluid.viscosity=0 fluid.force=['1-1e8*u*abs(u)',0] time.end=0.01 time.steady= exact=",
     );
     assert_relative_eq!(dragged.view().sample(&[1.0, 0.3]).unwrap()[0], 1e-4, max_relative = 1e-9);

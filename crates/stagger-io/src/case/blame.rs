@@ -24,7 +24,8 @@ fn key_of(subject: Subject) -> Option<String> {
     Some(match subject {
         Axis | Ratio | Edges | Elements | Grid => "grid".into(),
         Solid => "solid".into(),
-        Viscosity | Force | Rotation => join("fluid", subject.name()),
+        Noise => "initial.noise".into(),
+        Viscosity | Force | Rotation | BulkVelocity => join("fluid", subject.name()),
         Scheme | Variant | Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance
         | Viscous | HighestMode | Simd => join("method", subject.name()),
         LinearTolerance => "method.solver_tolerance".into(),

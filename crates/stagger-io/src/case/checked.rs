@@ -7,14 +7,15 @@ use super::node::{Fault, Node, Read, join};
 use super::output::{Outputs, outputs};
 use super::shipped::shipped;
 use super::source::Source;
+use super::statistics::{Gathering, gathering};
 use super::{physics, scalars};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
 use crate::text;
 use serde_json::Value as Json;
-use stagger::internal::{AnyFlow, Communicator, Engine, Mesh, NamedField, Quantity, full};
+use stagger::internal::{AnyFlow, Communicator, Engine, Mesh, NamedField, Quantity, Steady, full};
 use stagger::{Method, Scalar};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// The version of the case format.
@@ -27,16 +28,20 @@ pub struct Case {
     pub(crate) mesh: Mesh,
     pub(crate) fields: Vec<NamedField>,
     method: Method,
+    degree: usize,
     /// The scheme, the variant and the degrees, in words.
     description: String,
     pub(crate) span: [f64; 2],
     /// The rate of change below which the flow counts as steady.
-    pub(crate) steady: Option<f64>,
+    pub(crate) steady: Option<Steady>,
     /// The seconds after which the run stops.
     pub(crate) wall_limit: Option<f64>,
     /// The exact solution of some fields, by their numbers.
     pub(crate) exact: Vec<(usize, Scalar<3>)>,
     pub(crate) output: Outputs,
+    pub(crate) statistics: Option<Gathering>,
+    /// The file to draw over them, as the case names it.
+    reference: Option<String>,
     /// What a user should know about it.
     pub(crate) warnings: Vec<String>,
 }
@@ -69,7 +74,7 @@ impl Case {
         let flow = physics::flow(&root, &scalars, start)?;
         let fault = |error| blame(&error).unwrap_or_else(|| root.fault(error.to_string()));
         let mesh = flow.mesh().map_err(fault)?;
-        let (method, description) = method(&root)?;
+        let (method, degree, description) = method(&root)?;
         flow.check_tracers(&method).map_err(fault)?;
         let end = time.get("end").number()?;
         if end < start {
@@ -79,15 +84,20 @@ impl Case {
                 full(end)
             )));
         }
-        let mut warnings = Vec::new();
+        let (mut warnings, statistics) = (Vec::new(), root.table("statistics")?);
+        let absolute = time.get("steady").optional(Node::positive)?;
+        let relative = time.get("steady_relative").optional(Node::positive)?;
         Ok(Self {
             source: source.clone(),
             fields: flow.fields(),
             method,
+            degree,
             description,
             span: [start, end],
             exact: exact(&root, mesh.dimension)?,
-            steady: time.get("steady").optional(Node::positive)?,
+            steady: absolute.map(Steady::Absolute).or(relative.map(Steady::Relative)),
+            statistics: statistics.optional(|table| gathering(table, &mesh, &flow.fields(), end))?,
+            reference: statistics.get("reference").optional(Node::text)?.map(String::from),
             wall_limit: time.get("wall_limit").optional(Node::positive)?,
             output: outputs(&root, &mesh, &scalars, [start, end], &mut warnings)?,
             warnings,
@@ -121,7 +131,22 @@ impl Case {
     /// An estimate of the bytes that each of `ranks` ranks needs.
     #[doc(hidden)]
     pub fn memory(&self, ranks: usize) -> f64 {
-        self.flow.memory(&self.method, ranks)
+        let of_statistics =
+            |gathering: &Gathering| gathering.memory(self.mesh.nodes(self.degree), self.fields.len(), ranks);
+        self.flow.memory(&self.method, ranks) + self.statistics.as_ref().map_or(0.0, of_statistics)
+    }
+
+    /// The file to draw over the statistics: beside the case if it is there, and otherwise as it is named.
+    pub(crate) fn reference(&self) -> Option<PathBuf> {
+        let name = self.reference.as_ref()?;
+        let beside = Path::new(&self.source.label).parent().map(|folder| folder.join(name));
+        Some(beside.filter(|path| path.exists()).unwrap_or_else(|| name.into()))
+    }
+
+    /// Whether an override asks for noise.
+    pub(crate) fn insists_on_noise(&self) -> bool {
+        let keys = (0..self.fields.len()).map(|scalar| format!("scalar.{scalar}.noise"));
+        keys.chain(["initial.noise".into()]).any(|key| self.source.override_of(&key).is_some())
     }
 
     /// An error that points at the key `path`.
@@ -154,6 +179,7 @@ impl Case {
                 _ => self.explain(error),
             })?;
         }
+        engine.set_reference_pressure(self.output.reference_pressure);
         if self.steady.is_some() {
             engine.track_acceleration();
         }
@@ -163,8 +189,10 @@ impl Case {
     /// A key outside `[time]` and `[output]` in which `earlier` differs, and that no override asks to change.
     pub(crate) fn unasked_change(&self, earlier: &Self) -> Option<String> {
         fn find(source: &Source, path: &str, new: &Json, old: &Json) -> Option<String> {
-            if new == old || ["time", "output", "exact"].contains(&path) || source.override_of(path).is_some()
-            {
+            // The statistics themselves know whether they can go on.
+            let is_free =
+                ["time", "output", "exact"].contains(&path) || path == "statistics" && new.is_object();
+            if new == old || is_free || source.override_of(path).is_some() {
                 return None;
             }
             match (new, old) {

@@ -3,8 +3,8 @@
 use super::node::{Node, Read};
 use stagger::{HighestMode, LinearSolver, Method, Picard, Variant, Viscous};
 
-/// The method, and a few words that describe it.
-pub(super) fn method(root: &Node) -> Read<(Method, String)> {
+/// The method, its degree, and a few words that describe it.
+pub(super) fn method(root: &Node) -> Read<(Method, usize, String)> {
     let (table, time) = (root.table("method")?, root.table("time")?);
     let degree_of = |key| table.get(key).optional(|node| node.count(0, 12));
     let degree = degree_of("degree")?.unwrap_or(6);
@@ -22,9 +22,12 @@ pub(super) fn method(root: &Node) -> Read<(Method, String)> {
             .get(key)
             .forbid(&format!("this belongs to scheme = \"{owner}\", and \"{scheme}\" does not use it"))?;
     }
-    for (node, key, rival) in
-        [(&table, "picard_tolerance", "picard_iterations"), (&time, "cfl", "dt"), (&time, "max_dt", "dt")]
-    {
+    for (node, key, rival) in [
+        (&table, "picard_tolerance", "picard_iterations"),
+        (&time, "cfl", "dt"),
+        (&time, "max_dt", "dt"),
+        (&time, "steady_relative", "steady"),
+    ] {
         node.get(rival).optional(|_| {
             node.get(key).forbid(&format!("`{rival}` is given too, and only one of them can hold"))
         })?;
@@ -65,5 +68,5 @@ pub(super) fn method(root: &Node) -> Read<(Method, String)> {
     for (node, key, set) in setters.into_iter().filter(|(node, key, _)| node.get(key).is_given()) {
         method = set(method, &node.get(key))?;
     }
-    Ok((method, format!("{scheme}, {variant}, {degrees}")))
+    Ok((method, degree, format!("{scheme}, {variant}, {degrees}")))
 }

@@ -12,6 +12,7 @@ mod scalars;
 mod schema;
 mod shipped;
 mod source;
+pub(crate) mod statistics;
 
 pub use checked::Case;
 pub use keys::{Holds, KEYS, reference};

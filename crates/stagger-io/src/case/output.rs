@@ -16,6 +16,10 @@ pub struct Outputs {
     pub fields: bool,
     /// Whether to write NumPy arrays.
     pub arrays: bool,
+    /// Whether to write the energy spectrum.
+    pub spectrum: bool,
+    /// The pressure that forces leave out.
+    pub reference_pressure: f64,
     /// Whether to write checkpoints.
     pub checkpoint: bool,
     /// Whether to draw anything.
@@ -83,7 +87,15 @@ pub(super) fn outputs(
         let of_scalars = scalars.iter().enumerate().filter(|(_, name)| !name.eq_ignore_ascii_case("speed"));
         pictures.extend(of_scalars.map(|(number, &name)| (name.into(), Picture::of(Shade::Scalar(number)))));
     }
+    let spectrum = table.get("spectrum").flag(false)?;
+    if let Some(axis) = (0..mesh.dimension).find(|&axis| spectrum && !mesh.axes[axis].is_periodic()) {
+        return Err(table
+            .get("spectrum")
+            .fault(format!("this needs a periodic {} axis: use statistics.spectra instead", AXES[axis])));
+    }
     Ok(Outputs {
+        spectrum,
+        reference_pressure: table.get("reference_pressure").optional(Node::number)?.unwrap_or(0.0),
         fields: table.get("fields").flag(true)?,
         arrays: table.get("arrays").flag(false)?,
         checkpoint,
@@ -133,7 +145,7 @@ fn named<T>(
     Ok(list)
 }
 
-fn on_axis(node: &Node, mesh: &Mesh, axis: usize, x: f64) -> Read<f64> {
+pub(super) fn on_axis(node: &Node, mesh: &Mesh, axis: usize, x: f64) -> Read<f64> {
     if mesh.spans(axis, x) {
         return Ok(x);
     }

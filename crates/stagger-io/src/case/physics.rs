@@ -58,19 +58,30 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], names: &[&str], star
         .convection(fluid.get("convection").flag(true)?)
         .rotation(fluid.get("rotation").optional(|node| rotation(node, D))?.unwrap_or_default())
         .starting_at(start);
+    let (initial, bulk, mut held) = (root.table("initial")?, fluid.table("bulk_velocity")?, [None; D]);
+    for (axis, name) in AXES.into_iter().enumerate() {
+        match held.get_mut(axis) {
+            Some(speed) => *speed = bulk.get(name).optional(Node::number)?,
+            None => bulk.get(name).forbid("the grid has no z axis")?,
+        }
+    }
+    flow = flow
+        .bulk_velocity(held)
+        .noise(initial.get("noise").optional(Node::number)?.unwrap_or(0.0))
+        .seed(initial.get("seed").optional(|node| node.count(0, u32::MAX as usize))?.unwrap_or(0) as u64);
     let force = fluid.get("force").optional(|node| node.components(D))?.unwrap_or_default();
     let force = force.iter().map(|component| component.of_flow(D, names)).collect::<Read<Vec<_>>>()?;
     let given =
         |c: usize| force.get(c).filter(|force| !force.reads_fields()).cloned().map_or(0.0.into(), scalar);
     flow = flow.force(std::array::from_fn(given));
-    if let Some(velocity) = root.table("initial")?.get("velocity").optional(vector)? {
+    if let Some(velocity) = initial.get("velocity").optional(vector)? {
         flow = flow.initial(velocity);
     }
     for (index, solid) in root.tables("solid")?.iter().enumerate() {
         let mut extent = whole;
         for (axis, name) in AXES.into_iter().enumerate() {
             match extent.get_mut(axis) {
-                Some(ends) => *ends = solid.get(name).optional(Node::interval)?.unwrap_or(*ends),
+                Some(ends) => *ends = solid.get(name).optional(extent_of)?.unwrap_or(*ends),
                 None => solid.get(name).forbid("the grid has no z axis")?,
             }
         }
@@ -94,6 +105,14 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], names: &[&str], star
         flow.set_force(component, Arc::new(force));
     }
     Ok(flow)
+}
+
+/// Two ends, which are equal for a plate.
+fn extent_of(node: &Node) -> Read<[f64; 2]> {
+    match node.list()?.iter().map(Node::number).collect::<Read<Vec<_>>>()?[..] {
+        [low, high] if low == high => Ok([low, high]),
+        _ => node.interval(),
+    }
 }
 
 fn rotation(node: &Node, dimension: usize) -> Read<[f64; 3]> {

@@ -43,7 +43,8 @@ pub(super) fn tracer<const D: usize>(
     name: &str,
     names: &[&str],
 ) -> Read<(Tracer<D>, Option<Expression>)> {
-    let mut tracer = Tracer::new(name, entry.get("diffusivity").number()?);
+    let mut tracer = Tracer::new(name, entry.get("diffusivity").number()?)
+        .noise(entry.get("noise").optional(Node::number)?.unwrap_or(0.0));
     if let Some(initial) = entry.get("initial").optional(|node| node.field(D, true))? {
         tracer = tracer.initial(initial);
     }

@@ -10,7 +10,8 @@ macro_rules! shipped {
 /// The name and the text of each shipped case. Its first line describes it.
 pub const SHIPPED: &[(&str, &str)] = shipped!(
     "cavity" "cavity-paper" "cavity3d" "cavity3d-paper" "blasius" "blasius-paper" "step" "step-paper" "step3d"
-    "step3d-paper" "tgv3d" "tgv3d-octant" "tgv3d-paper" "tgv3d-paper-p6" "cylinder" "channel"
+    "step3d-paper" "tgv3d" "tgv3d-octant" "tgv3d-paper" "tgv3d-paper-p6" "cylinder" "poiseuille"
+    "channel" "channel-minimal"
     "heated-cavity" "rayleigh-benard" "kelvin-helmholtz" "tgv2d" "abc3d" "womersley"
 );
 

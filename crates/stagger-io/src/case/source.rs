@@ -8,7 +8,8 @@ use serde_json::{Map, Value as Json};
 use toml_edit::{Document, DocumentMut, Item, Table, Value};
 
 /// Keys that exclude each other: overriding one removes the other.
-const RIVALS: [[&str; 2]; 2] = [["dt", "cfl"], ["picard_iterations", "picard_tolerance"]];
+const RIVALS: [[&str; 2]; 3] =
+    [["dt", "cfl"], ["steady", "steady_relative"], ["picard_iterations", "picard_tolerance"]];
 
 /// A parsed item takes some hundred times the room of its text, so their number is limited. This
 /// leaves room for the most edges that an axis can have.
@@ -16,7 +17,7 @@ const MAX_ITEMS: usize = 2_100_000;
 const MAX_BYTES: usize = 32 << 20;
 
 pub(super) struct Source {
-    label: String,
+    pub(super) label: String,
     /// The text as it was given. It is parsed again to place a fault, as a parsed one is large.
     original: String,
     /// Each `--set`, as its key and its whole text.

@@ -2,11 +2,12 @@
 
 pub(crate) mod collection;
 pub mod names;
-mod npy;
+pub(crate) mod npy;
 pub(crate) mod recognise;
 mod snapshots;
+mod spectrum;
 mod tables;
-mod vtk;
+pub(crate) mod vtk;
 
 use crate::case::Outputs;
 use crate::run::observer::Observer;

@@ -1,6 +1,8 @@
 //! The names of a run's files.
 
-use crate::case::Outputs;
+use crate::case::statistics::column_names;
+use crate::case::{Case, Outputs};
+use crate::files::is_taken;
 use crate::store::checkpoint;
 use std::collections::HashSet;
 use std::fs;
@@ -14,6 +16,14 @@ pub(crate) const HISTORY_PICTURE: &str = "history.png";
 pub(crate) const PROBES: &str = "probes.csv";
 pub(crate) const FORCES: &str = "forces.csv";
 pub(crate) const FLUXES: &str = "fluxes.csv";
+pub(crate) const SPECTRUM: &str = "spectrum.csv";
+/// The tables of the statistics, each with its chart.
+pub(crate) const STATISTICS: [&str; 2] = ["statistics.csv", "statistics.png"];
+pub(crate) const SPECTRA: [&str; 2] = ["spectra.csv", "spectra.png"];
+pub(crate) const BUDGET: [&str; 2] = ["budget.csv", "budget.png"];
+/// The same with more than one axis left.
+pub(crate) const STATISTICS_FIELDS: &str = "statistics.vtu";
+pub(crate) const STATISTICS_ARRAYS: &str = "statistics";
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const COLLECTION: &str = "fields.pvd";
 /// Marks a run whose first state came from another run, until it has a checkpoint of its own.
@@ -45,6 +55,7 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
     };
     let mut single = vec![SUMMARY, HISTORY, FORCES];
     single.extend((fields.last() != Some(&"p")).then_some(FLUXES));
+    single.extend(outputs.spectrum.then_some(SPECTRUM));
     single.extend(outputs.draw.then_some(HISTORY_PICTURE));
     single.extend((!outputs.probes.is_empty()).then_some(PROBES));
     single.extend(outputs.fields.then_some(COLLECTION));
@@ -86,4 +97,43 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
         found.extend(files.map(|file| Namesake { path: format!("arrays/{part}/{file}"), step: Some(step) }));
     }
     found
+}
+
+/// Whether a run's file belongs to its statistics.
+pub(crate) fn is_of_statistics(path: &str) -> bool {
+    [STATISTICS, SPECTRA, BUDGET].as_flattened().contains(&path)
+        || path == STATISTICS_FIELDS
+        || path.split_once('/').is_some_and(|(folder, _)| folder == STATISTICS_ARRAYS)
+}
+
+/// The files in `folder` that the statistics of a case might write.
+pub(crate) fn statistics_namesakes(folder: &Path, case: &Case) -> Vec<String> {
+    let Some(gathering) = &case.statistics else { return Vec::new() };
+    let mut names: Vec<String> = Vec::new();
+    if gathering.kept().len() > 1 {
+        let columns = column_names(case.mesh.dimension, &case.fields);
+        let is_array = |stem: &str| {
+            stem.starts_with("budget-")
+                || columns.iter().any(|column| column == stem.trim_end_matches("_error"))
+                || crate::picture::AXES.contains(&stem.trim_end_matches("_weights"))
+        };
+        let files = fs::read_dir(folder.join(STATISTICS_ARRAYS)).into_iter().flatten().flatten();
+        let files = files.filter_map(|entry| entry.file_name().into_string().ok());
+        names.extend(
+            files
+                .filter(|file| file.strip_suffix(".npy").is_some_and(is_array))
+                .map(|file| format!("{STATISTICS_ARRAYS}/{file}")),
+        );
+        names.push(STATISTICS_FIELDS.into());
+    } else {
+        let wanted =
+            [(STATISTICS, true), (SPECTRA, !gathering.spectra.is_empty()), (BUDGET, gathering.budgets)];
+        let files = wanted
+            .iter()
+            .filter(|(_, is_wanted)| *is_wanted)
+            .flat_map(|(files, _)| &files[..1 + usize::from(case.output.draw)]);
+        names.extend(files.map(|&file| file.into()));
+    }
+    names.retain(|name| is_taken(&folder.join(name)));
+    names
 }

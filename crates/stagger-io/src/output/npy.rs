@@ -8,7 +8,7 @@ use crate::store::inventory::Entry;
 use stagger::internal::Engine;
 
 /// The header of format 1.0 for doubles in C order, padded to 128 bytes.
-fn header(shape: &[usize]) -> Vec<u8> {
+pub(crate) fn header(shape: &[usize]) -> Vec<u8> {
     let shape: String = shape.iter().map(|extent| format!("{extent},")).collect();
     let description = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape}), }}");
     [b"\x93NUMPY\x01\x00\x76\x00", format!("{description:117}\n").as_bytes()].concat()
@@ -26,13 +26,22 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: impl Fn(&str) ->
             })
         })?;
     }
-    for (axis, name) in AXES[..dimension].iter().enumerate() {
-        let (nodes, weights) = engine.nodes(axis);
-        for (name, values) in [(name.to_string(), nodes), (format!("{name}_weights"), weights)] {
+    (0..dimension).try_for_each(|axis| write_axis(folder, engine, axis, &file))
+}
+
+/// Writes the nodes and the weights of an axis.
+pub(crate) fn write_axis(
+    folder: &mut Folder,
+    engine: &Engine,
+    axis: usize,
+    file: impl Fn(&str) -> Entry,
+) -> Result<()> {
+    let ((nodes, weights), name) = (engine.nodes(axis), AXES[axis]);
+    [(name.to_string(), nodes), (format!("{name}_weights"), weights)].into_iter().try_for_each(
+        |(name, values)| {
             folder.write(file(&name), || {
-                Ok([&header(&[values.len()])[..], encode(values, &mut bytes)].concat())
-            })?;
-        }
-    }
-    Ok(())
+                Ok([&header(&[values.len()])[..], encode(values, &mut Vec::new())].concat())
+            })
+        },
+    )
 }

@@ -2,7 +2,10 @@
 //! that left the hidden files behind.
 
 use super::collection;
-use super::names::{CASE, COLLECTION, FLUXES, FORCES, HISTORY, Namesake, PROBES, SUMMARY, namesakes};
+use super::names::{
+    CASE, COLLECTION, FLUXES, FORCES, HISTORY, Namesake, PROBES, SPECTRUM, SUMMARY, namesakes,
+    statistics_namesakes,
+};
 use crate::case::{Case, Outputs};
 use crate::files::start_of;
 use crate::store::checkpoint::{self, is_checkpoint};
@@ -11,7 +14,8 @@ use std::fs;
 use std::path::Path;
 
 /// Each table, and how its header starts.
-const TABLES: [(&str, &str); 4] = [
+const TABLES: [(&str, &str); 5] = [
+    (SPECTRUM, super::spectrum::HEADER),
     (HISTORY, "step,t,dt,kinetic_energy,dissipation,enstrophy,max_divergence"),
     (PROBES, "step,t,probe,x,y,"),
     (FORCES, "step,t,surface,force_x,force_y,"),
@@ -46,6 +50,13 @@ pub(crate) fn unlisted_run(folder: &Path) -> Vec<Entry> {
     let Some((name, case)) = stored.filter(|_| is_run) else { return entries };
     let as_it_is = |entry: Entry| Some(entry.clone().holding(&fs::read(folder.join(&entry.path)).ok()?));
     entries.extend(as_it_is(Entry::named(name)));
+    entries.extend(statistics_namesakes(folder, &case).iter().filter_map(|path| {
+        if path.ends_with("vtu") || path.ends_with("npy") {
+            Some(Entry::named(path))
+        } else {
+            as_it_is(Entry::named(path))
+        }
+    }));
     let times = collection::times(&folder.join(COLLECTION));
     // An earlier leg of the run may have had these, and their names are nobody else's.
     let outputs = Outputs { fields: true, arrays: true, ..case.output };

@@ -1,6 +1,7 @@
 //! Snapshots of the whole flow: VTK files, arrays, lines and pictures.
 
 use super::names::{COLLECTION, label};
+use super::spectrum::Spectrum;
 use super::{collection, npy, vtk};
 use crate::case::Outputs;
 use crate::error::{Error, Result};
@@ -18,6 +19,7 @@ pub(super) struct Snapshots {
     outputs: Outputs,
     /// The step of the last one that this observer wrote.
     written: Option<u64>,
+    spectrum: Spectrum,
 }
 
 impl Observer for Snapshots {
@@ -48,7 +50,11 @@ impl Observer for Snapshots {
 
 impl Snapshots {
     pub(super) fn new(outputs: &Outputs) -> Self {
-        Self { outputs: Outputs { probes: Vec::new(), ..outputs.clone() }, written: None }
+        Self {
+            outputs: Outputs { probes: Vec::new(), ..outputs.clone() },
+            written: None,
+            spectrum: Spectrum::default(),
+        }
     }
 
     /// Writes the present fields and arrays and, in a series, numbered lines and pictures.
@@ -57,6 +63,9 @@ impl Snapshots {
         let numbered = |path: &str| Entry { moment: Some((step, view.time())), ..Entry::named(path) };
         if self.outputs.arrays {
             npy::write(folder, engine, |name| numbered(&format!("arrays/{}/{name}.npy", label(step))))?;
+        }
+        if self.outputs.spectrum {
+            self.spectrum.append(folder, engine)?;
         }
         if self.outputs.fields_every.is_some() {
             self.write_cuts(folder, view, true)?;

@@ -41,6 +41,7 @@ impl Observer for History {
         ];
         let names = moment_names(engine);
         let moments = (0..engine.tracers().count()).flat_map(|scalar| engine.tracer_moments(scalar));
+        let moments = moments.chain(engine.drives().map(|(_, force)| force));
         columns.extend(names.iter().map(String::as_str).zip(moments));
         moment.write_row(HISTORY, &columns)
     }
@@ -53,9 +54,13 @@ impl Observer for History {
     }
 }
 
-/// The columns of the scalars.
+/// The columns of the scalars and of the drives.
 fn moment_names(engine: &Engine) -> Vec<String> {
-    engine.tracers().flat_map(|name| [format!("{name}_mean"), format!("{name}_variance")]).collect()
+    engine
+        .tracers()
+        .flat_map(|name| [format!("{name}_mean"), format!("{name}_variance")])
+        .chain(engine.drives().map(|(axis, _)| format!("drive_{}", AXES[axis])))
+        .collect()
 }
 
 /// The picture of `history.csv`, with the first of the columns `moments`.

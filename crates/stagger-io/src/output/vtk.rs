@@ -1,7 +1,7 @@
 //! VTK files with one Lagrange cell per element. All ranks write into the same file.
 
 use crate::error::Result;
-use crate::files::encode;
+use crate::files::{Parts, encode};
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use rayon::prelude::*;
@@ -40,12 +40,33 @@ fn node_order(dimension: usize, order: usize) -> Vec<Index> {
     blocks.into_iter().flat_map(|block| indices(block.map(Clone::clone))).collect()
 }
 
-/// The XML before the data, and where each array starts after it.
-fn header(arrays: &[(&str, usize)], cells: usize, points: usize, time: f64) -> (String, Vec<usize>) {
+/// The counts of a file. Every cell has so many `corners`.
+#[derive(Clone, Copy)]
+pub(crate) struct Size {
+    pub(crate) cells: usize,
+    pub(crate) corners: usize,
+    pub(crate) points: usize,
+}
+
+/// Puts each array's length before it, and the XML after the last. The data begin at the byte `data`.
+pub(crate) fn put_frame(parts: &mut Parts, data: usize, starts: &[usize]) -> std::io::Result<()> {
+    for pair in starts.windows(2) {
+        parts.put((data + pair[0]) as u64, &((pair[1] - pair[0] - 8) as u64).to_le_bytes())?;
+    }
+    parts.put((data + starts[starts.len() - 1]) as u64, b"\n</AppendedData>\n</VTKFile>\n")
+}
+
+/// The XML before the data, and where each array starts after it. `active` are the attributes of the point data.
+pub(crate) fn header(
+    arrays: &[(&str, usize)],
+    active: &str,
+    Size { cells, corners, points }: Size,
+    time: f64,
+) -> (String, Vec<usize>) {
     let reals =
         arrays.iter().map(|&(name, components)| (name, "Float64", components, 8 * components * points));
     let topology = [
-        ("connectivity", "Int64", 1, 8 * points),
+        ("connectivity", "Int64", 1, 8 * cells * corners),
         ("offsets", "Int64", 1, 8 * cells),
         ("types", "UInt8", 1, cells),
     ];
@@ -60,7 +81,7 @@ fn header(arrays: &[(&str, usize)], cells: usize, points: usize, time: f64) -> (
          <UnstructuredGrid>\n\
          <FieldData><DataArray Name=\"TimeValue\" type=\"Float64\" NumberOfTuples=\"1\" format=\"ascii\">{time}</DataArray></FieldData>\n\
          <Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{cells}\">\n\
-         <Points>\n{}</Points>\n<PointData Vectors=\"velocity\" Scalars=\"pressure\">\n{}</PointData>\n<Cells>\n{}</Cells>\n\
+         <Points>\n{}</Points>\n<PointData{active}>\n{}</PointData>\n<Cells>\n{}</Cells>\n\
          </Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_",
         tags[0],
         tags[1..arrays.len()].concat(),
@@ -86,7 +107,9 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
     ranks.sum(&mut counts);
     let [before, cells] = [ranks.rank(), ranks.size()].map(|end| counts[..end].iter().sum::<f64>() as usize);
     let reals: Vec<_> = ARRAYS.into_iter().chain(engine.tracers().map(|name| (name, 1))).collect();
-    let (text, starts) = header(&reals, cells, cells * nodes.len(), engine.clock().time);
+    let size = Size { cells, corners: nodes.len(), points: cells * nodes.len() };
+    let (text, starts) =
+        header(&reals, " Vectors=\"velocity\" Scalars=\"pressure\"", size, engine.clock().time);
     let point_data = |&index: &Index| {
         let mut arrays: Vec<Vec<f64>> =
             reals.iter().map(|(_, components)| Vec::with_capacity(components * nodes.len())).collect();
@@ -105,15 +128,12 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
         arrays
     };
     folder.write_together(file, text.as_bytes(), |parts| {
+        if ranks.rank() == 0 {
+            put_frame(parts, text.len(), &starts)?;
+        }
         let mut put = |array: usize, offset: usize, bytes: &[u8]| {
             parts.put((text.len() + starts[array] + offset) as u64, bytes)
         };
-        if ranks.rank() == 0 {
-            (0..starts.len() - 1).try_for_each(|array| {
-                put(array, 0, &((starts[array + 1] - starts[array] - 8) as u64).to_le_bytes())
-            })?;
-            put(starts.len() - 1, 0, b"\n</AppendedData>\n</VTKFile>\n")?;
-        }
         let (size, mut bytes) = (BATCH.div_ceil(nodes.len()), Vec::new());
         for (first, batch) in (before..).step_by(size).zip(elements.chunks(size)) {
             let data: Vec<_> = batch.par_iter().map(point_data).collect();

@@ -32,12 +32,19 @@ pub struct Chart {
     labels: [String; 3],
     logarithmic: [bool; 2],
     series: Vec<Series>,
+    /// Shaded outlines, each with its colour.
+    bands: Vec<(usize, Vec<(f64, f64)>)>,
 }
 
 impl Chart {
     /// An empty chart with linear axes.
     pub fn new(title: &str, x: &str, y: &str) -> Self {
-        Self { labels: [title, x, y].map(printable), logarithmic: [false; 2], series: Vec::new() }
+        Self {
+            labels: [title, x, y].map(printable),
+            logarithmic: [false; 2],
+            series: Vec::new(),
+            bands: Vec::new(),
+        }
     }
 
     /// Makes the x or the y axis logarithmic. Call it before adding a series.
@@ -65,8 +72,21 @@ impl Chart {
         self.series.push(Series { label: printable(label), style, colour, points });
     }
 
+    /// Shades between a lower and an upper value at each x.
+    pub(crate) fn shade(&mut self, colour: usize, points: impl IntoIterator<Item = (f64, [f64; 2])>) {
+        let [log_x, log_y] = self.logarithmic;
+        let can_show = |(x, ends): &(f64, [f64; 2])| {
+            Scale::can_show(*x, log_x) && ends.iter().all(|&y| Scale::can_show(y, log_y))
+        };
+        let (mut outline, upper): (Vec<_>, Vec<_>) =
+            points.into_iter().filter(can_show).map(|(x, [low, high])| ((x, low), (x, high))).unzip();
+        outline.extend(upper.into_iter().rev());
+        self.bands.push((colour, outline));
+    }
+
     fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
-        let points = || self.series.iter().flat_map(|series| &series.points);
+        let outlines = || self.bands.iter().map(|(_, outline)| outline);
+        let points = || self.series.iter().map(|series| &series.points).chain(outlines()).flatten();
         let x = Scale::around(points().map(|point| point.0), self.logarithmic[0]);
         let y = Scale::around(points().map(|point| point.1), self.logarithmic[1]);
         let corner = self.emptiest_corner(&x, &y);
@@ -82,6 +102,10 @@ impl Chart {
             .x_labels(labels)
             .y_labels(9);
         mesh.max_light_lines(0).bold_line_style(RGBColor(228, 228, 228)).draw()?;
+        for (colour, outline) in self.bands.iter().filter(|(_, outline)| outline.len() > 2) {
+            let colorous::Color { r, g, b } = colorous::CATEGORY10[colour % 10];
+            chart.draw_series([Polygon::new(outline.clone(), RGBColor(r, g, b).mix(0.25))])?;
+        }
         for series in &self.series {
             let (colorous::Color { r, g, b }, style) =
                 (colorous::CATEGORY10[series.colour % 10], series.style);

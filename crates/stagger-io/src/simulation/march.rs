@@ -12,6 +12,10 @@ use std::time::{Duration, Instant};
 /// How long new rows may wait before readers see them.
 const FLUSH: Duration = Duration::from_secs(1);
 
+/// The statistics are written anew after this time, or after this multiple of what writing them took.
+const REFRESH: Duration = Duration::from_secs(10);
+const REFRESH_COST: u32 = 100;
+
 /// Where a march ends.
 #[derive(Clone, Copy, PartialEq)]
 enum Until {
@@ -47,6 +51,11 @@ impl Simulation {
             self.show(|schedule| matches!(schedule, Schedule::Steps(_)))?;
             self.checkpoint(true)?;
             self.finish(false)?;
+            self.write_statistics()?;
+            self.findings
+                .iter()
+                .flat_map(|findings| &findings.warning)
+                .for_each(|warning| (self.warn)(warning));
             self.report(status)
         });
         if outcome.is_err() {
@@ -62,22 +71,26 @@ impl Simulation {
         let span = [self.case.span[0], self.case.span[1].max(goal)];
         let mut wants_stop = self.begin()?;
         let mut flushed = Instant::now();
+        let mut refresh = flushed + REFRESH;
         while self.view().time() < goal {
             let before = self.view().time();
             let target = self
                 .seats
                 .iter()
                 .map(|seat| seat.observer.schedule().next(span, before))
+                .chain(self.statistics.iter().filter_map(|statistics| statistics.start_after(before)))
                 .fold(goal, f64::min);
             self.take_step(target)?;
             let is_steady = until == Until::End
                 && self.case.steady.is_some_and(|limit| self.engine.is_steady(limit, goal));
             self.stopwatch.lap(STEPPING);
+            self.gather();
 
             let clock = self.engine.clock();
             wants_stop |= self.show(|schedule| schedule.is_due(span, before, &clock))?;
             wants_stop |= until == Until::End && self.is_out_of_time();
-            let [stops, flushes] = self.on_any_rank([wants_stop, flushed.elapsed() >= FLUSH]);
+            let [stops, flushes, refreshes] =
+                self.on_any_rank([wants_stop, flushed.elapsed() >= FLUSH, Instant::now() >= refresh]);
             if is_steady {
                 return Ok(Status::Steady);
             } else if until == Until::End && clock.time == goal {
@@ -92,6 +105,11 @@ impl Simulation {
             if flushes {
                 self.flush()?;
                 flushed = Instant::now();
+            }
+            if refreshes {
+                let start = Instant::now();
+                self.write_statistics()?;
+                refresh = Instant::now() + REFRESH.max(REFRESH_COST * start.elapsed());
             }
             if stops || until == Until::Step {
                 break;
@@ -108,6 +126,9 @@ impl Simulation {
             self.finish(false)?;
         }
         let is_first = self.engine.clock().steps == 0;
+        if is_first {
+            self.gather();
+        }
         let wants_stop = self.show(|schedule| is_first && schedule != Schedule::Never)?;
         if std::mem::take(&mut self.lacks_checkpoint) {
             self.checkpoint(false)?;

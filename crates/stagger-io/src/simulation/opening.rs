@@ -5,8 +5,11 @@ use super::state::{Simulation, Warn};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::files::{ask_first, is_taken};
-use crate::output::names::{CARRIED, CASE, COLLECTION, SUMMARY, namesakes};
+use crate::output::names::{
+    CARRIED, CASE, COLLECTION, SUMMARY, is_of_statistics, namesakes, statistics_namesakes,
+};
 use crate::output::{self, collection, recognise};
+use crate::statistics::gather::Statistics;
 use crate::store::checkpoint::{self, Checkpoint};
 use crate::store::folder::Folder;
 use crate::store::inventory::{Entry, Inventory};
@@ -109,11 +112,16 @@ impl Simulation {
         }
         if let Some(other) = &from {
             Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?).seed(&mut case.flow, &case.mesh)?;
+            if !case.insists_on_noise() && case.flow.remove_noise() {
+                warn("--from replaces the case's noise too: to add some, give it with --set");
+            }
         }
         let mut simulation = Self {
             engine: case.start(ranks)?,
             case,
             seats: Vec::new(),
+            statistics: None,
+            findings: None,
             folder: claimed,
             ledger: Ledger::default(),
             saved: None,
@@ -131,6 +139,12 @@ impl Simulation {
             Some(origin) => simulation.resume(origin)?,
             None => simulation.ledger.energies.push(&simulation.engine),
         }
+        simulation.statistics = Statistics::open(
+            &simulation.case,
+            &simulation.engine,
+            simulation.origin.as_mut(),
+            &*simulation.warn,
+        )?;
         simulation.prepare()?;
         simulation.stopwatch.lap(SETUP);
         Ok(simulation)
@@ -163,9 +177,10 @@ impl Simulation {
             origin.set_newer_aside(ranks)?;
             folder.prune(|entry| {
                 [SUMMARY, CARRIED].contains(&entry.path.as_str())
+                    || self.statistics.is_some() && is_of_statistics(&entry.path)
                     || entry.moment.is_some_and(|(of_file, _)| of_file > step)
             })?;
-            for table in folder.rewind_tables(step)? {
+            for table in folder.rewind_tables(step, time)? {
                 (self.warn)(&format!("{} ended inside a row, which is dropped", table.display()));
             }
             if ask_first(ranks, || {
@@ -219,6 +234,7 @@ fn judge(folder: &Path, files: &Inventory, case: &Case, earlier: Earlier) -> Res
     }
     let fields: Vec<&str> = case.fields.iter().map(|field| field.name.as_str()).collect();
     namesakes(folder, &case.output, &fields).iter().try_for_each(|file| files.check_free(&file.path))?;
+    statistics_namesakes(folder, case).iter().try_for_each(|path| files.check_free(path))?;
     files.check_free(CASE[0]).or_else(|_| files.check_free(CASE[1]))?;
     Ok(resumes)
 }

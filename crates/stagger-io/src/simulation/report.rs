@@ -91,6 +91,12 @@ impl Simulation {
             },
             "version": env!("CARGO_PKG_VERSION"),
         });
+        if self.statistics.is_some() {
+            summary["statistics"] = self
+                .findings
+                .as_ref()
+                .map_or(json!({ "duration": 0.0 }), |findings| findings.summary.clone());
+        }
         match outcome {
             Ok(report) => {
                 summary["status"] = report.status.to_string().into();

@@ -5,6 +5,8 @@ use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::run::observer::{Moment, Observer};
 use crate::run::view::View;
+use crate::statistics::files::Findings;
+use crate::statistics::gather::Statistics;
 use crate::store::checkpoint::{self, Checkpoint};
 use crate::store::folder::Folder;
 use serde_json::{Map, json};
@@ -26,6 +28,9 @@ pub struct Simulation {
     pub(super) case: Case,
     pub(super) engine: Engine,
     pub(super) seats: Vec<Seat>,
+    pub(super) statistics: Option<Statistics>,
+    /// What they came to when they were last written.
+    pub(super) findings: Option<Findings>,
     pub(super) folder: Option<Folder>,
     pub(super) ledger: Ledger,
     /// The checkpoint that it resumed from, until the first step: an observer may yet want its record.
@@ -159,6 +164,22 @@ impl Simulation {
         Ok(moment.wants_stop)
     }
 
+    /// Adds the present state to the statistics.
+    pub(super) fn gather(&mut self) {
+        if let Some(statistics) = &mut self.statistics {
+            statistics.sample(&self.engine);
+            self.stopwatch.lap("statistics");
+        }
+    }
+
+    pub(super) fn write_statistics(&mut self) -> Result<()> {
+        if let (Some(statistics), Some(folder)) = (&self.statistics, &mut self.folder) {
+            self.findings = statistics.write(folder, &self.engine, self.case.output.draw)?;
+            self.stopwatch.lap("statistics");
+        }
+        Ok(())
+    }
+
     /// The largest residual of the constraint.
     pub(super) fn max_divergence(&self) -> f64 {
         if self.origin.is_some() { self.ledger.max_divergence } else { self.engine.max_divergence() }
@@ -176,9 +197,13 @@ impl Simulation {
         for Seat { observer, .. } in &self.seats {
             checkpoint::keep_state(&mut records, "observer", observer.name(), observer.save())?;
         }
-        self.folder
-            .iter_mut()
-            .try_for_each(|folder| checkpoint::write(folder, &self.engine, std::mem::take(&mut records)))?;
+        let arrays = self
+            .statistics
+            .as_ref()
+            .map_or_else(Vec::new, |statistics| statistics.save(&self.engine, &mut records));
+        if let Some(folder) = &mut self.folder {
+            checkpoint::write(folder, &self.engine, records, arrays)?;
+        }
         self.saved = Some(step);
         self.stopwatch.lap("checkpoints");
         Ok(())

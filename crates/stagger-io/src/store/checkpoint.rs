@@ -50,8 +50,23 @@ pub(crate) fn keep_state(
     Ok(())
 }
 
-/// Writes the state and further `records`, and keeps the checkpoint before it.
-pub(crate) fn write(folder: &mut Folder, engine: &Engine, records: Map<String, Json>) -> Result<()> {
+/// A further array.
+pub(crate) struct Attachment<'a> {
+    pub(crate) name: String,
+    /// Its rows on all ranks, and the values in each.
+    pub(crate) size: [usize; 2],
+    /// The numbers of the rows that this rank writes, and their values.
+    pub(crate) rows: &'a [usize],
+    pub(crate) values: &'a [f64],
+}
+
+/// Writes the state and further `records` and arrays, and keeps the checkpoint before it.
+pub(crate) fn write(
+    folder: &mut Folder,
+    engine: &Engine,
+    records: Map<String, Json>,
+    attachments: Vec<Attachment>,
+) -> Result<()> {
     let mut description = Description::new(engine.mesh(), engine.degree());
     description.records = records;
     description.records.insert("clock".into(), json!(StoredClock::of(engine)));
@@ -75,6 +90,13 @@ pub(crate) fn write(folder: &mut Folder, engine: &Engine, records: Map<String, J
             description.arrays.push(StoredArray::new(carrier(axis), [width, rows, 1]));
             contents.push(Box::new(engine.carrier_rows(axis)));
         }
+    }
+    if engine.drives().next().is_some() {
+        description.records.insert("drive".into(), json!(engine.drives().collect::<Vec<_>>()));
+    }
+    for Attachment { name, size: [count, width], rows, values } in attachments {
+        description.arrays.push(StoredArray::new(name, [width, count, 1]));
+        contents.push(Box::new(rows.iter().copied().zip(values.chunks(width).map(Vec::from))));
     }
     let text = json!(description).to_string();
     let mut header =
@@ -281,6 +303,22 @@ impl Checkpoint {
         self.description.arrays.iter().position(|array| array.name == name)
     }
 
+    /// Some `rows` of an [`Attachment`] of this `size`.
+    pub(crate) fn attachment(&mut self, name: &str, size: [usize; 2], rows: &[usize]) -> Result<Vec<f64>> {
+        let fits = |&array: &usize| {
+            let stored = &self.description.arrays[array];
+            [stored.rows, stored.width] == size.map(|size| size as u64)
+        };
+        let array =
+            self.array(name).filter(fits).ok_or_else(|| self.malformed(name, "its array is missing"))?;
+        let mut values = vec![0.0; rows.len() * size[1]];
+        let read = rows
+            .iter()
+            .zip(values.chunks_mut(size[1]))
+            .try_for_each(|(&number, row)| self.row(array, number, row));
+        read.map(|()| values).map_err(|cause| Error::denied(&self.path, cause))
+    }
+
     /// Reads one row along x.
     pub(super) fn row(&mut self, array: usize, number: usize, values: &mut [f64]) -> io::Result<()> {
         self.bytes.resize(8 * values.len() + 4, 0);
@@ -321,6 +359,9 @@ impl Checkpoint {
         });
         agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
         self.restore_scalars(engine)?;
+        for (axis, force) in self.record::<Vec<(usize, f64)>>("drive")?.unwrap_or_default() {
+            engine.set_drive(axis, force);
+        }
         for term in engine.terms_mut() {
             let name = term.name().to_owned();
             self.restore_state("term", &name, |state| term.restore(state))?;

@@ -57,13 +57,14 @@ impl Folder {
         })
     }
 
-    /// Drops the rows after `step` from every table, and returns those in which a crash cost a row before it.
-    pub(crate) fn rewind_tables(&mut self, step: u64) -> Result<Vec<PathBuf>> {
+    /// Drops the rows after a `step` and its `time` from every table, and returns those in which a crash cost a row before it.
+    pub(crate) fn rewind_tables(&mut self, step: u64, time: f64) -> Result<Vec<PathBuf>> {
         let mut torn = Vec::new();
         self.on_keeper(|keeper, folder| {
             for entry in keeper.inventory.all_own().filter(|entry| entry.header.is_some()) {
                 let path = folder.join(&entry.path);
-                if rewind(&path, step)? {
+                let by_time = entry.header.as_ref().is_some_and(|header| header.starts_with("t,"));
+                if rewind(&path, if by_time { time } else { step as f64 })? {
                     torn.push(path);
                 }
             }
@@ -99,7 +100,7 @@ impl Folder {
         replace_together(&*self.ranks, &path, header, fill)
     }
 
-    /// Adds rows to a table. They must start with their step.
+    /// Adds rows to a table. They must start with their step, or with their time under the name `t`.
     pub(crate) fn append(
         &mut self,
         name: &str,

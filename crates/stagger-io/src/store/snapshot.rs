@@ -3,12 +3,15 @@
 use super::checkpoint::Checkpoint;
 use crate::error::{Error, Result};
 use crate::picture::AXES;
-use stagger::internal::{AnyFlow, Element, Index, Mesh, PointSums, Reading, full};
+use stagger::internal::{AnyFlow, Element, Index, Mesh, PointSums, Reading, full, significant};
 use stagger::{Formula, Scalar};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The rows of elements that are kept in memory.
 const KEPT: usize = 48;
+
+/// The share of a period by which a longer box may miss a whole number of them.
+const SEAM: f64 = 1e-3;
 
 /// The rows of one field through one row of elements, by field, y and z.
 type Tiles = Vec<([usize; 3], Vec<f64>)>;
@@ -82,7 +85,8 @@ impl Snapshot {
         values
     }
 
-    /// Makes this flow the initial data of `flow`, on its `mesh`. A 2D flow extends along z. Fluid that was solid
+    /// Makes this flow the initial data of `flow`, on its `mesh`. A 2D flow extends along z, and a periodic one repeats.
+    /// Fluid that was solid
     /// starts at rest, and keeps its initial scalars. So does all fluid for a scalar whose name is not stored.
     pub fn seed(self, flow: &mut AnyFlow, mesh: &Mesh) -> Result<()> {
         let refuse =
@@ -92,7 +96,7 @@ impl Snapshot {
         }
         for axis in 0..self.mesh.dimension {
             let [old, new] = [&self.mesh, mesh].map(|mesh| mesh.ends(axis));
-            if !new.iter().all(|&end| self.mesh.spans(axis, end)) {
+            if !self.mesh.axes[axis].is_periodic() && !new.iter().all(|&end| self.mesh.spans(axis, end)) {
                 return refuse(format!(
                     "its box covers {} = {} to {}, and the case needs {} to {}",
                     AXES[axis],
@@ -100,6 +104,14 @@ impl Snapshot {
                     full(old[1]),
                     full(new[0]),
                     full(new[1])
+                ));
+            }
+            let repeats = (new[1] - new[0]) / (old[1] - old[0]);
+            if mesh.axes[axis].is_periodic() && repeats > 1.0 && (repeats - repeats.round()).abs() > SEAM {
+                return refuse(format!(
+                    "the case is {} times as long along {}, and only a whole number of periods joins up",
+                    significant(repeats, 6),
+                    AXES[axis]
                 ));
             }
         }
@@ -127,9 +139,15 @@ struct StoredField {
 
 impl Formula for StoredField {
     fn fill(&self, [x, y, z]: [&[f64]; 3], _: f64, values: &mut [f64]) {
-        let sums = self
-            .snapshot
-            .sums([x, y, if self.snapshot.mesh.dimension == 3 { z } else { &[0.0] }], &[self.field]);
+        let mesh = &self.snapshot.mesh;
+        let lattice = [x, y, if mesh.dimension == 3 { z } else { &[0.0] }];
+        let wrapped = [0, 1, 2].map(|axis| {
+            let [start, end] = mesh.ends(axis);
+            let wrap =
+                |&x: &f64| if mesh.spans(axis, x) { x } else { start + (x - start).rem_euclid(end - start) };
+            lattice[axis].iter().map(wrap).collect::<Vec<_>>()
+        });
+        let sums = self.snapshot.sums(wrapped.each_ref().map(Vec::as_slice), &[self.field]);
         let means: Vec<_> = sums.means(0).collect();
         values
             .iter_mut()

@@ -76,9 +76,9 @@ impl Table {
     }
 }
 
-/// Cuts a table before its first row after `step`, or before a row that a crash has torn. Says whether
+/// Cuts a table before its first row after `last`, which is in the units of its first column, or before a row that a crash has torn. Says whether
 /// such a row may have belonged to the part that is kept.
-pub(super) fn rewind(path: &Path, step: u64) -> Result<bool> {
+pub(super) fn rewind(path: &Path, last: f64) -> Result<bool> {
     let cut = || {
         let file = OpenOptions::new().read(true).write(true).open(path)?;
         let mut reader = BufReader::new(&file);
@@ -89,12 +89,12 @@ pub(super) fn rewind(path: &Path, step: u64) -> Result<bool> {
             while reader.read_until(b'\n', &mut row)? > 0 && has_open_quote(&row) {}
             let first_cell =
                 row.iter().position(|&byte| byte == b',').and_then(|end| str::from_utf8(&row[..end]).ok());
-            let of_row = first_cell.and_then(|cell| cell.parse::<u64>().ok());
+            let of_row = first_cell.and_then(|cell| cell.parse::<f64>().ok());
             let is_whole = row.ends_with(b"\n") && !row.contains(&0) && !has_open_quote(&row);
-            if row.is_empty() || of_row.is_some_and(|of_row| of_row > step) {
+            if row.is_empty() || of_row.is_some_and(|of_row| of_row > last) {
                 break false;
             } else if !is_whole {
-                break of_row.is_some() || latest < Some(step);
+                break of_row.is_some() || latest < Some(last);
             }
             kept += row.len() as u64;
             latest = of_row.or(latest);

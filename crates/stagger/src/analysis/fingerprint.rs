@@ -44,6 +44,9 @@ impl Engine {
             }
         }
         grid.ranks().sum(&mut sum);
+        for (axis, speed) in self.bulk.wanted.iter().enumerate() {
+            sum[0] += speed.map_or(0.0, |speed| hash(&[axis], &[speed]));
+        }
         let choices =
             [method.has_rates(), method.scheme == Scheme::Rk3, space.convection.is_some()].map(usize::from);
         ((sum[0] + hash(&choices, &[space.viscosity, space.sigma])) % MODULUS) as u32

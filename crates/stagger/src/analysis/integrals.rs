@@ -46,6 +46,11 @@ impl Engine {
         self.state.projection.largest_residual(&self.space)
     }
 
+    /// Makes [`Self::forces`] those of the pressure less `reference`.
+    pub fn set_reference_pressure(&mut self, reference: f64) {
+        self.reference_pressure = reference;
+    }
+
     /// The force on each surface that is not wholly open.
     pub fn forces(&self) -> Vec<SurfaceForce> {
         let force = |(surface, [pressure, viscous]): (usize, [[f64; 3]; 2])| SurfaceForce {
@@ -53,9 +58,11 @@ impl Engine {
             pressure,
             viscous,
         };
+        let levels: Vec<f64> =
+            self.state.levels.iter().map(|level| level - self.reference_pressure).collect();
         self.state
             .loads
-            .by_surface(&self.space, &self.state.levels, &self.state.tracers.hydrostatic)
+            .by_surface(&self.space, &levels, &self.state.tracers.hydrostatic)
             .into_iter()
             .map(force)
             .collect()

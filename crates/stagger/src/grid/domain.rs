@@ -1,7 +1,7 @@
 //! The fluid part of the mesh: its connected regions, and the condition on each boundary face.
 
 use crate::error::{Result, require};
-use crate::grid::mesh::{Index, Mesh, with};
+use crate::grid::mesh::{Index, Mesh, indices, with};
 use crate::setup::problem::{BoundaryKind, Condition, Problem, SIDES};
 use crate::setup::tracer::{Exchange, Substance};
 use crate::subject::Subject;
@@ -109,6 +109,8 @@ pub(crate) struct Domain {
     /// By tracer: the number of its condition on each face that has one.
     pub(crate) exchanges: Vec<BTreeMap<FaceId, usize>>,
     pub(crate) regions: Vec<Region>,
+    /// The solid on each face that a plate covers.
+    pub(super) plates: BTreeMap<FaceId, usize>,
     labels: Vec<u32>,
 }
 
@@ -136,6 +138,7 @@ impl Domain {
             .map(|element| if mesh.solid_at(element).is_some() { SOLID } else { UNVISITED })
             .collect();
         let mut domain = Self {
+            plates: plate_faces(&mesh),
             mesh,
             surfaces,
             conditions,
@@ -208,9 +211,18 @@ impl Domain {
         }
     }
 
-    /// The dual cells at both ends of an element.
+    /// The dual cells at both ends of an element. Unlike [`Self::junction`], they end at a plate.
     pub(crate) fn junctions(&self, quantity: Quantity, axis: usize, element: Index) -> [Junction; 2] {
-        [0, 1].map(|end| self.junction(quantity, axis, with(element, axis, element[axis] + end)))
+        [0, 1].map(|end| {
+            let (face, mut junction) = (
+                FaceId { element, axis, end },
+                self.junction(quantity, axis, with(element, axis, element[axis] + end)),
+            );
+            if junction.is_interior() && self.plates.contains_key(&face) {
+                (junction.widths[end], junction.hold) = (0.0, self.hold(quantity, face));
+            }
+            junction
+        })
     }
 
     fn find_regions(&mut self) {
@@ -228,14 +240,25 @@ impl Domain {
                 region.volume += self.mesh.widths(element).iter().product::<f64>();
                 for face in self.faces_of(element) {
                     region.sealed &= !self.kind(face).is_some_and(BoundaryKind::gives_pressure);
-                    pending.extend(
-                        self.mesh
-                            .neighbour(element, face.axis, face.end)
-                            .filter(|&next| self.labels[self.mesh.slot(next)] == UNVISITED),
-                    );
+                    pending.extend(self.mesh.neighbour(element, face.axis, face.end).filter(|&next| {
+                        self.labels[self.mesh.slot(next)] == UNVISITED && !self.plates.contains_key(&face)
+                    }));
                 }
             }
             self.regions.push(region);
         }
     }
+}
+
+/// Both sides of every plate, each with the number of its solid.
+fn plate_faces(mesh: &Mesh) -> BTreeMap<FaceId, usize> {
+    let mut faces = BTreeMap::new();
+    for (number, axis) in mesh.plates() {
+        let mut ranges = mesh.solids[number].clone();
+        for (position, end) in mesh.axes[axis].beside(ranges[axis].start).into_iter().flatten().zip([1, 0]) {
+            ranges[axis] = position..position + 1;
+            faces.extend(indices(ranges.clone()).map(|element| (FaceId { element, axis, end }, number)));
+        }
+    }
+    faces
 }

@@ -31,7 +31,7 @@ pub struct Mesh {
     pub dimension: usize,
     /// In 2D, z is one element of unit width.
     pub axes: [Axis; 3],
-    /// The elements that each solid box covers.
+    /// The elements that each solid box covers. A *plate* has an empty range along one axis, at the face that it lies on.
     pub solids: Vec<[Range<usize>; 3]>,
     /// The last solid box over each element, counted from one.
     cover: OnceLock<Vec<u32>>,
@@ -80,7 +80,14 @@ impl Mesh {
                     })
                 });
                 ranges[axis] = from?..to?;
-                if ranges[axis].is_empty() {
+                let is_plate = ranges[axis].start == ranges[axis].end
+                    && ranges[..axis].iter().all(|range| !range.is_empty());
+                if is_plate && axes[axis].beside(ranges[axis].start).contains(&None) {
+                    return Err(fault(format!(
+                        "is a plate on a side of the box, at {name} = {}: give that side a condition instead",
+                        full(ends[0])
+                    )));
+                } else if ranges[axis].is_empty() && !is_plate {
                     return Err(fault(format!(
                         "must run from a smaller to a larger {name}, not from {} to {}",
                         full(ends[0]),
@@ -122,6 +129,14 @@ impl Mesh {
         (cover[self.slot(element)] as usize).checked_sub(1)
     }
 
+    /// The numbers of the solids that are plates, each with the axis across it.
+    pub fn plates(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.solids
+            .iter()
+            .enumerate()
+            .filter_map(|(number, solid)| Some((number, solid.iter().position(Range::is_empty)?)))
+    }
+
     /// The place of an element in [`Self::elements`].
     pub(crate) fn slot(&self, [i, j, k]: Index) -> usize {
         let counts = self.counts();
@@ -149,6 +164,14 @@ impl Mesh {
     /// The width of the narrowest element along any axis.
     pub(crate) fn narrowest(&self) -> f64 {
         self.axes[..self.dimension].iter().map(Axis::narrowest).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The shortest distance between two sides.
+    pub(crate) fn shortest_side(&self) -> f64 {
+        let axes = &self.axes[..self.dimension];
+        // A short periodic axis of a few elements is a way to extrude, not a scale of the flow.
+        let walled = axes.iter().filter(|axis| !axis.is_periodic()).map(Axis::length).reduce(f64::min);
+        walled.unwrap_or_else(|| axes.iter().map(Axis::length).fold(0.0, f64::max))
     }
 
     /// Whether `point` lies in the fluid or on its boundary.

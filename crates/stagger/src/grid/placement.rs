@@ -68,7 +68,7 @@ impl Domain {
             let surface = match self
                 .mesh
                 .neighbour(face.element, face.axis, face.end)
-                .map(|beyond| self.mesh.solid_at(beyond))
+                .map(|beyond| self.mesh.solid_at(beyond).or(self.plates.get(&face).copied()))
             {
                 None => 2 * face.axis + face.end,
                 Some(Some(solid)) => surface_of_solid[solid],

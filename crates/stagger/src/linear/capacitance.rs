@@ -239,7 +239,10 @@ impl Capacitance {
 /// If the box is singular, the solids take up the net source, so that its equations hold in the fluid.
 /// Without solids the true equations are singular too, and they leave no net source.
 fn solve_box(grid: &Grid, tensor: &mut Tensor, equation: Equation, field: &mut Field<Main>) {
-    if equation.identity == 0.0 && tensor.is_singular() && !grid.domain.mesh.solids.is_empty() {
+    if equation.identity == 0.0
+        && tensor.is_singular()
+        && grid.domain.mesh.solids.len() > grid.domain.mesh.plates().count()
+    {
         let solid =
             grid.domain.mesh.axes.iter().map(|axis| axis.length()).product::<f64>() - grid.domain.volume();
         let sink = -grid.integral(field, |region| region.is_some()) / solid;

@@ -23,7 +23,7 @@ pub(crate) struct Bundle {
 pub(crate) struct Line<'a> {
     pub(crate) values: &'a mut [Lanes],
     /// Room of twice their length.
-    spare: &'a mut [Lanes],
+    pub(crate) spare: &'a mut [Lanes],
     /// Lines that will be needed soon.
     lookahead: Lookahead,
 }

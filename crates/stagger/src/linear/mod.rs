@@ -13,7 +13,7 @@ mod compressed;
 pub(crate) mod equation;
 mod irregular;
 pub(crate) mod krylov;
-mod lines;
+pub(crate) mod lines;
 pub(crate) mod modes;
 pub(crate) mod solvers;
 mod surface;

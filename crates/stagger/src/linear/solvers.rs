@@ -161,6 +161,23 @@ impl Solvers {
         }
     }
 
+    /// Solves (I + `length`² L) V = b in place, with the boundaries of a component or of a tracer that diffuses.
+    pub(crate) fn smooth(
+        &mut self,
+        space: &Space,
+        quantity: Quantity,
+        length: f64,
+        field: &mut Field<Main>,
+    ) -> Result<()> {
+        self.solve(
+            space,
+            self.index_of(quantity),
+            Equation { identity: 1.0, laplacian: length * length },
+            field,
+            &|| 0.0,
+        )
+    }
+
     /// [`Self::diffuse`] for each component of a velocity.
     pub(crate) fn viscous(
         &mut self,

@@ -12,6 +12,7 @@ use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::{Space, each_axis};
 use crate::operators::transport::Savings;
 use crate::operators::transport::Stage;
+use crate::physics::supply::Supply;
 use crate::setup::function::{Function, lattice_point};
 use crate::subject::Subject;
 use stagger_kernels::Store;
@@ -27,6 +28,9 @@ impl State {
         solenoidal: bool,
     ) -> Result<()> {
         let grid = &space.grid;
+        if grid.domain.mesh.plates().next().is_some() {
+            return self.start_on_elements(space, initial, time);
+        }
         let mut staggered = interpolate(grid, initial, time)?;
         self.sample_boundary(space, time)?;
         for (c, to_main) in each_axis(grid, Stencil::ToMain).iter().enumerate() {
@@ -50,6 +54,23 @@ impl State {
             );
         }
         Ok(())
+    }
+
+    /// [`Self::start`] at the main nodes, since a dual cell has no room for the two sides of a plate.
+    fn start_on_elements(&mut self, space: &Space, initial: &[Function; 3], time: f64) -> Result<()> {
+        let grid = &space.grid;
+        for (c, function) in initial[..grid.dimension].iter().enumerate() {
+            let (field, now) = (Supply::at_nodes(grid, function, time), self.instant(grid, time));
+            if let Some(point) = grid
+                .ranks()
+                .first(grid.main.reduce(&|tile| now.tile(tile).flaw(field.tile(tile)), Option::or))
+            {
+                return Err(Error::not_finite(Subject::InitialVelocity, &point[..grid.dimension], time));
+            }
+            self.velocity[c] = field;
+        }
+        self.sample_boundary(space, time)?;
+        self.project(space)
     }
 
     /// Makes a velocity that came from elsewhere meet the constraint with the present boundary data.

@@ -1,6 +1,7 @@
 //! The flow at one time, and what all schemes do with it.
 
 pub(crate) mod balance;
+pub(crate) mod bulk;
 pub(crate) mod fields;
 pub(crate) mod fluxes;
 pub(crate) mod given;
@@ -10,6 +11,7 @@ pub(crate) mod initial;
 mod layers;
 pub(crate) mod levels;
 pub(crate) mod loads;
+mod noise;
 pub(crate) mod state;
 pub(crate) mod tracers;
 pub(crate) mod watch;

@@ -82,14 +82,15 @@ fn radius_along(grid: &Grid, quantities: &[Quantity], stencil: Stencil, axis: us
     let mut lines = BTreeMap::new();
     for start in indices(with(counts, axis, 1).map(|count| 0..count)) {
         for &quantity in quantities {
-            let line: Vec<_> = (0..=counts[axis])
-                .map(|face| grid.domain.junction(quantity, axis, with(start, axis, face)))
+            let line: Vec<_> = (0..counts[axis])
+                .map(|at| grid.domain.junctions(quantity, axis, with(start, axis, at)))
                 .collect();
-            lines.insert(line.iter().map(|junction| junction.key()).collect::<Vec<_>>(), line);
+            lines.insert(line.as_flattened().iter().map(|junction| junction.key()).collect::<Vec<_>>(), line);
         }
     }
-    let radius = |line: &Vec<Junction>| {
-        let (operator, length) = (LineOperator::new(grid, stencil, line), counts[axis] * grid.basis.count());
+    let radius = |line: &Vec<[Junction; 2]>| {
+        let (operator, length) =
+            (LineOperator::of_elements(grid, stencil, line), counts[axis] * grid.basis.count());
         let mut vector: Vec<_> = (0..length)
             .map(|i| Lanes(std::array::from_fn(|lane| ((i * i + lane * i + lane) as f64).sin())))
             .collect();

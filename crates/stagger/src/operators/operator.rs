@@ -202,8 +202,17 @@ pub(crate) struct LineOperator {
 impl LineOperator {
     /// `junctions` has an entry for each face, the last one included.
     pub(crate) fn new(grid: &Grid, stencil: Stencil, junctions: &[Junction]) -> Self {
+        Self::of_elements(
+            grid,
+            stencil,
+            &junctions.windows(2).map(|pair| [pair[0], pair[1]]).collect::<Vec<_>>(),
+        )
+    }
+
+    /// From the junctions at both ends of each element.
+    pub(crate) fn of_elements(grid: &Grid, stencil: Stencil, elements: &[[Junction; 2]]) -> Self {
         let mut rows = Rows::default();
-        let ids = rows.along(grid, stencil, junctions);
+        let ids = elements.iter().map(|&junctions| rows.id(grid, stencil, junctions)).collect();
         Self { stencils: rows.compile(grid), ids }
     }
 

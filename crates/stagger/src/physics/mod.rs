@@ -1,5 +1,6 @@
 //! The terms that the equations have besides convection, diffusion and the pressure.
 
+pub(crate) mod bulk_drive;
 pub(crate) mod buoyancy;
 mod force;
 pub(crate) mod gauge;

@@ -1,5 +1,6 @@
 //! All the terms of a flow, as the schemes and the step control see them.
 
+use super::bulk_drive::BulkDrive;
 use super::buoyancy::Buoyancy;
 use super::force::BodyForce;
 use super::rotation::Rotation;
@@ -16,6 +17,8 @@ use stagger_kernels::{LANES, Lanes};
 
 pub(crate) struct Terms {
     pub(crate) list: Vec<Box<dyn Term>>,
+    /// Present if a bulk velocity is held.
+    pub(crate) drive: Option<BulkDrive>,
     /// How many at its start are our own, which leave solids and padding alone.
     built_in: usize,
     /// Whether any of those makes waves.
@@ -51,11 +54,12 @@ impl Terms {
             })?;
             list.push(term);
         }
-        Ok(Self { list, built_in, oscillate: built_in > forces, data: problem.force.to_vec() })
+        let drive = problem.bulk.iter().any(Option::is_some).then(BulkDrive::default);
+        Ok(Self { list, drive, built_in, oscillate: built_in > forces, data: problem.force.to_vec() })
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.list.is_empty()
+        self.list.is_empty() && self.drive.is_none()
     }
 
     pub(crate) fn are_built_in(&self) -> bool {
@@ -83,6 +87,7 @@ impl Terms {
     fn add_on(&self, tile: &Tile, component: usize, rates: &mut [Lanes]) {
         let (shape, rates) = (tile.at.grid.main, values_mut(rates));
         self.list.iter().for_each(|term| term.add(tile, component, rates));
+        self.drive.iter().for_each(|drive| drive.add(tile, component, rates));
         if self.list.len() > self.built_in {
             let solids = tile
                 .at

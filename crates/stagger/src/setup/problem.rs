@@ -89,10 +89,15 @@ pub(crate) struct Problem {
     pub(crate) force: [Function; 3],
     /// Ω of the frame.
     pub(crate) rotation: [f64; 3],
+    /// The mean over the fluid that each component is held to.
+    pub(crate) bulk: [Option<f64>; 3],
     pub(crate) tracers: Vec<Substance>,
     pub(crate) start: f64,
     /// A time beyond which the data must not be read before the first step.
     pub(crate) horizon: f64,
     pub(crate) initial: [Function; 3],
+    /// The rms speed of the noise on that, and the seed of all noise.
+    pub(crate) noise: f64,
+    pub(crate) seed: u64,
     pub(crate) boundaries: Vec<(Vec<String>, Condition)>,
 }

@@ -72,6 +72,7 @@ pub(crate) struct Substance {
     pub(crate) name: String,
     pub(crate) diffusivity: f64,
     pub(crate) initial: Function,
+    pub(crate) noise: f64,
     pub(crate) source: Function,
     pub(crate) buoyancy: [f64; 3],
     pub(crate) reference: f64,
@@ -115,6 +116,8 @@ impl Substance {
                 "diffusivity",
                 format!("needs a diffusivity of zero or more, not {diffusivity}"),
             );
+        } else if !(0.0..f64::INFINITY).contains(&self.noise) {
+            return fault(None, "noise", format!("needs a noise of zero or more, not {}", self.noise));
         } else if !self.buoyancy.iter().chain([&self.reference]).all(|value| value.is_finite()) {
             return fault(None, "buoyancy", "needs a finite buoyancy and reference".into());
         }
@@ -149,6 +152,7 @@ impl<const D: usize> Tracer<D> {
             name: name.into(),
             diffusivity,
             initial: Function::ZERO,
+            noise: 0.0,
             source: Function::ZERO,
             buoyancy: [0.0; 3],
             reference: 0.0,
@@ -160,6 +164,13 @@ impl<const D: usize> Tracer<D> {
     #[must_use]
     pub fn initial(self, value: impl Into<Scalar<D>>) -> Self {
         Self(Substance { initial: value.into().0, ..self.0 })
+    }
+
+    /// Adds a smooth random field of this rms value at the start. It vanishes where the boundary gives the value.
+    #[must_use]
+    pub fn noise(mut self, noise: f64) -> Self {
+        self.0.noise = noise;
+        self
     }
 
     /// Sets its source.

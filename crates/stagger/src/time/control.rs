@@ -1,7 +1,7 @@
 //! Chooses each time step, and notices when a run diverges.
 
 use super::clock::{Clock, Step};
-use super::drive::{Drive, Push, Verdict, shortest_side};
+use super::drive::{Drive, Push, Verdict};
 use super::motion::Motion;
 use super::pace::{Pace, Stride};
 use super::stirring::Stirring;
@@ -85,7 +85,8 @@ impl Control {
         pace: Pace,
     ) -> Self {
         let reach = |method: &Method| method.courant_number() / (2 * method.degree + 1) as f64;
-        let across_box = |diffusivity: f64| DIFFUSION_STEP * shortest_side(&space.grid).powi(2) / diffusivity;
+        let across_box =
+            |diffusivity: f64| DIFFUSION_STEP * space.grid.domain.mesh.shortest_side().powi(2) / diffusivity;
 
         Self {
             stirring: Stirring::new(space),

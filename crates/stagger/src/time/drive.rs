@@ -3,7 +3,7 @@
 use super::clock::Clock;
 use super::motion::Motion;
 use crate::error::Result;
-use crate::grid::nodes::Grid;
+
 use crate::model::balance::{Balance, Share};
 use crate::model::state::State;
 use crate::model::watch::{Role, SAMPLES, Trial, Watch};
@@ -104,7 +104,7 @@ impl Drive {
         let [force, force_rate] = space.terms.size(state.instant(grid, time), thorough);
         let acceleration = Motion {
             rate: force_rate + (above + below) * steepness,
-            speed: force + (above + below) / shortest_side(grid),
+            speed: force + (above + below) / mesh.shortest_side(),
         };
         Push { boundary: Motion::of_boundary(space, &self.ahead), acceleration, gross: acceleration.speed }
     }
@@ -194,12 +194,4 @@ impl Drive {
         }
         Ok(verdict)
     }
-}
-
-/// The shortest distance between two sides.
-pub(crate) fn shortest_side(grid: &Grid) -> f64 {
-    let axes = &grid.domain.mesh.axes[..grid.dimension];
-    // A short periodic axis of a few elements is a way to extrude, not a scale of the flow.
-    let walled = axes.iter().filter(|axis| !axis.is_periodic()).map(|axis| axis.length()).reduce(f64::min);
-    walled.unwrap_or_else(|| axes.iter().map(|axis| axis.length()).fold(0.0, f64::max))
 }

@@ -17,8 +17,10 @@ use crate::grid::domain::Domain;
 use crate::grid::field::{Field, Main, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::grid::partition::Communicator;
+use crate::model::bulk::Bulk;
 use crate::model::state::State;
 use crate::operators::space::Space;
+use crate::physics::bulk_drive::BulkDrive;
 use crate::physics::gauge::{Carried, Gauge};
 use crate::physics::term::{Maker, Term, Totals};
 use crate::physics::tile::Instant;
@@ -56,10 +58,13 @@ pub struct Engine {
     pub(crate) state: State,
     pub(crate) stepper: Stepper,
     pub(crate) control: Control,
+    pub(crate) bulk: Bulk,
+    /// The pressure that forces leave out.
+    pub(crate) reference_pressure: f64,
     /// Whether the present state comes from a step of this engine.
     pub(crate) has_stepped: bool,
     /// The velocity and the tracers before the last step, if their change is tracked.
-    previous: Option<Vec<Field<Main>>>,
+    pub(super) previous: Option<Vec<Field<Main>>>,
     /// What stopped a step half way. The fields are then no longer a solution.
     failure: Option<Error>,
 }
@@ -90,6 +95,9 @@ impl Engine {
 
         let mut state = State::new(&space, method, start)?;
         state.start(&space, &problem.initial, start, projects_data(method))?;
+        state.add_noise(&space, problem.noise, problem.seed)?;
+        let bulk = Bulk::new(&space, &mut state, problem.bulk)?;
+        bulk.hold(&space.grid, &mut state.velocity);
         state.start_tracers(&space, start)?;
         check_terms(&space, state.instant(&space.grid, start))?;
         check_inflows(&space, &mut state, [start, problem.horizon])?;
@@ -110,7 +118,17 @@ impl Engine {
         let pace = Pace::new(&space, method, state.solvers.pressure_is_costly() && drive.steady.is_some());
         let mut control = Control::new(&space, method, drive, start, stiffness, pace);
         control.adopt(&space, &state);
-        Ok(Self { space, state, stepper, control, has_stepped: false, previous: None, failure: None })
+        Ok(Self {
+            space,
+            state,
+            stepper,
+            control,
+            bulk,
+            reference_pressure: 0.0,
+            has_stepped: false,
+            previous: None,
+            failure: None,
+        })
     }
 
     /// Continues from loaded arrays as the run that saved them with this `clock` would have.
@@ -128,6 +146,7 @@ impl Engine {
         if projects_data(&self.control.method) {
             state.project(space)?;
         }
+        self.bulk.hold(&space.grid, &mut state.velocity);
         state.start_tracers(space, time)?;
         let change = boundary_slope(space, state, time, horizon);
         state.find_pressure(space, time, &change)?;
@@ -191,6 +210,11 @@ impl Engine {
             Stepper::SpaceTime(scheme) => scheme.step(space, state, step)?,
         }
         self.has_stepped = true;
+        if let Some(BulkDrive(forces)) = self.space.terms.drive {
+            let more = self.bulk.hold_after(space, state, step.dt);
+            self.space.terms.drive = Some(BulkDrive([0, 1, 2].map(|axis| forces[axis] + more[axis])));
+        }
+        let space = &self.space;
         let is_explained = self.control.accept(space, state, plan);
         let runaway = self.control.accept_tracers(space, state, step);
         if is_explained && runaway.is_none() {
@@ -258,36 +282,19 @@ impl Engine {
         &mut self.space.terms.list
     }
 
-    /// Keeps the fields of each step, for [`Self::is_steady`].
-    pub fn track_acceleration(&mut self) {
-        self.previous = Some(self.space.grid.scalars(self.space.grid.dimension + self.space.tracers.len()));
+    /// Each axis with a bulk velocity, and the mean over the last step of the force that holds it.
+    pub fn drives(&self) -> impl Iterator<Item = (usize, f64)> {
+        let BulkDrive(forces) = self.space.terms.drive.unwrap_or_default();
+        forces.into_iter().enumerate().filter(|&(axis, _)| self.bulk.wanted[axis].is_some())
     }
 
-    /// Whether max |∂u/∂t| was below `limit` in the last step, and so was each tracer's rate over its spread, and
-    /// whether the data stay as they are until `end`.
-    pub fn is_steady(&mut self, limit: f64, end: f64) -> bool {
-        let Some(previous) = self.previous.as_ref().filter(|_| self.has_stepped) else { return false };
-        let (grid, clock) = (&self.space.grid, self.control.clock);
-        let change = grid.largest(grid.main, &|tile| {
-            with_scratch(grid.main.tile_length(), |change| {
-                let of_field = |(old, (new, unit)): (&Field<Main>, (&Field<Main>, f64))| {
-                    grid.combine_tile(change, 0.0, [(1.0, new.tile(tile)), (-1.0, old.tile(tile))]);
-                    grid.peak(change) / unit.max(f64::MIN_POSITIVE)
-                };
-                let Carried { values, gauges } = self.state.tracers.carried();
-                let tracers = values.iter().zip(gauges.iter().map(|gauge| gauge.spread));
-                let fields = self.state.velocity.iter().map(|component| (component, 1.0)).chain(tracers);
-                previous.iter().zip(fields).map(of_field).fold(0.0, f64::max)
-            })
-        });
-        change < limit * clock.dt
-            && !self.space.terms.change_unwatched()
-            && self.control.drive.watch.has_settled(
-                clock.time - clock.dt,
-                clock.time,
-                [clock.start, end],
-                clock.peak_speed,
-            )
+    /// Restores one of [`Self::drives`], if the flow still has it.
+    pub fn set_drive(&mut self, axis: usize, force: f64) {
+        if let (Some(BulkDrive(forces)), Some(Some(_))) =
+            (&mut self.space.terms.drive, self.bulk.wanted.get(axis))
+        {
+            forces[axis] = force;
+        }
     }
 }
 

@@ -74,10 +74,13 @@ fn fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
     } else {
         0.0
     };
+    let held = problem.bulk.iter().flatten().filter(|_| !problem.solids.is_empty()).count();
+    let responses = (held + usize::from(problem.noise > 0.0)) as f64 * (dimension + 1.0);
     4.0 * dimension
         + 4.0
         + time_nodes * per_node
         + forced
+        + responses
         + balances * (dimension + 1.0)
         + if is_iterative { 6.0 } else { 0.0 }
 }

@@ -15,6 +15,7 @@ mod semi_implicit;
 mod slab_tracers;
 mod slope;
 pub(crate) mod space_time;
+pub(crate) mod steady;
 mod stirring;
 mod time_matrices;
 mod treatment;

@@ -93,7 +93,8 @@ impl SemiImplicit {
             if let Some(Hydrostatic { balance, is_known, potential }) = &mut self.hydrostatic {
                 if !*is_known {
                     balance.find(space, state, &[Share { weight: 1.0, time }])?;
-                    *is_known = !drive_varies(space) && !space.terms.follow_the_flow();
+                    *is_known =
+                        !drive_varies(space) && !space.terms.follow_the_flow() && space.terms.drive.is_none();
                 }
                 let keep = if index == 0 { 0.0 } else { 1.0 };
                 grid.combine(potential, keep, [(tvd.weight * step.dt, balance.potential().field)]);

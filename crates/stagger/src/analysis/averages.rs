@@ -1,0 +1,258 @@
+//! The means and covariances of the present flow over some of its axes, in a bin for each node of the others.
+
+use super::moments::{Layout, Moments};
+use crate::grid::field::{values, values_mut, vectors, with_scratch};
+use crate::grid::mesh::{Index, indices};
+use crate::grid::nodes::Grid;
+use crate::time::engine::Engine;
+use rayon::prelude::*;
+use stagger_kernels::{LANES, Lanes, Store, Weights};
+
+/// The bins of an average. They are numbered like nodes, and an averaged axis has one.
+#[derive(Clone, Debug)]
+pub struct Averaging {
+    /// By axis. A 2D flow counts as averaged along z.
+    pub averaged: [bool; 3],
+    /// The bins along each axis.
+    pub counts: Index,
+    /// The numbers of this rank's rows along x. Every rank has all of them, unless all three axes are left.
+    pub rows: Vec<usize>,
+}
+
+impl Averaging {
+    /// The axes that are left.
+    pub fn kept(&self) -> impl Iterator<Item = usize> + use<> {
+        let averaged = self.averaged;
+        (0..3).filter(move |&axis| !averaged[axis])
+    }
+
+    /// Whether each rank has rows of its own.
+    pub fn is_split(&self) -> bool {
+        self.averaged == [false; 3]
+    }
+
+    /// The node of one of this rank's bins.
+    pub fn node(&self, bin: usize) -> Index {
+        let ([width, height, _], row) = (self.counts, self.rows[bin / self.counts[0]]);
+        [bin % width, row % height, row / height]
+    }
+
+    /// This rank's bins.
+    pub fn bins(&self) -> usize {
+        self.rows.len() * self.counts[0]
+    }
+}
+
+/// The numbers of the means that a budget needs, in so many dimensions. The velocity's components come first.
+#[derive(Clone, Copy)]
+pub struct BudgetLayout(pub usize);
+
+impl BudgetLayout {
+    /// The pressure.
+    pub fn pressure(self) -> usize {
+        self.0
+    }
+
+    /// |u|² / 2.
+    pub fn energy(self) -> usize {
+        self.0 + 1
+    }
+
+    /// A component of the sum of the terms.
+    pub fn force(self, component: usize) -> usize {
+        self.0 + 2 + component
+    }
+
+    /// The derivative of a component along an axis, inside the elements.
+    pub fn slope(self, component: usize, axis: usize) -> usize {
+        2 * self.0 + 2 + component * self.0 + axis
+    }
+
+    /// With the covariances that the budget's terms are made of.
+    pub fn layout(self, averaging: &Averaging) -> Layout {
+        let mut pairs = Vec::new();
+        for i in 0..self.0 {
+            pairs.extend((i..self.0).map(|j| [i, j]).chain([[i, self.force(i)]]));
+            pairs.extend(
+                (0..self.0)
+                    .map(|j| [self.slope(i, j); 2])
+                    .chain(averaging.kept().map(|j| [i, self.slope(i, j)])),
+            );
+        }
+        pairs.extend(averaging.kept().flat_map(|j| [[j, self.pressure()], [j, self.energy()]]));
+        Layout { means: self.slope(self.0, 0), pairs, width: averaging.counts[0] }
+    }
+}
+
+/// Fills one tile for each mean of a layout, in the order of these.
+type Source<'a> = dyn Fn(usize, &mut [Lanes]) + Sync + 'a;
+
+impl Engine {
+    /// The bins of an average over the axes that are `averaged`.
+    pub fn averaging(&self, mut averaged: [bool; 3]) -> Averaging {
+        let grid = &self.space.grid;
+        averaged[2] |= grid.dimension == 2;
+        let counts = [0, 1, 2].map(|axis| if averaged[axis] { 1 } else { grid.coordinates[axis].len() });
+        let [_, y, z] = [0, 1, 2].map(|axis| match averaged {
+            [false, false, false] => {
+                grid.partition.owned[axis].start * grid.main.nodes[axis]
+                    ..grid.partition.owned[axis].end * grid.main.nodes[axis]
+            }
+            _ => 0..counts[axis],
+        });
+        Averaging {
+            averaged,
+            counts,
+            rows: indices([0..1, y, z]).map(|[_, y, z]| z * counts[1] + y).collect(),
+        }
+    }
+
+    /// The moments of the flow's fields, which are the means of `layout`.
+    pub fn field_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
+        let length = self.space.grid.main.tile_length();
+        average(&self.space.grid, averaging, layout, &|tile, tiles| {
+            tiles
+                .chunks_mut(length)
+                .enumerate()
+                .for_each(|(field, target)| self.true_tile(field, tile, target));
+        })
+    }
+
+    /// The moments of a [`BudgetLayout`].
+    pub fn budget_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
+        let (space, grid, velocity) = (&self.space, &self.space.grid, &self.state.velocity);
+        let (numbers, length) = (BudgetLayout(grid.dimension), grid.main.tile_length());
+        average(grid, averaging, layout, &|tile, tiles| {
+            let part = |mean: usize| mean * length..(mean + 1) * length;
+            tiles[part(numbers.energy()).start..].fill(Lanes::ZERO);
+            self.true_tile(grid.dimension, tile, &mut tiles[part(numbers.pressure())]);
+            for (c, component) in velocity.iter().enumerate() {
+                tiles[part(c)].copy_from_slice(component.tile(tile));
+                let energies = values_mut(&mut tiles[part(numbers.energy())]);
+                energies
+                    .iter_mut()
+                    .zip(values(component.tile(tile)))
+                    .for_each(|(energy, u)| *energy += 0.5 * u * u);
+                space.terms.add(
+                    self.state.instant(grid, self.clock().time),
+                    c,
+                    tile,
+                    &mut tiles[part(numbers.force(c))],
+                );
+                for (axis, derivative) in space.derivative.iter().enumerate() {
+                    derivative.on_tile(
+                        component,
+                        tile,
+                        &mut tiles[part(numbers.slope(c, axis))],
+                        Store::Set(1.0),
+                    );
+                }
+            }
+        })
+    }
+
+    /// A tile of a field, with its level.
+    fn true_tile(&self, field: usize, tile: usize, target: &mut [Lanes]) {
+        let (shape, state) = (self.space.grid.main, &self.state);
+        target.copy_from_slice(state.field(field).tile(tile));
+        for (run, region) in self.space.grid.runs(tile).iter().filter(|_| state.is_offset(field)) {
+            let Some(region) = *region else { continue };
+            for row in 0..shape.rows() {
+                let [y, z] = shape.row_position(tile, row);
+                run.clone().for_each(|x| {
+                    values_mut(target)[shape.offset(x, row)] += state.offset(field, region, [x, y, z])
+                });
+            }
+        }
+    }
+}
+
+/// Tiles that share bins form a group, which one thread merges in their order.
+fn average(grid: &Grid, averaging: &Averaging, layout: &Layout, source: &Source) -> Moments {
+    let (shape, length) = (grid.main, layout.row_length());
+    let kept = |axis: usize, count: usize| if averaging.averaged[axis] { 1 } else { count };
+    let [groups, nodes] = [shape.cells, shape.nodes].map(|counts| [kept(1, counts[1]), kept(2, counts[2])]);
+    let of_group = |group: usize| {
+        let (mut merged, mut line) = (vec![0.0; nodes[0] * nodes[1] * length], vec![0.0; length]);
+        let belongs = |&tile: &usize| {
+            tile % shape.cells[1] % groups[0] + tile / shape.cells[1] % groups[1] * groups[0] == group
+        };
+        for tile in (0..shape.tiles()).filter(belongs) {
+            let fluid = |x: usize| grid.domain.is_fluid(shape.cell(tile, x / shape.nodes[0]));
+            let weights = vectors(
+                &(0..shape.width())
+                    .map(|x| if fluid(x) { grid.weights[0][x] } else { 0.0 })
+                    .collect::<Vec<_>>(),
+            );
+            with_scratch(layout.means * (shape.tile_length() + shape.blocks()), |scratch| {
+                let (tiles, rows) = scratch.split_at_mut(layout.means * shape.tile_length());
+                source(tile, tiles);
+                for row in 0..shape.rows() {
+                    rows.iter_mut()
+                        .zip(tiles[row..].iter().step_by(shape.rows()))
+                        .for_each(|(to, from)| *to = *from);
+                    moments_of_row(grid, layout, &weights, rows, &mut line);
+                    let [y, z] = shape.row_position(tile, row);
+                    let place = z % nodes[1] * nodes[0] + y % nodes[0];
+                    layout.merge_row(
+                        &mut merged[place * length..][..length],
+                        grid.weights[1][y] * grid.weights[2][z],
+                        &line,
+                    );
+                }
+            });
+        }
+        merged
+    };
+    let all = 0..groups[0] * groups[1];
+    let merged: Vec<_> = if shape.threaded {
+        all.into_par_iter().map(of_group).collect()
+    } else {
+        all.map(of_group).collect()
+    };
+
+    let mut moments = Moments(vec![0.0; averaging.rows.len() * length]);
+    for (group, rows) in merged.into_iter().enumerate() {
+        let first = [(1, group % groups[0]), (2, group / groups[0])]
+            .map(|(axis, cell)| (shape.first[axis] + cell) * shape.nodes[axis]);
+        for (place, row) in rows.chunks(length).enumerate() {
+            let [y, z] = [
+                (first[0] + place % nodes[0]) % averaging.counts[1],
+                (first[1] + place / nodes[0]) % averaging.counts[2],
+            ];
+            let at = averaging.rows.partition_point(|&row| row < z * averaging.counts[1] + y);
+            moments.0[at * length..][..length].copy_from_slice(row);
+        }
+    }
+    if grid.ranks().size() > 1 && !averaging.is_split() {
+        layout.merge_ranks(&mut moments, grid.ranks());
+    }
+    moments
+}
+
+/// Sets `line` from a row of nodes for each mean: to their values, or to their moments if it has only one bin.
+fn moments_of_row(grid: &Grid, layout: &Layout, weights: &[Lanes], rows: &mut [Lanes], line: &mut [f64]) {
+    let blocks = weights.len();
+    if layout.width > 1 {
+        for (target, row) in
+            line.chunks_mut(layout.width).zip([weights].into_iter().chain(rows.chunks(blocks)))
+        {
+            target.copy_from_slice(&values(row)[..layout.width]);
+        }
+        return;
+    }
+    let dot = |a: &[Lanes], b: &[Lanes]| grid.simd.dot(a, b, Weights { along_x: weights, rows: &[1.0] });
+    line[0] = values(weights).iter().sum();
+    let scale = if line[0] > 0.0 { 1.0 / line[0] } else { 0.0 };
+    for (mean, row) in line[1..].iter_mut().zip(rows.chunks_mut(blocks)) {
+        let mut sums = [0.0; LANES];
+        row.iter().zip(weights).for_each(|(row, weights)| {
+            (0..LANES).for_each(|lane| sums[lane] += row.0[lane] * weights.0[lane])
+        });
+        *mean = scale * sums.iter().sum::<f64>();
+        values_mut(row).iter_mut().for_each(|value| *value -= *mean);
+    }
+    for (covariance, [a, b]) in line[1 + layout.means..].iter_mut().zip(&layout.pairs) {
+        *covariance = scale * dot(&rows[a * blocks..][..blocks], &rows[b * blocks..][..blocks]);
+    }
+}

@@ -1,0 +1,126 @@
+//! Seeded random fields for the start: a sum of waves that fades towards the boundary (docs/method.md).
+
+use super::state::{State, find_potential};
+use crate::error::{Result, require};
+use crate::grid::domain::Quantity;
+use crate::grid::field::{Field, Main, values, values_mut};
+use crate::grid::nodes::Grid;
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::space::Space;
+use crate::subject::Subject;
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+use stagger_kernels::Store;
+use std::f64::consts::TAU;
+
+const WAVES: usize = 64;
+/// The most waves across the box's shortest side, and the fewest nodes in a wave.
+const MOST_ACROSS: f64 = 4.0;
+const FEWEST_NODES: f64 = 6.0;
+/// The distance over which noise fades towards a boundary, as a share of that side.
+const FADE: f64 = 0.04;
+
+impl State {
+    /// Adds noise of this rms `speed` to the velocity, and each tracer's own to that.
+    pub(crate) fn add_noise(&mut self, space: &Space, speed: f64, seed: u64) -> Result<()> {
+        let grid = &space.grid;
+        require((0.0..f64::INFINITY).contains(&speed), Subject::Noise, || {
+            format!("must be zero or more, not {speed}")
+        })?;
+        if speed > 0.0 {
+            let eddies = self.eddies(space, seed)?;
+            let factor = speed / rms(grid, &eddies);
+            require(factor.is_finite(), Subject::Noise, || {
+                "needs a grid with room for an eddy: refine it".into()
+            })?;
+            grid.combine_all(&mut self.velocity, 1.0, factor, &eddies);
+        }
+        for (number, tracer) in
+            grid.domain.tracers.iter().enumerate().filter(|(_, tracer)| tracer.noise > 0.0)
+        {
+            let mut field = waves(grid, seed, 3 + number as u64);
+            if tracer.diffusivity > 0.0 {
+                multiply(&mut field, &self.fade(space, Quantity::Tracer(number))?);
+            }
+            let factor = tracer.noise / rms(grid, std::slice::from_ref(&field));
+            grid.combine(&mut self.tracers.values[number], 1.0, [(factor, &field)]);
+        }
+        Ok(())
+    }
+
+    /// The curl of faded waves. Each component that a boundary gives adds one to the order of their zero there.
+    fn eddies(&mut self, space: &Space, seed: u64) -> Result<Vec<Field<Main>>> {
+        let (grid, mut velocity) = (&space.grid, space.grid.vector());
+        let mut envelope = self.fade(space, Quantity::Velocity(0))?;
+        for c in 1..grid.dimension {
+            multiply(&mut envelope, &self.fade(space, Quantity::Velocity(c))?);
+        }
+        for normal in (0..3).filter(|&normal| grid.dimension == 3 || normal == 2) {
+            let (mut stream, [next, last]) =
+                (waves(grid, seed, normal as u64), [1, 2].map(|shift| (normal + shift) % 3));
+            multiply(&mut stream, &envelope);
+            space.derivative[last].apply(grid, &mut stream, &mut velocity[next], Store::Add(1.0));
+            space.derivative[next].apply(grid, &mut stream, &mut velocity[last], Store::Add(-1.0));
+        }
+        let (no_flux, potential) = (space.faces.zeros(), &mut envelope);
+        space.residual(
+            &mut velocity,
+            Constraint { flux: &no_flux, pressure: None, carried: None },
+            potential,
+        );
+        find_potential(space, &mut self.solvers, &velocity, potential)?;
+        space.correct(&mut velocity, None, Potential { field: potential, boundary: None });
+        Ok(velocity)
+    }
+
+    /// One in the fluid, and zero where the boundary gives this field.
+    fn fade(&mut self, space: &Space, quantity: Quantity) -> Result<Field<Main>> {
+        let (grid, mut field) = (&space.grid, space.grid.scalar());
+        grid.add_by_region(&mut field, 1.0, &vec![1.0; grid.domain.regions.len()]);
+        self.solvers.smooth(space, quantity, FADE * grid.domain.mesh.shortest_side(), &mut field)?;
+        Ok(field)
+    }
+}
+
+/// Products of a cosine along each axis. A `stream` is one of the independent sequences of a seed.
+fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
+    let (mesh, mut generator) = (&grid.domain.mesh, ChaCha8Rng::seed_from_u64(seed));
+    generator.set_stream(stream);
+    let mut random = || f64::from(generator.next_u32()) / 2_f64.powi(32);
+    let lowest = TAU / mesh.shortest_side();
+    // By axis, node and wave.
+    let mut factors = grid.coordinates.each_ref().map(|nodes| vec![[1.0; WAVES]; nodes.len()]);
+    for wave in 0..WAVES {
+        let mut size = lowest;
+        for (axis, line) in mesh.axes[..grid.dimension].iter().enumerate() {
+            let (widest, period) = (line.widths.iter().copied().fold(0.0, f64::max), TAU / line.length());
+            let resolved = TAU * grid.basis.count() as f64 / (FEWEST_NODES * widest);
+            let (mut number, phase) = (random() * resolved.min(MOST_ACROSS * lowest), TAU * random());
+            if line.is_periodic() {
+                number = period * (number / period).round();
+            }
+            size = size.hypot(number);
+            for (factors, x) in factors[axis].iter_mut().zip(&grid.coordinates[axis]) {
+                factors[wave] = (number * (x - line.edges()[0]) + phase).cos();
+            }
+        }
+        // The curl then gives all waves a like speed.
+        factors[0].iter_mut().for_each(|factors| factors[wave] /= size);
+    }
+    let mut field = grid.scalar();
+    field.fill_with(|[x, y, z]| {
+        (0..WAVES).map(|wave| factors[0][x][wave] * factors[1][y][wave] * factors[2][z][wave]).sum()
+    });
+    grid.clear_solids(&mut field);
+    field
+}
+
+fn multiply(field: &mut Field<Main>, by: &Field<Main>) {
+    field.update(|tile, data| {
+        values_mut(data).iter_mut().zip(values(by.tile(tile))).for_each(|(a, b)| *a *= b)
+    });
+}
+
+fn rms(grid: &Grid, fields: &[Field<Main>]) -> f64 {
+    (grid.dot(fields, fields) / grid.domain.volume()).sqrt()
+}

@@ -1,0 +1,58 @@
+//! Tells when a flow has stopped changing.
+
+use super::engine::Engine;
+use crate::grid::field::{Field, Main, with_scratch};
+use crate::physics::gauge::Carried;
+
+/// A limit on the fastest change of the velocity, and of each tracer over its spread.
+#[derive(Clone, Copy, Debug)]
+pub enum Steady {
+    /// In the flow's own units.
+    Absolute(f64),
+    /// With the velocity over its largest value so far, and in the time that the flow takes to cross the box's
+    /// shortest side, by that speed or by diffusion.
+    Relative(f64),
+}
+
+impl Engine {
+    /// Keeps the fields of each step, for [`Self::is_steady`].
+    pub fn track_acceleration(&mut self) {
+        self.previous = Some(self.space.grid.scalars(self.space.grid.dimension + self.space.tracers.len()));
+    }
+
+    /// Whether the last step met the criterion, and the data stay as they are until `end`.
+    pub fn is_steady(&mut self, criterion: Steady, end: f64) -> bool {
+        let Some(previous) = self.previous.as_ref().filter(|_| self.has_stepped) else { return false };
+        let (space, grid, clock) = (&self.space, &self.space.grid, self.control.clock);
+        let (limit, speed) = match criterion {
+            Steady::Absolute(limit) => (limit, 1.0),
+            Steady::Relative(limit) => {
+                let side = grid.domain.mesh.shortest_side();
+                let diffusivity =
+                    space.tracers.iter().map(|tracer| tracer.diffusivity).filter(|&own| own > 0.0);
+                let speed = clock.peak_speed.max(diffusivity.fold(space.viscosity, f64::min) / side);
+                (limit * speed / side, speed)
+            }
+        };
+        let change = grid.largest(grid.main, &|tile| {
+            with_scratch(grid.main.tile_length(), |change| {
+                let of_field = |(old, (new, unit)): (&Field<Main>, (&Field<Main>, f64))| {
+                    grid.combine_tile(change, 0.0, [(1.0, new.tile(tile)), (-1.0, old.tile(tile))]);
+                    grid.peak(change) / unit.max(f64::MIN_POSITIVE)
+                };
+                let Carried { values, gauges } = self.state.tracers.carried();
+                let tracers = values.iter().zip(gauges.iter().map(|gauge| gauge.spread));
+                let fields = self.state.velocity.iter().map(|component| (component, speed)).chain(tracers);
+                previous.iter().zip(fields).map(of_field).fold(0.0, f64::max)
+            })
+        });
+        change < limit * clock.dt
+            && !space.terms.change_unwatched()
+            && self.control.drive.watch.has_settled(
+                clock.time - clock.dt,
+                clock.time,
+                [clock.start, end],
+                clock.peak_speed,
+            )
+    }
+}
