@@ -31,13 +31,6 @@ impl Simd {
         })
     }
 
-    /// `target` = `source` + `constant`.
-    pub fn offset(self, target: &mut [Lanes], source: &[Lanes], constant: f64) {
-        dispatch!(self, V => for (target, source) in target.iter_mut().zip(source) {
-            *target = V::load(source).add(V::splat(constant)).lanes();
-        })
-    }
-
     /// Adds `factors` times the excess of a block's `values` over the sum of `by_lane` and `by_row`.
     pub fn add_excess(
         self,

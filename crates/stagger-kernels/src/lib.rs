@@ -47,4 +47,4 @@ pub use stencil::{Blocks, Stencils};
 pub use tile::{Lookahead, Span, Store, Upcoming, pack, unpack};
 pub use time::{TimeKernels, TimeMatrices, TimeMatrix};
 pub use transform::{Block, Transform};
-pub use transport::{Carrying, Frame, Transport, TransportCell};
+pub use transport::{Carrying, Transport, TransportCell};

@@ -154,22 +154,18 @@ fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
                 - viscosity * plain_row(&rows[cell.rows[c] as usize], n, i, |tap, j| node(c, tap, j))
         };
         let [lines, mut targets] = [(); 2].map(|()| [(); 3].map(|()| vectors(rng, 5 * n)));
-        let (speed, mut relative) = (if highest == 1.0 { 0.0 } else { 0.3 }, lines[0].clone());
-        simd.offset(&mut relative, &lines[0], -speed);
         transport.along(
             &cells,
             viscosity,
-            Frame { speed, relative: &relative },
             lines.each_ref().map(|line| &line[..]),
             targets.each_mut().map(|line| &mut line[..]),
         );
         for (c, at) in (0..dimension).flat_map(|c| (0..5 * n).map(move |at| (c, at))) {
-            let fields = [&lines[0], &lines[1], &lines[2], &relative];
             let node =
-                |c: usize, tap: usize, j: usize| fields[c][(at / n + 4 + tap) % 5 * n + j].0[at % LANES];
+                |c: usize, tap: usize, j: usize| lines[c][(at / n + 4 + tap) % 5 * n + j].0[at % LANES];
             assert_abs_diff_eq!(
                 targets[c][at].0[at % LANES],
-                plain(cells[at / n], 3, c, at % n, &node),
+                plain(cells[at / n], 0, c, at % n, &node),
                 epsilon = 1e-10
             );
         }

@@ -1,7 +1,6 @@
 //! Convection and viscosity along one axis, applied together while a cell is in the L1 cache.
 
 use crate::convection::{ConvectionForm, Rusanov};
-use crate::product::{ALL, unrolled};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
 use crate::stencil::{Blocks, General, Mirrored};
 use crate::tile::{Nodes, Run, Span, Upcoming, runs_along};
@@ -26,15 +25,6 @@ pub struct Carrying<'a> {
     pub faces: &'a [Lanes],
 }
 
-/// The frame in which convection along x acts.
-#[derive(Clone, Copy)]
-pub struct Frame<'a> {
-    /// Its speed along x.
-    pub speed: f64,
-    /// The first component of the velocity, less that speed.
-    pub relative: &'a [Lanes],
-}
-
 /// Computes −C(U) − νLU. Arrays have an entry per component; in 2D the third is not used.
 pub trait Transport: Send + Sync {
     /// Overwrites `targets` with the part along x. The cells of `velocity` wrap around.
@@ -42,7 +32,6 @@ pub trait Transport: Send + Sync {
         &self,
         cells: &[TransportCell],
         viscosity: f64,
-        frame: Frame,
         velocity: [&[Lanes]; 3],
         targets: [&mut [Lanes]; 3],
     );
@@ -100,13 +89,11 @@ struct Normal<const S: usize> {
     nodes: Nodes<S>,
     /// Its values on the faces, unless it is the first component, whose traces then serve.
     faces: Option<Nodes<1>>,
-    /// What `nodes` lie below the first component.
-    frame: f64,
 }
 
 impl<const S: usize> Normal<S> {
     fn of(by: Carrying) -> Self {
-        Self { nodes: Nodes::source(by.nodes), faces: Some(Nodes::source(by.faces)), frame: 0.0 }
+        Self { nodes: Nodes::source(by.nodes), faces: Some(Nodes::source(by.faces)) }
     }
 }
 
@@ -148,7 +135,7 @@ impl<const D: usize, const P: usize> Fused<D, P> {
                 upcoming: &span.upcoming[k * streams / D..(k + 1) * streams / D],
             }
         });
-        let normal = Normal { nodes: components[0].sources[1], faces: None, frame: 0.0 };
+        let normal = Normal { nodes: components[0].sources[1], faces: None };
         span.runs::<D, P, S>(length, 1.0, |run| {
             // SAFETY: `runs` stays inside the tiles, which have one length.
             unsafe { transport(self.terms(cell, viscosity), run, normal, &components, true) }
@@ -190,11 +177,9 @@ impl<const D: usize, const P: usize> Transport for Fused<D, P> {
         &self,
         cells: &[TransportCell],
         viscosity: f64,
-        frame: Frame,
         velocity: [&[Lanes]; 3],
         mut targets: [&mut [Lanes]; 3],
     ) {
-        assert!(frame.relative.len() / P >= cells.len());
         assert!((0..D).all(|c| velocity[c].len().min(targets[c].len()) / P >= cells.len()));
         if self.convection.is_none() {
             targets.iter_mut().for_each(|target| target.fill(Lanes::ZERO));
@@ -206,7 +191,7 @@ impl<const D: usize, const P: usize> Transport for Fused<D, P> {
                 row: &self.rows[cell.rows[c] as usize],
                 upcoming: &[],
             });
-            let normal = Normal { nodes: Nodes::source(frame.relative), faces: None, frame: frame.speed };
+            let normal = Normal { nodes: components[0].sources[1], faces: None };
             // SAFETY: every line holds `cells.len()` cells.
             unsafe { transport(self.terms(cell, viscosity), run, normal, &components, false) }
         })
@@ -289,7 +274,7 @@ unsafe fn transport<const P: usize, const S: usize>(
         let viscous = V::load(&run.weights).mul(V::splat(-viscosity)).lanes();
         // Local copies stay in registers.
         let (convection, components, add, mut upwind) = (convection, components, add, [V::zero(); 4]);
-        let Normal { nodes: normal, faces, frame } = normal;
+        let Normal { nodes: normal, faces } = normal;
         let numbered = || components.iter().enumerate();
         run.walk::<P, S>(#[inline(always)] |at, position| for (index, component) in numbered() {
             let ([before, own, after], target) = (component.sources, component.target.at(at));
@@ -306,8 +291,6 @@ unsafe fn transport<const P: usize, const S: usize>(
                         if let Some(faces) = faces {
                             let pair = faces.at(2 * (position / P));
                             sides = [pair.get(0), pair.get(0), pair.get(1), pair.get(1)];
-                        } else if S == 1 && frame != 0.0 {
-                            unrolled!(side in 4, ALL => sides[side] = sides[side].sub(V::splat(frame)));
                         }
                         upwind = convection.upwind(sides, cell.open);
                     }

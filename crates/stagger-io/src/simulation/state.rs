@@ -167,14 +167,15 @@ impl Simulation {
     /// Adds the present state to the statistics.
     pub(super) fn gather(&mut self) {
         if let Some(statistics) = &mut self.statistics {
-            statistics.sample(&self.engine);
+            statistics.sample(&mut self.engine);
             self.stopwatch.lap("statistics");
         }
     }
 
     pub(super) fn write_statistics(&mut self) -> Result<()> {
         if let (Some(statistics), Some(folder)) = (&self.statistics, &mut self.folder) {
-            self.findings = statistics.write(folder, &self.engine, self.case.output.draw)?;
+            self.engine.fetch_for_budget();
+self.findings = statistics.write(folder, &self.engine, self.case.output.draw)?;
             self.stopwatch.lap("statistics");
         }
         Ok(())

@@ -99,7 +99,7 @@ impl Statistics {
     }
 
     /// Takes note of the first state of a run, or of one after a step.
-    pub(crate) fn sample(&mut self, engine: &Engine) {
+    pub(crate) fn sample(&mut self, engine: &mut Engine) {
         let clock = engine.clock();
         let last = self.loads.latest.as_ref().map(|(time, _)| *time);
         if self.start_after(clock.time).is_some() || last == Some(clock.time) {
@@ -117,7 +117,8 @@ impl Statistics {
             self.spectra.add(clock.time, self.sample_spectra(engine));
         }
         if self.gathering.budgets {
-            let sample = engine.budget_moments(&self.averaging, &self.budget.layout);
+            engine.fetch_for_budget();
+let sample = engine.budget_moments(&self.averaging, &self.budget.layout);
             if last.is_none() {
                 self.first = sample.clone();
             }

@@ -63,7 +63,7 @@ impl BudgetLayout {
         self.0 + 2 + component
     }
 
-    /// The derivative of a component along an axis, inside the elements.
+    /// The derivative of a component along an axis, with its jumps.
     pub fn slope(self, component: usize, axis: usize) -> usize {
         2 * self.0 + 2 + component * self.0 + axis
     }
@@ -118,6 +118,11 @@ impl Engine {
         })
     }
 
+    /// Fetches what [`Self::budget_moments`] reads from other ranks.
+    pub fn fetch_for_budget(&mut self) {
+        self.space.fetch_velocity(&mut self.state.velocity);
+    }
+
     /// The moments of a [`BudgetLayout`].
     pub fn budget_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
         let (space, grid, velocity) = (&self.space, &self.space.grid, &self.state.velocity);
@@ -139,7 +144,7 @@ impl Engine {
                     tile,
                     &mut tiles[part(numbers.force(c))],
                 );
-                for (axis, derivative) in space.derivative.iter().enumerate() {
+                for (axis, derivative) in space.slope.iter().enumerate() {
                     derivative.on_tile(
                         component,
                         tile,

@@ -222,6 +222,14 @@ impl Grid {
         }
     }
 
+    pub(crate) fn add_in_fluid(&self, field: &mut Field<Main>, constant: f64) {
+        self.update_runs(field, |region, run| {
+            if region.is_some() {
+                run.iter_mut().for_each(|value| *value += constant);
+            }
+        });
+    }
+
     /// ∫ `field` over the parts of the box whose region is `inside`.
     pub(crate) fn integral(&self, field: &Field<Main>, inside: impl Fn(Option<usize>) -> bool + Sync) -> f64 {
         self.total(&|tile| {

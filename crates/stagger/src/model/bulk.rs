@@ -63,7 +63,7 @@ impl Bulk {
         for axis in (0..3).filter(|&axis| self.wanted[axis].is_some()) {
             match &self.responses[axis] {
                 Some(response) => grid.combine_all(velocity, 1.0, impulses[axis], &response.velocity),
-                None => add_in_fluid(grid, &mut velocity[axis], impulses[axis]),
+                None => grid.add_in_fluid(&mut velocity[axis], impulses[axis]),
             }
         }
         impulses
@@ -86,7 +86,7 @@ impl Response {
     fn new(space: &Space, state: &mut State, axis: usize) -> Result<Self> {
         let (mut velocity, mut potential, no_flux) =
             (space.grid.vector(), space.grid.scalar(), space.faces.zeros());
-        add_in_fluid(&space.grid, &mut velocity[axis], 1.0);
+        space.grid.add_in_fluid(&mut velocity[axis], 1.0);
         space.residual(
             &mut velocity,
             Constraint { flux: &no_flux, pressure: None, carried: None },
@@ -100,12 +100,4 @@ impl Response {
 
 fn mean(grid: &Grid, field: &Field<Main>) -> f64 {
     grid.integral(field, |region| region.is_some()) / grid.domain.volume()
-}
-
-fn add_in_fluid(grid: &Grid, field: &mut Field<Main>, constant: f64) {
-    grid.update_runs(field, |region, run| {
-        if region.is_some() {
-            run.iter_mut().for_each(|value| *value += constant);
-        }
-    });
 }

@@ -76,7 +76,7 @@ impl State {
     /// One in the fluid, and zero where the boundary gives this field.
     fn fade(&mut self, space: &Space, quantity: Quantity) -> Result<Field<Main>> {
         let (grid, mut field) = (&space.grid, space.grid.scalar());
-        grid.add_by_region(&mut field, 1.0, &vec![1.0; grid.domain.regions.len()]);
+        grid.add_in_fluid(&mut field, 1.0);
         self.solvers.smooth(space, quantity, FADE * grid.domain.mesh.shortest_side(), &mut field)?;
         Ok(field)
     }

@@ -69,7 +69,7 @@ impl Tracers {
                 })
             });
             let middle = 0.5 * highest - 0.5 * minus_lowest;
-            grid.add_by_region(field, -middle, &vec![1.0; grid.domain.regions.len()]);
+            grid.add_in_fluid(field, -middle);
             let spread = grid.largest_value(field);
             *gauge = Gauge { level: gauge.level + middle, spread, explained: spread, ..Gauge::default() };
         }

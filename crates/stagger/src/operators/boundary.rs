@@ -99,6 +99,11 @@ impl Faces {
         let domain = &grid.domain;
         let faces = domain.faces.iter().filter_map(|(&id, placement)| {
             let (line, condition) = (&domain.mesh.axes[id.axis], &domain.conditions[placement.condition]);
+            let mut zero = condition.data.each_ref().map(|function| function.is_zero());
+            // In a moving frame, walls slide.
+            zero[0] &= condition.kind != BoundaryKind::Velocity
+                || !domain.mesh.axes[0].is_periodic()
+                || !domain.mesh.solids.is_empty();
             Some(Face {
                 id,
                 kind: condition.kind,
@@ -107,7 +112,7 @@ impl Faces {
                 region: domain.region(id.element)?,
                 width: line.widths[id.element[id.axis]],
                 tile: grid.main.tile_of(id.element)?,
-                zero: condition.data.each_ref().map(|function| function.is_zero()),
+                zero,
                 exchanges: (domain.tracers.iter().zip(&domain.exchanges))
                     .map(|(tracer, faces)| {
                         faces.get(&id).map(|&condition| (condition, tracer.conditions[condition].kind))
@@ -145,6 +150,18 @@ impl Faces {
 
     pub(super) fn lift(&self, face: &Face, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
         face.crossing(face.id.element[0], self.nodes).lift(self.simd, tile, profile, factor, data);
+    }
+
+    /// Adds `speed` to each given velocity along a periodic x axis.
+    pub(crate) fn slide(&self, given: &mut Given, speed: f64) {
+        for (index, _) in self
+            .list
+            .iter()
+            .enumerate()
+            .filter(|(_, face)| speed != 0.0 && face.kind == BoundaryKind::Velocity)
+        {
+            given.get_mut(index, 0).iter_mut().for_each(|u| *u += speed);
+        }
     }
 
     /// Sums each line through a face's element against `profile`.

@@ -64,7 +64,7 @@ pub(crate) struct Space {
     pub(crate) tracers: Vec<TracerOperators>,
     pub(crate) sources: Sources,
     recovery: Recovery,
-    /// The gradient of a tracer, with its jumps; empty without tracers.
+    /// The gradient of a field, with its jumps.
     pub(crate) slope: Vec<Operator<Main, Main>>,
 }
 
@@ -103,7 +103,7 @@ impl Space {
             tracers: problem.tracers.iter().enumerate().map(tracer).collect(),
             sources: Sources::new(&grid, problem.start),
             recovery: Recovery::new(&grid, sigma),
-            slope: if problem.tracers.is_empty() { Vec::new() } else { each_axis(&grid, Stencil::Slope) },
+            slope: each_axis(&grid, Stencil::Slope),
             faces: Faces::new(&grid),
             terms: Terms::new(&grid, problem, terms)?,
             viscosity: problem.viscosity,

@@ -10,7 +10,7 @@ use crate::grid::nodes::Grid;
 use crate::operators::space::Space;
 use crate::physics::tile::Instant;
 use stagger_kernels::TransportCell;
-use stagger_kernels::{Frame, LANES, Lanes, Span, Transport, Upcoming, pack, unpack};
+use stagger_kernels::{LANES, Lanes, Span, Transport, Upcoming, pack, unpack};
 use std::ops::Range;
 
 /// What [`Space::rate`] is evaluated at.
@@ -28,8 +28,6 @@ pub(crate) struct Stage<'a> {
 pub(crate) struct Savings {
     /// Whether convection has its highest mode slowed.
     pub(crate) slowed: bool,
-    /// The speed along x that is left out of convection, for a [`Shift`](super::shift::Shift) to make up.
-    pub(crate) frame: f64,
     /// The one axis along which diffusion is implicit. All boundaries then lie across it.
     pub(crate) stiff_axis: Option<usize>,
 }
@@ -47,7 +45,6 @@ struct Sweeps<'a> {
     kernel: &'a dyn Transport,
     plans: &'a [CellMap<TransportCell>],
     viscosities: [f64; 3],
-    frame: f64,
 }
 
 /// The weights in a stage's sum of a field, its rate R and an earlier rate R′.
@@ -160,7 +157,6 @@ impl Space {
             kernel: operator.slowed.as_deref().filter(|_| savings.slowed).unwrap_or(&*operator.kernel),
             plans: &operator.plans,
             viscosities: savings.along_axes(viscosity),
-            frame: savings.frame,
         };
         self.rate_along_x(terms, velocity, tile, rates);
         if let Some(form) = self.convection {
@@ -185,8 +181,7 @@ impl Space {
     ) {
         let Grid { main: shape, simd, dimension, .. } = self.grid;
         let length = LANES * shape.blocks();
-        with_scratch(7 * length, |scratch| {
-            let (relative, scratch) = scratch.split_at_mut(length);
+        with_scratch(6 * length, |scratch| {
             let mut parts = scratch.chunks_mut(length);
             let [mut lines, mut results] =
                 [(); 2].map(|()| [(); 3].map(|()| parts.next().unwrap_or_default()));
@@ -196,18 +191,7 @@ impl Space {
                     .for_each(|c| pack(simd, velocity[c].tile(tile), shape.rows(), first, lines[c]));
                 let (sources, targets) =
                     (lines.each_mut().map(|line| &**line), results.each_mut().map(|line| &mut **line));
-                let mut frame = Frame { speed: terms.frame, relative: sources[0] };
-                if frame.speed != 0.0 {
-                    simd.offset(relative, sources[0], -frame.speed);
-                    frame.relative = relative;
-                }
-                terms.kernel.along(
-                    &terms.plans[0].cells[tile],
-                    terms.viscosities[0],
-                    frame,
-                    sources,
-                    targets,
-                );
+                terms.kernel.along(&terms.plans[0].cells[tile], terms.viscosities[0], sources, targets);
                 (0..dimension).for_each(|c| unpack(simd, results[c], rates[c], shape.rows(), first, false));
             }
         });

@@ -88,6 +88,8 @@ pub(crate) struct Step {
     /// Whether diffusion is explicit along every axis.
     pub(crate) explicit: bool,
     pub(crate) savings: Savings,
+    /// The speed along x of the frame in which it is taken.
+    pub(crate) frame: f64,
     /// Whether only the last stage is projected.
     pub(crate) projects_once: bool,
     /// Whether it passes over a change in the force or in a given pressure without resolving it.

@@ -235,7 +235,8 @@ impl Control {
             last_dt: clock.dt,
             natural,
             explicit,
-            savings: Savings { slowed: clock.slowed, frame: self.stride.frame, stiff_axis },
+            savings: Savings { slowed: clock.slowed, stiff_axis },
+            frame: self.stride.frame,
             projects_once: clock.slowed && self.pace.projects_once && after.dt >= FULL_STEP * natural,
             rough,
         };

@@ -127,5 +127,5 @@ pub(crate) fn scratch(axes: &[Axis], degree: usize) -> usize {
     let line = (n * (axes[0].elements() + 1)).next_multiple_of(LANES);
     let tile = line / LANES * n.pow(axes.len() as u32 - 1);
     let across = axes[1..].iter().map(|axis| n * axis.elements()).max().unwrap_or(0);
-    (7 * line).max(3 * tile).max((n + 2) * across) + 2304
+    (6 * line).max(3 * tile).max((n + 2) * across) + 2304
 }

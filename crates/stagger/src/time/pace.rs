@@ -8,6 +8,7 @@ use crate::operators::operator::Operator;
 use crate::operators::space::{Space, each_axis};
 use crate::setup::function::Function;
 use crate::setup::method::{HighestMode, Method};
+use crate::setup::problem::BoundaryKind;
 use stagger_kernels::{Lanes, MAX_DEGREE, Store, TileMotion};
 
 /// The highest modes are slowed once they hold this share of the velocity, in the L2 norm.
@@ -137,7 +138,7 @@ fn peak_and_stream(grid: &Grid, motion: TileMotion, frame: f64) -> [f64; 2] {
     })
 }
 
-/// Whether the equations stay the same when the flow is moved along x.
+/// Whether the equations stay the same in a frame that moves along x.
 fn is_same_along_x(space: &Space) -> bool {
     let domain = &space.grid.domain;
     let is_constant = |function: &Function| matches!(function, Function::Constant(_));
@@ -152,6 +153,8 @@ fn is_same_along_x(space: &Space) -> bool {
         && domain.mesh.solids.is_empty()
         && repeats
         && space.terms.are_built_in()
+        && !space.terms.follow_the_flow()
+        && domain.conditions.iter().all(|condition| condition.kind != BoundaryKind::Outflow)
         && domain
             .conditions
             .iter()

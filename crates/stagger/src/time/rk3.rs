@@ -122,6 +122,22 @@ impl Rk3 {
     }
 
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        if step.frame == 0.0 {
+            return self.take_stages(space, state, step);
+        }
+        space.grid.add_in_fluid(&mut state.velocity[0], -step.frame);
+        space.faces.slide(&mut state.given, -step.frame);
+        self.take_stages(space, state, step)?;
+        self.shift.apply(
+            &space.grid,
+            step.frame * step.dt,
+            state.velocity.iter_mut().chain([&mut state.pressure]),
+        );
+        space.grid.add_in_fluid(&mut state.velocity[0], step.frame);
+        state.sample_boundary(space, step.end)
+    }
+
+    fn take_stages(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
         state.loads.clear();
         // Implicit stages add up the mean loads, and half the change over the step moves those to its end.
         if !step.explicit {
@@ -146,10 +162,6 @@ impl Rk3 {
         }
         self.recover_pressure(space, state, step)?;
         state.add_loads(space, if step.explicit { 1.0 } else { 0.5 });
-        if step.savings.frame != 0.0 {
-            let fields = state.velocity.iter_mut().chain([&mut state.pressure]);
-            self.shift.apply(&space.grid, step.savings.frame * step.dt, fields);
-        }
         Ok(())
     }
 
@@ -168,7 +180,9 @@ impl Rk3 {
         std::mem::swap(&mut self.at_start, &mut state.given);
         self.impulse.combine(0.0, GAMMA[stage.index] * stage.step.dt, &self.at_start);
         self.impulse.combine(1.0, ZETA[stage.index] * stage.step.dt, &self.before);
-        state.sample_boundary(space, stage.step.time(TIMES[stage.index + 1]))
+        state.sample_boundary(space, stage.step.time(TIMES[stage.index + 1]))?;
+        space.faces.slide(&mut state.given, -stage.step.frame);
+        Ok(())
     }
 
     /// Predicts Φ: the last pressure over this stage, plus what balances the change in the drive.
