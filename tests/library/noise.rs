@@ -24,7 +24,8 @@ fn noise_has_its_size_is_solenoidal_and_respects_the_walls() {
         assert_relative_eq!(solver.kinetic_energy(), 0.5 * 0.3 * 0.3, max_relative = 1e-12);
         let at = |x: f64, y: f64| solver.sample(std::array::from_fn(|axis| [x, y, 0.3][axis])).unwrap();
         for x in [0.4, 0.6, 0.9] {
-            let on_walls = [at(x, 0.0), at(0.25 * x, 0.25), at(0.25, 0.2 * x)].map(|sample| sample.velocity);
+            let on_walls =
+                [at(x, 0.0), at(0.05 + 0.15 * x, 0.25), at(0.25, 0.15 * x)].map(|sample| sample.velocity);
             assert!(
                 on_walls
                     .as_flattened()
@@ -41,7 +42,7 @@ fn noise_has_its_size_is_solenoidal_and_respects_the_walls() {
         }
     }
     check::<2>(8);
-    check::<3>(4);
+    check::<3>(8);
 }
 
 #[test]

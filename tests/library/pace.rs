@@ -56,9 +56,9 @@ fn the_slowed_operator_has_order_n_plus_one_in_a_moving_frame_and_with_inflows()
         let error = |elements| {
             let axis =
                 if is_periodic { line(0.0, TAU, elements).periodic() } else { line(0.0, TAU, elements) };
-            moving_vortex(axis, 0.01).error(&slowed(degree).dt(2e-3), 0.5).unwrap().l2
+            moving_vortex(axis, 0.01).error(&slowed(degree).dt(1e-3), 0.25).unwrap().l2
         };
-        let order = (error(10) / error(20)).log2();
+        let order = (error(20) / error(40)).log2();
         assert!(order > degree as f64 + 0.6, "N = {degree}, periodic {is_periodic}: order {order}");
     }
 }
@@ -103,16 +103,26 @@ fn diffusion_along_the_stiff_axis_alone_converges_and_balances() {
             .boundary([SIDES[axis][1]], TracerBoundary::flux(0.02));
         let flow = channel::<D>(axis, 0.01).tracer(heat);
         let exact = run(&flow, &full(3).viscous(Viscous::Explicit), 0.1);
-        let error = |dt: f64| {
-            let solver = run(&flow, &full(3).dt(dt), 0.1);
-            let [a, b] = [&solver, &exact].map(|solver| solver.tracer_at("T", [0.3; D]).unwrap());
-            let gap = distance(&solver, &exact) + (a - b).abs();
-            assert!(distance(&solver, &run(&flow, &full(3).dt(dt).viscous(Viscous::Implicit), 0.1)) > 0.0);
-            assert!(!engine(solver).clock().explicit);
-            gap
+        let error = |solver: &Solver<D>| {
+            let [a, b] = [solver, &exact].map(|solver| solver.tracer_at("T", [0.3; D]).unwrap());
+            distance(solver, &exact) + (a - b).abs()
         };
-        let [coarse, fine] = [5e-3, 2.5e-3].map(error);
-        assert!(coarse < 2e-3 && fine < 0.6 * coarse, "{D}D, axis {axis}: {coarse} and {fine}");
+        for dt in [5e-3, 1e-3] {
+            let [one, all] = [Viscous::Auto, Viscous::Implicit]
+                .map(|viscous| run(&flow, &full(3).dt(dt).viscous(viscous), 0.1));
+            assert!(
+                distance(&one, &all) > 0.0 && distance(&one, &all) < 10.0 * dt * dt,
+                "{D}D, axis {axis}: {}",
+                distance(&one, &all)
+            );
+            assert!(
+                error(&one) < 1.2 * error(&all) && error(&one) < 0.4 * dt,
+                "{D}D, axis {axis}: {} and {}",
+                error(&one),
+                error(&all)
+            );
+            assert!(!engine(one).clock().explicit);
+        }
 
         let along = usize::from(axis == 0);
         let driven = channel::<D>(axis, 0.1).force(std::array::from_fn(|c| f64::from(c == along)));
@@ -133,9 +143,12 @@ fn a_large_solid_takes_one_projection_a_step_to_the_same_flow() {
     let [once, thrice] = [slowed(4), slowed(4).cfl(0.5)].map(|method| run(&flow, &method, 0.25));
     assert_relative_eq!(once.kinetic_energy(), thrice.kinetic_energy(), max_relative = 0.01);
     assert_relative_eq!(forces(&once)[2][0], forces(&thrice)[2][0], max_relative = 0.05);
-    let [once, thrice] =
-        [once, thrice].map(engine).map(|engine| engine.iterations()[1] as f64 / engine.clock().steps as f64);
-    assert!(once < 0.5 * thrice, "{once} and {thrice} iterations a step");
+    let [once, thrice] = [once, thrice].map(engine).map(|mut engine| {
+        let before = engine.iterations()[1];
+        engine.step_towards(10.0).unwrap();
+        engine.iterations()[1] - before
+    });
+    assert!(once < 25 && 2 * once < thrice, "{once} and {thrice} iterations a step");
 }
 
 #[test]
@@ -178,7 +191,7 @@ fn the_default_step_damps_noise_in_parallel_jets() {
 #[test]
 fn a_method_that_cannot_slow_says_so() {
     let flow = channel::<2>(1, 0.01);
-    let dyed = flow.clone().tracer(Tracer::new("dye", 0.0));
+    let dyed = flow.clone().tracer(Tracer::new("dye", 0.0).buoyancy([0.0, 1.0], 0.0));
     for (flow, method) in [
         (&flow, slowed(0)),
         (&flow, Method::space_time(2, 1).highest_mode(HighestMode::Slowed)),

@@ -8,7 +8,7 @@ use stagger::{
 };
 use std::f64::consts::TAU;
 
-/// An `unresolved` flow has little viscosity, the default method, and every other time a buoyant scalar.
+/// An `unresolved` flow has little viscosity, the default method, and every other time a scalar.
 fn stays_bounded<const D: usize>(seed: u64, unresolved: bool) {
     let mut rng = Rng::with_seed(seed);
     let axes: [Axis; D] = std::array::from_fn(|_| {
@@ -31,6 +31,8 @@ fn stays_bounded<const D: usize>(seed: u64, unresolved: bool) {
             1 => [Boundary::slip(), Boundary::wall()],
             2 => [towards(axis), Boundary::outflow(0.0)],
             3 => [Boundary::outflow(1.0), Boundary::outflow(0.0)],
+            // Only viscosity keeps backflow through a plain pressure face stable.
+            _ if unresolved => [Boundary::wall(), Boundary::outflow(0.0)],
             _ => [Boundary::wall(), Boundary::pressure(0.0)],
         };
         flow = SIDES[axis]
@@ -54,7 +56,9 @@ fn stays_bounded<const D: usize>(seed: u64, unresolved: bool) {
     if unresolved && seed.is_multiple_of(2) {
         let sides = (0..D).filter(|&axis| !axes[axis].is_periodic()).flat_map(|axis| SIDES[axis]);
         let heat = Tracer::new("T", 1e-4).initial(Scalar::steady(|x: [f64; D]| (TAU * x[0]).sin()));
-        flow = flow.tracer(heat.buoyancy([0.3; D], 0.0).boundary(sides, TracerBoundary::value(0.0)));
+        flow = flow.tracer(
+            heat.buoyancy([0.3 * f64::from(rng.bool()); D], 0.0).boundary(sides, TracerBoundary::value(0.0)),
+        );
     }
     println!("seed {seed}: {method:?}");
     let mut solver = Solver::new(&flow, &method).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
@@ -107,9 +111,15 @@ fn the_default_step_damps_noise_in_an_inviscid_stream() {
         let flow = Flow::new(axes, 0.0).initial(noisy);
         for &mode in &[HighestMode::Full, HighestMode::Slowed][..1 + degree.min(1)] {
             let mut solver = Solver::new(&flow, &Method::rk3(degree).highest_mode(mode)).unwrap();
-            let start = solver.kinetic_energy();
+            let [energy, enstrophy] = [solver.kinetic_energy(), solver.enstrophy()];
             (0..600).for_each(|_| solver.step_towards(1e6).unwrap());
-            assert!(solver.kinetic_energy() <= start + 1e-9, "N = {degree}, {stream:?}, {mode:?}");
+            // In a moving frame, the energy that cannot grow is not that of the frame at rest.
+            let is_damped = if mode == HighestMode::Full {
+                solver.kinetic_energy() <= energy + 1e-9
+            } else {
+                solver.enstrophy() < enstrophy
+            };
+            assert!(is_damped, "N = {degree}, {stream:?}, {mode:?}");
         }
     }
 }

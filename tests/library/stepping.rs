@@ -2,6 +2,7 @@
 
 use crate::common::{cavity, distance, line, run, schemes};
 use approx::assert_relative_eq;
+use stagger::HighestMode;
 use stagger::{Axis, Boundary, Error, Flow, Method, Solver, Towards, Vector};
 use xtask::flows::transition;
 
@@ -21,10 +22,14 @@ fn fluid_at_rest_starts_like_it_does_with_a_small_fixed_step() {
         ),
     ];
     for (index, flow) in flows.iter().enumerate() {
-        let reference = run(flow, &Method::rk3(6).dt(1e-3), 1.0);
-        assert!(reference.kinetic_energy() > 1e-3);
-        for (method, tolerance) in schemes(6).iter().zip([5e-3, 5e-2, 5e-3]) {
-            let gap = distance(&run(flow, method, 1.0), &reference);
+        // The other schemes never slow their highest mode.
+        let [own, full] = [HighestMode::Auto, HighestMode::Full]
+            .map(|mode| run(flow, &Method::rk3(6).highest_mode(mode).dt(1e-3), 1.0));
+        assert!(own.kinetic_energy() > 1e-3);
+        for (method, (reference, tolerance)) in
+            schemes(6).iter().zip([(&own, 5e-3), (&full, 5e-2), (&full, 5e-3)])
+        {
+            let gap = distance(&run(flow, method, 1.0), reference);
             assert!(gap < tolerance, "flow {index}: {gap} with {method:?}");
         }
     }

@@ -170,7 +170,11 @@ fn kelvin_give_what_celsius_do() {
 fn a_passive_tracer_leaves_the_flow_alone() {
     let flow = cavity::<2>(line(0.0, 1.0, 3), 0.01);
     let dyed = flow.clone().tracer(Tracer::new("dye", 0.0).initial(Scalar::steady(|[x, _]| x)));
-    for method in [Method::rk3(4), Method::rk3(4).viscous(Viscous::Implicit).dt(0.01)] {
+    for method in [
+        Method::rk3(4).cfl(0.7),
+        Method::rk3(4).highest_mode(stagger::HighestMode::Full),
+        Method::rk3(4).viscous(Viscous::Implicit).dt(0.01),
+    ] {
         assert_eq!(distance(&run(&flow, &method, 0.5), &run(&dyed, &method, 0.5)), 0.0);
     }
 }

@@ -108,6 +108,23 @@ impl Simd {
         })
     }
 
+    /// Applies a square `matrix`, stored by rows and with its own entries in each lane, along the index of `source`
+    /// that moves by `stride`.
+    pub fn multiply_lanes(self, matrix: &[Lanes], stride: usize, source: &[Lanes], target: &mut [Lanes]) {
+        let size = matrix.len().isqrt();
+        dispatch!(self, V => for (source, target) in source.chunks(size * stride).zip(target.chunks_mut(size * stride)) {
+            for (row, target) in matrix.chunks(size).zip(target.chunks_mut(stride)) {
+                for (at, target) in target.iter_mut().enumerate() {
+                    let mut sum = V::zero();
+                    for (column, entry) in row.iter().enumerate() {
+                        sum = V::load(entry).mul_add(V::load(&source[column * stride + at]), sum);
+                    }
+                    *target = sum.lanes();
+                }
+            }
+        })
+    }
+
     /// Divides each vector of `line` by `shifts` + `factor` · its eigenvalue. Zero divisors give zero.
     pub fn divide(self, line: &mut [Lanes], shifts: &Lanes, factor: f64, eigenvalues: &[f64]) {
         dispatch!(self, V => {

@@ -478,3 +478,16 @@ fn crossing_rates_agree_with_a_plain_loop() {
         assert_abs_diff_eq!(flat(&means), &expected[..], epsilon = 1e-13);
     });
 }
+
+#[test]
+fn a_matrix_for_each_lane_agrees_with_a_plain_loop() {
+    each_size(10, 1..6, |rng, simd, n| {
+        let (matrix, source, mut target) = (vectors(rng, n * n), vectors(rng, 6 * n), vectors(rng, 6 * n));
+        simd.multiply_lanes(&matrix, 3, &source, &mut target);
+        for (at, i, lane) in (0..6 * n).map(|at| (at, at / 3 % n, at % LANES)) {
+            let expected: f64 =
+                (0..n).map(|j| matrix[i * n + j].0[lane] * source[at - 3 * i + 3 * j].0[lane]).sum();
+            assert_abs_diff_eq!(target[at].0[lane], expected, epsilon = 1e-14);
+        }
+    });
+}

@@ -1,98 +1,108 @@
-//! Error against time for the three flows on which we compare with other solvers.
+//! Error against time, beside the peers' figures.
 
 use super::Output;
-use crate::curve::{Published, decline, extrema, profile, relative_gap};
+use crate::curve::{Published, decline, relative_gap};
 use crate::validate::{Job, Outcome};
 use anyhow::Result;
-use stagger::Scalar;
 use stagger::internal::Engine;
 use stagger_io::plot::{Chart, Style, save_charts};
 use std::path::Path;
 use xtask::table::Table;
 
-/// The least u on the centreline of the steady cavity at Re = 1000 (Botella and Peyret, 1998).
-const LEAST_U: f64 = -0.38857;
+/// The cavity's velocity is compared at the centres of so many cells along each axis.
+const CELLS: u32 = 200;
 
-/// A shipped case on some grids, each a degree and an element count.
+/// A degree, the elements along each axis, and their stretch.
+type Grid = (usize, usize, f64);
+
+/// A shipped case on some grids.
 struct Series<'a> {
     flow: &'a str,
+    title: &'a str,
     job: Job,
     axes: &'a [&'a str],
-    grids: &'a [(usize, usize)],
-    watch: fn(&Engine) -> f64,
-    error: &'a dyn Fn(&Outcome) -> Result<f64>,
+    grids: &'a [Grid],
+    error: &'a dyn Fn(&Outcome) -> f64,
+}
+
+fn on_grid(job: &Job, axes: &[&str], (degree, elements, stretch): Grid) -> Job {
+    let of_axes = axes.iter().flat_map(|axis| {
+        [format!("grid.{axis}.elements={elements}"), format!("grid.{axis}.stretch={stretch}")]
+    });
+    let settings: Vec<_> = of_axes.chain([format!("method.degree={degree}")]).collect();
+    job.clone().with(&settings.iter().map(String::as_str).collect::<Vec<_>>())
+}
+
+fn velocities(engine: &Engine) -> Vec<f64> {
+    let centres: Vec<f64> = (0..CELLS).map(|cell| (f64::from(cell) + 0.5) / f64::from(CELLS)).collect();
+    engine
+        .sample_lattice([&centres, &centres, &[0.0]])
+        .into_iter()
+        .flatten()
+        .flat_map(|sample| sample.velocity)
+        .collect()
 }
 
 pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
     let spectral = Published::new(reference).spectral_run()?;
-    let dissipation = |outcome: &Outcome| Ok(relative_gap(&decline(&outcome.watched), &spectral));
-    let least_u = |outcome: &Outcome| {
-        Ok((extrema(&profile(&outcome.engine, [0.5; 3], 1, [0.0, 1.0], |sample| sample.velocity[0]))[0]
-            - LEAST_U)
-            .abs())
+    let cavity = Job::new("cavity", 1000).with(&["time.end=40", "time.steady="]);
+    let resolved = on_grid(&cavity, &["x", "y"], (7, 10, 4.0)).with(&["method.highest_mode=full"]);
+    let resolved = velocities(&resolved.run(|_| 0.0)?.engine);
+    let distance = |outcome: &Outcome| {
+        let squares: f64 =
+            velocities(&outcome.engine).iter().zip(&resolved).map(|(a, b)| (a - b).powi(2)).sum();
+        (squares / resolved.iter().map(|value| value * value).sum::<f64>()).sqrt()
     };
-    let exact = Scalar::new(|[_, y, z], t| (z.sin() + y.cos()) * (-0.1 * t).exp());
-    let l2 = |outcome: &Outcome| Ok(outcome.engine.field_error(0, &exact)?.l2);
-    let (space, energy) = (&["x", "y", "z"], Engine::kinetic_energy);
-    let cavity = Job::new("cavity", 1000).with(&[
-        "time.end=40",
-        "time.steady=",
-        "grid.x.stretch=1",
-        "grid.y.stretch=1",
-    ]);
     let all = [
         Series {
-            flow: "tgv3d",
-            job: Job::new("tgv3d", 0),
-            axes: space,
-            grids: &[(3, 8), (3, 12), (3, 16), (7, 8)],
-            watch: energy,
-            error: &dissipation,
+            flow: "tgv3d-octant",
+            title: "Taylor-Green vortex, Re = 1600: dissipation",
+            job: Job::new("tgv3d-octant", 0),
+            axes: &["x", "y", "z"],
+            grids: &[
+                (3, 6, 1.0),
+                (3, 8, 1.0),
+                (7, 4, 1.0),
+                (7, 5, 1.0),
+                (7, 6, 1.0),
+                (7, 7, 1.0),
+                (7, 8, 1.0),
+            ],
+            error: &|outcome| relative_gap(&decline(&outcome.watched), &spectral),
         },
         Series {
             flow: "cavity",
-            job: cavity,
-            axes: &space[..2],
-            grids: &[(3, 6), (5, 4), (7, 3), (5, 5), (6, 4), (7, 4), (7, 5), (7, 6)],
-            watch: |_| 0.0,
-            error: &least_u,
-        },
-        Series {
-            flow: "abc3d",
-            job: Job::new("abc3d", 0),
-            axes: space,
-            grids: &[(7, 3), (9, 3), (10, 3), (11, 2), (12, 2)],
-            watch: |_| 0.0,
-            error: &l2,
+            title: "Cavity, Re = 1000: velocity at t = 40",
+            job: cavity.clone(),
+            axes: &["x", "y"],
+            grids: &[
+                (7, 3, 1.0),
+                (7, 3, 2.0),
+                (7, 3, 3.0),
+                (7, 4, 2.0),
+                (7, 4, 3.0),
+                (7, 5, 4.0),
+                (7, 6, 4.0),
+            ],
+            error: &distance,
         },
     ];
     let peers = Table::read(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../results/perf/peers.csv")))?;
-    let (mut table, mut charts) = (Table::new("flow,degree,elements,steps,seconds,error"), Vec::new());
-    for Series { flow, job, axes, grids, watch, error } in all {
-        for &(degree, elements) in grids {
-            let settings: Vec<_> = axes
-                .iter()
-                .map(|axis| format!("grid.{axis}.elements={elements}"))
-                .chain([format!("method.degree={degree}")])
-                .collect();
-            let outcome =
-                job.clone().with(&settings.iter().map(String::as_str).collect::<Vec<_>>()).run(watch)?;
-            let counts =
-                [degree, elements, outcome.engine.clock().steps as usize].map(|count| count.to_string());
-            table.push(
-                [flow.into()]
-                    .into_iter()
-                    .chain(counts)
-                    .chain([format!("{:.3}", outcome.seconds), format!("{:.3e}", error(&outcome)?)]),
-            );
+    let (mut table, mut charts) =
+        (Table::new("flow,degree,elements,stretch,steps,seconds,error"), Vec::new());
+    for Series { flow, title, job, axes, grids, error } in all {
+        for &grid in grids {
+            let outcome = on_grid(&job, axes, grid).run(Engine::kinetic_energy)?;
+            let settings = [flow.into(), grid.0.to_string(), grid.1.to_string(), grid.2.to_string()];
+            let figures = [
+                outcome.engine.clock().steps.to_string(),
+                format!("{:.3}", outcome.seconds),
+                format!("{:.3e}", error(&outcome)),
+            ];
+            table.push(settings.into_iter().chain(figures));
         }
-        let mut chart = Chart::new(
-            &format!("{flow} (peers as in results/perf/peers.csv)"),
-            "seconds on one core",
-            "error",
-        )
-        .logarithmic(true, true);
-        for (colour, solver) in ["Stagger", "Nek5000", "CaNS", "Dedalus"].into_iter().enumerate() {
+        let mut chart = Chart::new(title, "seconds on one core", "relative L2 error").logarithmic(true, true);
+        for (colour, solver) in ["Stagger", "Nek5000", "CaNS"].into_iter().enumerate() {
             let mut points = if colour == 0 { &table } else { &peers }.curve("seconds", "error", |row| {
                 row.text("flow") == flow && ["", solver].contains(&row.text("solver"))
             });
@@ -102,5 +112,5 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
         charts.push(chart);
     }
     output.table("accuracy", &table)?;
-    Ok(save_charts(&output.0.join("accuracy.svg"), 3, &charts)?)
+    Ok(save_charts(&output.0.join("accuracy.svg"), 2, &charts)?)
 }

@@ -21,13 +21,13 @@ pub enum Part {
     Krylov,
     /// Threads, instruction sets and grid sizes.
     Scaling,
-    /// The backward-facing step against a plain box.
+    /// The backward-facing step, and cubes on a wall, against a plain box.
     Solids,
     /// What a scalar adds to a step, and to the memory.
     Scalars,
     /// Ten times as many elements, snapshots, probes, solids and sample points, in the built program.
     Growth,
-    /// Error against time for three flows.
+    /// Error against time, beside the peers.
     Accuracy,
 }
 

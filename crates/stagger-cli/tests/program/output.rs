@@ -21,6 +21,8 @@ fn every_shipped_case_runs() {
         desk.ok(&format!("new {name}"));
         let smaller = if name.starts_with("tgv3d") {
             "grid.x.elements=3 grid.y.elements=3 grid.z.elements=3"
+        } else if name.starts_with("channel") {
+            "grid.x.elements=3 statistics.start=0"
         } else {
             ""
         };

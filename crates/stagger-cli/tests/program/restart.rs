@@ -126,7 +126,8 @@ fn from_carries_a_flow_onto_another_grid_and_degree() {
     desk.ok("run tgv2d --out first method.degree=9 method.time_degree=2 time.end=0.5 output.pictures=false");
     desk.ok("run tgv2d --from first --out second grid.x.elements=5 method.degree=7 initial.velocity=[0,0] time.start=0.5 output.pictures=false");
     assert!(desk.summary("second")["errors"]["u"]["l2"].as_f64().unwrap() < 1e-5);
-    desk.complains("run tgv2d --from first grid.x.to=7", 2, &["box covers"]);
+    desk.ok("run duct.toml");
+    desk.complains("run cavity --from duct.run grid.y.to=7", 2, &["box covers"]);
 }
 
 #[test]

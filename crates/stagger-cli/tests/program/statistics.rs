@@ -208,7 +208,7 @@ fn statistics_can_begin_on_resuming_and_are_never_lost_unasked() {
     desk.write("channel.toml", TURBULENT.split("[statistics]").next().unwrap());
     desk.ok("run channel.toml time.end=1");
     desk.write("channel.toml", TURBULENT);
-    desk.complains("run channel.toml time.end=1.5 --resume", 0, &["begin after t = 1", "too short"]);
+    desk.complains("run channel.toml time.end=1.5 --resume", 0, &["begin at t = 1", "too short"]);
     assert!(desk.named("channel.run/statistics.csv", "u_error").iter().all(|error| error.is_nan()));
     desk.complains("run channel.toml statistics.budgets=false --resume", 2, &["would be lost", "1.5"]);
     desk.ok("run channel.toml statistics.budgets=false statistics.start=1.5 --resume");

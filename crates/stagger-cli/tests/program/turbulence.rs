@@ -45,8 +45,8 @@ fn from_repeats_a_periodic_flow_in_a_longer_box() {
 fn forces_can_leave_out_the_ambient_pressure() {
     let desk = Desk::new();
     let run = "run step method.degree=2 time.end=0.2 output.pictures=false";
-    let outlet = desk
-        .ok("show step")
+    let outlet = stagger_io::case::shipped("step")
+        .unwrap()
         .split("[[boundary]]")
         .skip(1)
         .position(|entry| entry.contains("outflow"))

@@ -126,9 +126,7 @@ impl Simulation {
             self.finish(false)?;
         }
         let is_first = self.engine.clock().steps == 0;
-        if is_first {
-            self.gather();
-        }
+        self.gather();
         let wants_stop = self.show(|schedule| is_first && schedule != Schedule::Never)?;
         if std::mem::take(&mut self.lacks_checkpoint) {
             self.checkpoint(false)?;

@@ -175,7 +175,7 @@ impl Simulation {
     pub(super) fn write_statistics(&mut self) -> Result<()> {
         if let (Some(statistics), Some(folder)) = (&self.statistics, &mut self.folder) {
             self.engine.fetch_for_budget();
-self.findings = statistics.write(folder, &self.engine, self.case.output.draw)?;
+            self.findings = statistics.write(folder, &self.engine, self.case.output.draw)?;
             self.stopwatch.lap("statistics");
         }
         Ok(())

@@ -98,15 +98,20 @@ impl Statistics {
         self.gathering.start.filter(|&start| start > time)
     }
 
-    /// Takes note of the first state of a run, or of one after a step.
+    /// Takes note of the present state, unless it has done so.
     pub(crate) fn sample(&mut self, engine: &mut Engine) {
         let clock = engine.clock();
-        let last = self.loads.latest.as_ref().map(|(time, _)| *time);
-        if self.start_after(clock.time).is_some() || last == Some(clock.time) {
+        let is_first = self.fields.latest.is_none();
+        let is_new =
+            engine.has_stepped() && self.loads.latest.as_ref().is_none_or(|(time, _)| *time != clock.time);
+        if self.start_after(clock.time).is_some() || !is_first && !is_new {
             return;
         }
-        self.loads.add(clock.time, numbers(loads(engine).into_iter().map(|load| load.value)));
-        if last.is_some() {
+        // A checkpoint has no forces.
+        if is_new || clock.steps == 0 {
+            self.loads.add(clock.time, numbers(loads(engine).into_iter().map(|load| load.value)));
+        }
+        if !is_first {
             self.drives.add_span(clock.dt, &numbers(engine.drives().map(|(_, force)| force)));
             if !clock.steps.is_multiple_of(self.gathering.every) {
                 return;
@@ -118,8 +123,8 @@ impl Statistics {
         }
         if self.gathering.budgets {
             engine.fetch_for_budget();
-let sample = engine.budget_moments(&self.averaging, &self.budget.layout);
-            if last.is_none() {
+            let sample = engine.budget_moments(&self.averaging, &self.budget.layout);
+            if is_first {
                 self.first = sample.clone();
             }
             self.budget.add(clock.time, sample);

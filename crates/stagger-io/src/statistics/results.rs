@@ -56,7 +56,9 @@ pub(super) struct Results {
 /// Each of a series of plain numbers, which has every step. Those of one `kind` share a scale.
 fn estimates<K: PartialEq>(series: &Series, time: f64, kind: impl Fn(usize) -> K) -> Vec<Estimate> {
     let closed = series.until(series.latest.as_ref().map_or(time, |(time, _)| *time), Moments::default);
-    let (total, all) = (closed.total(), 0..series.layout.means);
+    let total =
+        closed.last_sample().filter(|_| closed.duration() == 0.0).cloned().unwrap_or_else(|| closed.total());
+    let all = 0..series.layout.means;
     let scale = |own| {
         all.clone()
             .filter(|&other| kind(other) == kind(own))

@@ -81,9 +81,7 @@ impl Statistics {
                 );
                 return Err(case.fault(RECORD, reason));
             }
-            None => {
-                warn(&format!("the run has no statistics so far, so they begin after t = {}", full(time)))
-            }
+            None => warn(&format!("the run has no statistics so far, so they begin at t = {}", full(time))),
         }
         Ok(Some(statistics))
     }

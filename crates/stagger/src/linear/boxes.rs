@@ -3,10 +3,12 @@
 use super::banded::{LineSolver, saving};
 use super::capacitance::{Capacitance, MAX_UNKNOWNS};
 use super::irregular::Irregular;
+use super::local::LocalSolves;
 use super::modes::Modes;
 use super::tensor::{Tensor, Treatment};
 use crate::error::{Result, require};
 use crate::grid::domain::{Domain, Hold, Quantity};
+use crate::grid::mesh::Index;
 use crate::operators::space::Space;
 use crate::setup::axis::Axis;
 use crate::setup::method::{LinearSolver, Method};
@@ -37,6 +39,9 @@ pub(crate) struct Elliptic {
     pub(crate) capacitance: Option<Capacitance>,
     /// Whether the difference has too many unknowns for that.
     pub(crate) is_large: bool,
+    /// The elements that CG solves exactly, and its means for that once it has needed them.
+    pub(crate) irregular: Vec<Index>,
+    pub(crate) local: Option<LocalSolves>,
 }
 
 /// The axis that is solved by elimination, if any. `ends_alike` says whether an axis has the same
@@ -98,7 +103,15 @@ impl<'a> Builder<'a> {
 
     pub(crate) fn build(&mut self, method: &Method, quantity: Quantity) -> Result<Elliptic> {
         if method.linear_solver == LinearSolver::Krylov {
-            return Ok(Elliptic { quantity, tensor: None, plain: false, capacitance: None, is_large: false });
+            return Ok(Elliptic {
+                quantity,
+                tensor: None,
+                plain: false,
+                capacitance: None,
+                is_large: false,
+                irregular: Vec::new(),
+                local: None,
+            });
         }
         let (grid, domain) = (&self.space.grid, &self.space.grid.domain);
         let mut holds: Vec<_> = (0..grid.dimension).map(|axis| side_holds(domain, quantity, axis)).collect();
@@ -148,6 +161,9 @@ impl<'a> Builder<'a> {
             plain,
             capacitance,
             is_large: irregular.unknowns(grid) > MAX_UNKNOWNS,
+            // The paper's blocks have spurious modes.
+            irregular: if self.space.sigma > 0.0 { irregular.all(grid) } else { Vec::new() },
+            local: None,
         })
     }
 }

@@ -49,6 +49,14 @@ impl Irregular {
         self.extruded.map_or(grid.main.nodes, |axis| with(grid.main.nodes, axis, 1))
     }
 
+    /// The elements, also beyond the cross-section.
+    pub(crate) fn all(&self, grid: &Grid) -> Vec<Index> {
+        let Some(axis) = self.extruded else { return self.elements.clone() };
+        let along =
+            |&element: &Index| (0..grid.domain.mesh.counts()[axis]).map(move |at| with(element, axis, at));
+        self.elements.iter().flat_map(along).collect()
+    }
+
     /// The nodes in the cross-section.
     pub(crate) fn unknowns(&self, grid: &Grid) -> usize {
         self.elements.len() * self.section(grid).iter().product::<usize>()

@@ -14,6 +14,7 @@ pub(crate) mod equation;
 mod irregular;
 pub(crate) mod krylov;
 pub(crate) mod lines;
+mod local;
 pub(crate) mod modes;
 pub(crate) mod solvers;
 mod surface;

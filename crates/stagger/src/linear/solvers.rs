@@ -4,6 +4,7 @@ use super::banded::LineSolver;
 use super::boxes::{Builder, Elliptic, side_holds};
 use super::equation::Equation;
 use super::krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
+use super::local::LocalSolves;
 use crate::digits::significant;
 use crate::error::{Result, require};
 use crate::grid::domain::Quantity;
@@ -311,7 +312,12 @@ impl System for Single<'_> {
 
     fn precondition(&mut self, fields: &mut [Field<Main>]) {
         let (grid, field) = (&self.space.grid, &mut fields[0]);
-        match &mut self.solver.tensor {
+        let Elliptic { quantity, tensor, irregular, local, .. } = self.solver;
+        match tensor {
+            Some(tensor) if !irregular.is_empty() => {
+                let local = local.get_or_insert_with(|| LocalSolves::new(self.space, *quantity, irregular));
+                local.precondition(self.space, *quantity, self.equation, tensor, field);
+            }
             Some(tensor) => {
                 tensor.solve(grid, self.equation, field);
                 grid.clear_solids(field);

@@ -240,6 +240,12 @@ impl Space {
         });
     }
 
+    /// Whether a force depends on a tracer.
+    pub(crate) fn is_active(&self, tracer: usize) -> bool {
+        self.grid.domain.tracers[tracer].buoyancy != [0.0; 3]
+            || self.terms.data.iter().any(|force| force.reads(self.grid.dimension + tracer))
+    }
+
     /// The factor on L in the equation of a component or a tracer.
     pub(crate) fn diffusivity(&self, quantity: Quantity) -> f64 {
         if let Quantity::Tracer(tracer) = quantity {

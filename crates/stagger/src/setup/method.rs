@@ -258,9 +258,6 @@ impl Method {
 
     /// Fails unless the scheme can carry tracers.
     pub(crate) fn check_carries(&self) -> Result<()> {
-        require(self.highest_mode != HighestMode::Slowed, Subject::HighestMode, || {
-            "cannot be slowed in a flow with scalars, since a constant would not stay constant".into()
-        })?;
         let remedy = "cannot carry scalars: use rk3, or the stabilised space-time scheme";
         require(self.scheme != Scheme::SemiImplicit, Subject::Scheme, || {
             format!("\"semi-implicit\" {remedy}")

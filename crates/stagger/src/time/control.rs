@@ -170,9 +170,13 @@ impl Control {
         self.motion.max(boundary).rate
     }
 
-    /// The stable Δt Σ |u| / Δx. A chosen CFL number holds as it is.
-    fn present_reach(&self) -> f64 {
-        if self.method.cfl.is_some() { self.reach } else { self.reach * self.stride.gain }
+    /// The stable Δt Σ |u| / Δx. A chosen CFL number holds as it is, and so does the limit of the tracers.
+    fn present_reach(&self, space: &Space) -> f64 {
+        if self.method.cfl.is_some() || !space.tracers.is_empty() {
+            self.reach
+        } else {
+            self.reach * self.stride.gain
+        }
     }
 
     /// The next step towards `target`.
@@ -263,7 +267,7 @@ impl Control {
     /// The step that convection allows, also for the speeds that the data may bring during it, and
     /// their push over that step. No step will be longer than `cap`.
     fn convective_limit(&mut self, space: &Space, state: &mut State, cap: f64) -> Result<(f64, Push)> {
-        let (reach, start) = (self.present_reach(), self.clock.time);
+        let (reach, start) = (self.present_reach(space), self.clock.time);
         let is_adaptive = self.method.dt.is_none();
         let mut dt = self.method.dt.unwrap_or(reach / self.motion.rate).min(cap);
         // A force that the estimate misses matters only while the flow is too slow to set the step.
@@ -293,7 +297,7 @@ impl Control {
 
     fn treat_viscosity(&self, space: &Space, limit: f64, push: Push) -> Treatment {
         let convective_rate = if space.convection.is_some() || !space.tracers.is_empty() {
-            push.boundary.max(self.motion).rate / self.present_reach()
+            push.boundary.max(self.motion).rate / self.present_reach(space)
         } else {
             0.0
         };

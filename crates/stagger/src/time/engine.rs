@@ -115,7 +115,7 @@ impl Engine {
             if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
         let radius = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
         let stiffness = Stiffness::new(&space, radius, state.solvers.walled_axis);
-        let pace = Pace::new(&space, method, state.solvers.pressure_is_costly() && drive.steady.is_some());
+        let pace = Pace::new(&space, method, state.solvers.pressure_is_costly() && drive.steady.is_some())?;
         let mut control = Control::new(&space, method, drive, start, stiffness, pace);
         control.adopt(&space, &state);
         Ok(Self {

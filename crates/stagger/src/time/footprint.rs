@@ -82,7 +82,7 @@ fn fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
         + forced
         + responses
         + balances * (dimension + 1.0)
-        + if is_iterative { 6.0 } else { 0.0 }
+        + if is_iterative { 8.0 } else { 0.0 }
 }
 
 /// The fields that the tracers and their carrier add.

@@ -1,6 +1,7 @@
 //! The longer steps of a flow that its grid does not resolve to many digits (docs/method.md).
 
 use super::clock::Clock;
+use crate::error::{Result, require};
 use crate::grid::field::{Field, Main, values, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::operators::line::Stencil;
@@ -9,6 +10,7 @@ use crate::operators::space::{Space, each_axis};
 use crate::setup::function::Function;
 use crate::setup::method::{HighestMode, Method};
 use crate::setup::problem::BoundaryKind;
+use crate::subject::Subject;
 use stagger_kernels::{Lanes, MAX_DEGREE, Store, TileMotion};
 
 /// The highest modes are slowed once they hold this share of the velocity, in the L2 norm.
@@ -46,14 +48,20 @@ pub(super) struct Pace {
 }
 
 impl Pace {
-    pub(super) fn new(space: &Space, method: &Method, projects_once: bool) -> Self {
-        let may_slow = method.may_slow() && space.convection.is_some() && space.tracers.is_empty();
-        Self {
+    /// Tracers keep the full operator, and so its step. A flow that they drive then gains nothing from slowing, and
+    /// one that they leave alone is slowed as it would be without them.
+    pub(super) fn new(space: &Space, method: &Method, has_costly_projections: bool) -> Result<Self> {
+        let is_driven = (0..space.tracers.len()).any(|tracer| space.is_active(tracer));
+        require(method.highest_mode != HighestMode::Slowed || !is_driven, Subject::HighestMode, || {
+            "cannot be slowed in a flow that a scalar drives".into()
+        })?;
+        let may_slow = method.may_slow() && space.convection.is_some() && !is_driven;
+        Ok(Self {
             choice: if may_slow { method.highest_mode } else { HighestMode::Full },
             highest: if may_slow { each_axis(&space.grid, Stencil::Highest) } else { Vec::new() },
-            may_move: is_same_along_x(space),
-            projects_once,
-        }
+            may_move: space.tracers.is_empty() && is_same_along_x(space),
+            projects_once: space.tracers.is_empty() && has_costly_projections,
+        })
     }
 
     /// Whether the highest mode is slowed from now on, given whether the `clock` says that it was.

@@ -22,13 +22,13 @@ pub(crate) struct Stirring {
 
 impl Stirring {
     pub(crate) fn new(space: &Space) -> Self {
-        let (grid, count) = (&space.grid, space.tracers.len());
-        let pushes = |tracer: usize| {
-            grid.domain.tracers[tracer].buoyancy != [0.0; 3]
-                || space.terms.data.iter().any(|force| force.reads(grid.dimension + tracer))
-        };
+        let count = space.tracers.len();
         let ahead = if count > 0 { space.faces.zeros() } else { Given::default() };
-        Self { pushes: (0..count).map(pushes).collect(), of_velocity: vec![0.0; count], ahead }
+        Self {
+            pushes: (0..count).map(|tracer| space.is_active(tracer)).collect(),
+            of_velocity: vec![0.0; count],
+            ahead,
+        }
     }
 
     /// Sets the `steepness` of each gauge.
