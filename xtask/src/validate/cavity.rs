@@ -77,7 +77,7 @@ pub(super) fn square(study: &mut Study) -> Result<()> {
             "grid.y.stretch=3",
         ]),
         Job::new("cavity-paper", 3200).with(&["grid.x.elements=15", "grid.y.elements=15", "time.dt=0.0015"]),
-        Job::new("cavity", 3200).with(&["time.steady=1e-4"]),
+        Job::new("cavity", 3200).with(&["grid.x.elements=8", "grid.y.elements=8", "time.steady=1e-4"]),
     ];
     let outcomes = study.run(jobs, |_| 0.0)?;
     for outcome in &outcomes {

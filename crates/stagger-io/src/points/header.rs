@@ -56,7 +56,7 @@ impl Header {
 }
 
 /// A name without its unit.
-fn bare(name: &str) -> String {
+pub(super) fn bare(name: &str) -> String {
     name.trim_start_matches(['#', ' ']).split(['(', '[', '{', '/']).next().unwrap_or("").trim().to_lowercase()
 }
 

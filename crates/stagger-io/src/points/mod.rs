@@ -1,6 +1,7 @@
-//! Reads lists of points as people and spreadsheets write them.
+//! Reads lists of points, and tables of numbers, as people and spreadsheets write them.
 
 mod cells;
+pub(crate) mod columns;
 mod header;
 mod list;
 #[cfg(test)]

@@ -28,7 +28,7 @@ impl Estimate {
             return Self { mean, error: Some(scatter) };
         }
         let measured = parts().zip(parts().skip(1)).map(|(a, b)| a * b).sum::<f64>() / squares;
-        // The measured one is too low by about (1 + 3ρ) / count (Kendall 1954).
+        // The measured one is too low by about (1 + 3ρ) / count.
         let correlation = ((count * measured + 1.0) / (count - 3.0)).clamp(0.0, 1.0);
         let independent = count * (1.0 - correlation) / (1.0 + correlation);
         Self {

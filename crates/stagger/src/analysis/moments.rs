@@ -1,4 +1,4 @@
-//! Weighted means and covariances, which merge without losing digits to a large mean (Chan, Golub and LeVeque 1979).
+//! Weighted means and covariances, which merge without losing digits to a large mean.
 
 use crate::grid::partition::Communicator;
 use rayon::prelude::*;
