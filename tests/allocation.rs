@@ -1,7 +1,7 @@
 //! A step allocates nothing. This counts for the whole process, so it has one to itself.
 
 use stagger::{
-    Axis, Boundary, Flow, HighestMode, LinearSolver, Method, Solver, Towards, Tracer, TracerBoundary, Vector,
+    Axis, Body, Boundary, Flow, HighestMode, LinearSolver, Method, Solver, Towards, Tracer, TracerBoundary, Vector,
     Viscous,
 };
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
@@ -26,6 +26,7 @@ fn a_step_after_the_first_allocates_nothing() {
     let heat =
         Tracer::new("T", 0.01).buoyancy([0.0, 1.0, 0.0], 0.0).boundary(["x-"], TracerBoundary::value(1.0));
     let heated = plain.clone().tracer(heat).rotation([0.0, 1.0, 0.0]);
+    let curved = heated.clone().body("rod", Body::circle([0.4, 0.5], 0.2));
     let walled = Axis::stretched(0.0, 1.0, 6, 500.0, Towards::Both).unwrap();
     let channel = Flow::new([Axis::uniform(0.0, 1.0, 4).unwrap().periodic(), walled], 0.01)
         .initial([1.0, 0.0])
@@ -33,7 +34,7 @@ fn a_step_after_the_first_allocates_nothing() {
     let runs = methods
         .iter()
         .flat_map(|method| [(&plain, method), (&carved, method)])
-        .chain([0, 1, 3].map(|k| (&heated, &methods[k])));
+        .chain([0, 1, 3].map(|k| (&heated, &methods[k]))).chain([0, 1].map(|k| (&curved, &methods[k])));
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
         for (flow, method) in runs {
             check(flow, method);

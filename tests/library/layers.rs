@@ -6,7 +6,7 @@ use std::path::Path;
 const ORDERS: [(&str, &str); 3] = [
     (
         "stagger",
-        "digits subject error setup grid physics operators linear model time analysis flow solver internal",
+        "digits subject error setup geometry grid physics operators linear model time analysis flow solver internal",
     ),
     (
         "stagger-io",

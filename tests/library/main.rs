@@ -3,6 +3,8 @@
 mod bulk;
 mod buoyancy;
 mod common;
+mod curved;
+mod curved_random;
 mod data;
 mod first_release;
 mod layers;

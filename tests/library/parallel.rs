@@ -3,7 +3,7 @@
 use crate::common::{SIDES, cavity, distance, line, run};
 use stagger::internal::{AnyFlow, Communicator, Serial, engine};
 use stagger::{
-    Axis, Boundary, Error, Flow, LinearSolver, Method, Picard, Scalar, Towards, Tracer, TracerBoundary,
+    Axis, Body, Boundary, Error, Flow, LinearSolver, Method, Picard, Scalar, Towards, Tracer, TracerBoundary,
     Vector, Viscous,
 };
 use std::collections::BTreeMap;
@@ -97,6 +97,26 @@ fn ranks_carry_tracers_as_one_does() {
     ];
     for flow in &flows {
         carrying_methods(2).iter().for_each(|method| assert_ranks_agree(flow, method, &[2, 3, 4]));
+    }
+}
+
+#[test]
+fn threads_and_ranks_do_not_change_a_flow_round_a_curved_body() {
+    let rod = |along| Body::circle([0.45, 0.3], 0.17).along(along);
+    let flow = heated(cavity::<3>(line(0.0, 1.0, 6), 0.02).body("rod", rod(2)), 1);
+    let bits = |threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let engine = engine(run(&flow, &Method::rk3(3).dt(1e-3), 2e-3));
+            (0..6).flat_map(|field| engine.rows(field)).flat_map(|(_, row)| row).map(f64::to_bits).collect::<Vec<_>>()
+        })
+    };
+    assert!(bits(1) == bits(3));
+    let flows: [AnyFlow; 2] = [
+        heated(cavity::<2>(line(0.0, 1.0, 6), 0.02).body("rod", rod(2)), 1).into(),
+        heated(cavity::<3>(line(0.0, 1.0, 5), 0.02).body("rod", rod(0)), 2).into(),
+    ];
+    for flow in &flows {
+        methods(2)[..2].iter().for_each(|method| assert_ranks_agree(flow, method, &[2, 4]));
     }
 }
 

@@ -47,7 +47,7 @@ pub fn new(name: &str) -> Result<()> {
 
 pub fn sample(folder: &Path, list: &Path) -> Result<()> {
     let warn = |warning: &str| complain("warning", warning);
-    let snapshot = Snapshot::new(Checkpoint::open(folder, &Serial, &warn)?);
+    let snapshot = Snapshot::new(Checkpoint::open(folder, &Serial, &warn)?)?;
     let (dimension, fields) = (snapshot.mesh.dimension, &snapshot.fields);
     let (lines, points): (Vec<_>, Vec<_>) = points::read(list, dimension, &warn)?.into_iter().unzip();
     let mut rows = vec![point_header(dimension, fields.iter().map(String::as_str))];

@@ -46,8 +46,9 @@ pub fn describe(simulation: &Simulation) -> String {
     let engine = simulation.view().engine();
     let counts: Vec<String> =
         engine.mesh().counts()[..engine.mesh().dimension].iter().map(usize::to_string).collect();
-    format!(
-        "method     {}\nsize       {} elements, {} points",
+    let cut = engine.mesh().curved.as_ref().map_or(String::new(), |cutting| format!(", {} cut cells in the cross-section", cutting.count()));
+format!(
+        "method     {}\nsize       {} elements, {} points{cut}",
         simulation.case().description(),
         counts.join(" × "),
         engine.points()

@@ -2,8 +2,9 @@
 
 use crate::physics::term::{Maker, Term};
 use crate::setup::axis::Axis;
+use crate::setup::body::Body;
 use crate::setup::function::{Function, Vector};
-use crate::setup::problem::{Boundary, Problem, Solid};
+use crate::setup::problem::{Boundary, Form, Problem, Solid};
 use crate::setup::tracer::Tracer;
 
 /// An incompressible flow of unit density in `D` = 2 or 3 dimensions. A solver checks it.
@@ -17,6 +18,7 @@ impl<const D: usize> Flow<D> {
         let problem = Problem {
             axes: axes.into(),
             solids: Vec::new(),
+            pivots: Vec::new(),
             viscosity,
             convection: true,
             force: [Function::ZERO; 3],
@@ -108,7 +110,24 @@ impl<const D: usize> Flow<D> {
     /// one axis give a plate without thickness.
     #[must_use]
     pub fn solid(mut self, name: &str, extent: [[f64; 2]; D]) -> Self {
-        self.0.solids.push(Solid { name: name.into(), extent: extent.into() });
+        self.0.solids.push(Solid { name: name.into(), form: Form::Box(extent.into()) });
+        self
+    }
+
+    /// Adds a curved solid. It may touch or overlap others, and cross sides and periodic seams. Its wall is at rest unless
+    /// a condition gives it a velocity. This needs the stabilised `rk3`.
+    #[must_use]
+    pub fn body(mut self, name: &str, body: Body) -> Self {
+        self.0.solids.push(Solid { name: name.into(), form: Form::Curved(body) });
+        self
+    }
+
+    /// Takes the torque on the solids of this name about a point, and not about the origin.
+    #[must_use]
+    pub fn pivot(mut self, name: &str, point: [f64; D]) -> Self {
+        self.0
+            .pivots
+            .push((name.into(), std::array::from_fn(|axis| point.get(axis).copied().unwrap_or(0.0))));
         self
     }
 

@@ -4,10 +4,15 @@
 
 pub use crate::analysis::averages::{Averaging, BudgetLayout};
 pub use crate::analysis::bench::{Bench, Operation};
-pub use crate::analysis::element::{Element, Interpolation, PointSums, Reading};
+pub use crate::analysis::cut::{Brick, BrickValues};
+pub use crate::analysis::element::{CutElement, Element, Interpolation, PointSums, Reading};
 pub use crate::analysis::moments::{Layout, Moments};
 pub use crate::analysis::spectra::Fourier;
+pub use crate::analysis::walls::WallPoint;
 pub use crate::digits::{full, resolved, significant};
+pub use crate::geometry::cutting::Cutting;
+pub use crate::geometry::walls::Walls;
+pub use crate::grid::cut::basis::CutBasis;
 pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};
 pub use crate::grid::partition::{Communicator, Serial, Traffic};
@@ -73,8 +78,11 @@ impl AnyFlow {
         *initial = Function::Formula(Arc::new(Overlay { top: values.0, bottom: initial.clone() }));
     }
 
-    /// Makes the checks of the tracers that need no grid.
-    pub fn check_tracers(&self, method: &Method) -> Result<()> {
+    /// Makes the checks of the tracers, and of the method against the solids, that need no grid.
+    pub fn check_method(&self, method: &Method) -> Result<()> {
+        if self.0.is_curved() {
+            method.check_curves()?;
+        }
         Substance::check_all(&self.0.tracers, method)
     }
 

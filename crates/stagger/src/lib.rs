@@ -29,6 +29,7 @@ mod analysis;
 mod digits;
 mod error;
 mod flow;
+mod geometry;
 mod grid;
 #[doc(hidden)]
 pub mod internal;
@@ -52,6 +53,7 @@ pub use flow::Flow;
 pub use physics::term::{Term, Totals};
 pub use physics::tile::Tile;
 pub use setup::axis::{Axis, Towards};
+pub use setup::body::Body;
 pub use setup::function::{Formula, Scalar, Vector};
 pub use setup::method::{Degree, HighestMode, IntoDegree, LinearSolver, Method, Picard, Variant, Viscous};
 pub use setup::problem::Boundary;

@@ -50,6 +50,7 @@ subjects! {
     PicardTolerance "picard_tolerance",
     Viscous "viscous",
     HighestMode "highest_mode",
+    Solver "solver",
     LinearTolerance "linear_tolerance",
     Simd "simd",
     Dt "dt",

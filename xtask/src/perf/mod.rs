@@ -1,10 +1,12 @@
 //! Times our workloads beside the limits of the machine.
 
 mod accuracy;
+mod curved;
 mod grids;
 mod growth;
 mod limits;
 mod scalars;
+mod statistics;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -23,7 +25,11 @@ pub enum Part {
     Scaling,
     /// The backward-facing step, and cubes on a wall, against a plain box.
     Solids,
-    /// What a scalar adds to a step, and to the memory.
+    /// A round cylinder against a plain box, in 2D and 3D.
+Curved,
+/// What statistics add to the turbulent channel.
+Statistics,
+/// What a scalar adds to a step, and to the memory.
     Scalars,
     /// Ten times as many elements, snapshots, probes, solids and sample points, in the built program.
     Growth,
@@ -39,7 +45,9 @@ pub fn run(only: Option<Part>, reference: &Path, out: &Path) -> Result<()> {
             Part::Krylov => limits::krylov(&output),
             Part::Scaling => grids::scaling(&output),
             Part::Solids => grids::solids(&output),
-            Part::Scalars => scalars::run(&output),
+            Part::Curved => curved::run(&output),
+Part::Statistics => statistics::run(&output),
+Part::Scalars => scalars::run(&output),
             Part::Growth => growth::run(&output),
             Part::Accuracy => accuracy::run(reference, &output),
         })?;

@@ -3,6 +3,7 @@
 #[cfg(feature = "mpi")]
 mod cluster;
 mod common;
+mod curved;
 mod docs;
 #[cfg(unix)]
 mod folder;

@@ -27,7 +27,7 @@ fn key_of(subject: Subject) -> Option<String> {
         Noise => "initial.noise".into(),
         Viscosity | Force | Rotation | BulkVelocity => join("fluid", subject.name()),
         Scheme | Variant | Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance
-        | Viscous | HighestMode | Simd => join("method", subject.name()),
+        | Viscous | HighestMode | Solver | Simd => join("method", subject.name()),
         LinearTolerance => "method.solver_tolerance".into(),
         Start | Dt | Cfl | MaxDt => join("time", subject.name()),
         TimeStep | TargetTime | SampleTime => "time".into(),

@@ -75,7 +75,7 @@ impl Case {
         let fault = |error| blame(&error).unwrap_or_else(|| root.fault(error.to_string()));
         let mesh = flow.mesh().map_err(fault)?;
         let (method, degree, description) = method(&root)?;
-        flow.check_tracers(&method).map_err(fault)?;
+        flow.check_method(&method).map_err(fault)?;
         let end = time.get("end").number()?;
         if end < start {
             return Err(time.get("end").fault(format!(
@@ -136,11 +136,9 @@ impl Case {
         self.flow.memory(&self.method, ranks) + self.statistics.as_ref().map_or(0.0, of_statistics)
     }
 
-    /// The file to draw over the statistics: beside the case if it is there, and otherwise as it is named.
+    /// The file to draw over the statistics.
     pub(crate) fn reference(&self) -> Option<PathBuf> {
-        let name = self.reference.as_ref()?;
-        let beside = Path::new(&self.source.label).parent().map(|folder| folder.join(name));
-        Some(beside.filter(|path| path.exists()).unwrap_or_else(|| name.into()))
+        self.reference.as_ref().map(|name| self.source.file(name))
     }
 
     /// Whether an override asks for noise.

@@ -11,6 +11,7 @@ mod physics;
 mod scalars;
 mod schema;
 mod shipped;
+mod solids;
 mod source;
 pub(crate) mod statistics;
 
@@ -19,3 +20,4 @@ pub use keys::{Holds, KEYS, reference};
 pub use output::Outputs;
 pub use schema::schema;
 pub use shipped::{SHIPPED, shipped};
+pub(crate) use solids::file_name;

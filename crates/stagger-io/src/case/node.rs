@@ -120,7 +120,7 @@ impl<'a> Node<'a> {
         Ok(meanings.iter().find(|(name, _)| Some(*name) == word).map(|(_, meaning)| *meaning))
     }
 
-    fn expression(&self, variables: [bool; 4], fields: &[&str]) -> Read<Expression> {
+    pub(super) fn expression(&self, variables: [bool; 4], fields: &[&str]) -> Read<Expression> {
         let expression = match (self.value.as_f64(), self.value.as_str()) {
             (Some(number), _) => Expression::number(number),
             (_, Some(text)) => {

@@ -34,6 +34,8 @@ pub struct Outputs {
     pub probes: Vec<(String, [f64; 3])>,
     /// Named lists of points.
     pub lines: Vec<(String, Vec<[f64; 3]>)>,
+    /// The names of the curved solids, as their files have them.
+    pub walls: Vec<String>,
     /// Named pictures.
     pub pictures: Vec<(String, Picture)>,
     /// Whether each snapshot gets its own. The default picture is only of the last state.
@@ -94,6 +96,7 @@ pub(super) fn outputs(
             .fault(format!("this needs a periodic {} axis: use statistics.spectra instead", AXES[axis])));
     }
     Ok(Outputs {
+        walls: super::solids::wall_files(root)?,
         spectrum,
         reference_pressure: table.get("reference_pressure").optional(Node::number)?.unwrap_or(0.0),
         fields: table.get("fields").flag(true)?,

@@ -1,7 +1,7 @@
 //! Reads the flow of a case.
 
 use super::node::{Node, Read, scalar};
-use super::scalars;
+use super::{scalars, solids};
 use crate::picture::AXES;
 use stagger::internal::{AnyFlow, Subject};
 use stagger::{Axis, Boundary, Flow, Scalar, Towards, Vector};
@@ -77,17 +77,7 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], names: &[&str], star
     if let Some(velocity) = initial.get("velocity").optional(vector)? {
         flow = flow.initial(velocity);
     }
-    for (index, solid) in root.tables("solid")?.iter().enumerate() {
-        let mut extent = whole;
-        for (axis, name) in AXES.into_iter().enumerate() {
-            match extent.get_mut(axis) {
-                Some(ends) => *ends = solid.get(name).optional(extent_of)?.unwrap_or(*ends),
-                None => solid.get(name).forbid("the grid has no z axis")?,
-            }
-        }
-        flow = flow
-            .solid(solid.get("name").optional(Node::text)?.unwrap_or(&format!("solid{}", index + 1)), extent);
-    }
+    flow = solids::add(root, flow, whole)?;
     for entry in root.tables("boundary")? {
         flow = flow.boundary(entry.get("on").surfaces()?, boundary(&entry)?);
     }
@@ -105,14 +95,6 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], names: &[&str], star
         flow.set_force(component, Arc::new(force));
     }
     Ok(flow)
-}
-
-/// Two ends, which are equal for a plate.
-fn extent_of(node: &Node) -> Read<[f64; 2]> {
-    match node.list()?.iter().map(Node::number).collect::<Read<Vec<_>>>()?[..] {
-        [low, high] if low == high => Ok([low, high]),
-        _ => node.interval(),
-    }
 }
 
 fn rotation(node: &Node, dimension: usize) -> Read<[f64; 3]> {

@@ -37,6 +37,9 @@ fn table(path: &str, pointer: &str) -> Value {
             }),
             Holds::Constants => json!({ "type": "object", "additionalProperties": number }),
             Holds::Number => number.clone(),
+            Holds::Points => {
+                json!({ "type": ["string", "array"], "items": { "type": "array", "items": number } })
+            }
             Holds::Numbers => json!({ "type": "array", "items": number }),
             Holds::NumberOrNumbers => json!({ "type": ["number", "string", "array"], "items": number }),
             Holds::Field(words) => json!({ "type": "string", "examples": words }),

@@ -3,9 +3,11 @@
 use super::keys::{Holds, children};
 use super::node::{Fault, join};
 use crate::error::{Error, Result};
+use crate::points::outline;
 use crate::text::{UNREADABLE, suggest};
 use serde_json::{Map, Value as Json};
-use toml_edit::{Document, DocumentMut, Item, Table, Value};
+use std::path::{Path, PathBuf};
+use toml_edit::{Document, DocumentMut, Item, Table, TableLike, Value};
 
 /// Keys that exclude each other: overriding one removes the other.
 const RIVALS: [[&str; 2]; 3] =
@@ -65,11 +67,44 @@ impl Source {
                 .map_err(|reason| Error::Input(format!("--set {setting}: {reason}")))?;
             source.overrides.push((key, setting.clone()));
         }
-        source.text = if overrides.is_empty() { text.into() } else { document.to_string() };
+        let has_files = source.embed_outlines(&mut document)?;
+        source.text = if overrides.is_empty() && !has_files { text.into() } else { document.to_string() };
         let tree = convert(document.as_item(), "", "");
         drop(document);
         source.tree = tree.map_err(|fault| source.explain(fault))?;
         Ok(source)
+    }
+
+    /// A file that the case names: beside the case if it is there, and otherwise as it is named.
+    pub(super) fn file(&self, name: &str) -> PathBuf {
+        let beside = Path::new(&self.label).parent().map(|folder| folder.join(name));
+        beside.filter(|path| path.exists()).unwrap_or_else(|| name.into())
+    }
+
+    /// Puts the points of each outline in the place of its file's name, so that a run's copy of the case is whole. Says whether there was any.
+    fn embed_outlines(&self, document: &mut DocumentMut) -> Result<bool> {
+        let key = spelling(document.iter().map(|(key, _)| key), "solid").map(String::from);
+        let (Some(solids), mut found) = (key.and_then(|key| document.get_mut(&key)), false) else {
+            return Ok(false);
+        };
+        let tables: Vec<&mut dyn TableLike> = match solids {
+            Item::ArrayOfTables(tables) => tables.iter_mut().map(|table| table as _).collect(),
+            Item::Value(Value::Array(list)) => {
+                list.iter_mut().filter_map(Value::as_inline_table_mut).map(|table| table as _).collect()
+            }
+            single => single.as_table_like_mut().into_iter().collect(),
+        };
+        for (index, table) in tables.into_iter().enumerate() {
+            for (_, item) in table.iter_mut().filter(|(key, _)| key.eq_ignore_ascii_case("outline")) {
+                let Some(name) = item.as_str() else { continue };
+                let points = outline::read(&self.file(name.trim())).map_err(|error| {
+                    self.explain(Fault { path: format!("solid.{index}.outline"), message: error.to_string() })
+                })?;
+                *item = Item::Value(points.into_iter().map(Value::from_iter).collect());
+                found = true;
+            }
+        }
+        Ok(found)
     }
 
     /// The `--set` that gave this key or a table around it.

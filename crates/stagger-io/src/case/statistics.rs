@@ -85,6 +85,8 @@ pub(super) fn gathering(table: &Node, mesh: &Mesh, fields: &[NamedField], end: f
     let budgets = table.get("budgets").flag(false)?;
     if budgets && kept.len() == 3 {
         return Err(table.get("budgets").fault("in 3D this needs an `average` along a periodic axis"));
+    } else if budgets && mesh.curved.is_some() {
+        return Err(table.get("budgets").fault("this is not available with curved solids"));
     } else if budgets && !mesh.solids.iter().all(is_extruded) {
         return Err(table.get("budgets").fault("this needs every solid to span the axes of `average`"));
     }
@@ -99,6 +101,11 @@ pub(super) fn gathering(table: &Node, mesh: &Mesh, fields: &[NamedField], end: f
             .solids
             .iter()
             .any(|solid| (edges[solid[axis].start]..=edges[solid[axis].end]).contains(&position))
+            || mesh.curved.is_some()
+                && mesh.elements().any(|element| {
+                    !mesh.is_regular(element)
+                        && (edges[element[axis]]..=edges[element[axis] + 1]).contains(&position)
+                })
         {
             return Err(node.fault("this plane meets a solid: move it into the fluid"));
         }

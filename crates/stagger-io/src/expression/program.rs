@@ -73,7 +73,8 @@ impl Expression {
         self.0.iter().any(|operation| matches!(operation, Operation::Field(_)))
     }
 
-    fn uses(&self, variable: usize) -> bool {
+    /// Whether it depends on x, y, z or t, from 0 to 3.
+    pub(crate) fn uses(&self, variable: usize) -> bool {
         self.0.iter().any(|operation| matches!(operation, Operation::Variable(used) if *used == variable))
     }
 

@@ -8,6 +8,7 @@ mod snapshots;
 mod spectrum;
 mod tables;
 pub(crate) mod vtk;
+mod walls;
 
 use crate::case::Outputs;
 use crate::run::observer::Observer;

@@ -24,6 +24,8 @@ pub(crate) const BUDGET: [&str; 2] = ["budget.csv", "budget.png"];
 /// The same with more than one axis left.
 pub(crate) const STATISTICS_FIELDS: &str = "statistics.vtu";
 pub(crate) const STATISTICS_ARRAYS: &str = "statistics";
+/// The folder of the curved solids' tables.
+pub(crate) const WALLS: &str = "walls";
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const COLLECTION: &str = "fields.pvd";
 /// Marks a run whose first state came from another run, until it has a checkpoint of its own.
@@ -68,7 +70,11 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
     let lines: HashSet<&str> = outputs.lines.iter().map(|(name, _)| name.as_str()).collect();
     let pictures: HashSet<&str> =
         outputs.pictures.iter().filter(|_| outputs.draw).map(|(name, _)| name.as_str()).collect();
-    for (part, ending, names) in [("lines", ".csv", lines), ("pictures", ".png", pictures)] {
+    for (part, ending, names) in [
+        ("lines", ".csv", lines),
+        (WALLS, ".csv", outputs.walls.iter().map(String::as_str).collect()),
+        ("pictures", ".png", pictures),
+    ] {
         for file in within(part) {
             let Some(stem) = file.strip_suffix(ending) else { continue };
             let is_numbered =

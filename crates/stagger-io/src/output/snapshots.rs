@@ -1,9 +1,10 @@
 //! Snapshots of the whole flow: VTK files, arrays, lines and pictures.
 
-use super::names::{COLLECTION, label};
+use super::names::{COLLECTION, WALLS, label};
 use super::spectrum::Spectrum;
-use super::{collection, npy, vtk};
+use super::{collection, npy, vtk, walls};
 use crate::case::Outputs;
+use crate::case::file_name;
 use crate::error::{Error, Result};
 use crate::files::ask_first;
 use crate::plot::maps_png;
@@ -84,7 +85,7 @@ impl Snapshots {
         Ok(())
     }
 
-    /// Writes the lines and the pictures, under their plain names unless they are `numbered`.
+    /// Writes the lines, the walls and the pictures, under their plain names unless they are `numbered`.
     fn write_cuts(&self, folder: &mut Folder, view: View, numbered: bool) -> Result<()> {
         let (engine, fields) = (view.engine(), view.field_names());
         let dimension = engine.mesh().dimension;
@@ -100,6 +101,11 @@ impl Snapshots {
             let rows: String = points.iter().zip(engine.values_at(points)).map(row).collect();
             let text = point_header(dimension, fields.iter().copied()) + "\n" + &rows;
             folder.write(entry(format!("lines/{name}{suffix}.csv")), || Ok(text.into()))?;
+        }
+        for (name, points) in engine.wall_points() {
+            folder.write(entry(format!("{WALLS}/{}{suffix}.csv", file_name(name))), || {
+                Ok(walls::table(engine, &points).into())
+            })?;
         }
         let is_drawn = self.outputs.draw && (!numbered || self.outputs.numbers_pictures);
         for (name, picture) in self.outputs.pictures.iter().filter(|_| is_drawn) {

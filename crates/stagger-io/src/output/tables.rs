@@ -145,13 +145,17 @@ impl Observer for Forces {
         }
         let columns =
             |part: &str| AXES[..dimension].iter().map(|axis| format!(",{part}_{axis}")).collect::<String>();
-        let row = |SurfaceForce { surface, pressure, viscous, .. }| {
+        let turning = if dimension == 3 { 0..3 } else { 2..3 };
+        let row = |SurfaceForce { surface, pressure, viscous, torque, .. }| {
             let total = [0, 1, 2].map(|axis| pressure[axis] + viscous[axis]);
-            let values =
-                [total, pressure, viscous].into_iter().flat_map(|part| part.into_iter().take(dimension));
+            let values = [total, pressure, viscous]
+                .into_iter()
+                .flat_map(|part| part.into_iter().take(dimension))
+                .chain(turning.clone().map(|axis| torque[axis]));
             format!("{},{}", text_cell(&surface), number_cells(values))
         };
-        let header = format!("surface{}", ["force", "pressure", "viscous"].map(columns).concat());
+        let torques: String = turning.clone().map(|axis| format!(",torque_{}", AXES[axis])).collect();
+        let header = format!("surface{}{torques}", ["force", "pressure", "viscous"].map(columns).concat());
         moment.write_rows(FORCES, &header, forces.into_iter().map(row))
     }
 }

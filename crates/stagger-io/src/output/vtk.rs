@@ -1,11 +1,11 @@
-//! VTK files with one Lagrange cell per element. All ranks write into the same file.
+//! VTK files with one Lagrange cell per element, and cells that fit the curved walls. All ranks write into the same file.
 
 use crate::error::Result;
 use crate::files::{Parts, encode};
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use rayon::prelude::*;
-use stagger::internal::{Engine, Index, Interpolation, Reading, indices};
+use stagger::internal::{Brick, BrickValues, Engine, Index, Interpolation, Reading, indices};
 
 /// The coordinates and the point data before the scalars, with their components.
 const ARRAYS: [(&str, usize); 5] =
@@ -90,9 +90,20 @@ pub(crate) fn header(
     (text, starts)
 }
 
+/// What becomes one cell of the file.
+enum Source {
+    Element(Index),
+    Brick(Brick),
+}
+
 pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result<()> {
-    let (mesh, ranks, elements, order) =
-        (engine.mesh(), engine.ranks(), engine.elements(), engine.degree().max(1));
+    let (mesh, ranks, order) = (engine.mesh(), engine.ranks(), engine.degree().max(1));
+    let elements: Vec<_> = engine
+        .elements()
+        .into_iter()
+        .map(Source::Element)
+        .chain(engine.bricks().into_iter().map(Source::Brick))
+        .collect();
     let nodes = node_order(mesh.dimension, order);
     let fractions: Vec<f64> = (0..=order).map(|i| i as f64 / order as f64).collect();
     let positions = [0, 1, 2].map(|axis| {
@@ -110,16 +121,28 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
     let size = Size { cells, corners: nodes.len(), points: cells * nodes.len() };
     let (text, starts) =
         header(&reals, " Vectors=\"velocity\" Scalars=\"pressure\"", size, engine.clock().time);
-    let point_data = |&index: &Index| {
+    let of_element = |index: Index| {
+        let element = engine.element(index)?;
+        let lattice = indices([0, 1, 2].map(|axis| 0..if axis < mesh.dimension { order + 1 } else { 1 }));
+        Some(BrickValues {
+            points: lattice.map(|node| mesh.point(index, node.map(|at| fractions[at]))).collect(),
+            samples: element.samples(mesh.dimension, positions.each_ref()),
+            scalars: (mesh.dimension + 1..engine.fields().len())
+                .map(|field| element.evaluate(Reading::of(field), positions.each_ref()))
+                .collect(),
+        })
+    };
+    let point_data = |source: &Source| {
         let mut arrays: Vec<Vec<f64>> =
             reals.iter().map(|(_, components)| Vec::with_capacity(components * nodes.len())).collect();
-        let Some(element) = engine.element(index) else { return arrays };
-        let samples = element.samples(mesh.dimension, positions.each_ref());
-        let of_scalar = |field| element.evaluate(Reading::of(field), positions.each_ref());
-        let scalars: Vec<_> = (mesh.dimension + 1..engine.fields().len()).map(of_scalar).collect();
+        let values = match *source {
+            Source::Element(index) => of_element(index),
+            Source::Brick(brick) => engine.brick_values(brick, &fractions),
+        };
+        let Some(BrickValues { points, samples, scalars }) = values else { return arrays };
         for &[i, j, k] in &nodes {
             let at = (k * (order + 1) + j) * (order + 1) + i;
-            let (sample, point) = (samples[at], mesh.point(index, [i, j, k].map(|at| fractions[at])));
+            let (sample, point) = (samples[at], points[at]);
             let values: [&[f64]; 5] =
                 [&point, &sample.velocity, &[sample.pressure], &sample.vorticity(), &[sample.q_criterion()]];
             let values = values.into_iter().chain(scalars.iter().map(|scalar| &scalar[at..=at]));

@@ -12,6 +12,8 @@ use std::path::Path;
 /// The least pixels left of, right of, above and below the map.
 const MARGINS: [u32; 4] = [70, 110, 36, 48];
 const SOLID: [u8; 3] = [150, 150, 150];
+/// The grey of the line along a curved wall.
+const WALL: f64 = 50.0;
 
 /// Values on the pixels of a rectangle.
 pub struct Map {
@@ -27,6 +29,8 @@ pub struct Map {
     pub velocity: Option<Vec<Option<[f64; 2]>>>,
     /// The ends of the colour scale. Without them it spans all but the most extreme values.
     pub range: Option<[f64; 2]>,
+    /// Points on the curved walls, far closer than the pixels.
+    pub walls: Vec<[f64; 2]>,
 }
 
 impl Map {
@@ -61,6 +65,25 @@ impl Map {
         [left.max(up + 30), right.max(bar + 54), top, bottom]
     }
 
+    /// How much of each pixel the line along the walls covers. It hides their steps, and shows a body thinner than a pixel.
+    fn wall_coverage(&self) -> Vec<f64> {
+        let mut coverage = vec![0.0_f64; self.values.len()];
+        for point in &self.walls {
+            let [x, y] = [0, 1].map(|k| {
+                (point[k] - self.extent[k][0]) / (self.extent[k][1] - self.extent[k][0]) * self.size[k] as f64
+                    - 0.5
+            });
+            let around = |centre: f64, count: usize| {
+                (centre - 1.0).max(0.0) as usize..((centre + 3.0) as usize).min(count)
+            };
+            for (i, j) in around(y, self.size[1]).flat_map(|j| around(x, self.size[0]).map(move |i| (i, j))) {
+                let at = j * self.size[0] + i;
+                coverage[at] = coverage[at].max((1.3 - (i as f64 - x).hypot(j as f64 - y)).min(1.0));
+            }
+        }
+        coverage
+    }
+
     fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
         let ([left, right, top, bottom], [width, height]) = (self.margins(), self.size);
         let ([low, high], centred) = self.colour_range();
@@ -86,6 +109,9 @@ impl Map {
                 *pixel = pixel
                     .map(|channel| (f64::from(channel) + 0.7 * coverage * (ink - f64::from(channel))) as u8);
             }
+        }
+        for (pixel, coverage) in pixels.iter_mut().zip(self.wall_coverage()) {
+            *pixel = pixel.map(|channel| (f64::from(channel) + coverage * (WALL - f64::from(channel))) as u8);
         }
         let put = |x: usize, y: usize, [r, g, b]: [u8; 3]| {
             area.draw_pixel(

@@ -4,6 +4,7 @@ mod cells;
 pub(crate) mod columns;
 mod header;
 mod list;
+pub(crate) mod outline;
 #[cfg(test)]
 mod tests;
 

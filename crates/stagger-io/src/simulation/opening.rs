@@ -111,7 +111,7 @@ impl Simulation {
             ));
         }
         if let Some(other) = &from {
-            Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?).seed(&mut case.flow, &case.mesh)?;
+            Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?)?.seed(&mut case.flow, &case.mesh)?;
             if !case.insists_on_noise() && case.flow.remove_noise() {
                 warn("--from replaces the case's noise too: to add some, give it with --set");
             }

@@ -125,6 +125,7 @@ impl Simulation {
                 row.copy_from_slice(&values[number * row.len()..][..row.len()]);
                 Ok(())
             });
+            self.engine.fit_cut_cells(number, values);
             if let Quantity::Tracer(scalar) = self.engine.fields()[number].quantity {
                 // These values are the true ones, so their level is zero.
                 self.engine.set_tracer_scales(scalar, [0.0; 3]);

@@ -205,6 +205,6 @@ impl Statistics {
         let (speed, reach) =
             ((sheared.iter().map(|(.., stress)| stress).sum::<f64>() / count).sqrt(), length(axis) / count);
         let is_turbulent = speed * reach >= LEAST_REYNOLDS * engine.viscosity();
-        (is_turbulent && mesh.solids.is_empty()).then_some(Walls { end, reach, along, sign, speed })
+        (is_turbulent && !mesh.has_solids()).then_some(Walls { end, reach, along, sign, speed })
     }
 }

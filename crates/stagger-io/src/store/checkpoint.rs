@@ -1,7 +1,7 @@
 //! Checkpoints: a table of named records, and of named arrays. docs/output.md describes the format.
 
 use super::folder::Folder;
-use super::format::{Description, MAGIC, StoredArray, StoredClock, VERSION};
+use super::format::{CUT_CELLS, Description, MAGIC, StoredArray, StoredClock, VERSION};
 use super::inventory::Entry;
 use crate::error::{Error, Result};
 use crate::files::{agree, encode, is_taken, on_first, start_of, write_together};
@@ -23,6 +23,11 @@ const PREAMBLE: usize = 20;
 /// The array that holds a field as the solver stores it, where that differs from its true values.
 fn relative(name: &str) -> String {
     format!("{name} less its level")
+}
+
+/// The array that goes with a field's, for the cut cells.
+fn in_cut_cells(name: &str) -> String {
+    format!("{name} in cut cells")
 }
 
 /// The array of one component of the velocity that carries the scalars.
@@ -68,7 +73,7 @@ pub(crate) fn write(
     attachments: Vec<Attachment>,
 ) -> Result<()> {
     let mut description = Description::new(engine.mesh(), engine.degree());
-    description.records = records;
+    description.records.extend(records);
     description.records.insert("clock".into(), json!(StoredClock::of(engine)));
     for term in engine.terms() {
         keep_state(&mut description.records, "term", term.name(), term.save())?;
@@ -82,6 +87,21 @@ pub(crate) fn write(
         if engine.is_offset(number) {
             description.arrays.push(StoredArray::new(relative(&field.name), nodes));
             contents.push(Box::new(engine.stored_rows(number)));
+        }
+    }
+    if engine.mesh().curved.is_some() {
+        description.records.insert(CUT_CELLS.into(), json!(engine.cut_bases()));
+        for (number, field) in engine.fields().iter().enumerate() {
+            for (name, stored) in [(field.name.clone(), false), (relative(&field.name), true)]
+                .into_iter()
+                .take(1 + usize::from(engine.is_offset(number)))
+            {
+                let rows = engine.cut_rows(number, stored);
+                description
+                    .arrays
+                    .push(StoredArray::new(in_cut_cells(&name), [rows[0].len(), rows.len(), 1]));
+                contents.push(Box::new(rows.into_iter().enumerate().filter(|_| engine.ranks().rank() == 0)));
+            }
         }
     }
     if let Some([rows, width]) = engine.carrier_size() {
@@ -343,6 +363,8 @@ impl Checkpoint {
     pub(crate) fn restore(&mut self, engine: &mut Engine) -> Result<bool> {
         let differs = if *engine.mesh() != self.mesh || engine.degree() != self.degree() {
             Some("is of another grid or degree")
+        } else if !self.has_cut_cells_of(engine)? {
+            Some("has other curved solids")
         } else {
             (!engine.fields().iter().map(|field| &field.name).eq(self.fields()))
                 .then_some("has other scalars")
@@ -358,6 +380,7 @@ impl Checkpoint {
             engine.load_rows(field, |number, row| self.row(array, number, row))
         });
         agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
+        self.restore_cut_cells(engine)?;
         self.restore_scalars(engine)?;
         for (axis, force) in self.record::<Vec<(usize, f64)>>("drive")?.unwrap_or_default() {
             engine.set_drive(axis, force);
@@ -368,6 +391,39 @@ impl Checkpoint {
         }
         engine.resume(self.clock.restore(engine.clock().start))?;
         Ok(self.clock.fingerprint == Some(engine.fingerprint()))
+    }
+
+    /// Whether the engine's cut cells have the stored nodes, but for round-off.
+    fn has_cut_cells_of(&self, engine: &Engine) -> Result<bool> {
+        let (stored, own) = (
+            self.record::<Vec<Vec<f64>>>(CUT_CELLS)?.unwrap_or_default().concat(),
+            engine.cut_bases().concat(),
+        );
+        let size = (0..self.mesh.dimension)
+            .flat_map(|axis| self.mesh.ends(axis))
+            .fold(0.0, |size, end| end.abs().max(size));
+        Ok(stored.len() == own.len()
+            && stored
+                .iter()
+                .zip(own)
+                .all(|(stored, own)| (stored - own).abs() <= 1e-10 * size.max(own.abs())))
+    }
+
+    /// The values in the cut cells that go with the array of this name.
+    pub(super) fn cut_values(&mut self, name: &str) -> Result<Vec<f64>> {
+        let Some(cutting) = &self.mesh.curved else { return Ok(Vec::new()) };
+        let size =
+            [cutting.count(), (self.degree() + 1).pow(2) * self.mesh.nodes(self.degree())[cutting.along()]];
+        self.attachment(&in_cut_cells(name), size, &(0..size[0]).collect::<Vec<_>>())
+    }
+
+    fn restore_cut_cells(&mut self, engine: &mut Engine) -> Result<()> {
+        for (field, name) in self.fields().to_vec().into_iter().enumerate() {
+            let name =
+                Some(relative(&name)).filter(|relative| self.array(relative).is_some()).unwrap_or(name);
+            engine.load_cut_rows(field, &self.cut_values(&name)?);
+        }
+        Ok(())
     }
 
     /// Puts back what the scalars have besides their values.

@@ -109,9 +109,11 @@ impl Folder {
     ) -> Result<()> {
         self.on_keeper(|keeper, folder| {
             if !keeper.tables.contains_key(name) {
-                keeper.inventory.check_header(name, header)?;
-                keeper.inventory.add(Entry { header: Some(header.into()), ..Entry::named(name) })?;
-                keeper.tables.insert(name.into(), Table::open(&folder.join(name), header)?);
+                let kept = keeper.inventory.check_header(name, header)?;
+                keeper.inventory.add(Entry { header: Some(kept.clone()), ..Entry::named(name) })?;
+                let table =
+                    Table::open(&folder.join(name), &kept, header[kept.len()..].matches(',').count())?;
+                keeper.tables.insert(name.into(), table);
             }
             keeper
                 .tables

@@ -3,10 +3,14 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json, json};
 use stagger::Axis;
-use stagger::internal::{Clock, Engine, Mesh, named_fields};
+use stagger::internal::{Clock, Engine, Mesh, Walls, named_fields};
 
 pub(super) const MAGIC: &[u8; 8] = b"STAGGER\0";
 pub(super) const VERSION: u32 = 2;
+
+/// The records of the curved walls, and of the cut cells' nodes.
+const WALLS: &str = "walls";
+pub(super) const CUT_CELLS: &str = "cut cells";
 
 /// The record `clock`. Version 1 lacks the optional parts.
 #[derive(Serialize, Deserialize)]
@@ -104,7 +108,7 @@ pub(super) struct Description {
 }
 
 impl Description {
-    /// One without arrays and records.
+    /// One with nothing but the geometry.
     pub(super) fn new(mesh: &Mesh, degree: usize) -> Self {
         let axis = |axis: &Axis| StoredAxis { edges: axis.edges().into(), periodic: axis.is_periodic() };
         Self {
@@ -117,7 +121,11 @@ impl Description {
                 .collect(),
             fields: Vec::new(),
             arrays: Vec::new(),
-            records: Map::new(),
+            records: mesh
+                .curved
+                .iter()
+                .map(|cutting| (WALLS.into(), json!(cutting.walls().rows())))
+                .collect(),
         }
     }
 
@@ -147,9 +155,12 @@ impl Description {
         };
         let axes: Vec<Axis> = self.axes.iter().map(axis).collect::<Option<_>>()?;
         (self.degree <= 12 && (2..=3).contains(&axes.len())).then_some(())?;
-        let mesh =
+        let mut mesh =
             Mesh::new(&axes, self.solids.iter().map(|solid| solid.map(|[start, end]| start..end)).collect());
         let fits = mesh.solids.iter().all(|solid| (0..3).all(|axis| solid[axis].end <= mesh.counts()[axis]));
+        if let Some(walls) = self.records.get(WALLS).filter(|_| fits) {
+            mesh.cut(Walls::from_rows(&Vec::deserialize(walls).ok()?)?);
+        }
         fits.then_some(mesh)
     }
 }

@@ -119,13 +119,19 @@ impl Inventory {
     }
 
     /// Fails if a table that is to be continued has other columns.
-    pub(super) fn check_header(&self, name: &str, header: &str) -> Result<()> {
+    /// Gives the header to go on with. A table of an earlier release keeps its columns, if later ones have only been added.
+    pub(super) fn check_header(&self, name: &str, header: &str) -> Result<String> {
         match self.own(name).and_then(|entry| entry.header.as_deref()) {
+            Some(earlier)
+                if header.strip_prefix(earlier).is_some_and(|added| added.starts_with(",torque_")) =>
+            {
+                Ok(earlier.into())
+            }
             Some(earlier) if earlier != header => Err(Error::Input(format!(
                 "{} has the columns {earlier}, and cannot go on with {header}: move it away",
                 self.folder.join(name).display()
             ))),
-            _ => Ok(()),
+            _ => Ok(header.into()),
         }
     }
 

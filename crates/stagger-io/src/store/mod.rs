@@ -1,6 +1,7 @@
 //! What a run keeps on the disk: its folder, its tables and its checkpoints.
 
 pub mod checkpoint;
+mod curved;
 pub(crate) mod folder;
 mod format;
 pub(crate) mod inventory;

@@ -1,6 +1,7 @@
 //! Evaluates the flow in a checkpoint at any point, reading only the rows that it needs.
 
 use super::checkpoint::Checkpoint;
+use super::curved::StoredCells;
 use crate::error::{Error, Result};
 use crate::picture::AXES;
 use stagger::internal::{AnyFlow, Element, Index, Mesh, PointSums, Reading, full, significant};
@@ -23,18 +24,20 @@ pub struct Snapshot {
     /// The names of its fields.
     pub fields: Vec<String>,
     nodes: usize,
+    cut: StoredCells,
     store: Mutex<(Checkpoint, Tiles)>,
 }
 
 impl Snapshot {
     /// Takes over an open checkpoint.
-    pub fn new(checkpoint: Checkpoint) -> Self {
-        Self {
+    pub fn new(mut checkpoint: Checkpoint) -> Result<Self> {
+        Ok(Self {
+            cut: StoredCells::read(&mut checkpoint)?,
             mesh: checkpoint.mesh.clone(),
             fields: checkpoint.fields().into(),
             nodes: checkpoint.degree() + 1,
             store: Mutex::new((checkpoint, Vec::new())),
-        }
+        })
     }
 
     /// The nodal values of a field in an element. A row that has become unreadable is NaN.
@@ -63,9 +66,11 @@ impl Snapshot {
                 widths: self.mesh.widths(index),
                 fields: (0..self.fields.len()).map(values).collect(),
             };
-            self.mesh.solid_at(index).is_none().then(element)
+            self.mesh.is_regular(index).then(element)
         };
-        PointSums::new(&self.mesh, self.nodes, lattice, &readings, load)
+        PointSums::new(&self.mesh, self.nodes, lattice, &readings, load, &|cell, at| {
+            self.cut.element(cell, at)
+        })
     }
 
     /// Every field at each point; `None` outside the fluid.

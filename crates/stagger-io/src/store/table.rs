@@ -38,26 +38,29 @@ pub(super) struct Table {
     file: BufWriter<File>,
     /// Whether rows were added since the last [`Self::sync`].
     has_grown: bool,
+    /// The numbers at the end of each row that the file has no columns for.
+    surplus: usize,
 }
 
 impl Table {
     /// Continues a file, or starts it with `header`.
-    pub(super) fn open(path: &Path, header: &str) -> Result<Self> {
+    pub(super) fn open(path: &Path, header: &str, surplus: usize) -> Result<Self> {
         let open = || {
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
             let file = OpenOptions::new().append(true).create(true).open(path)?;
             Ok((file.metadata()?.len() == 0, file))
         };
         let (is_new, file) = open().map_err(|cause: io::Error| Error::writing(path, cause))?;
-        let mut table = Self { path: path.into(), file: BufWriter::new(file), has_grown: false };
+        let mut table = Self { path: path.into(), file: BufWriter::new(file), has_grown: false, surplus: 0 };
         if is_new {
             table.push(header)?;
         }
-        Ok(table)
+        Ok(Self { surplus, ..table })
     }
 
     pub(super) fn push(&mut self, row: &str) -> Result<()> {
         self.has_grown = true;
+        let row = row.rsplitn(self.surplus + 1, ',').last().unwrap_or(row);
         writeln!(self.file, "{row}").map_err(|cause| Error::writing(&self.path, cause))
     }
 

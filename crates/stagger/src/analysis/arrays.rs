@@ -1,5 +1,6 @@
 //! The state as plain arrays over the whole grid, whatever the memory layout and the ranks.
 
+use super::cut::within;
 use crate::grid::field::{Shape, values_mut};
 use crate::grid::mesh::{Index, Mesh, indices};
 use crate::grid::partition::Communicator;
@@ -56,6 +57,7 @@ impl Engine {
         let grid = &self.space.grid;
         self.mesh().elements().filter(|&element| grid.domain.is_fluid(element)).count()
             * grid.main.nodes.iter().product::<usize>()
+            + grid.cut_points().len()
     }
 
     /// The name of the instruction set in use.
@@ -91,17 +93,23 @@ impl Engine {
         self.state.is_offset(field)
     }
 
-    /// This rank's rows along x of a field, each with its number, y running faster than z. Solids hold zeros.
+    /// This rank's rows along x of a field, each with its number, y running faster than z. Solids hold zeros, and
+    /// the nodes in cut cells the values of those.
     pub fn rows(&self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> {
-        self.rows_of(field, self.is_offset(field))
+        self.rows_of(field, self.is_offset(field), self.shadow(field))
     }
 
     /// [`Self::rows`] as they are stored, for a resumed run to get the same bits.
     pub fn stored_rows(&self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> {
-        self.rows_of(field, false)
+        self.rows_of(field, false, Vec::new())
     }
 
-    fn rows_of(&self, field: usize, adds_offset: bool) -> impl Iterator<Item = (usize, Vec<f64>)> {
+    fn rows_of(
+        &self,
+        field: usize,
+        adds_offset: bool,
+        shadow: Vec<(usize, f64)>,
+    ) -> impl Iterator<Item = (usize, Vec<f64>)> {
         let (grid, stored) = (&self.space.grid, self.state.field(field));
         rows(grid.main, grid.coordinates[1].len()).map(move |[number, tile, row]| {
             let mut values = Vec::with_capacity(grid.main.width());
@@ -111,6 +119,12 @@ impl Engine {
                 if let Some(region) = region.filter(|_| adds_offset) {
                     run.clone().for_each(|x| values[x] += self.state.offset(field, region, [x, y, z]));
                 }
+            }
+            for block in (0..grid.main.blocks()).filter(|_| !shadow.is_empty()) {
+                let first = tile * grid.main.tile_length() * LANES + grid.main.offset(block * LANES, row);
+                within(&shadow, first..first + LANES)
+                    .iter()
+                    .for_each(|&(place, value)| values[block * LANES + place - first] = value);
             }
             (number, values)
         })

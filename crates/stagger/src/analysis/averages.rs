@@ -1,5 +1,6 @@
 //! The means and covariances of the present flow over some of its axes, in a bin for each node of the others.
 
+use super::cut::within;
 use super::moments::{Layout, Moments};
 use crate::grid::field::{values, values_mut, vectors, with_scratch};
 use crate::grid::mesh::{Index, indices};
@@ -110,11 +111,15 @@ impl Engine {
     /// The moments of the flow's fields, which are the means of `layout`.
     pub fn field_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
         let length = self.space.grid.main.tile_length();
-        average(&self.space.grid, averaging, layout, &|tile, tiles| {
-            tiles
-                .chunks_mut(length)
-                .enumerate()
-                .for_each(|(field, target)| self.true_tile(field, tile, target));
+        let shadows: Vec<_> = (0..layout.means).map(|field| self.shadow(field)).collect();
+        average(&self.space.grid, averaging, layout, &shadows[0], &|tile, tiles| {
+            let first = tile * length * LANES;
+            for ((field, target), shadow) in tiles.chunks_mut(length).enumerate().zip(&shadows) {
+                self.true_tile(field, tile, target);
+                within(shadow, first..first + length * LANES)
+                    .iter()
+                    .for_each(|&(place, value)| values_mut(target)[place - first] = value);
+            }
         })
     }
 
@@ -127,7 +132,7 @@ impl Engine {
     pub fn budget_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
         let (space, grid, velocity) = (&self.space, &self.space.grid, &self.state.velocity);
         let (numbers, length) = (BudgetLayout(grid.dimension), grid.main.tile_length());
-        average(grid, averaging, layout, &|tile, tiles| {
+        average(grid, averaging, layout, &[], &|tile, tiles| {
             let part = |mean: usize| mean * length..(mean + 1) * length;
             tiles[part(numbers.energy()).start..].fill(Lanes::ZERO);
             self.true_tile(grid.dimension, tile, &mut tiles[part(numbers.pressure())]);
@@ -172,8 +177,14 @@ impl Engine {
     }
 }
 
-/// Tiles that share bins form a group, which one thread merges in their order.
-fn average(grid: &Grid, averaging: &Averaging, layout: &Layout, source: &Source) -> Moments {
+/// Tiles that share bins form a group, which one thread merges in their order. The nodes of a `shadow` count as fluid.
+fn average(
+    grid: &Grid,
+    averaging: &Averaging,
+    layout: &Layout,
+    shadow: &[(usize, f64)],
+    source: &Source,
+) -> Moments {
     let (shape, length) = (grid.main, layout.row_length());
     let kept = |axis: usize, count: usize| if averaging.averaged[axis] { 1 } else { count };
     let [groups, nodes] = [shape.cells, shape.nodes].map(|counts| [kept(1, counts[1]), kept(2, counts[2])]);
@@ -184,7 +195,7 @@ fn average(grid: &Grid, averaging: &Averaging, layout: &Layout, source: &Source)
         };
         for tile in (0..shape.tiles()).filter(belongs) {
             let fluid = |x: usize| grid.domain.is_fluid(shape.cell(tile, x / shape.nodes[0]));
-            let weights = vectors(
+            let plain = vectors(
                 &(0..shape.width())
                     .map(|x| if fluid(x) { grid.weights[0][x] } else { 0.0 })
                     .collect::<Vec<_>>(),
@@ -192,10 +203,18 @@ fn average(grid: &Grid, averaging: &Averaging, layout: &Layout, source: &Source)
             with_scratch(layout.means * (shape.tile_length() + shape.blocks()), |scratch| {
                 let (tiles, rows) = scratch.split_at_mut(layout.means * shape.tile_length());
                 source(tile, tiles);
+                let mut weights = plain.clone();
                 for row in 0..shape.rows() {
                     rows.iter_mut()
                         .zip(tiles[row..].iter().step_by(shape.rows()))
                         .for_each(|(to, from)| *to = *from);
+                    for block in (0..shape.blocks()).filter(|_| !shadow.is_empty()) {
+                        let first = tile * shape.tile_length() * LANES + shape.offset(block * LANES, row);
+                        weights[block] = plain[block];
+                        within(shadow, first..first + LANES).iter().for_each(|(place, _)| {
+                            weights[block].0[place - first] = grid.weights[0][block * LANES + place - first]
+                        });
+                    }
                     moments_of_row(grid, layout, &weights, rows, &mut line);
                     let [y, z] = shape.row_position(tile, row);
                     let place = z % nodes[1] * nodes[0] + y % nodes[0];

@@ -1,7 +1,11 @@
 //! The solution as polynomials on single elements, and its values between the nodes.
 
+use crate::geometry::curve::Point;
+use crate::grid::cut::basis::CutBasis;
+use crate::grid::cut::dense::{columns, product};
 use crate::grid::mesh::{Index, Mesh, indices};
 use stagger_kernels::Basis;
+use std::collections::BTreeMap;
 
 /// The flow at a point. In 2D, everything along z is zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -28,7 +32,7 @@ impl Sample {
     }
 
     /// From the values of [`Reading::of_sample`].
-    fn from_readings(dimension: usize, value: impl Fn(usize) -> f64) -> Self {
+    pub(super) fn from_readings(dimension: usize, value: impl Fn(usize) -> f64) -> Self {
         let mut sample = Self { pressure: value(dimension), ..Self::default() };
         for c in 0..dimension {
             sample.velocity[c] = value(c);
@@ -133,6 +137,52 @@ impl Element {
     }
 }
 
+/// The nodal values of one cut cell, in the layers of one element.
+pub struct CutElement<'a> {
+    /// Its polynomials in the cross-section.
+    pub basis: &'a CutBasis,
+    /// Each field, layer by layer. One that is not needed may be empty.
+    pub fields: Vec<Vec<f64>>,
+}
+
+/// Gives a cut cell in an element of the extruded axis, if it is at hand.
+pub type CutLoader<'a> = dyn Fn(usize, usize) -> Option<CutElement<'a>> + 'a;
+
+impl CutElement<'_> {
+    /// Each reading at some points of the cross-section, which run fastest, and at `positions` in an element of this `width`.
+    pub(super) fn evaluate(
+        &self,
+        axes: [usize; 2],
+        readings: &[Reading],
+        points: &[Point],
+        positions: &Interpolation,
+        width: f64,
+    ) -> Vec<Vec<f64>> {
+        let (values, size) = (self.basis.values(points), self.basis.nodes.len());
+        let is_wanted = |axis: usize| readings.iter().any(|reading| reading.derivative == Some(axis));
+        let slopes = [0, 1].map(|k| is_wanted(axes[k]).then(|| self.basis.slopes(k)));
+        let one = |reading: &Reading| {
+            let across = axes
+                .iter()
+                .position(|&axis| reading.derivative == Some(axis))
+                .and_then(|k| slopes[k].as_ref());
+            let is_along = reading.derivative.is_some() && across.is_none();
+            let matrix = &positions.matrices[usize::from(is_along)];
+            let mut nodal = product(
+                columns(&self.fields[reading.field], size),
+                columns(matrix, matrix.len() / positions.count),
+            );
+            across.into_iter().for_each(|slopes| nodal = product(slopes.as_ref(), nodal.as_ref()));
+            let result = product(values.as_ref(), nodal.as_ref());
+            (0..positions.count)
+                .flat_map(|position| result.col_as_slice(position))
+                .map(|value| if is_along { value / width } else { *value })
+                .collect()
+        };
+        readings.iter().map(one).collect()
+    }
+}
+
 /// Sums of readings over the elements that touch each point of a lattice.
 ///
 /// The solution jumps across faces, so a point on one takes the mean of its elements.
@@ -143,13 +193,14 @@ pub struct PointSums {
 }
 
 impl PointSums {
-    /// `load` gives the fluid elements that are at hand, which have `nodes` nodes along an axis.
+    /// `load` gives the regular elements that are at hand, and `load_cut` the cut cells. They have `nodes` nodes along an axis.
     pub fn new(
         mesh: &Mesh,
         nodes: usize,
         lattice: [&[f64]; 3],
         readings: &[Reading],
         mut load: impl FnMut(Index) -> Option<Element>,
+        load_cut: &CutLoader,
     ) -> Self {
         let groups = [0, 1, 2].map(|axis| {
             let basis = Basis::new(if axis < mesh.dimension { nodes } else { 1 });
@@ -161,7 +212,7 @@ impl PointSums {
             let group = |members: &[(usize, usize, f64)]| {
                 let (points, fractions): (Vec<_>, Vec<_>) =
                     members.iter().map(|&(_, index, at)| (index, at)).unzip();
-                (members[0].0, points, Interpolation::with(&basis, &fractions))
+                (members[0].0, points, Interpolation::with(&basis, &fractions), fractions)
             };
             located.chunk_by(|a, b| a.0 == b.0).map(group).collect::<Vec<_>>()
         });
@@ -169,15 +220,47 @@ impl PointSums {
         let mut values = vec![0.0; stride * lattice.iter().map(|along| along.len()).product::<usize>()];
         for [i, j, k] in indices(groups.each_ref().map(|along| 0..along.len())) {
             let [x, y, z] = [&groups[0][i], &groups[1][j], &groups[2][k]];
-            let Some(element) = load([x.0, y.0, z.0]) else { continue };
-            let results: Vec<_> =
-                readings.iter().map(|&reading| element.evaluate(reading, [&x.2, &y.2, &z.2])).collect();
-            for (local, [i, j, k]) in indices([x, y, z].map(|group| 0..group.1.len())).enumerate() {
+            let mut add = |[i, j, k]: Index, results: &[Vec<f64>], local: usize| {
                 let sums = &mut values
                     [stride * ((z.1[k] * lattice[1].len() + y.1[j]) * lattice[0].len() + x.1[i])..][..stride];
                 sums.iter_mut()
                     .zip(results.iter().map(|result| result[local]).chain([1.0]))
                     .for_each(|(sum, value)| *sum += value);
+            };
+            let (index, sides) = ([x.0, y.0, z.0], [x, y, z]);
+            if let Some(cutting) = mesh.curved.as_ref().filter(|_| mesh.is_cut(index)) {
+                let ([first, second], along) = (cutting.axes.map(|axis| &sides[axis].3), cutting.along());
+                let mut cells: BTreeMap<usize, (Vec<_>, Vec<_>)> = BTreeMap::new();
+                for [i, j, _] in indices([0..first.len(), 0..second.len(), 0..1]) {
+                    if let Some((cell, point)) =
+                        mesh.cut_cell_at(index, cutting.widen([first[i], second[j]], 0.5))
+                    {
+                        cells.entry(cell).or_default().extend([([i, j], point)]);
+                    }
+                }
+                for (cell, (places, points)) in cells {
+                    let Some(element) = load_cut(cell, index[along]) else { continue };
+                    let results = element.evaluate(
+                        cutting.axes,
+                        readings,
+                        &points,
+                        &sides[along].2,
+                        mesh.widths(index)[along],
+                    );
+                    (0..places.len() * sides[along].1.len()).for_each(|local| {
+                        add(
+                            cutting.widen(places[local % places.len()], local / places.len()),
+                            &results,
+                            local,
+                        )
+                    });
+                }
+            } else if let Some(element) = load(index) {
+                let results: Vec<_> =
+                    readings.iter().map(|&reading| element.evaluate(reading, [&x.2, &y.2, &z.2])).collect();
+                indices(sides.map(|group| 0..group.1.len()))
+                    .enumerate()
+                    .for_each(|(local, place)| add(place, &results, local));
             }
         }
         Self { values, readings: readings.len() }

@@ -35,6 +35,14 @@ struct Moments {
     largest: f64,
 }
 
+impl Moments {
+    fn add(&mut self, weight: f64, error: f64) {
+        self.integral += weight * error;
+        self.squares += weight * error * error;
+        self.largest = self.largest.max(error.abs());
+    }
+}
+
 /// A Gauss rule on an element.
 struct Rule {
     axes: [Basis; 3],
@@ -84,6 +92,51 @@ impl Engine {
         Ok([squares[0].sqrt(), largest[0]])
     }
 
+    /// [`Self::moments`] for the cut cells, which have a rule of their own in the cross-section.
+    fn cut_moments(
+        &self,
+        field: usize,
+        exact: &Function,
+        rule: &Rule,
+        offsets: &[f64],
+    ) -> Vec<std::result::Result<(usize, Moments), [f64; 3]>> {
+        let (Some(cells), domain) = (self.space.grid.counted_cells(), &self.space.grid.domain) else {
+            return Vec::new();
+        };
+        let (cutting, along) = (&*cells.cutting, cells.cutting.along());
+        let of_cell = |cell: usize| {
+            let (points, weights): (Vec<_>, Vec<_>) = cells.rule(&cutting.cells[cell]).into_iter().unzip();
+            let (region, mut moments) = (domain.cut_regions[cell], Moments::default());
+            for (at, &width) in domain.mesh.axes[along].widths.iter().enumerate() {
+                let values = self.cut_element(cell, at).map(|element| {
+                    element.evaluate(
+                        cutting.axes,
+                        &[Reading::of(field)],
+                        &points,
+                        &rule.interpolation[along],
+                        width,
+                    )
+                });
+                for (k, value) in values.iter().flatten().flatten().enumerate() {
+                    let (point, node) = (k % points.len(), k / points.len());
+                    let place = domain.mesh.wrapped(cutting.widen(
+                        points[point],
+                        domain.mesh.coordinate(along, at, rule.axes[along].nodes[node]),
+                    ));
+                    let truth = Some(exact.at(place, self.control.clock.time))
+                        .filter(|truth| truth.is_finite())
+                        .ok_or(place)?;
+                    moments.add(
+                        weights[point] * width * rule.axes[along].weights[node],
+                        value - truth - offsets[region],
+                    );
+                }
+            }
+            Ok((region, moments))
+        };
+        (0..cutting.cut).into_par_iter().map(of_cell).collect()
+    }
+
     /// Each element's region, and the moments of its error less that region's offset.
     fn moments(
         &self,
@@ -114,14 +167,12 @@ impl Engine {
             let region = domain.region(index).unwrap_or(0);
             let mut moments = Moments::default();
             for ((value, truth), weight) in values.iter().flatten().zip(&truth).zip(&rule.weights) {
-                let error = value - truth - offsets[region];
-                moments.integral += volume * weight * error;
-                moments.squares += volume * weight * error * error;
-                moments.largest = moments.largest.max(error.abs());
+                moments.add(volume * weight, value - truth - offsets[region]);
             }
             Ok((region, moments))
         };
-        let results: Vec<_> = self.elements().par_iter().map(of_element).collect();
+        let mut results: Vec<_> = self.elements().par_iter().map(of_element).collect();
+        results.extend(self.cut_moments(field, exact, rule, offsets));
         match self.ranks().first(results.iter().find_map(|result| result.err())) {
             Some(point) => Err(Error::not_finite(Subject::Exact, &point[..domain.mesh.dimension], time)),
             None => Ok(results.into_iter().flatten().collect()),

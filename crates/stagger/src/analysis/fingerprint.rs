@@ -44,6 +44,11 @@ impl Engine {
             }
         }
         grid.ranks().sum(&mut sum);
+        if grid.cut.is_some() {
+            sum[0] += (0..self.state.given.slots)
+                .map(|slot| hash(&[slot], self.state.given.on_rim(slot)))
+                .sum::<f64>();
+        }
         for (axis, speed) in self.bulk.wanted.iter().enumerate() {
             sum[0] += speed.map_or(0.0, |speed| hash(&[axis], &[speed]));
         }

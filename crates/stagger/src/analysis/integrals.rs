@@ -1,6 +1,7 @@
 //! Integrals of a flow: its energy, its enstrophy, its divergence and its forces.
 
-use crate::grid::field::with_scratch;
+use crate::grid::field::{CUT, values, values_mut, with_scratch};
+use crate::model::loads::Wrench;
 use crate::time::engine::Engine;
 use stagger_kernels::Store;
 
@@ -14,6 +15,8 @@ pub struct SurfaceForce {
     pub pressure: [f64; 3],
     /// The part from viscosity.
     pub viscous: [f64; 3],
+    /// The torque of both, about the solid's pivot or else the origin.
+    pub torque: [f64; 3],
 }
 
 impl Engine {
@@ -28,11 +31,20 @@ impl Engine {
         let (grid, derivative, velocity) = (&self.space.grid, &self.space.derivative, &self.state.velocity);
         let planes = &[(0, 1), (0, 2), (1, 2)][..2 * grid.dimension - 3];
         let of_tile = |tile| {
-            with_scratch(grid.main.tile_length(), |curl| {
-                curl.fill(Default::default());
+            with_scratch(grid.main.length_of(tile), |curl| {
                 let squared = |&(a, b): &(usize, usize)| {
-                    derivative[a].on_tile(&velocity[b], tile, curl, Store::Set(1.0));
-                    derivative[b].on_tile(&velocity[a], tile, curl, Store::Add(-1.0));
+                    curl.fill(Default::default());
+                    for (axis, c, sign) in [(a, b, 1.0), (b, a, -1.0)] {
+                        match self.space.near.as_ref().filter(|_| tile == CUT) {
+                            Some(near) => near.linear.add_derivative(
+                                axis,
+                                sign,
+                                values(&velocity[c].cut),
+                                values_mut(curl),
+                            ),
+                            None => derivative[axis].on_tile(&velocity[c], tile, curl, Store::Add(sign)),
+                        }
+                    }
                     grid.dot_tile(tile, curl, curl)
                 };
                 planes.iter().map(squared).sum::<f64>()
@@ -53,10 +65,11 @@ impl Engine {
 
     /// The force on each surface that is not wholly open.
     pub fn forces(&self) -> Vec<SurfaceForce> {
-        let force = |(surface, [pressure, viscous]): (usize, [[f64; 3]; 2])| SurfaceForce {
+        let force = |(surface, [pressure, viscous, torque]): (usize, Wrench)| SurfaceForce {
             surface: self.space.grid.domain.surfaces[surface].clone(),
             pressure,
             viscous,
+            torque,
         };
         let levels: Vec<f64> =
             self.state.levels.iter().map(|level| level - self.reference_pressure).collect();

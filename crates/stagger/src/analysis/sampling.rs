@@ -56,7 +56,10 @@ impl Engine {
         readings: &[Reading],
         load: impl FnMut(Index) -> Option<Element>,
     ) -> PointSums {
-        let mut sums = PointSums::new(self.mesh(), self.degree() + 1, lattice, readings, load);
+        let mut sums =
+            PointSums::new(self.mesh(), self.degree() + 1, lattice, readings, load, &|cell, at| {
+                self.cut_element(cell, at)
+            });
         self.ranks().sum(&mut sums.values);
         sums
     }
@@ -66,8 +69,15 @@ impl Engine {
         let readings: Vec<_> = (0..self.fields().len()).map(Reading::of).collect();
         let own_share = |point: &[f64; 3]| {
             let lattice = point.each_ref().map(std::slice::from_ref);
-            PointSums::new(self.mesh(), self.degree() + 1, lattice, &readings, |index| self.element(index))
-                .values
+            PointSums::new(
+                self.mesh(),
+                self.degree() + 1,
+                lattice,
+                &readings,
+                |index| self.element(index),
+                &|cell, at| self.cut_element(cell, at),
+            )
+            .values
         };
         let mut sums =
             PointSums { values: points.iter().flat_map(own_share).collect(), readings: readings.len() };

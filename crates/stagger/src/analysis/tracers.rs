@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::grid::domain::Quantity;
-use crate::grid::field::{MAX_ROWS, values, values_mut, with_scratch};
+use crate::grid::field::{CUT, MAX_ROWS, values, values_mut, with_scratch};
 use crate::model::fluxes::{add_convective, add_diffusive};
 use crate::operators::carrier::Carrier;
 use crate::operators::tracer::TracerStage;
@@ -49,10 +49,17 @@ impl Engine {
     /// The mean of a tracer over the fluid, and its variance.
     pub fn tracer_moments(&self, tracer: usize) -> [f64; 2] {
         let (grid, field) = (&self.space.grid, &self.state.tracers.values[tracer]);
-        let mean = grid.integral(field, |region| region.is_some()) / grid.domain.volume();
+        let mean = grid.integral(field) / grid.domain.volume();
         let squares = grid.total(&|tile| {
-            with_scratch(grid.main.tile_length(), |excess| {
+            with_scratch(grid.main.length_of(tile), |excess| {
                 excess.fill(Default::default());
+                if tile == CUT {
+                    values_mut(excess)
+                        .iter_mut()
+                        .zip(values(&field.cut))
+                        .for_each(|(excess, value)| *excess = value - mean);
+                    return grid.dot_tile(CUT, excess, excess);
+                }
                 let rows = grid.main.rows();
                 for (block, (excess, values)) in
                     excess.chunks_mut(rows).zip(field.tile(tile).chunks(rows)).enumerate()
@@ -92,7 +99,12 @@ impl Engine {
             add_diffusive(space, &state.loads, tracer, (field, &state.given), 1.0, &mut totals[count..]);
         }
         space.grid.ranks().sum(&mut totals);
-        let touched: BTreeSet<usize> = domain.faces.values().map(|placement| placement.surface).collect();
+        let touched: BTreeSet<usize> = domain
+            .faces
+            .values()
+            .chain(domain.rim.iter().map(|(placement, _)| placement))
+            .map(|placement| placement.surface)
+            .collect();
         let flux = |surface: usize, (tracer, name): (usize, &str)| {
             let [carried, diffusive, entered] =
                 [0, 1, 2].map(|part| totals[part * count + tracer * domain.surfaces.len() + surface]);

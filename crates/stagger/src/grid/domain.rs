@@ -1,7 +1,9 @@
 //! The fluid part of the mesh: its connected regions, and the condition on each boundary face.
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
+use crate::geometry::cutting::Seam;
 use crate::grid::mesh::{Index, Mesh, indices, with};
+use crate::setup::axis::Axis;
 use crate::setup::problem::{BoundaryKind, Condition, Problem, SIDES};
 use crate::setup::tracer::{Exchange, Substance};
 use crate::subject::Subject;
@@ -52,6 +54,8 @@ impl FaceId {
 pub(crate) struct Placement {
     pub(crate) surface: usize,
     pub(crate) condition: usize,
+    /// The cut cell that it bounds, if any.
+    pub(super) cell: Option<usize>,
 }
 
 /// How firmly a boundary holds a field, as L sees it.
@@ -63,6 +67,19 @@ pub(crate) enum Hold {
     Transfer(f64),
     /// The value is given.
     Value,
+    /// A cut cell lies beyond, whose operators supply the whole dual cell.
+    Seam,
+}
+
+impl Hold {
+    /// That of a tracer with this diffusivity.
+    pub(crate) fn of_exchange(exchange: Option<Exchange>, diffusivity: f64) -> Self {
+        match exchange {
+            Some(Exchange::Value) => Self::Value,
+            Some(Exchange::Transfer(transfer)) if transfer > 0.0 => Self::Transfer(transfer / diffusivity),
+            _ => Self::Free,
+        }
+    }
 }
 
 /// What a dual cell's operators depend on.
@@ -79,6 +96,7 @@ impl Junction {
             Hold::Free => 0.0,
             Hold::Transfer(rate) => rate,
             Hold::Value => f64::INFINITY,
+            Hold::Seam => -1.0,
         };
         [self.widths[0], self.widths[1], hold].map(f64::to_bits)
     }
@@ -88,11 +106,28 @@ impl Junction {
     }
 }
 
+/// The dual cells of a line without solids.
+pub(crate) fn box_junctions(line: &Axis, holds: [Hold; 2]) -> Vec<Junction> {
+    let junction = |face| {
+        let beside = line.beside(face);
+        let widths = beside.map(|element| element.map_or(0.0, |element| line.widths[element]));
+        Junction {
+            widths,
+            hold: (0..2).find(|&end| beside[end].is_none()).map_or(Hold::Free, |end| holds[end]),
+        }
+    };
+    (0..=line.elements()).map(junction).collect()
+}
+
 /// A connected body of fluid.
 pub(crate) struct Region {
     pub(crate) volume: f64,
     /// No face gives the pressure, so it is fixed only up to a constant.
     pub(crate) sealed: bool,
+}
+
+impl Region {
+    const EMPTY: Self = Self { volume: 0.0, sealed: true };
 }
 
 const SOLID: u32 = u32::MAX;
@@ -109,6 +144,15 @@ pub(crate) struct Domain {
     /// By tracer: the number of its condition on each face that has one.
     pub(crate) exchanges: Vec<BTreeMap<FaceId, usize>>,
     pub(crate) regions: Vec<Region>,
+    /// By surface: the point that its torque is taken about, if one is given.
+    pub(crate) pivots: Vec<Option<[f64; 3]>>,
+    /// The cut cell beyond each face that has one, and the region of each cut cell.
+    pub(crate) seams: BTreeMap<FaceId, usize>,
+    pub(crate) cut_regions: Vec<usize>,
+    /// By part of the cut cells' rim: the flow's condition, and that of each tracer.
+    pub(crate) rim: Vec<(Placement, Vec<Option<usize>>)>,
+    /// The surface of each solid.
+    pub(super) of_solid: Vec<usize>,
     /// The solid on each face that a plate covers.
     pub(super) plates: BTreeMap<FaceId, usize>,
     labels: Vec<u32>,
@@ -133,12 +177,23 @@ impl Domain {
             .map(|(_, condition)| condition.clone())
             .chain([Condition::WALL])
             .collect();
-        let labels = mesh
-            .elements()
-            .map(|element| if mesh.solid_at(element).is_some() { SOLID } else { UNVISITED })
-            .collect();
+        let labels =
+            mesh.elements().map(|element| if mesh.is_regular(element) { UNVISITED } else { SOLID }).collect();
+        let mut pivots = vec![None; surfaces.len()];
+        for (name, point) in &problem.pivots {
+            let surface = known.get(name).filter(|_| point.iter().all(|x| x.is_finite()));
+            require(surface.is_some(), Subject::Solid, || {
+                format!("\"{name}\" must exist to have a pivot, and that must be finite")
+            })?;
+            surface.into_iter().for_each(|&surface| pivots[surface] = Some(*point));
+        }
         let mut domain = Self {
             plates: plate_faces(&mesh),
+            seams: seam_faces(&mesh),
+            cut_regions: vec![usize::MAX; mesh.curved.as_ref().map_or(0, |cutting| cutting.cut)],
+            rim: Vec::new(),
+            of_solid: surface_of_solid,
+            pivots,
             mesh,
             surfaces,
             conditions,
@@ -148,15 +203,25 @@ impl Domain {
             regions: Vec::new(),
             labels,
         };
-        domain.place_conditions(problem, &surface_of_solid)?;
-        domain.exchanges =
-            (0..domain.tracers.len()).map(|tracer| domain.place_tracer(tracer)).collect::<Result<_>>()?;
+        domain.place(problem)?;
         domain.find_regions();
-        require(!domain.regions.is_empty(), Subject::Solid, || "boxes leave no fluid".into())?;
+        require(!domain.regions.is_empty(), Subject::Solid, || {
+            if problem.is_curved() {
+                "shapes leave no fluid that the grid can hold: check their sizes, or refine it"
+            } else {
+                "boxes leave no fluid"
+            }
+            .into()
+        })?;
         Ok(domain)
     }
 
-    /// The region of a fluid element; `None` in a solid.
+    /// An error about the solid with this number.
+    pub(crate) fn solid_fault(&self, solid: usize, reason: String) -> Error {
+        Error::Solid { solid, name: self.surfaces[self.of_solid[solid]].clone(), reason }
+    }
+
+    /// The region of a fluid element; `None` in a solid, and where the fluid belongs to cut cells.
     pub(crate) fn region(&self, element: Index) -> Option<usize> {
         Some(self.labels[self.mesh.slot(element)]).filter(|&label| label != SOLID).map(|label| label as usize)
     }
@@ -180,18 +245,18 @@ impl Domain {
 
     /// How a face holds `quantity`.
     pub(crate) fn hold(&self, quantity: Quantity, face: FaceId) -> Hold {
+        if self.seams.contains_key(&face) {
+            return Hold::Seam;
+        }
         let Quantity::Tracer(number) = quantity else {
             let is_given = self.kind(face).is_some_and(|kind| quantity.is_given(kind, face.axis));
             return if is_given { Hold::Value } else { Hold::Free };
         };
         let tracer = &self.tracers[number];
-        match self.exchanges[number].get(&face).map(|&condition| tracer.conditions[condition].kind) {
-            Some(Exchange::Value) => Hold::Value,
-            Some(Exchange::Transfer(transfer)) if transfer > 0.0 => {
-                Hold::Transfer(transfer / tracer.diffusivity)
-            }
-            _ => Hold::Free,
-        }
+        Hold::of_exchange(
+            self.exchanges[number].get(&face).map(|&condition| tracer.conditions[condition].kind),
+            tracer.diffusivity,
+        )
     }
 
     /// The dual cell at `index`, whose position along `axis` counts faces.
@@ -225,29 +290,75 @@ impl Domain {
         })
     }
 
+    /// Finds the regions, whose volumes then lack the cut cells.
     fn find_regions(&mut self) {
-        for seed in self.mesh.elements() {
-            if self.labels[self.mesh.slot(seed)] != UNVISITED {
-                continue;
-            }
-            let (mut region, mut pending) = (Region { volume: 0.0, sealed: true }, vec![seed]);
-            while let Some(element) = pending.pop() {
-                let slot = self.mesh.slot(element);
-                if self.labels[slot] != UNVISITED {
-                    continue;
+        let mut beside_cut = vec![Vec::new(); self.cut_regions.len()];
+        self.seams.iter().for_each(|(face, &cell)| beside_cut[cell].push(Fluid::Element(face.element)));
+        for [a, b] in self.mesh.curved.iter().flat_map(|cutting| cutting.neighbours()) {
+            beside_cut[a].push(Fluid::Cut(b));
+            beside_cut[b].push(Fluid::Cut(a));
+        }
+        for seed in self.mesh.elements().map(Fluid::Element).chain((0..beside_cut.len()).map(Fluid::Cut)) {
+            let (mut region, mut pending) = (None, vec![seed]);
+            while let Some(fluid) = pending.pop() {
+                match fluid {
+                    Fluid::Element(element) if self.labels[self.mesh.slot(element)] == UNVISITED => {
+                        self.visit(element, region.get_or_insert(Region::EMPTY), &mut pending);
+                    }
+                    Fluid::Cut(cell) if self.cut_regions[cell] == usize::MAX => {
+                        self.cut_regions[cell] = self.regions.len();
+                        region.get_or_insert(Region::EMPTY);
+                        pending.append(&mut beside_cut[cell]);
+                    }
+                    _ => {}
                 }
-                self.labels[slot] = self.regions.len() as u32;
-                region.volume += self.mesh.widths(element).iter().product::<f64>();
-                for face in self.faces_of(element) {
-                    region.sealed &= !self.kind(face).is_some_and(BoundaryKind::gives_pressure);
-                    pending.extend(self.mesh.neighbour(element, face.axis, face.end).filter(|&next| {
-                        self.labels[self.mesh.slot(next)] == UNVISITED && !self.plates.contains_key(&face)
-                    }));
-                }
             }
-            self.regions.push(region);
+            self.regions.extend(region);
+        }
+        for (placement, _) in self
+            .rim
+            .iter()
+            .filter(|(placement, _)| self.conditions[placement.condition].kind.gives_pressure())
+        {
+            placement.cell.into_iter().for_each(|cell| self.regions[self.cut_regions[cell]].sealed = false);
         }
     }
+
+    /// Adds an element to the next region, and its neighbours to those that are `pending`.
+    fn visit(&mut self, element: Index, region: &mut Region, pending: &mut Vec<Fluid>) {
+        let slot = self.mesh.slot(element);
+        self.labels[slot] = self.regions.len() as u32;
+        region.volume += self.mesh.widths(element).iter().product::<f64>();
+        for face in self.faces_of(element) {
+            region.sealed &= !self.kind(face).is_some_and(BoundaryKind::gives_pressure);
+            let next = self.mesh.neighbour(element, face.axis, face.end);
+            let is_new = |&next: &Index| {
+                self.labels[self.mesh.slot(next)] == UNVISITED && !self.plates.contains_key(&face)
+            };
+            pending.extend(
+                next.filter(is_new).map(Fluid::Element).or(self.seams.get(&face).copied().map(Fluid::Cut)),
+            );
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Fluid {
+    Element(Index),
+    Cut(usize),
+}
+
+/// The faces that have a cut cell beyond them, each with that cell.
+fn seam_faces(mesh: &Mesh) -> BTreeMap<FaceId, usize> {
+    let Some(cutting) = &mesh.curved else { return BTreeMap::new() };
+    let layers =
+        (0..mesh.counts()[cutting.along()]).flat_map(|at| cutting.seams.iter().map(move |seam| (at, seam)));
+    let face = |at, seam: &Seam| FaceId {
+        element: cutting.widen(cutting.element_of(seam.ring), at),
+        axis: cutting.axes[seam.axis],
+        end: seam.end,
+    };
+    layers.map(|(at, seam)| (face(at, seam), seam.cut)).collect()
 }
 
 /// Both sides of every plate, each with the number of its solid.

@@ -15,6 +15,9 @@ use std::ops::Range;
 /// The most rows in a tile, and nodes on a face.
 pub(crate) const MAX_ROWS: usize = (MAX_DEGREE + 1) * (MAX_DEGREE + 1);
 
+/// Stands for the cut cells where a tile is named by its number.
+pub(crate) const CUT: usize = usize::MAX;
+
 /// Marks a field on the elements.
 pub(crate) struct Main;
 /// Marks a velocity component on the cells that straddle its faces.
@@ -30,13 +33,15 @@ pub(crate) struct Shape {
     pub(crate) nodes: Index,
     /// Whether there is enough work to pay for waking other threads, and for prefetching.
     pub(crate) threaded: bool,
+    /// The vectors that the cut cells take.
+    pub(crate) cut: usize,
 }
 
 impl Shape {
     pub(crate) fn new(cells: [Range<usize>; 3], nodes: Index) -> Self {
         let (first, cells) = (cells.clone().map(|range| range.start), cells.map(|range| range.len()));
         let threaded = (0..3).map(|axis| cells[axis] * nodes[axis]).product::<usize>() >= 12_000;
-        Self { first, cells, nodes, threaded }
+        Self { first, cells, nodes, threaded, cut: 0 }
     }
 
     /// The nodes in a row.
@@ -59,6 +64,17 @@ impl Shape {
 
     pub(crate) fn tile_length(&self) -> usize {
         self.rows() * self.blocks()
+    }
+
+    /// The vectors in a tile, or in [`CUT`].
+    pub(crate) fn length_of(&self, tile: usize) -> usize {
+        if tile == CUT { self.cut } else { self.tile_length() }
+    }
+
+    /// Where a node of an element lies among the values of a field, if this rank owns it.
+    pub(crate) fn place(&self, element: Index, node: Index) -> Option<usize> {
+        let within = self.offset(element[0] * self.nodes[0] + node[0], node[2] * self.nodes[1] + node[1]);
+        Some(self.tile_of(element)? * self.tile_length() * LANES + within)
     }
 
     /// Where node `x` of a row lies among the values of a tile.
@@ -155,6 +171,12 @@ impl Shape {
         over(0..self.tiles(), self.threaded, map, merge)
     }
 
+    /// [`Self::reduce`], and then over [`CUT`].
+    pub(crate) fn reduce_all<R: Send>(&self, map: &(dyn Fn(usize) -> R + Sync), merge: fn(R, R) -> R) -> R {
+        let of_tiles = self.reduce(map, merge);
+        if self.cut > 0 { merge(of_tiles, map(CUT)) } else { of_tiles }
+    }
+
     /// Hands each tile of `K` fields to `visit`. A field may have any fixed number of vectors a tile, or none.
     pub(crate) fn for_each_tile<const K: usize>(&self, fields: [&mut [Lanes]; K], visit: &Visitor<K>) {
         self.split(0..self.tiles(), fields, visit);
@@ -222,6 +244,8 @@ pub(crate) fn data_of<'a, L: 'a, const K: usize>(
 pub(crate) struct Field<L> {
     pub(crate) shape: Shape,
     pub(crate) data: Vec<Lanes>,
+    /// The values of the cut cells, whose elements hold zero in `data`.
+    pub(crate) cut: Vec<Lanes>,
     /// Copies of the neighbouring ranks' tiles, by axis and end. Empty until exchanged.
     ghosts: [[Vec<Lanes>; 2]; 3],
     grid: PhantomData<L>,
@@ -232,12 +256,17 @@ impl<L> Field<L> {
         Self {
             shape,
             data: zeroed(shape.tiles() * shape.tile_length()),
+            cut: vec![Lanes::ZERO; shape.cut],
             ghosts: Default::default(),
             grid: PhantomData,
         }
     }
 
+    #[inline]
     pub(crate) fn tile(&self, tile: usize) -> &[Lanes] {
+        if tile == CUT {
+            return &self.cut;
+        }
         &self.data[tile * self.shape.tile_length()..][..self.shape.tile_length()]
     }
 
@@ -248,6 +277,7 @@ impl<L> Field<L> {
     /// Exchanges values, but not the room for ghosts: each field keeps what its own role needs.
     pub(crate) fn swap(&mut self, other: &mut Self) {
         std::mem::swap(&mut self.data, &mut other.data);
+        std::mem::swap(&mut self.cut, &mut other.cut);
     }
 
     /// Sets every node from its position along each axis, counted over the whole grid.
@@ -261,6 +291,14 @@ impl<L> Field<L> {
 
     pub(crate) fn update(&mut self, visit: impl Fn(usize, &mut [Lanes]) + Sync) {
         self.shape.for_each_tile([&mut self.data], &|tile, [data]| visit(tile, data));
+    }
+
+    /// [`Self::update`], and then on [`CUT`].
+    pub(crate) fn update_all(&mut self, visit: impl Fn(usize, &mut [Lanes]) + Sync) {
+        self.update(&visit);
+        if !self.cut.is_empty() {
+            visit(CUT, &mut self.cut);
+        }
     }
 
     /// The tiles before, at and after `cell` along `axis`. Beyond the end of the box any tile

@@ -1,11 +1,13 @@
 //! The elements of the box, and which of them are solid.
 
 use crate::digits::full;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::geometry::cutting::{Cover, Cutting};
+use crate::geometry::walls::{Walls, section_axes};
 use crate::setup::axis::Axis;
-use crate::setup::problem::{SIDES, Solid};
+use crate::setup::problem::{Form, SIDES, Solid};
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// The position of an element along x, y and z.
 pub type Index = [usize; 3];
@@ -33,6 +35,8 @@ pub struct Mesh {
     pub axes: [Axis; 3],
     /// The elements that each solid box covers. A *plate* has an empty range along one axis, at the face that it lies on.
     pub solids: Vec<[Range<usize>; 3]>,
+    /// What curved solids make of the elements, if there are any.
+    pub curved: Option<Arc<Cutting>>,
     /// The last solid box over each element, counted from one.
     cover: OnceLock<Vec<u32>>,
 }
@@ -42,7 +46,10 @@ const MAX_COVER: usize = 1 << 26;
 
 impl PartialEq for Mesh {
     fn eq(&self, other: &Self) -> bool {
-        self.dimension == other.dimension && self.axes == other.axes && self.solids == other.solids
+        self.dimension == other.dimension
+            && self.axes == other.axes
+            && self.solids == other.solids
+            && self.curved.is_some() == other.curved.is_some()
     }
 }
 
@@ -53,6 +60,7 @@ impl Mesh {
             dimension: axes.len(),
             axes: std::array::from_fn(|axis| axes.get(axis).cloned().unwrap_or_else(Axis::flat)),
             solids,
+            curved: None,
             cover: OnceLock::new(),
         }
     }
@@ -60,12 +68,13 @@ impl Mesh {
     /// A box with solids given by their coordinates.
     pub(crate) fn carve(axes: &[Axis], solids: &[Solid]) -> Result<Self> {
         let place = |(index, solid): (usize, &Solid)| {
-            let fault = |reason: String| Error::Solid { solid: index, name: solid.name.clone(), reason };
+            let fault = |reason: String| solid.fault(index, reason);
             if solid.name.is_empty() || SIDES.contains(&solid.name.to_lowercase().as_str()) {
                 return Err(fault("needs a name that is neither empty nor that of a side".into()));
             }
+            let Form::Box(extent) = &solid.form else { return Ok(None) };
             let mut ranges = [0..1, 0..1, 0..1];
-            for (axis, ends) in solid.extent.iter().enumerate() {
+            for (axis, ends) in extent.iter().enumerate() {
                 let name = &SIDES[2 * axis][..1];
                 let [from, to] = ends.map(|end| {
                     axes[axis].edge_at(end).ok_or_else(|| {
@@ -95,9 +104,95 @@ impl Mesh {
                     )));
                 }
             }
-            Ok(ranges)
+            Ok(Some(ranges))
         };
-        Ok(Self::new(axes, solids.iter().enumerate().map(place).collect::<Result<_>>()?))
+        let boxes: Vec<_> = solids.iter().enumerate().map(place).collect::<Result<_>>()?;
+        let mut mesh = Self::new(axes, boxes.iter().flatten().cloned().collect());
+        let Some(walls) = Walls::of(axes, solids)? else { return Ok(mesh) };
+        let cutting = mesh.cut(walls);
+        let [along, first, second] = [cutting.along(), cutting.axes[0], cutting.axes[1]];
+        let near: Vec<_> =
+            cutting.cells.iter().flatten().map(|&(piece, _)| cutting.pieces.list[piece].element()).collect();
+        for (number, ranges) in
+            boxes.iter().enumerate().filter_map(|(number, ranges)| Some((number, ranges.as_ref()?)))
+        {
+            let reaches = |axis: usize, at: usize| {
+                [at, at + 1].iter().any(|&face| {
+                    (ranges[axis].start..=ranges[axis].end).contains(&face)
+                        || (ranges[axis].start..=ranges[axis].end).contains(&(face % mesh.axes[axis].faces()))
+                })
+            };
+            if ranges[along] != (0..mesh.counts()[along])
+                && near.iter().any(|&[i, j]| reaches(first, i) && reaches(second, j))
+            {
+                let reason = format!(
+                    "comes too near a curved solid to end along {}: extend it through the box, or leave three elements between them",
+                    &SIDES[2 * along][..1]
+                );
+                return Err(solids[number].fault(number, reason));
+            }
+        }
+        Ok(mesh)
+    }
+
+    /// Adds curved walls. Only the boxes that are extruded as those are shape their cells.
+    pub fn cut(&mut self, walls: Walls) -> Arc<Cutting> {
+        let (along, axes) = (walls.along, section_axes(walls.along));
+        let extruded = self.solids.iter().filter(|solid| solid[along] == (0..self.counts()[along]));
+        let plain = Self::new(&self.axes[..self.dimension], extruded.cloned().collect());
+        let widen = |[i, j]: [usize; 2]| with(with([0; 3], axes[0], i), axes[1], j);
+        let is_closed = |site: [usize; 2], k: usize, end: usize| {
+            let (element, axis) = (widen(site), axes[k]);
+            let covers = |(number, normal): (usize, usize)| {
+                let plate = &plain.solids[number];
+                normal == axis
+                    && plate[axes[1 - k]].contains(&site[1 - k])
+                    && plain.axes[axis].beside(plate[axis].start)[1 - end] == Some(site[k])
+            };
+            plain.neighbour(element, axis, end).is_none_or(|next| plain.solid_at(next).is_some())
+                || plain.plates().any(covers)
+        };
+        let cutting = Arc::new(Cutting::new(
+            &self.axes,
+            walls,
+            &|site| plain.solid_at(widen(site)).is_some(),
+            &is_closed,
+        ));
+        self.curved.insert(cutting).clone()
+    }
+
+    /// Whether any solid is in the box.
+    pub fn has_solids(&self) -> bool {
+        !self.solids.is_empty() || self.curved.is_some()
+    }
+
+    /// Whether an element is all fluid, with a polynomial of its own.
+    pub fn is_regular(&self, element: Index) -> bool {
+        self.solid_at(element).is_none()
+            && self.curved.as_ref().is_none_or(|cutting| cutting.cover(element) == Cover::Regular)
+    }
+
+    /// Whether the fluid of an element belongs to cut cells.
+    pub(crate) fn is_cut(&self, element: Index) -> bool {
+        self.curved.as_ref().is_some_and(|cutting| cutting.cover(element) == Cover::Cut)
+    }
+
+    /// The cut cell that holds a point of an element, and the point in the coordinates of that cell.
+    pub(crate) fn cut_cell_at(&self, element: Index, fractions: [f64; 3]) -> Option<(usize, [f64; 2])> {
+        let (cutting, point) = (self.curved.as_ref()?, self.point(element, fractions));
+        cutting.locate(cutting.axes.map(|axis| element[axis]), cutting.axes.map(|axis| point[axis]))
+    }
+
+    /// A point, moved into the box along its periodic axes.
+    pub(crate) fn wrapped(&self, point: [f64; 3]) -> [f64; 3] {
+        [0, 1, 2].map(|axis| {
+            let ([start, end], x) = (self.ends(axis), point[axis]);
+            if self.axes[axis].is_periodic() && !(start..=end).contains(&x) {
+                start + (x - start).rem_euclid(end - start)
+            } else {
+                x
+            }
+        })
     }
 
     /// The number of elements along each axis.
@@ -150,8 +245,7 @@ impl Mesh {
 
     /// The two ends of an axis.
     pub fn ends(&self, axis: usize) -> [f64; 2] {
-        let edges = self.axes[axis].edges();
-        [edges[0], edges[edges.len() - 1]]
+        self.axes[axis].ends()
     }
 
     /// An element that holds `point`, solid or not.
@@ -178,7 +272,10 @@ impl Mesh {
     pub fn contains(&self, point: [f64; 3]) -> bool {
         let found = [0, 1, 2].map(|axis| self.axes[axis].locate(point[axis]));
         indices([0..2, 0..2, 0..2]).any(|[i, j, k]| match (found[0][i], found[1][j], found[2][k]) {
-            (Some(x), Some(y), Some(z)) => self.solid_at([x.0, y.0, z.0]).is_none(),
+            (Some(x), Some(y), Some(z)) => {
+                self.is_regular([x.0, y.0, z.0])
+                    || self.cut_cell_at([x.0, y.0, z.0], [x.1, y.1, z.1]).is_some()
+            }
             _ => false,
         })
     }

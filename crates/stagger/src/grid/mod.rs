@@ -1,6 +1,7 @@
 //! Where things are: the elements, the fluid among them, each rank's share, and values at the nodes.
 
 pub(crate) mod cells;
+pub(crate) mod cut;
 pub(crate) mod domain;
 pub(crate) mod field;
 pub(crate) mod mesh;

@@ -1,7 +1,10 @@
 //! One rank's nodes: their positions and weights, and arithmetic on fields.
 
 use super::cells::CellMap;
-use super::field::{Dual, Field, MAX_ROWS, Main, Shape, values, values_mut, vectors, with_scratch};
+use super::cut::cells::CutCells;
+use super::cut::rim::Rim;
+use super::cut::shadows::Shadows;
+use super::field::{CUT, Dual, Field, MAX_ROWS, Main, Shape, values, values_mut, vectors, with_scratch};
 use crate::error::{Error, Result};
 use crate::grid::domain::Domain;
 use crate::grid::mesh::Index;
@@ -12,6 +15,13 @@ use stagger_kernels::{Basis, LANES, Lanes, Simd, SpaceKernels, Weights, space_ke
 use std::ops::Range;
 use std::sync::Arc;
 
+/// The part of a grid that curved solids bring.
+pub(crate) struct CutGrid {
+    pub(crate) cells: Arc<CutCells>,
+    pub(crate) rim: Arc<Rim>,
+    pub(crate) shadows: Shadows,
+}
+
 pub(crate) struct Grid {
     pub(crate) dimension: usize,
     pub(crate) domain: Domain,
@@ -21,6 +31,7 @@ pub(crate) struct Grid {
     pub(crate) kernels: &'static dyn SpaceKernels,
     pub(crate) main: Shape,
     pub(crate) dual: [Shape; 3],
+    pub(crate) cut: Option<CutGrid>,
     /// The position of every main node along each axis.
     pub(crate) coordinates: [Vec<f64>; 3],
     /// Its quadrature weight, and those along x by block.
@@ -33,13 +44,26 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    pub(crate) fn new(domain: Domain, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
+    pub(crate) fn new(mut domain: Domain, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
         let (mesh, dimension) = (&domain.mesh, domain.mesh.dimension);
         let kernels = space_kernels(dimension, method.degree)
             .ok_or(Error::Degree { setting: Subject::Degree.name(), degree: method.degree })?;
         let partition = Partition::new(mesh.counts(), ranks)?;
         let nodes = [0, 1, 2].map(|axis| if axis < dimension { method.degree + 1 } else { 1 });
-        let main = Shape::new(partition.owned.clone(), nodes);
+        let mut main = Shape::new(partition.owned.clone(), nodes);
+        let cells = mesh.curved.as_ref().map(|cutting| CutCells::new(&domain, cutting, main)).transpose()?;
+        if let Some(cells) = &cells {
+            main.cut = cells.len().div_ceil(LANES);
+            for (cell, &region) in cells.list.iter().zip(&domain.cut_regions) {
+                domain.regions[region].volume +=
+                    cell.weights.iter().sum::<f64>() * mesh.axes[cells.cutting.along()].length();
+            }
+        }
+        let cut = cells.map(|cells| CutGrid {
+            rim: Arc::new(Rim::new(&domain, &cells)),
+            shadows: Shadows::new(mesh, &cells),
+            cells: Arc::new(cells),
+        });
         let dual = [0, 1, 2].map(|axis| {
             let mut cells = partition.owned.clone();
             if cells[axis].end == mesh.axes[axis].elements() {
@@ -70,6 +94,7 @@ impl Grid {
             kernels,
             main,
             dual,
+            cut,
             coordinates,
             block_weights: vectors(&weights[0]),
             inverse_widths: vectors(&inverse_widths),
@@ -96,6 +121,30 @@ impl Grid {
 
     pub(crate) fn staggered_vector(&self) -> Vec<Field<Dual>> {
         self.dual[..self.dimension].iter().map(|&shape| Field::new(shape)).collect()
+    }
+
+    /// Where the values of [`CUT`] lie.
+    pub(crate) fn cut_points(&self) -> &[[f64; 3]] {
+        self.cut.as_ref().map_or(&[], |cut| &cut.cells.points)
+    }
+
+    /// The boundary of the cut cells, if there are any.
+    pub(crate) fn rim(&self) -> Option<&Rim> {
+        self.cut.as_ref().map(|cut| &*cut.rim)
+    }
+
+    /// The cut cells on the one rank that counts them in a sum.
+    pub(crate) fn counted_cells(&self) -> Option<&CutCells> {
+        self.cut.as_ref().filter(|_| self.ranks().rank() == 0).map(|cut| &*cut.cells)
+    }
+
+    /// The largest Σ |u| / Δx and the largest Σ |u| in a tile, or in [`CUT`]. A component may be empty.
+    pub(crate) fn fastest(&self, tile: usize, velocity: [&[Lanes]; 3]) -> [f64; 2] {
+        if let Some(cut) = self.cut.as_ref().filter(|_| tile == CUT) {
+            return cut.cells.fastest(velocity.map(values));
+        }
+        let widths = self.domain.mesh.widths(self.main.cell(tile, 0));
+        self.simd.fastest(velocity, &self.inverse_widths, [1.0 / widths[1], 1.0 / widths[2]])
     }
 
     /// The positions of an element's nodes along `axis`.
@@ -153,26 +202,29 @@ impl Grid {
         keep: f64,
         terms: [(f64, &Field<L>); K],
     ) {
-        target.update(|tile, target| {
+        target.update_all(|tile, target| {
             self.combine_tile(target, keep, terms.map(|(factor, source)| (factor, source.tile(tile))))
         });
     }
 
-    /// ∫ a b over one tile.
+    /// ∫ a b over one tile, or this rank's share of that over [`CUT`].
     pub(crate) fn dot_tile(&self, tile: usize, a: &[Lanes], b: &[Lanes]) -> f64 {
+        if tile == CUT {
+            return self.counted_cells().map_or(0.0, |cells| cells.dot(values(a), values(b)));
+        }
         self.with_weights(tile, |weights| self.simd.dot(a, b, weights))
     }
 
-    /// The sum of a value from each tile of each rank.
+    /// The sum of a value from each tile of each rank, and from [`CUT`].
     pub(crate) fn total(&self, of_tile: &(dyn Fn(usize) -> f64 + Sync)) -> f64 {
-        let mut sum = [self.main.reduce(of_tile, |a, b| a + b)];
+        let mut sum = [self.main.reduce_all(of_tile, |a, b| a + b)];
         self.ranks().sum(&mut sum);
         sum[0]
     }
 
-    /// The largest of a value from each tile of each rank.
+    /// The largest of a value from each tile of each rank, and from [`CUT`].
     pub(crate) fn largest(&self, shape: Shape, of_tile: &(dyn Fn(usize) -> f64 + Sync)) -> f64 {
-        let mut largest = [shape.reduce(of_tile, f64::max)];
+        let mut largest = [shape.reduce_all(of_tile, f64::max)];
         self.ranks().max(&mut largest);
         largest[0]
     }
@@ -213,7 +265,7 @@ impl Grid {
     }
 
     pub(crate) fn clear_solids(&self, field: &mut Field<Main>) {
-        if !self.domain.mesh.solids.is_empty() {
+        if self.domain.mesh.has_solids() {
             self.update_runs(field, |region, run| {
                 if region.is_none() {
                     run.fill(0.0)
@@ -222,24 +274,52 @@ impl Grid {
         }
     }
 
-    pub(crate) fn add_in_fluid(&self, field: &mut Field<Main>, constant: f64) {
-        self.update_runs(field, |region, run| {
-            if region.is_some() {
-                run.iter_mut().for_each(|value| *value += constant);
-            }
-        });
+    /// Adds to each node in the fluid the constant of its region.
+    fn add_constants(&self, field: &mut Field<Main>, constant: impl Fn(usize) -> f64 + Sync) {
+        let add = |region: usize, run: &mut [f64]| {
+            let constant = constant(region);
+            run.iter_mut().for_each(|value| *value += constant);
+        };
+        self.update_runs(field, |region, run| region.into_iter().for_each(|region| add(region, run)));
+        if let Some(cut) = &self.cut {
+            values_mut(&mut field.cut)
+                .chunks_mut(cut.cells.stride())
+                .zip(&self.domain.cut_regions)
+                .for_each(|(run, &region)| add(region, run));
+        }
     }
 
-    /// ∫ `field` over the parts of the box whose region is `inside`.
-    pub(crate) fn integral(&self, field: &Field<Main>, inside: impl Fn(Option<usize>) -> bool + Sync) -> f64 {
+    pub(crate) fn add_in_fluid(&self, field: &mut Field<Main>, constant: f64) {
+        self.add_constants(field, |_| constant);
+    }
+
+    /// ∫ `field` over the fluid.
+    pub(crate) fn integral(&self, field: &Field<Main>) -> f64 {
         self.total(&|tile| {
-            with_scratch(self.main.tile_length(), |indicator| {
-                indicator.fill(Lanes::ZERO);
-                for (x, _) in self.runs(tile).iter().filter(|(_, region)| inside(*region)) {
-                    self.main.pieces(x.clone()).for_each(|piece| values_mut(indicator)[piece].fill(1.0));
-                }
-                self.dot_tile(tile, field.tile(tile), indicator)
-            })
+            if tile == CUT {
+                self.cut_integrals(field).map(|(_, integral)| integral).sum()
+            } else {
+                self.tile_integral(field, tile)
+            }
+        })
+    }
+
+    /// The same over the regular elements of one tile.
+    pub(crate) fn tile_integral(&self, field: &Field<Main>, tile: usize) -> f64 {
+        with_scratch(self.main.tile_length(), |indicator| {
+            indicator.fill(Lanes::ZERO);
+            for (x, _) in self.runs(tile).iter().filter(|(_, region)| region.is_some()) {
+                self.main.pieces(x.clone()).for_each(|piece| values_mut(indicator)[piece].fill(1.0));
+            }
+            self.dot_tile(tile, field.tile(tile), indicator)
+        })
+    }
+
+    /// The same over each cut cell that this rank counts, with its region.
+    fn cut_integrals(&self, field: &Field<Main>) -> impl Iterator<Item = (usize, f64)> {
+        let regions = self.domain.cut_regions.iter().enumerate();
+        regions.filter_map(|(cell, &region)| {
+            Some((region, self.counted_cells()?.integral(cell, values(&field.cut))))
         })
     }
 
@@ -249,7 +329,7 @@ impl Grid {
         let regions = &self.domain.regions;
         match &regions[..] {
             _ if regions.iter().all(|region| !region.sealed) => return,
-            [_] => means[0] = self.integral(field, |region| region.is_some()),
+            [_] => means[0] = self.integral(field),
             _ => {
                 for (tile, row) in
                     (0..self.main.tiles()).flat_map(|tile| (0..self.main.rows()).map(move |row| (tile, row)))
@@ -265,6 +345,7 @@ impl Grid {
                         means[region] += sum * self.weights[1][y] * self.weights[2][z];
                     }
                 }
+                self.cut_integrals(field).for_each(|(region, integral)| means[region] += integral);
                 self.ranks().sum(means);
             }
         }
@@ -276,11 +357,7 @@ impl Grid {
     /// Adds `factor` times its region's constant to each node in the fluid.
     pub(crate) fn add_by_region(&self, field: &mut Field<Main>, factor: f64, constants: &[f64]) {
         if constants.iter().any(|&constant| constant != 0.0) {
-            self.update_runs(field, |region, run| {
-                if let Some(region) = region {
-                    run.iter_mut().for_each(|value| *value += factor * constants[region]);
-                }
-            });
+            self.add_constants(field, |region| factor * constants[region]);
         }
     }
 

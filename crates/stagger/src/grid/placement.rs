@@ -3,16 +3,26 @@
 use super::domain::{Domain, FaceId, Placement};
 use crate::digits::significant;
 use crate::error::{Error, Result, at};
-use crate::setup::problem::{Problem, SIDES};
+use crate::geometry::pieces::Beyond;
+use crate::setup::problem::{BoundaryKind, Form, Problem, SIDES};
 use crate::setup::tracer::Exchange;
 use crate::subject::Subject;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 /// Beyond this Biot number of an element, a transfer coefficient would swamp the solvers' digits, and
 /// differs from a given value by less than they lose.
 const MAX_BIOT: f64 = 1e8;
 
 const APPLIES_NOWHERE: &str = "applies nowhere: no face of an element has its centre inside `where`";
+
+/// A part of the boundary that takes one condition: a face, or what a part of the rim has in one element.
+struct Spot {
+    surface: usize,
+    centre: [f64; 3],
+    /// The width of its element along the normal.
+    width: f64,
+    is_curved: bool,
+}
 
 impl Domain {
     /// The surface that condition `boundary` means by `name`, among those that are spelt `alike` but for case.
@@ -55,26 +65,125 @@ impl Domain {
         Ok(named_by)
     }
 
-    pub(super) fn place_conditions(&mut self, problem: &Problem, surface_of_solid: &[usize]) -> Result<()> {
-        let named_by = self.conditions_by_surface(problem.boundaries.iter().map(|(names, _)| names))?;
-        let mut faces = BTreeMap::new();
-        let mut used = vec![false; problem.boundaries.len()];
-        for face in self
+    /// Sets the conditions of the faces and of the rim.
+    pub(super) fn place(&mut self, problem: &Problem) -> Result<()> {
+        let solids = problem.solids.iter().zip(&self.of_solid);
+        let of_box: Vec<usize> = solids
+            .filter(|(solid, _)| matches!(solid.form, Form::Box(_)))
+            .map(|(_, &surface)| surface)
+            .collect();
+        let faces = self
             .mesh
             .elements()
             .filter(|&element| self.is_fluid(element))
-            .flat_map(|element| self.faces_of(element))
-        {
-            let surface = match self
-                .mesh
-                .neighbour(face.element, face.axis, face.end)
-                .map(|beyond| self.mesh.solid_at(beyond).or(self.plates.get(&face).copied()))
-            {
-                None => 2 * face.axis + face.end,
-                Some(Some(solid)) => surface_of_solid[solid],
-                Some(None) => continue,
+            .flat_map(|element| self.faces_of(element));
+        let (faces, mut spots): (Vec<_>, Vec<_>) =
+            faces.filter_map(|face| Some((face, self.spot(face, &of_box)?))).unzip();
+        let parts = self.add_rim(&of_box, &mut spots);
+        let conditions = self.choose_conditions(problem, &spots)?;
+        let exchanges: Vec<_> = (0..self.tracers.len())
+            .map(|tracer| self.choose_exchanges(tracer, &spots))
+            .collect::<Result<_>>()?;
+        let placement =
+            |spot: usize, cell| Placement { surface: spots[spot].surface, condition: conditions[spot], cell };
+        self.faces = faces.iter().enumerate().map(|(spot, &face)| (face, placement(spot, None))).collect();
+        self.exchanges = exchanges
+            .iter()
+            .map(|chosen| {
+                faces.iter().zip(chosen).filter_map(|(&face, chosen)| Some((face, (*chosen)?))).collect()
+            })
+            .collect();
+        for (cell, own, alike) in parts {
+            let remedy = || {
+                format!(
+                    "must be the same along the curved solids, but changes near {}: put the change into its formula",
+                    at(&spots[own].centre)
+                )
             };
-            let centre = face.centre(&self.mesh);
+            if let Some(other) = alike.clone().find(|&other| conditions[other] != conditions[own]) {
+                let surface = self.surfaces[spots[own].surface].clone();
+                return Err(Error::Boundary {
+                    boundary: conditions[own].max(conditions[other]).min(problem.boundaries.len() - 1),
+                    surface,
+                    reason: remedy(),
+                });
+            }
+            for (number, chosen) in exchanges.iter().enumerate() {
+                if let Some(other) = alike.clone().find(|&other| chosen[other] != chosen[own]) {
+                    return Err(self.tracers[number].fault(
+                        number,
+                        chosen[own].max(chosen[other]),
+                        "where",
+                        format!("has a condition that {}", remedy()),
+                    ));
+                }
+            }
+            self.rim.push((placement(own, Some(cell)), exchanges.iter().map(|chosen| chosen[own]).collect()));
+        }
+        Ok(())
+    }
+
+    /// That of a face, if it bounds the fluid. `of_box` has the surface of each solid box.
+    fn spot(&self, face: FaceId, of_box: &[usize]) -> Option<Spot> {
+        let surface = match self.mesh.neighbour(face.element, face.axis, face.end) {
+            None => 2 * face.axis + face.end,
+            Some(beyond) => of_box[self.mesh.solid_at(beyond).or(self.plates.get(&face).copied())?],
+        };
+        Some(Spot {
+            surface,
+            centre: face.centre(&self.mesh),
+            width: self.mesh.widths(face.element)[face.axis],
+            is_curved: false,
+        })
+    }
+
+    /// Adds the spots of the rim. Returns each part's cell, its first spot, and those that must have the same conditions.
+    fn add_rim(
+        &self,
+        of_box: &[usize],
+        spots: &mut Vec<Spot>,
+    ) -> Vec<(usize, usize, std::ops::Range<usize>)> {
+        let (Some(cutting), mut parts) = (&self.mesh.curved, Vec::new()) else { return Vec::new() };
+        let (along, count) = (cutting.along(), self.mesh.counts()[cutting.along()]);
+        for edge in cutting.edges() {
+            let first = spots.len();
+            spots.extend((0..count).filter_map(|at| {
+                let element = cutting.widen(cutting.pieces.list[edge.piece].element(), at);
+                match edge.beyond {
+                    Beyond::Face { axis, end } => {
+                        self.spot(FaceId { element, axis: cutting.axes[axis], end }, of_box)
+                    }
+                    Beyond::Body(solid, _) => Some(Spot {
+                        surface: self.of_solid[solid],
+                        centre: cutting.widen(
+                            edge.curve.at(edge.range[0].midpoint(edge.range[1])),
+                            self.mesh.coordinate(along, at, 0.5),
+                        ),
+                        width: self.mesh.widths(element)[cutting.axes[0]],
+                        is_curved: true,
+                    }),
+                }
+            }));
+            parts.push((cutting.home(edge.piece).0, first, first..spots.len()));
+        }
+        for end in (0..2).filter(|_| !self.mesh.axes[along].is_periodic()) {
+            let (first, cap) = (spots.len(), |cell| FaceId {
+                element: cutting.widen(cutting.element_of(cell), end * (count - 1)),
+                axis: along,
+                end,
+            });
+            spots.extend((0..cutting.cut).filter_map(|cell| self.spot(cap(cell), of_box)));
+            parts.extend((0..cutting.cut).map(|cell| (cell, first + cell, first..first + 1)));
+        }
+        parts
+    }
+
+    /// The number of the flow's condition at each spot.
+    fn choose_conditions(&self, problem: &Problem, spots: &[Spot]) -> Result<Vec<usize>> {
+        let named_by = self.conditions_by_surface(problem.boundaries.iter().map(|(names, _)| names))?;
+        let mut conditions = Vec::new();
+        let mut used = vec![false; problem.boundaries.len()];
+        for &Spot { surface, centre, is_curved, .. } in spots {
             let point = || centre[..self.mesh.dimension].to_vec();
             let mut chosen = (surface >= SIDES.len()).then_some(problem.boundaries.len());
             for &boundary in &named_by[surface] {
@@ -90,7 +199,15 @@ impl Domain {
             }
             let condition = chosen
                 .ok_or_else(|| Error::MissingCondition { side: SIDES[surface].into(), point: point() })?;
-            faces.insert(face, Placement { surface, condition });
+            if is_curved && self.conditions[condition].kind != BoundaryKind::Velocity {
+                let reason = "must be a wall or a velocity, since that solid is curved".into();
+                return Err(Error::Boundary {
+                    boundary: condition,
+                    surface: self.surfaces[surface].clone(),
+                    reason,
+                });
+            }
+            conditions.push(condition);
         }
         if let Some(boundary) = (0..used.len())
             .find(|&boundary| !used[boundary] && self.conditions[boundary].only_where.is_some())
@@ -102,12 +219,11 @@ impl Domain {
                 reason,
             });
         }
-        self.faces = faces;
-        Ok(())
+        Ok(conditions)
     }
 
-    /// The condition of a tracer on each face that has one. The flow's must have been placed.
-    pub(super) fn place_tracer(&self, number: usize) -> Result<BTreeMap<FaceId, usize>> {
+    /// The number of a tracer's condition at each spot that has one.
+    fn choose_exchanges(&self, number: usize, spots: &[Spot]) -> Result<Vec<Option<usize>>> {
         let tracer = &self.tracers[number];
         let fault = |boundary, setting, reason| tracer.fault(number, Some(boundary), setting, reason);
         let named_by = self
@@ -119,13 +235,11 @@ impl Domain {
                 other => other,
             })?;
         let is_patch = |boundary: usize| tracer.conditions[boundary].only_where.is_some();
-        let (mut faces, mut used) = (BTreeMap::new(), vec![false; tracer.conditions.len()]);
-        for (&face, placement) in &self.faces {
-            let centre = face.centre(&self.mesh);
-            let place = || {
-                format!("\"{}\" at {}", self.surfaces[placement.surface], at(&centre[..self.mesh.dimension]))
-            };
-            for &boundary in &named_by[placement.surface] {
+        let (mut all, mut used) = (vec![None; spots.len()], vec![false; tracer.conditions.len()]);
+        for (chosen, &Spot { surface, centre, width, .. }) in all.iter_mut().zip(spots) {
+            let place =
+                || format!("\"{}\" at {}", self.surfaces[surface], at(&centre[..self.mesh.dimension]));
+            for &boundary in &named_by[surface] {
                 let condition = &tracer.conditions[boundary];
                 let indicator = condition.only_where.as_ref().map_or(1.0, |only| only.at(centre, 0.0));
                 if indicator.is_nan() {
@@ -138,7 +252,7 @@ impl Domain {
                     continue;
                 }
                 used[boundary] = true;
-                let earlier = faces.insert(face, boundary).filter(|&earlier| earlier != boundary);
+                let earlier = chosen.replace(boundary).filter(|&earlier| earlier != boundary);
                 if earlier.is_some_and(|earlier| is_patch(earlier) || !is_patch(boundary)) {
                     let reason = format!(
                         "has two conditions on {}: remove one, or keep them apart with `where`",
@@ -146,7 +260,6 @@ impl Domain {
                     );
                     return Err(fault(boundary, "on", reason));
                 }
-                let width = self.mesh.widths(face.element)[face.axis];
                 if let Exchange::Transfer(transfer) = condition.kind
                     && transfer * width > MAX_BIOT * tracer.diffusivity
                 {
@@ -163,7 +276,7 @@ impl Domain {
             Some(boundary) => {
                 Err(fault(boundary, "where", format!("has a condition that {APPLIES_NOWHERE}")))
             }
-            None => Ok(faces),
+            None => Ok(all),
         }
     }
 }

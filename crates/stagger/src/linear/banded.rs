@@ -2,8 +2,8 @@
 
 use super::equation::Equation;
 use super::lines::{Line, across, along_x};
-use super::modes::box_junctions;
 use crate::grid::domain::Hold;
+use crate::grid::domain::box_junctions;
 use crate::grid::field::{Field, Main};
 use crate::grid::nodes::Grid;
 use crate::operators::line::Stencil;

@@ -2,6 +2,7 @@
 
 use super::banded::{LineSolver, saving};
 use super::capacitance::{Capacitance, MAX_UNKNOWNS};
+use super::cut::CutSolver;
 use super::irregular::Irregular;
 use super::local::LocalSolves;
 use super::modes::Modes;
@@ -9,6 +10,7 @@ use super::tensor::{Tensor, Treatment};
 use crate::error::{Result, require};
 use crate::grid::domain::{Domain, Hold, Quantity};
 use crate::grid::mesh::Index;
+use crate::operators::cut::near::Near;
 use crate::operators::space::Space;
 use crate::setup::axis::Axis;
 use crate::setup::method::{LinearSolver, Method};
@@ -42,6 +44,7 @@ pub(crate) struct Elliptic {
     /// The elements that CG solves exactly, and its means for that once it has needed them.
     pub(crate) irregular: Vec<Index>,
     pub(crate) local: Option<LocalSolves>,
+    pub(crate) cut: Option<CutSolver>,
 }
 
 /// The axis that is solved by elimination, if any. `ends_alike` says whether an axis has the same
@@ -111,6 +114,7 @@ impl<'a> Builder<'a> {
                 is_large: false,
                 irregular: Vec::new(),
                 local: None,
+                cut: None,
             });
         }
         let (grid, domain) = (&self.space.grid, &self.space.grid.domain);
@@ -131,6 +135,7 @@ impl<'a> Builder<'a> {
         let eligible = grid.dimension == 2
             && banded.is_some()
             && irregular.elements.is_empty()
+            && grid.cut.is_none()
             && lines.iter().all(|line| !line.is_periodic());
         let joined = (0..2).filter(|_| eligible).find(can_join);
         if let Some(axis) = joined {
@@ -146,23 +151,31 @@ impl<'a> Builder<'a> {
             _ => self.modes(axis, &lines[axis], holds[axis]).map(Treatment::Modes),
         };
         let tensor = Tensor::new((0..grid.dimension).map(treat).collect::<Result<_>>()?);
-        let plain = irregular.elements.is_empty();
+        let plain = irregular.elements.is_empty() && grid.cut.is_none();
         let mut capacitance = None;
         let too_long =
             joined.is_none() && irregular.extruded == banded && irregular.length(grid) > EXTRUDED_NODES;
-        if !plain && !too_long && Capacitance::fits(grid, &irregular) {
+        if !irregular.elements.is_empty() && !too_long && Capacitance::fits(grid, &irregular) {
             let modes =
                 irregular.extruded.map(|axis| self.modes(axis, &lines[axis], holds[axis])).transpose()?;
             capacitance = Some(Capacitance::new(grid, quantity, &irregular, modes));
         }
+        let space = self.space;
+        let mut cut_solver = |near: &Near| {
+            let (along, ends) = (near.linear.cells.cutting.along(), near.linear.laplacian(quantity).ends);
+            let modes = lines.get(along).map(|line| self.modes(along, line, ends)).transpose()?;
+            Ok(CutSolver::new(space, near, quantity, modes))
+        };
         Ok(Elliptic {
             quantity,
-            tensor: Some(tensor),
+            cut: space.near.as_ref().map(&mut cut_solver).transpose()?,
+            // Without a regular element, the cut cells are all there is to solve.
+            tensor: (plain || !irregular.elements.is_empty()).then_some(tensor),
             plain,
             capacitance,
             is_large: irregular.unknowns(grid) > MAX_UNKNOWNS,
-            // The paper's blocks have spurious modes.
-            irregular: if self.space.sigma > 0.0 { irregular.all(grid) } else { Vec::new() },
+            // The paper's blocks have spurious modes, and those of the ring lack their seams.
+            irregular: if space.sigma > 0.0 && grid.cut.is_none() { irregular.all(grid) } else { Vec::new() },
             local: None,
         })
     }

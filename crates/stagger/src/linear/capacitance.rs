@@ -9,13 +9,14 @@
 //! per eigenvector of this axis, and the ranks share these.
 
 use super::compressed::Compressed;
+use super::cut::CutSolver;
 use super::equation::Equation;
 use super::irregular::Irregular;
 use super::modes::Modes;
 use super::surface::Surface;
 use super::tensor::Tensor;
 use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main};
+use crate::grid::field::{CUT, Field, Main};
 use crate::grid::nodes::Grid;
 use crate::operators::space::Space;
 use faer::MatRef;
@@ -30,6 +31,22 @@ const MAX_ENTRIES_PER_POINT: usize = 1000;
 
 /// The relative residual that a solve must reach.
 const ACCURACY: f64 = 1e-11;
+
+/// The solvers that a capacitance matrix joins.
+pub(super) struct Parts<'a> {
+    pub(super) tensor: &'a mut Tensor,
+    pub(super) cut: Option<&'a mut CutSolver>,
+}
+
+impl Parts<'_> {
+    /// Solves in the box, and then in the cut cells.
+    fn solve(&mut self, space: &Space, equation: Equation, field: &mut Field<Main>) {
+        solve_box(&space.grid, self.tensor, equation, field);
+        if let (Some(cut), Some(near)) = (&mut self.cut, &space.near) {
+            cut.extend(&space.grid, near, equation, field);
+        }
+    }
+}
 
 pub(crate) struct Capacitance {
     quantity: Quantity,
@@ -64,18 +81,18 @@ impl Capacitance {
     }
 
     /// Builds the matrices for `equation` unless it has them, and says whether they can be used.
-    pub(crate) fn prepare(
+    pub(super) fn prepare(
         &mut self,
         space: &Space,
-        tensor: &mut Tensor,
+        parts: &mut Parts,
         equation: Equation,
         work: &mut [Field<Main>; 3],
     ) -> bool {
         if self.factors.as_ref().is_none_or(|(known, _)| *known != equation) {
             (self.factors, self.refinement) = (None, None);
-            self.factors = Some((equation, Some(self.invert(space, tensor, equation, work))));
+            self.factors = Some((equation, Some(self.invert(space, parts, equation, work))));
             // High degrees on stretched grids lose digits, and the paper's variant can lose all.
-            match self.trial(space, tensor, equation, work) {
+            match self.trial(space, parts, equation, work) {
                 ..=ACCURACY => {}
                 residual @ ..1e-3 => {
                     self.refinement =
@@ -94,7 +111,7 @@ impl Capacitance {
     fn invert(
         &mut self,
         space: &Space,
-        tensor: &mut Tensor,
+        parts: &mut Parts,
         equation: Equation,
         work: &mut [Field<Main>; 3],
     ) -> Vec<Compressed> {
@@ -117,8 +134,8 @@ impl Capacitance {
             }
             space.grid.combine(field, 0.0, []);
             self.surface.add_to(&space.grid, 1.0, field);
-            solve_box(&space.grid, tensor, equation, field);
-            self.measure(space, equation, field, image, None);
+            parts.solve(space, equation, field);
+            self.measure(space, parts, equation, field, image, None);
             for (matrix, response) in matrices.iter_mut().zip(self.surface.amplitudes.chunks(size)) {
                 matrix[column * size..][..size].copy_from_slice(response);
             }
@@ -140,7 +157,7 @@ impl Capacitance {
     fn trial(
         &mut self,
         space: &Space,
-        tensor: &mut Tensor,
+        parts: &mut Parts,
         equation: Equation,
         work: &mut [Field<Main>; 3],
     ) -> f64 {
@@ -150,7 +167,7 @@ impl Capacitance {
         grid.clear_solids(&mut rough);
         equation.apply(space, self.quantity, &mut rough, &mut right_side);
         grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);
-        self.solve(space, tensor, equation, &mut solution, work);
+        self.solve(space, parts, equation, &mut solution, work);
         equation.apply(space, self.quantity, &mut solution, &mut rough);
         grid.combine(&mut rough, 1.0, [(-1.0, &right_side)]);
         let [residual, size] = [rough, right_side].map(|field| grid.largest_value(&field));
@@ -158,23 +175,23 @@ impl Capacitance {
     }
 
     /// Solves in place. [`Self::prepare`] must have said yes.
-    pub(crate) fn solve(
+    pub(super) fn solve(
         &mut self,
         space: &Space,
-        tensor: &mut Tensor,
+        parts: &mut Parts,
         equation: Equation,
         field: &mut Field<Main>,
         work: &mut [Field<Main>; 3],
     ) {
         let Some((rounds, [mut right_side, mut residual])) = self.refinement.take() else {
-            return self.solve_once(space, tensor, equation, field, work);
+            return self.solve_once(space, parts, equation, field, work);
         };
         space.grid.combine(&mut right_side, 0.0, [(1.0, field)]);
-        self.solve_once(space, tensor, equation, field, work);
+        self.solve_once(space, parts, equation, field, work);
         for _ in 0..rounds {
             equation.apply(space, self.quantity, field, &mut residual);
             space.grid.combine(&mut residual, -1.0, [(1.0, &right_side)]);
-            self.solve_once(space, tensor, equation, &mut residual, work);
+            self.solve_once(space, parts, equation, &mut residual, work);
             space.grid.combine(field, 1.0, [(1.0, &residual)]);
         }
         self.refinement = Some((rounds, [right_side, residual]));
@@ -183,15 +200,15 @@ impl Capacitance {
     fn solve_once(
         &mut self,
         space: &Space,
-        tensor: &mut Tensor,
+        parts: &mut Parts,
         equation: Equation,
         field: &mut Field<Main>,
         work: &mut [Field<Main>; 3],
     ) {
         let (grid, [guess, image, _]) = (&space.grid, work);
         grid.combine(guess, 0.0, [(1.0, field)]);
-        solve_box(grid, tensor, equation, guess);
-        self.measure(space, equation, guess, image, Some(field));
+        parts.solve(space, equation, guess);
+        self.measure(space, parts, equation, guess, image, Some(field));
         if let Some((_, Some(inverses))) = &mut self.factors {
             let Surface { amplitudes, unknowns, .. } = &mut self.surface;
             let apply =
@@ -203,7 +220,7 @@ impl Capacitance {
             }
         }
         self.surface.add_to(grid, -1.0, field);
-        solve_box(grid, tensor, equation, field);
+        parts.solve(space, equation, field);
         grid.clear_solids(field);
     }
 
@@ -214,6 +231,7 @@ impl Capacitance {
     fn measure(
         &mut self,
         space: &Space,
+        parts: &Parts,
         equation: Equation,
         guess: &mut Field<Main>,
         image: &mut Field<Main>,
@@ -226,6 +244,9 @@ impl Capacitance {
                 equation.on_tile(space, self.quantity, guess, tile, target);
             }
         });
+        if let (Some(cut), Some(near)) = (&parts.cut, &space.near) {
+            cut.add_to_ring(grid, near, equation, guess, image);
+        }
         if equation.identity == 0.0 {
             grid.sealed_means(guess, &mut self.means);
             for (mean, region) in self.means.iter_mut().zip(&grid.domain.regions) {
@@ -241,11 +262,14 @@ impl Capacitance {
 fn solve_box(grid: &Grid, tensor: &mut Tensor, equation: Equation, field: &mut Field<Main>) {
     if equation.identity == 0.0
         && tensor.is_singular()
-        && grid.domain.mesh.solids.len() > grid.domain.mesh.plates().count()
+        && (grid.cut.is_some() || grid.domain.mesh.solids.len() > grid.domain.mesh.plates().count())
     {
-        let solid =
-            grid.domain.mesh.axes.iter().map(|axis| axis.length()).product::<f64>() - grid.domain.volume();
-        let sink = -grid.integral(field, |region| region.is_some()) / solid;
+        let cut = grid.cut.as_ref().map_or(0.0, |cut| cut.cells.volume());
+        let solid = grid.domain.mesh.axes.iter().map(|axis| axis.length()).product::<f64>()
+            - grid.domain.volume()
+            + cut;
+        let sink =
+            -grid.total(&|tile| if tile == CUT { 0.0 } else { grid.tile_integral(field, tile) }) / solid;
         grid.update_runs(field, |region, run| {
             if region.is_none() {
                 run.fill(sink)

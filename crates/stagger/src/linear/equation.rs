@@ -24,6 +24,10 @@ impl Equation {
     ) {
         space.fetch_for_laplacian(quantity, source);
         target.update(|tile, target| self.on_tile(space, quantity, source, tile, target));
+        if let Some(near) = &space.near {
+            space.grid.combine_tile(&mut target.cut, 0.0, [(self.identity, &source.cut)]);
+            near.add_laplacian(&space.grid, quantity, self.laplacian, source, target);
+        }
     }
 
     /// One tile of the result. The source must have been fetched.

@@ -1,6 +1,7 @@
 //! Finds the elements whose equations differ from those of the enclosing box.
 
-use super::modes::box_junctions;
+use crate::grid::cut::rim::Rim;
+use crate::grid::domain::box_junctions;
 use crate::grid::domain::{Hold, Quantity};
 use crate::grid::mesh::{Index, with};
 use crate::grid::nodes::Grid;
@@ -25,9 +26,11 @@ impl Irregular {
         let mut elements: Vec<Index> = domain
             .faces
             .keys()
+            .chain(domain.seams.keys())
             .filter(|face| differs(face.element, face.axis))
             .map(|face| face.element)
             .collect();
+        elements.sort_unstable();
         elements.dedup();
         let is_extruded = |&axis: &usize| {
             let repeats = |&element: &Index| {
@@ -37,7 +40,12 @@ impl Irregular {
                 };
                 !differs(element, axis) && (0..3).filter(|&across| across != axis).all(same)
             };
-            elements.iter().all(repeats)
+            // Cut cells are alike only along their own axis, and must end there as the box does.
+            let suits = |rim: &Rim| {
+                mesh.curved.as_ref().is_some_and(|cutting| cutting.along() == axis)
+                    && rim.caps().all(|(end, cap)| cap.hold(domain, quantity) == holds[axis][end])
+            };
+            elements.iter().all(repeats) && grid.rim().is_none_or(suits)
         };
         let extruded = (0..grid.dimension).filter(is_extruded).max_by_key(|&axis| mesh.counts()[axis]);
         elements.retain(|element| extruded.is_none_or(|axis| element[axis] == 0));

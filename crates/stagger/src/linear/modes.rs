@@ -9,7 +9,7 @@ use super::symmetry::{
 };
 use super::waves::Waves;
 use crate::error::{Error, Result};
-use crate::grid::domain::{Hold, Junction};
+use crate::grid::domain::{Hold, box_junctions};
 use crate::grid::nodes::Grid;
 use crate::operators::line::Stencil;
 use crate::operators::operator::LineOperator;
@@ -121,19 +121,6 @@ impl Modes {
     pub(crate) fn kernel_size(&self) -> usize {
         self.eigenvalues.iter().filter(|&&eigenvalue| eigenvalue == 0.0).count()
     }
-}
-
-/// The dual cells of a line without solids.
-pub(crate) fn box_junctions(line: &Axis, holds: [Hold; 2]) -> Vec<Junction> {
-    let junction = |face| {
-        let beside = line.beside(face);
-        let widths = beside.map(|element| element.map_or(0.0, |element| line.widths[element]));
-        Junction {
-            widths,
-            hold: (0..2).find(|&end| beside[end].is_none()).map_or(Hold::Free, |end| holds[end]),
-        }
-    };
-    (0..=line.elements()).map(junction).collect()
 }
 
 /// Zeroes the `count` smallest eigenvalues. They are known by construction, because at high degree

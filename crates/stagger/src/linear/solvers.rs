@@ -2,6 +2,7 @@
 
 use super::banded::LineSolver;
 use super::boxes::{Builder, Elliptic, side_holds};
+use super::capacitance::Parts;
 use super::equation::Equation;
 use super::krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
 use super::local::LocalSolves;
@@ -69,6 +70,11 @@ impl Solvers {
                     .faces
                     .keys()
                     .all(|&face| domain.hold(quantity, face) == domain.hold(other.quantity, face))
+                    && grid
+                        .rim()
+                        .iter()
+                        .flat_map(|rim| &rim.parts)
+                        .all(|part| part.hold(domain, quantity) == part.hold(domain, other.quantity))
             };
             let index = (1..elliptic.len()).find(|&index| alike(&elliptic[index])).unwrap_or(elliptic.len());
             if index == elliptic.len() {
@@ -203,7 +209,8 @@ impl Solvers {
 
     /// Whether a capacitance matrix solves `equation`. It is built here if that pays.
     fn has_matrices(&mut self, space: &Space, index: usize, equation: Equation) -> bool {
-        let Elliptic { tensor: Some(tensor), capacitance: Some(capacitance), .. } = &mut self.elliptic[index]
+        let Elliptic { tensor: Some(tensor), capacitance: Some(capacitance), cut, .. } =
+            &mut self.elliptic[index]
         else {
             return false;
         };
@@ -215,7 +222,7 @@ impl Solvers {
         settled
             && capacitance.prepare(
                 space,
-                tensor,
+                &mut Parts { tensor, cut: cut.as_mut() },
                 equation,
                 self.work.get_or_insert_with(|| work_fields(space)),
             )
@@ -238,16 +245,20 @@ impl Solvers {
         let (solver, work) = (&mut self.elliptic[index], self.work.get_or_insert_with(|| work_fields(space)));
         if let (Some(tensor), Some(capacitance), true) = (&mut solver.tensor, &mut solver.capacitance, direct)
         {
-            capacitance.solve(space, tensor, equation, field, work);
+            capacitance.solve(space, &mut Parts { tensor, cut: solver.cut.as_mut() }, equation, field, work);
             return Ok(());
         }
         let singular = equation.identity == 0.0;
         if singular {
             grid.remove_means(field);
         }
-        let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
-        self.iterations +=
-            conjugate_gradients(grid, &mut Single { space, solver, equation }, tolerance, field, work)?;
+        if let (None, Some(cut), Some(near)) = (&solver.tensor, &mut solver.cut, &space.near) {
+            cut.extend(grid, near, equation, field);
+        } else {
+            let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
+            self.iterations +=
+                conjugate_gradients(grid, &mut Single { space, solver, equation }, tolerance, field, work)?;
+        }
         if singular {
             grid.remove_means(field);
         }
@@ -312,7 +323,13 @@ impl System for Single<'_> {
 
     fn precondition(&mut self, fields: &mut [Field<Main>]) {
         let (grid, field) = (&self.space.grid, &mut fields[0]);
-        let Elliptic { quantity, tensor, irregular, local, .. } = self.solver;
+        let Elliptic { quantity, tensor, irregular, local, cut, .. } = self.solver;
+        if let (Some(tensor), Some(cut), Some(near)) = (&mut *tensor, cut, &self.space.near) {
+            cut.condense(near, self.equation, field);
+            tensor.solve(grid, self.equation, field);
+            grid.clear_solids(field);
+            return cut.extend(grid, near, self.equation, field);
+        }
         match tensor {
             Some(tensor) if !irregular.is_empty() => {
                 let local = local.get_or_insert_with(|| LocalSolves::new(self.space, *quantity, irregular));
@@ -357,9 +374,15 @@ impl System for Coupled<'_> {
     fn precondition(&mut self, fields: &mut [Field<Main>]) {
         match (&mut self.solver.tensor, &mut self.solver.capacitance, &mut self.work) {
             (Some(tensor), Some(capacitance), Some(work)) => {
-                fields
-                    .iter_mut()
-                    .for_each(|field| capacitance.solve(self.space, tensor, self.equation, field, work));
+                fields.iter_mut().for_each(|field| {
+                    capacitance.solve(
+                        self.space,
+                        &mut Parts { tensor, cut: None },
+                        self.equation,
+                        field,
+                        work,
+                    )
+                });
             }
             (Some(tensor), ..) => {
                 if tensor.is_banded() {

@@ -60,7 +60,7 @@ impl Balance {
             }
         }
         for (component, field) in self.force.iter_mut().enumerate() {
-            field.update(|tile, sum| {
+            field.update_all(|tile, sum| {
                 sum.fill(Lanes::ZERO);
                 for share in shares {
                     space.terms.with_sum(state.instant(grid, share.time), component, tile, |force| {

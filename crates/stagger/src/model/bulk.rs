@@ -37,7 +37,7 @@ impl Bulk {
             require(grid.domain.mesh.axes[axis].is_periodic(), Subject::BulkVelocity, || {
                 format!("needs a periodic {name} axis: join its ends, or give an inflow instead")
             })?;
-            if grid.domain.mesh.solids.is_empty() {
+            if !grid.domain.mesh.has_solids() {
                 continue;
             }
             let response = responses[axis].insert(Response::new(space, state, axis)?);
@@ -99,5 +99,5 @@ impl Response {
 }
 
 fn mean(grid: &Grid, field: &Field<Main>) -> f64 {
-    grid.integral(field, |region| region.is_some()) / grid.domain.volume()
+    grid.integral(field) / grid.domain.volume()
 }

@@ -3,6 +3,7 @@
 //! Totals are by tracer and then surface, and from this rank's faces.
 
 use super::loads::Loads;
+use super::rim_data::counted;
 use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::operators::boundary::{Given, TRACERS};
 use crate::operators::space::Space;
@@ -27,6 +28,9 @@ pub(crate) fn add_convective(
                 .sum();
             totals[face.surface] -= weight * face.normal() * flux;
         }
+        space.near.iter().for_each(|near| {
+            near.add_inflow(&space.grid, stage.load(tracer), level, weight * counted(&space.grid), totals)
+        });
     }
 }
 
@@ -60,5 +64,13 @@ pub(crate) fn add_diffusive(
             None => continue,
         };
         totals[tracer * surfaces + face.surface] += weight * flux;
+    }
+    if let Some(near) = space.near.as_ref().filter(|_| diffusivity > 0.0) {
+        let (rim, weight) = (&near.linear.rim, weight * counted(&space.grid));
+        near.with_exchange(&space.grid, tracer, field, given, |inwards, _| {
+            rim.parts.iter().for_each(|part| {
+                totals[tracer * surfaces + part.surface] += weight * rim.integral(part, inwards)
+            });
+        });
     }
 }

@@ -2,6 +2,7 @@
 
 use super::inflow::check_tracers;
 use super::levels::Levels;
+use super::rim_data;
 use crate::error::{Error, Result};
 use crate::grid::nodes::Grid;
 use crate::operators::boundary::{Face, Faces, Given, PRESSURE, TRACERS};
@@ -87,6 +88,9 @@ impl Sampler {
 
     /// Fails if the tracers' data in `given` cannot be used.
     pub(crate) fn check_tracers(&self, grid: &Grid, faces: &Faces, time: f64, given: &Given) -> Result<()> {
+        let fastest =
+            (0..3).flat_map(|c| given.on_rim(c)).fold(self.peak_speed, |fastest, u| u.abs().max(fastest));
+        rim_data::check_tracers(grid, given, time, self.round_off * fastest)?;
         check_tracers(grid, faces, given, time, |face, speed| {
             speed > self.round_off * (self.peak_speed + speed_inside(grid, face, time))
         })
@@ -109,6 +113,13 @@ impl Sampler {
                 if face.exchanges[tracer].is_some_and(|(_, kind)| kind != Exchange::Flux) {
                     given.get_mut(index, TRACERS + tracer).iter_mut().for_each(|value| *value -= level);
                 }
+            }
+            for (_, part) in rim_data::parts(grid)
+                .filter(|(_, part)| part.exchanges[tracer].is_some_and(|(_, kind)| kind != Exchange::Flux))
+            {
+                given.on_rim_mut(TRACERS + tracer)[part.points.clone()]
+                    .iter_mut()
+                    .for_each(|value| *value -= level);
             }
         }
         flaw
@@ -144,7 +155,7 @@ impl Sampler {
                 }
             }
         }
-        flaw
+        flaw.or(rim_data::evaluate(grid, time, &self.present_levels, given))
     }
 
     /// Refuses a net flux into a sealed region, or spreads it over the open faces if quadrature
@@ -175,27 +186,34 @@ impl Sampler {
                 );
             }
         }
+        rim_data::add_fluxes(grid, given, self.round_off, |region, more| {
+            (0..3).filter(|_| regions[region].sealed).for_each(|k| self.fluxes[region][k] += more[k])
+        });
         grid.ranks().sum(self.fluxes.as_flattened_mut());
         for region in (0..regions.len()).filter(|&region| self.is_unbalanced(self.fluxes[region])) {
             let mut fluxes = [0.0; 3];
             sealed()
                 .filter(|(_, face)| face.region == region)
                 .for_each(|(_, face)| self.add_fine_fluxes(grid, face, time, &mut fluxes));
+            rim_data::add_fluxes(grid, given, self.round_off, |other, more| {
+                (0..3).filter(|_| other == region).for_each(|k| fluxes[k] += more[k])
+            });
             grid.ranks().sum(&mut fluxes);
             if self.is_unbalanced([fluxes[0], fluxes[1], fluxes[2] + self.fluxes[region][2]]) {
                 return Err(Error::Imbalance { time, inflow: fluxes[0], outflow: fluxes[1] });
             }
         }
-        for (index, face) in sealed() {
-            let [inflow, outflow, _] = self.fluxes[face.region];
-            if inflow != outflow {
-                let correction = face.normal() * (inflow - outflow) / (inflow + outflow);
-                given
-                    .get_mut(index, face.id.axis)
-                    .iter_mut()
-                    .for_each(|value| *value += correction * value.abs());
-            }
+        let correction = |region: usize| match self.fluxes[region] {
+            [inflow, outflow, _] if inflow != outflow => (inflow - outflow) / (inflow + outflow),
+            _ => 0.0,
+        };
+        for (index, face) in sealed().filter(|(_, face)| correction(face.region) != 0.0) {
+            given
+                .get_mut(index, face.id.axis)
+                .iter_mut()
+                .for_each(|value| *value += face.normal() * correction(face.region) * value.abs());
         }
+        rim_data::correct(grid, given, correction);
         Ok(())
     }
 

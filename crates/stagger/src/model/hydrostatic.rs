@@ -8,6 +8,7 @@ use crate::grid::domain::FaceId;
 use crate::grid::field::{Field, Main};
 use crate::grid::mesh::Index;
 use crate::grid::nodes::Grid;
+use crate::operators::line::integral_to;
 use crate::physics::gauge::Gauge;
 use std::collections::BTreeMap;
 
@@ -42,7 +43,10 @@ impl Strata {
         let (domain, basis) = (&grid.domain, &grid.basis);
         let vertical = |axis: usize| {
             let line = &domain.mesh.axes[axis];
-            if line.is_periodic() || domain.tracers.iter().all(|tracer| tracer.buoyancy[axis] == 0.0) {
+            if line.is_periodic()
+                || grid.cut.is_some()
+                || domain.tracers.iter().all(|tracer| tracer.buoyancy[axis] == 0.0)
+            {
                 return None;
             }
             // A given pressure must not change, so all of it must lie where this one can be zero.
@@ -59,20 +63,12 @@ impl Strata {
             }
             Some(Vertical { layers: Layers::new(grid, axis)?, anchor: end * line.elements(), shares })
         };
-        let integral = |end: f64, j: usize| {
-            basis
-                .nodes
-                .iter()
-                .zip(&basis.weights)
-                .map(|(node, weight)| end * weight * basis.value(j, end * node))
-                .sum()
-        };
         Self {
             verticals: (0..grid.dimension).filter_map(vertical).collect(),
             integrals: basis
                 .nodes
                 .iter()
-                .flat_map(|&end| (0..basis.count()).map(move |j| integral(end, j)))
+                .flat_map(|&end| (0..basis.count()).map(move |j| integral_to(basis, j, end)))
                 .collect(),
         }
     }

@@ -28,7 +28,7 @@ impl State {
         solenoidal: bool,
     ) -> Result<()> {
         let grid = &space.grid;
-        if grid.domain.mesh.plates().next().is_some() {
+        if grid.domain.mesh.plates().next().is_some() || grid.cut.is_some() {
             return self.start_on_elements(space, initial, time);
         }
         let mut staggered = interpolate(grid, initial, time)?;
@@ -56,14 +56,14 @@ impl State {
         Ok(())
     }
 
-    /// [`Self::start`] at the main nodes, since a dual cell has no room for the two sides of a plate.
+    /// [`Self::start`] at the main nodes, since the dual fields have no room for the two sides of a plate, nor for cut cells.
     fn start_on_elements(&mut self, space: &Space, initial: &[Function; 3], time: f64) -> Result<()> {
         let grid = &space.grid;
         for (c, function) in initial[..grid.dimension].iter().enumerate() {
             let (field, now) = (Supply::at_nodes(grid, function, time), self.instant(grid, time));
             if let Some(point) = grid
                 .ranks()
-                .first(grid.main.reduce(&|tile| now.tile(tile).flaw(field.tile(tile)), Option::or))
+                .first(grid.main.reduce_all(&|tile| now.tile(tile).flaw(field.tile(tile)), Option::or))
             {
                 return Err(Error::not_finite(Subject::InitialVelocity, &point[..grid.dimension], time));
             }
@@ -129,6 +129,7 @@ impl State {
             .grid
             .main
             .for_each_tile(data_of(&mut rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
+        space.cut_rates(stage, |near, c, rate| near.linear.cells.scatter(1.0, rate, &mut rates[c]));
         let constraint = Constraint { flux: change, pressure: Some(&self.given), carried: None };
         space.residual(&mut rates, constraint, &mut self.pressure);
         find_potential(space, &mut self.solvers, &rates, &mut self.pressure)?;

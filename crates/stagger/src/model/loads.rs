@@ -6,21 +6,32 @@
 
 use super::given::{face_area, node_area};
 use super::hydrostatic::Hydrostatic;
-use crate::grid::domain::Quantity;
+use super::rim_data;
+use super::stress::with_stress;
+use crate::grid::cut::dense::with_zeros;
+use crate::grid::domain::{Domain, Quantity};
 use crate::grid::field::{Field, MAX_ROWS, Main};
-use crate::operators::boundary::Given;
+use crate::grid::nodes::Grid;
+use crate::operators::boundary::{Face, Given};
 use crate::operators::space::Space;
 use std::collections::BTreeMap;
 
+/// The pressure force on a surface, the viscous one, and the torque of both.
+pub(crate) type Wrench = [[f64; 3]; 3];
+const TORQUE: usize = 2;
+
 pub(crate) struct Loads {
-    /// By surface, from this rank's faces: the pressure force, then the viscous one.
-    totals: Vec<[[f64; 3]; 2]>,
+    /// By surface, from this rank's faces.
+    totals: Vec<Wrench>,
     /// The surfaces that are not wholly open.
     closed: Vec<usize>,
-    /// ∮ n over the closed faces of a surface in a region, by those two: the force of a unit pressure.
-    normals: BTreeMap<[usize; 2], [f64; 3]>,
-    /// The area of each node of each face.
+    /// ∮ n over the closed faces of a surface in a region, by those two: the force of a unit pressure, and its torque.
+    normals: BTreeMap<[usize; 2], [[f64; 3]; 2]>,
+    /// The area of each node of each face, and that times its arm from the pivot.
     areas: Vec<f64>,
+    moments: Vec<[f64; 3]>,
+    /// The arm of each point of the rim.
+    arms: Vec<[f64; 3]>,
     nodes: usize,
     /// The normal derivative at each end of a unit element. L is symmetric, so this is the lift of
     /// a boundary value, times the mass.
@@ -33,6 +44,7 @@ impl Loads {
         let domain = &grid.domain;
         // Opposite faces are added up apart, so that they cancel to the last bit.
         let mut areas: BTreeMap<[usize; 2], [[f64; 2]; 3]> = BTreeMap::new();
+        let mut torques: BTreeMap<[usize; 2], [f64; 3]> = BTreeMap::new();
         for (face, placement) in &domain.faces {
             let is_closed = !domain.conditions[placement.condition].kind.gives_pressure();
             if let Some(region) = domain.region(face.element).filter(|_| is_closed) {
@@ -40,16 +52,46 @@ impl Loads {
                 widths[face.axis] = 1.0;
                 areas.entry([placement.surface, region]).or_default()[face.axis][face.end] +=
                     widths.iter().product::<f64>();
+                let force = along(face.axis, (2.0 * face.end as f64 - 1.0) * widths.iter().product::<f64>());
+                add(
+                    torques.entry([placement.surface, region]).or_default(),
+                    1.0,
+                    cross(arm(domain, placement.surface, face.centre(&domain.mesh)), force),
+                );
             }
         }
-        let mut closed: Vec<usize> = areas.keys().map(|[surface, _]| *surface).collect();
+        let mut normals: BTreeMap<_, _> = areas
+            .into_iter()
+            .map(|(key, areas)| (key, [areas.map(|[lower, upper]| upper - lower), torques[&key]]))
+            .collect();
+        let mut arms = Vec::new();
+        for (rim, part) in rim_data::parts(grid) {
+            arms.extend(part.points.clone().map(|point| arm(domain, part.surface, rim.points[point])));
+            for point in part.points.clone().filter(|_| !part.kind.gives_pressure()) {
+                let [force, torque] = normals.entry([part.surface, part.region]).or_default();
+                add(force, rim.areas[point], rim.normals[point]);
+                add(torque, rim.areas[point], cross(arms[point], rim.normals[point]));
+            }
+        }
+        let mut closed: Vec<usize> = normals.keys().map(|[surface, _]| *surface).collect();
         closed.dedup();
+        let moment = |face: &Face, node: usize| {
+            let mut point = face.id.centre(&domain.mesh);
+            face.tangents()
+                .into_iter()
+                .zip(face_node(grid, node))
+                .for_each(|(axis, node)| point[axis] = grid.nodes_of(axis, face.id.element[axis])[node]);
+            arm(domain, face.surface, point).map(|x| x * node_area(grid, face, &grid.basis, node))
+        };
         Self {
             closed,
             nodes: grid.main.rows(),
-            normals: areas
-                .into_iter()
-                .map(|(key, areas)| (key, areas.map(|[lower, upper]| upper - lower)))
+            normals,
+            arms,
+            moments: faces
+                .list
+                .iter()
+                .flat_map(|face| (0..grid.main.rows()).map(move |node| moment(face, node)))
                 .collect(),
             totals: vec![Default::default(); grid.domain.surfaces.len()],
             areas: faces
@@ -65,25 +107,42 @@ impl Loads {
         }
     }
 
-    /// Each surface that is not wholly open, with its pressure force and its viscous force over all
-    /// ranks. `levels` are those of the pressure, by region.
+    /// Each surface that is not wholly open, with its loads over all ranks.
+    /// `levels` are those of the pressure, by region.
     pub(crate) fn by_surface(
         &self,
         space: &Space,
         levels: &[f64],
         hydrostatic: &Hydrostatic,
-    ) -> Vec<(usize, [[f64; 3]; 2])> {
+    ) -> Vec<(usize, Wrench)> {
         let mut totals = self.totals.clone();
-        for face in
-            space.faces.list.iter().filter(|face| !hydrostatic.is_zero() && !face.kind.gives_pressure())
+        for (index, face) in space
+            .faces
+            .list
+            .iter()
+            .enumerate()
+            .filter(|(_, face)| !hydrostatic.is_zero() && !face.kind.gives_pressure())
         {
-            totals[face.surface][0][face.id.axis] += face.normal()
-                * face_area(&space.grid, face)
-                * hydrostatic.on_face(&space.grid, face.region, face.id);
+            let (grid, mean) = (&space.grid, hydrostatic.on_face(&space.grid, face.region, face.id));
+            totals[face.surface][0][face.id.axis] += face.normal() * face_area(grid, face) * mean;
+            // A layer of nodes beside the face differs from it by a constant.
+            let beside = |node: usize| {
+                let mut place = [0, 1, 2].map(|axis| face.id.element[axis] * grid.main.nodes[axis]);
+                face.tangents()
+                    .into_iter()
+                    .zip(face_node(grid, node))
+                    .for_each(|(axis, node)| place[axis] += node);
+                hydrostatic.at(face.region, place)
+            };
+            let mut values: Vec<f64> = (0..self.nodes).map(beside).collect();
+            let offset = mean - self.integral(index, &values) / face_area(grid, face);
+            values.iter_mut().for_each(|value| *value += offset);
+            add(&mut totals[face.surface][TORQUE], face.normal(), self.torque(index, face.id.axis, values));
         }
         space.grid.ranks().sum(totals.as_flattened_mut().as_flattened_mut());
-        for (&[surface, region], normal) in &self.normals {
-            (0..3).for_each(|axis| totals[surface][0][axis] += levels[region] * normal[axis]);
+        for (&[surface, region], &[force, torque]) in &self.normals {
+            add(&mut totals[surface][0], levels[region], force);
+            add(&mut totals[surface][TORQUE], levels[region], torque);
         }
         self.closed.iter().map(|&surface| (surface, totals[surface])).collect()
     }
@@ -105,8 +164,18 @@ impl Loads {
                 );
                 self.totals[face.surface][0][face.id.axis] +=
                     weight * face.normal() * self.integral(index, &traces);
+                let torque = self.torque(index, face.id.axis, traces.iter().copied());
+                add(&mut self.totals[face.surface][TORQUE], weight * face.normal(), torque);
             }
         }
+        let Some(near) = &space.near else { return };
+        let rim = &*near.linear.rim;
+        with_zeros([rim.points.len()], |[traces]| {
+            near.with_one(&space.grid, pressure, |pressure| near.linear.add_traces(pressure, traces));
+            self.add_on_rim(space, weight, 0, |point| {
+                [rim.normals[point].map(|normal| normal * traces[point]); 2]
+            });
+        });
     }
 
     /// Adds `weight` times the viscous force of a velocity.
@@ -123,8 +192,48 @@ impl Loads {
             {
                 let shear = self.outward_slope(space, index, &velocity[c], given.get(index, c), &mut room);
                 self.totals[face.surface][1][c] -= weight * space.viscosity * shear;
+                let sum: f64 = self.slopes[face.id.end].iter().sum();
+                let torque = self.torque(
+                    index,
+                    c,
+                    room.iter().zip(given.get(index, c)).map(|(own, given)| own - sum * given),
+                );
+                add(&mut self.totals[face.surface][TORQUE], -weight * space.viscosity / face.width, torque);
             }
         }
+        with_stress(space, velocity, given, |stress| self.add_on_rim(space, weight, 1, stress));
+    }
+
+    /// Adds to one part of the loads. `density` gives the force on a point, and the one that counts for the torque.
+    fn add_on_rim(
+        &mut self,
+        space: &Space,
+        weight: f64,
+        kind: usize,
+        density: impl Fn(usize) -> [[f64; 3]; 2],
+    ) {
+        let weight = weight * rim_data::counted(&space.grid);
+        for (rim, part) in rim_data::parts(&space.grid).filter(|(_, part)| !part.kind.gives_pressure()) {
+            for point in part.points.clone() {
+                let [force, turning] = density(point);
+                add(&mut self.totals[part.surface][kind], weight * rim.areas[point], force);
+                add(
+                    &mut self.totals[part.surface][TORQUE],
+                    weight * rim.areas[point],
+                    cross(self.arms[point], turning),
+                );
+            }
+        }
+    }
+
+    /// That of a force along `axis`, with these values at the nodes of a face.
+    fn torque(&self, face: usize, axis: usize, values: impl IntoIterator<Item = f64>) -> [f64; 3] {
+        let mut moment = [0.0; 3];
+        self.moments[face * self.nodes..][..self.nodes]
+            .iter()
+            .zip(values)
+            .for_each(|(arm, value)| add(&mut moment, value, *arm));
+        cross(moment, along(axis, 1.0))
     }
 
     /// The area of each node of a face.
@@ -151,4 +260,32 @@ impl Loads {
         space.faces.contract(face, field.tile(face.tile), slope, room);
         (self.integral(index, room) - slope.iter().sum::<f64>() * self.integral(index, values)) / face.width
     }
+}
+
+/// The places of a face's node along its two tangents.
+fn face_node(grid: &Grid, node: usize) -> [usize; 2] {
+    [node % grid.basis.count(), node / grid.basis.count()]
+}
+
+/// From the pivot of a surface to a point. A given pivot takes the nearest periodic image, as its body may cross a seam.
+fn arm(domain: &Domain, surface: usize, point: [f64; 3]) -> [f64; 3] {
+    let Some(pivot) = domain.pivots[surface] else { return point };
+    [0, 1, 2].map(|axis| {
+        let (line, arm) = (&domain.mesh.axes[axis], point[axis] - pivot[axis]);
+        let wraps =
+            line.is_periodic() && domain.mesh.curved.as_ref().is_some_and(|cutting| cutting.along() != axis);
+        if wraps { arm - line.length() * (arm / line.length()).round() } else { arm }
+    })
+}
+
+fn along(axis: usize, size: f64) -> [f64; 3] {
+    [0, 1, 2].map(|other| if other == axis { size } else { 0.0 })
+}
+
+fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
+    [(1, 2), (2, 0), (0, 1)].map(|(i, j)| a[i] * b[j] - a[j] * b[i])
+}
+
+fn add(sum: &mut [f64; 3], factor: f64, more: [f64; 3]) {
+    (0..3).for_each(|axis| sum[axis] += factor * more[axis]);
 }

@@ -12,6 +12,8 @@ mod layers;
 pub(crate) mod levels;
 pub(crate) mod loads;
 mod noise;
+pub(crate) mod rim_data;
 pub(crate) mod state;
+pub(crate) mod stress;
 pub(crate) mod tracers;
 pub(crate) mod watch;

@@ -10,7 +10,7 @@ use crate::operators::space::Space;
 use crate::subject::Subject;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use stagger_kernels::Store;
+
 use std::f64::consts::TAU;
 
 const WAVES: usize = 64;
@@ -59,8 +59,8 @@ impl State {
             let (mut stream, [next, last]) =
                 (waves(grid, seed, normal as u64), [1, 2].map(|shift| (normal + shift) % 3));
             multiply(&mut stream, &envelope);
-            space.derivative[last].apply(grid, &mut stream, &mut velocity[next], Store::Add(1.0));
-            space.derivative[next].apply(grid, &mut stream, &mut velocity[last], Store::Add(-1.0));
+            space.add_derivative(last, 1.0, &mut stream, &mut velocity[next]);
+            space.add_derivative(next, -1.0, &mut stream, &mut velocity[last]);
         }
         let (no_flux, potential) = (space.faces.zeros(), &mut envelope);
         space.residual(
@@ -90,6 +90,7 @@ fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
     let lowest = TAU / mesh.shortest_side();
     // By axis, node and wave.
     let mut factors = grid.coordinates.each_ref().map(|nodes| vec![[1.0; WAVES]; nodes.len()]);
+    let mut in_cut_cells = vec![[1.0; WAVES]; grid.cut_points().len()];
     for wave in 0..WAVES {
         let mut size = lowest;
         for (axis, line) in mesh.axes[..grid.dimension].iter().enumerate() {
@@ -100,23 +101,33 @@ fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
                 number = period * (number / period).round();
             }
             size = size.hypot(number);
-            for (factors, x) in factors[axis].iter_mut().zip(&grid.coordinates[axis]) {
-                factors[wave] = (number * (x - line.edges()[0]) + phase).cos();
-            }
+            let cosine = |x: f64| (number * (x - line.edges()[0]) + phase).cos();
+            factors[axis]
+                .iter_mut()
+                .zip(&grid.coordinates[axis])
+                .for_each(|(factors, &x)| factors[wave] = cosine(x));
+            in_cut_cells
+                .iter_mut()
+                .zip(grid.cut_points())
+                .for_each(|(factors, point)| factors[wave] *= cosine(point[axis]));
         }
         // The curl then gives all waves a like speed.
-        factors[0].iter_mut().for_each(|factors| factors[wave] /= size);
+        factors[0].iter_mut().chain(&mut in_cut_cells).for_each(|factors| factors[wave] /= size);
     }
     let mut field = grid.scalar();
     field.fill_with(|[x, y, z]| {
         (0..WAVES).map(|wave| factors[0][x][wave] * factors[1][y][wave] * factors[2][z][wave]).sum()
     });
+    values_mut(&mut field.cut)
+        .iter_mut()
+        .zip(in_cut_cells)
+        .for_each(|(value, waves)| *value = waves.iter().sum());
     grid.clear_solids(&mut field);
     field
 }
 
 fn multiply(field: &mut Field<Main>, by: &Field<Main>) {
-    field.update(|tile, data| {
+    field.update_all(|tile, data| {
         values_mut(data).iter_mut().zip(values(by.tile(tile))).for_each(|(a, b)| *a *= b)
     });
 }

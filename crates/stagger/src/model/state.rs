@@ -151,6 +151,15 @@ impl Projection {
     /// How far the projected velocity is from its constraint: max |b − L δΦ|.
     pub(crate) fn largest_residual(&self, space: &Space) -> f64 {
         let grid = &space.grid;
+        if let Some(near) = &space.near {
+            let mut residual = grid.scalar();
+            residual.update(|tile, residual| {
+                space.laplacian_on_tile(Quantity::Pressure, -1.0, &self.increment, tile, residual)
+            });
+            near.add_laplacian(grid, Quantity::Pressure, -1.0, &self.increment, &mut residual);
+            grid.combine(&mut residual, 1.0, [(1.0, &self.source)]);
+            return grid.largest_value(&residual);
+        }
         grid.largest(grid.main, &|tile| {
             with_scratch(grid.main.tile_length(), |residual| {
                 space.laplacian_on_tile(Quantity::Pressure, -1.0, &self.increment, tile, residual);

@@ -3,7 +3,7 @@
 use super::hydrostatic::{Hydrostatic, Strata};
 use crate::digits::full;
 use crate::error::{Result, at};
-use crate::grid::field::{Field, Main, values};
+use crate::grid::field::{CUT, Field, Main, values};
 use crate::grid::nodes::Grid;
 use crate::operators::carrier::Carrier;
 use crate::physics::gauge::{Carried, Gauge};
@@ -29,7 +29,7 @@ impl Tracers {
         for (number, tracer) in tracers.iter().enumerate() {
             let field = Supply::at_nodes(grid, &tracer.initial, time);
             let now = Instant { grid, velocity: &[], carried: Carried::default(), time };
-            let flaw = grid.main.reduce(&|tile| now.tile(tile).flaw(field.tile(tile)), Option::or);
+            let flaw = grid.main.reduce_all(&|tile| now.tile(tile).flaw(field.tile(tile)), Option::or);
             if let Some(point) = grid.ranks().first(flaw) {
                 let reason =
                     format!("is not a finite number at {}, t = {}", at(&point[..grid.dimension]), full(time));
@@ -60,11 +60,16 @@ impl Tracers {
         for (field, gauge) in self.values.iter_mut().zip(&mut self.gauges) {
             let [highest, minus_lowest] = [1.0, -1.0].map(|sign| {
                 grid.largest(grid.main, &|tile| {
+                    let largest = |values: &[f64]| {
+                        values.iter().map(|value| sign * value).fold(f64::NEG_INFINITY, f64::max)
+                    };
+                    if tile == CUT {
+                        return largest(&values(&field.cut)[..grid.cut_points().len()]);
+                    }
                     let fluid = grid.runs(tile).iter().filter(|(_, region)| region.is_some());
                     let pieces = fluid.flat_map(|(x, _)| grid.main.pieces(x.clone()));
                     pieces
-                        .flat_map(|piece| &values(field.tile(tile))[piece])
-                        .map(|value| sign * value)
+                        .map(|piece| largest(&values(field.tile(tile))[piece]))
                         .fold(f64::NEG_INFINITY, f64::max)
                 })
             });

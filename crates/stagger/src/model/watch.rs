@@ -4,6 +4,7 @@
 
 use super::balance::Share;
 use super::levels::Levels;
+use crate::grid::cut::rim::RimPart;
 use crate::grid::domain::FaceId;
 use crate::grid::mesh::{Index, indices};
 use crate::grid::nodes::Grid;
@@ -142,6 +143,50 @@ fn on_boundary<'a>(
     data
 }
 
+/// The data that change with time on the rim. Each is watched on a few lines along the extruded axis.
+fn on_rim(grid: &Grid) -> Vec<Datum> {
+    const LINES: usize = 12;
+    let (Some(cut), mut applied) = (&grid.cut, BTreeMap::new()) else { return Vec::new() };
+    for part in &cut.rim.parts {
+        let condition = &grid.domain.conditions[part.condition];
+        let role = if part.kind.gives_pressure() { Role::Pressure(part.region) } else { Role::Velocity };
+        let of_flow =
+            condition.data.iter().enumerate().map(|(c, function)| ([c, part.condition], role, function));
+        let of_tracers = grid.domain.tracers.iter().zip(&part.exchanges).enumerate().filter_map(
+            |(number, (tracer, exchange))| {
+                exchange.map(|(condition, kind)| {
+                    (
+                        [3 + number, condition],
+                        Role::Exchange(number, kind),
+                        &tracer.conditions[condition].datum,
+                    )
+                })
+            },
+        );
+        for (key, role, function) in of_flow.chain(of_tracers).filter(|(.., function)| !function.is_steady())
+        {
+            applied.entry((key, part.region)).or_insert((role, function, Vec::new())).2.push(part);
+        }
+    }
+    let along = cut.cells.cutting.along();
+    let datum = |role, function: &Function, part: &RimPart| {
+        let mut lattice = cut.rim.points[part.points.start + cut.cells.gauss.count() / 2].map(|x| vec![x]);
+        if part.axis != Some(along) {
+            lattice[along] =
+                grid.coordinates[along].iter().copied().step_by(grid.main.nodes[along]).collect();
+        }
+        Datum { role, function: function.clone(), lattice, unused: Vec::new() }
+    };
+    let some = |(role, function, parts): (_, _, Vec<&RimPart>)| {
+        parts
+            .iter()
+            .step_by(parts.len().div_ceil(LINES))
+            .map(|part| datum(role, function, part))
+            .collect::<Vec<_>>()
+    };
+    applied.into_values().flat_map(some).collect()
+}
+
 /// The largest of those magnitudes that are finite. The step that meets another will report it.
 fn largest(values: impl Iterator<Item = f64>) -> f64 {
     values
@@ -205,7 +250,9 @@ impl Watch {
         let sources =
             domain.tracers.iter().enumerate().map(|(number, tracer)| (Role::Source(number), &tracer.source));
         let in_volume = |(role, function)| {
-            Datum::new(grid, role, function, None, whole, |element| domain.is_fluid(element))
+            Datum::new(grid, role, function, None, whole, |element| {
+                domain.is_fluid(element) || domain.mesh.is_cut(element)
+            })
         };
         let mut data: Vec<Datum> =
             forces.chain(sources).filter(|(_, function)| !function.is_steady()).map(in_volume).collect();
@@ -228,6 +275,7 @@ impl Watch {
                 },
             ));
         }
+        data.extend(on_rim(grid));
         let room = || Vec::with_capacity(data.iter().map(Datum::points).max().unwrap_or(0));
         Self {
             levels: levels.clone(),

@@ -11,6 +11,10 @@ use crate::setup::tracer::Exchange;
 use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
 use std::ops::Range;
 
+/// The Péclet number of an element, over (N + 1)², up to which fluid may enter with the value that it meets. That
+/// becomes unstable between one and two.
+pub(super) const BACKFLOW_PECLET: f64 = 0.5;
+
 /// A boundary face of one of this rank's elements.
 pub(crate) struct Face {
     pub(crate) id: FaceId,
@@ -55,6 +59,8 @@ pub(crate) struct Given {
     pub(crate) values: Vec<f64>,
     pub(crate) nodes: usize,
     pub(crate) slots: usize,
+    /// The points of the cut cells' rim, whose values follow those of the faces, slot by slot.
+    rim: usize,
 }
 
 /// The slots of the pressure and of the first tracer in [`Given`].
@@ -70,9 +76,28 @@ impl Given {
         &mut self.values[(self.slots * face + slot) * self.nodes..][..self.nodes]
     }
 
-    /// The pressures of all faces.
+    /// The slot of a field.
+    pub(crate) fn slot(quantity: Quantity) -> usize {
+        match quantity {
+            Quantity::Velocity(component) => component,
+            Quantity::Pressure => PRESSURE,
+            Quantity::Tracer(tracer) => TRACERS + tracer,
+        }
+    }
+
+    pub(crate) fn on_rim(&self, slot: usize) -> &[f64] {
+        &self.values[self.values.len() - (self.slots - slot) * self.rim..][..self.rim]
+    }
+
+    pub(crate) fn on_rim_mut(&mut self, slot: usize) -> &mut [f64] {
+        let first = self.values.len() - (self.slots - slot) * self.rim;
+        &mut self.values[first..][..self.rim]
+    }
+
+    /// The pressures of all faces, and of the rim.
     pub(crate) fn pressures(&self) -> impl Iterator<Item = &f64> {
-        self.values.chunks(self.nodes).skip(PRESSURE).step_by(self.slots).flatten()
+        let of_faces = self.values[..self.values.len() - self.slots * self.rim].chunks(self.nodes);
+        of_faces.skip(PRESSURE).step_by(self.slots).flatten().chain(self.on_rim(PRESSURE))
     }
 
     /// `self` = `keep` · `self` + `factor` · `other`.
@@ -92,6 +117,7 @@ pub(crate) struct Faces {
     simd: Simd,
     nodes: usize,
     slots: usize,
+    rim: usize,
 }
 
 impl Faces {
@@ -103,7 +129,7 @@ impl Faces {
             // In a moving frame, walls slide.
             zero[0] &= condition.kind != BoundaryKind::Velocity
                 || !domain.mesh.axes[0].is_periodic()
-                || !domain.mesh.solids.is_empty();
+                || domain.mesh.has_solids();
             Some(Face {
                 id,
                 kind: condition.kind,
@@ -131,12 +157,14 @@ impl Faces {
             simd: grid.simd,
             nodes: grid.main.rows(),
             slots: TRACERS + domain.tracers.len(),
+            rim: grid.rim().map_or(0, |rim| rim.points.len()),
         }
     }
 
     pub(crate) fn zeros(&self) -> Given {
         Given {
-            values: vec![0.0; self.slots * self.list.len() * self.nodes],
+            values: vec![0.0; self.slots * (self.list.len() * self.nodes + self.rim)],
+            rim: self.rim,
             nodes: self.nodes,
             slots: self.slots,
         }

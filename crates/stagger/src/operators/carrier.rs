@@ -9,8 +9,10 @@ use super::boundary::{Face, Faces, PRESSURE};
 use super::line::{Staggered, Stencil};
 use super::operator::Operator;
 use super::projection::{Constraint, Potential};
-use crate::grid::domain::Quantity;
+use crate::geometry::walls::section_axes;
+use crate::grid::domain::{FaceId, Quantity};
 use crate::grid::field::{Field, Main, Shape, data_of, values, values_mut, with_scratch};
+use crate::grid::mesh::Index;
 use crate::grid::nodes::Grid;
 use stagger_kernels::{Carrying, FaceValues, LANES, Lanes, Span, Store, Upcoming, pack, unpack, zeroed};
 
@@ -63,6 +65,13 @@ impl Carrier {
         let (shape, id) = (self.nodes[face.id.axis].shape, face.id);
         let faces = values(self.on_tile(id.axis, face.tile).faces);
         (0..shape.rows()).map(move |line| faces[face_slot(shape, id.axis, id.element[0], line, id.end)])
+    }
+
+    /// Where the value on a face of the line through a `node` lies among all those along its axis, if this rank owns it.
+    pub(super) fn place(shape: Shape, face: FaceId, node: Index) -> Option<usize> {
+        let [fast, slow] = section_axes(face.axis).map(|axis| node[axis]);
+        let first = shape.tile_of(face.element)? * face_length(shape, face.axis) * LANES;
+        Some(first + face_slot(shape, face.axis, face.element[0], slow * shape.nodes[0] + fast, face.end))
     }
 
     /// Where the face values of a tile lie among all those along `axis`: by element, then end, then line.

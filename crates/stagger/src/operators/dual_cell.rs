@@ -53,7 +53,7 @@ impl<const P: usize> DualCell<P> {
             half_mass: zero,
         };
         let face = cell.face();
-        for side in (0..2).filter(|&side| widths[side] > 0.0) {
+        for side in (0..2).filter(|&side| widths[side] > 0.0 && junction.hold != Hold::Seam) {
             // N + 1 Gauss points on each half element are exact for these products.
             for (node, weight) in basis.nodes.iter().zip(&basis.weights) {
                 let [in_cell, in_element] = cell.place(side, *node);

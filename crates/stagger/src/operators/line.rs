@@ -190,6 +190,16 @@ fn boundary_slope<const P: usize>(basis: &Basis, end: usize) -> Vec<f64> {
         .to_vec()
 }
 
+/// The integral of basis function `j` from zero to `end`.
+pub(crate) fn integral_to(basis: &Basis, j: usize, end: f64) -> f64 {
+    basis
+        .nodes
+        .iter()
+        .zip(&basis.weights)
+        .map(|(node, weight)| end * weight * basis.value(j, end * node))
+        .sum()
+}
+
 /// The factor on a slowed highest mode: N / (2N + 1), which is Huynh's flux reconstruction g₂.
 pub(super) fn slowing(basis: &Basis) -> f64 {
     (basis.count() - 1) as f64 / (2 * basis.count() - 1) as f64

@@ -2,6 +2,8 @@
 
 pub(crate) mod boundary;
 pub(crate) mod carrier;
+pub(crate) mod cut;
+mod cut_rates;
 pub(crate) mod diffusion;
 mod dual_cell;
 pub(crate) mod line;

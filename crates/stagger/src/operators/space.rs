@@ -5,13 +5,14 @@
 
 use super::boundary::Faces;
 use super::carrier::{Carrier, Projected, Recovery};
+use super::cut::near::Near;
 use super::diffusion::Diffusion;
 use super::line::Stencil;
 use super::operator::Operator;
 use super::projection::{Constraint, Potential};
 use crate::error::Result;
 use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main, data_of};
+use crate::grid::field::{Field, Main, data_of, values_mut};
 use crate::grid::nodes::Grid;
 use crate::physics::sources::Sources;
 use crate::physics::term::Maker;
@@ -40,6 +41,8 @@ pub(crate) struct TracerOperators {
 pub(crate) struct Space {
     pub(crate) grid: Grid,
     pub(crate) faces: Faces,
+    /// What the cut cells add, if there are any.
+    pub(crate) near: Option<Near>,
     pub(crate) terms: Terms,
     pub(crate) viscosity: f64,
     /// σ.
@@ -82,14 +85,17 @@ impl Space {
                 .map(|axis| Operator::new(&grid, Stencil::Laplacian(sigma), quantity, axis))
                 .collect()
         };
+        let near = grid.cut.as_ref().map(|cut| Near::new(&grid, cut)).transpose()?;
+        let diffusion = |quantities: &[Quantity], convection| {
+            let mut diffusion = Diffusion::of(&grid, quantities, Stencil::Laplacian(sigma), convection);
+            let of_cut_cells =
+                near.iter().flat_map(|near| quantities.iter().map(|&quantity| near.linear.radius(quantity)));
+            diffusion.radius += of_cut_cells.fold(0.0, f64::max);
+            diffusion
+        };
         let tracer = |(number, tracer): (usize, &Substance)| TracerOperators {
             diffusivity: tracer.diffusivity,
-            diffusion: Diffusion::of(
-                &grid,
-                &[Quantity::Tracer(number)],
-                Stencil::Laplacian(sigma),
-                Some(UPWIND),
-            ),
+            diffusion: diffusion(&[Quantity::Tracer(number)], Some(UPWIND)),
             laplacian: laplacian(Quantity::Tracer(number)),
         };
         let mesh = &grid.domain.mesh;
@@ -109,7 +115,7 @@ impl Space {
             viscosity: problem.viscosity,
             sigma,
             convection,
-            diffusion: Diffusion::new(&grid, Stencil::Laplacian(sigma), convection),
+            diffusion: diffusion(&[0, 1, 2].map(Quantity::Velocity)[..grid.dimension], convection),
             laplacian: each_axis(&grid, Stencil::Laplacian(sigma)),
             gradient: each_axis(&grid, Stencil::MainGradient),
             divergence: each_axis(&grid, Stencil::MainDivergence),
@@ -117,6 +123,7 @@ impl Space {
             penalty: if sigma > 0.0 { each_axis(&grid, Stencil::Penalty) } else { Vec::new() },
             thin: [0, 1, 2].map(is_thin),
             derivative: each_axis(&grid, Stencil::Derivative),
+            near,
             grid,
         })
     }
@@ -124,6 +131,7 @@ impl Space {
     /// Sets `carrier` to `keep` times itself, plus that of a projection.
     pub(crate) fn update_carrier(&self, carrier: &mut Carrier, keep: f64, projected: Projected) {
         self.recovery.update(&self.grid, &self.faces, carrier, keep, projected);
+        self.near.iter().for_each(|near| near.add_to_carrier(&self.grid, projected, carrier));
     }
 
     /// Fetches what any operator reads of a pressure from other ranks.
@@ -152,6 +160,15 @@ impl Space {
         kept: Option<(f64, &[Field<Main>])>,
         potential: Potential,
     ) {
+        if let Some(near) = &self.near {
+            near.subtract_gradient(&self.grid, potential, velocity);
+            for (component, (keep, kept)) in velocity
+                .iter_mut()
+                .zip(kept.into_iter().flat_map(|(keep, kept)| kept.iter().map(move |kept| (keep, kept))))
+            {
+                self.grid.combine_tile(&mut component.cut, 1.0, [(keep, &kept.cut)]);
+            }
+        }
         self.grid.main.for_each_tile::<3>(data_of(velocity), &|tile, targets| {
             for (axis, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
                 self.subtract_gradient(axis, potential, tile, target);
@@ -171,7 +188,7 @@ impl Space {
         predictor: &[Field<Main>],
         potential: Potential,
     ) {
-        self.grid.main.for_each_tile::<3>(data_of(velocity), &|tile, targets| {
+        self.grid.main.for_each_tile::<3>(data_of(&mut *velocity), &|tile, targets| {
             for (axis, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
                 let mut store = Store::Set(1.0);
                 if keep != 0.0 {
@@ -182,6 +199,30 @@ impl Space {
                 self.subtract_gradient(axis, potential, tile, target);
             }
         });
+        if let Some(near) = &self.near {
+            velocity.iter_mut().for_each(|component| self.grid.combine_tile(&mut component.cut, keep, []));
+            near.add_filtered(&self.grid, predictor, velocity);
+            near.subtract_gradient(&self.grid, potential, velocity);
+        }
+    }
+
+    /// Adds `factor` times the derivative inside each element and cut cell.
+    pub(crate) fn add_derivative(
+        &self,
+        axis: usize,
+        factor: f64,
+        source: &mut Field<Main>,
+        target: &mut Field<Main>,
+    ) {
+        self.derivative[axis].apply(&self.grid, source, target, Store::Add(factor));
+        if let Some(near) = &self.near {
+            near.linear.add_derivative(
+                axis,
+                factor,
+                values_mut(&mut source.cut),
+                values_mut(&mut target.cut),
+            );
+        }
     }
 
     /// Adds `factor` times what the filter would change in a fetched component to a tile.
@@ -205,6 +246,10 @@ impl Space {
         target: &mut Field<Main>,
     ) {
         self.residual_with(&self.divergence, velocity, constraint, target);
+        if let Some(near) = &self.near {
+            target.cut.fill(Lanes::ZERO);
+            near.subtract_residual(&self.grid, velocity, constraint, target);
+        }
     }
 
     /// [`Self::residual`] for a velocity on the grid `L`, which has this `divergence`.

@@ -1,19 +1,15 @@
 //! The rate of a tracer, and its flux through the boundary.
 
-use super::boundary::{Face, Given, TRACERS};
+use super::boundary::{BACKFLOW_PECLET, Face, Given, TRACERS};
 use super::carrier::Carrier;
 use super::operator::{AHEAD, Operator};
 use super::space::Space;
 use super::transport::Savings;
 use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, MAX_ROWS, Main, with_scratch};
+use crate::grid::field::{CUT, Field, MAX_ROWS, Main, values, values_mut, with_scratch};
 use crate::physics::tile::Instant;
 use crate::setup::tracer::Exchange;
 use stagger_kernels::{Carrying, LANES, Lanes, Span, Store, Upcoming, pack, unpack};
-
-/// The Péclet number of an element, over (N + 1)², up to which fluid may enter with the value that it meets. That
-/// becomes unstable between one and two.
-const BACKFLOW_PECLET: f64 = 0.5;
 
 /// What [`Space::tracer_rate`] is evaluated at.
 #[derive(Clone, Copy)]
@@ -172,13 +168,18 @@ impl Space {
         let grid = &self.grid;
         self.slope.iter().for_each(|operator| operator.fetch(grid, field));
         grid.largest(grid.main, &|tile| {
-            with_scratch(grid.main.tile_length(), |slopes| {
-                slopes.fill(Lanes::ZERO);
-                let along = |operator: &Operator<Main, Main>| {
-                    operator.on_tile(field, tile, slopes, Store::Set(1.0));
+            with_scratch(grid.main.length_of(tile), |slopes| {
+                let along = |(axis, operator): (usize, &Operator<Main, Main>)| {
+                    slopes.fill(Lanes::ZERO);
+                    match self.near.as_ref().filter(|_| tile == CUT) {
+                        Some(near) => {
+                            near.linear.add_derivative(axis, 1.0, values(&field.cut), values_mut(slopes))
+                        }
+                        None => operator.on_tile(field, tile, slopes, Store::Set(1.0)),
+                    }
                     grid.peak(slopes)
                 };
-                self.slope.iter().map(along).fold(0.0, f64::hypot)
+                self.slope.iter().enumerate().map(along).fold(0.0, f64::hypot)
             })
         })
     }

@@ -13,11 +13,8 @@ impl Term for BulkDrive {
     }
 
     fn add(&self, tile: &Tile, component: usize, rates: &mut [f64]) {
-        let (grid, force) = (tile.at.grid, self.0[component]);
-        for (x, _) in grid.runs(tile.index).iter().filter(|(_, region)| region.is_some() && force != 0.0) {
-            grid.main
-                .pieces(x.clone())
-                .for_each(|piece| rates[piece].iter_mut().for_each(|rate| *rate += force));
+        if self.0[component] != 0.0 {
+            tile.add_constant(self.0[component], rates);
         }
     }
 

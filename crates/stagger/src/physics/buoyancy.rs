@@ -2,7 +2,7 @@
 
 use super::term::Term;
 use super::tile::Tile;
-use crate::grid::field::MAX_ROWS;
+use crate::grid::field::{CUT, MAX_ROWS};
 use crate::grid::nodes::Grid;
 use bytemuck::cast_slice_mut;
 use stagger_kernels::{LANES, Lanes};
@@ -20,6 +20,10 @@ impl Term for Buoyancy {
         for (number, tracer) in grid.domain.tracers.iter().enumerate() {
             let (buoyancy, gauge) = (tracer.buoyancy[component], &carried.gauges[number]);
             if buoyancy == 0.0 {
+                continue;
+            } else if tile.index == CUT {
+                grid.combine_tile(cast_slice_mut(rates), 1.0, [(buoyancy, carried.values[number].tile(CUT))]);
+                tile.add_constant(buoyancy * (gauge.level - tracer.reference), rates);
                 continue;
             }
             // The stored value that has no weight is the sum of one for each row and one along x.

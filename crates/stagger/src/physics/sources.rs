@@ -25,8 +25,14 @@ impl Sources {
         self.0[tracer].add(&at.tile(tile), values_mut(rates));
     }
 
-    fn with_values<R>(&self, at: Instant, tracer: usize, tile: usize, work: impl FnOnce(&[Lanes]) -> R) -> R {
-        with_scratch(at.grid.main.tile_length(), |source| {
+    pub(crate) fn with_values<R>(
+        &self,
+        at: Instant,
+        tracer: usize,
+        tile: usize,
+        work: impl FnOnce(&[Lanes]) -> R,
+    ) -> R {
+        with_scratch(at.grid.main.length_of(tile), |source| {
             source.fill(Lanes::ZERO);
             self.add(at, tracer, tile, source);
             work(source)
@@ -53,7 +59,7 @@ impl Sources {
     pub(crate) fn check(&self, now: Instant) -> Result<()> {
         for (number, tracer) in now.grid.domain.tracers.iter().enumerate() {
             let of_tile = |tile| self.with_values(now, number, tile, |source| now.tile(tile).flaw(source));
-            if let Some(point) = now.grid.ranks().first(now.grid.main.reduce(&of_tile, Option::or)) {
+            if let Some(point) = now.grid.ranks().first(now.grid.main.reduce_all(&of_tile, Option::or)) {
                 let reason = format!(
                     "has a source that is not a finite number at {}, t = {}",
                     at(&point[..now.grid.dimension]),
@@ -83,7 +89,7 @@ impl Sources {
                             .for_each(|(largest, slope)| *largest = largest.max(*slope));
                     })
                 };
-                grid.main.reduce(&of_tile, |(), ()| ());
+                grid.main.reduce_all(&of_tile, |(), ()| ());
             }
             grid.ranks().max(slopes);
             let (matrix, spare) = rest[..2 * count * count].split_at_mut(count * count);

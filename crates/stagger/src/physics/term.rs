@@ -59,7 +59,7 @@ impl Totals<'_> {
 
     /// The mean of a component of the velocity over the fluid.
     pub fn mean_velocity(&self, component: usize) -> f64 {
-        self.grid.integral(&self.velocity[component], |region| region.is_some()) / self.grid.domain.volume()
+        self.grid.integral(&self.velocity[component]) / self.grid.domain.volume()
     }
 }
 

@@ -8,7 +8,7 @@ use super::supply::Supply;
 use super::term::{Maker, Term};
 use super::tile::{Instant, Tile};
 use crate::error::{Result, require};
-use crate::grid::field::{values_mut, with_scratch};
+use crate::grid::field::{CUT, values_mut, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::setup::function::Function;
 use crate::setup::problem::Problem;
@@ -88,7 +88,9 @@ impl Terms {
         let (shape, rates) = (tile.at.grid.main, values_mut(rates));
         self.list.iter().for_each(|term| term.add(tile, component, rates));
         self.drive.iter().for_each(|drive| drive.add(tile, component, rates));
-        if self.list.len() > self.built_in {
+        if tile.index == CUT {
+            rates[tile.at.grid.cut_points().len()..].fill(0.0);
+        } else if self.list.len() > self.built_in {
             let solids = tile
                 .at
                 .grid
@@ -114,7 +116,7 @@ impl Terms {
     }
 
     fn with_sum_on<R>(&self, tile: &Tile, component: usize, work: impl FnOnce(&[Lanes]) -> R) -> R {
-        with_scratch(tile.at.grid.main.tile_length(), |sum| {
+        with_scratch(tile.at.grid.main.length_of(tile.index), |sum| {
             sum.fill(Lanes::ZERO);
             self.add_on(tile, component, sum);
             work(sum)
@@ -127,17 +129,21 @@ impl Terms {
         let (grid, mut total) = (at.grid, [0.0; 2]);
         for component in (0..grid.dimension).filter(|_| !self.is_empty()) {
             let of_tile = |index| {
-                let widths = grid.domain.mesh.widths(grid.main.cell(index, 0));
                 let [rate, size] =
                     self.with_sum_on(&Tile { is_sampled: !thorough, ..at.tile(index) }, component, |sum| {
-                        grid.simd.fastest([sum, sum, &[]], &grid.inverse_widths, [0.0; 2])
+                        if index == CUT {
+                            return grid
+                                .fastest(CUT, [0, 1, 2].map(|c| if c == component { sum } else { &[] }));
+                        }
+                        // Both slots hold the component, and only the first is weighted.
+                        let [rate, twice] =
+                            grid.simd.fastest([sum, sum, &[]], &grid.inverse_widths, [0.0; 2]);
+                        let width = grid.domain.mesh.widths(grid.main.cell(index, 0))[component];
+                        [if component == 0 { rate } else { 0.5 * twice / width }, 0.5 * twice]
                     });
-                // Both slots held the component, and only the first was weighted.
-                let size = 0.5 * size;
-                let rate = if component == 0 { rate } else { size / widths[component] };
                 if size.is_finite() { [size, rate] } else { [0.0; 2] }
             };
-            let mut largest = grid.main.reduce(&of_tile, |a, b| [a[0].max(b[0]), a[1].max(b[1])]);
+            let mut largest = grid.main.reduce_all(&of_tile, |a, b| [a[0].max(b[0]), a[1].max(b[1])]);
             grid.ranks().max(&mut largest);
             total = [total[0] + largest[0], total[1] + largest[1]];
         }
@@ -157,6 +163,6 @@ impl Terms {
             (0..at.grid.dimension)
                 .find_map(|component| self.with_sum(at, component, tile, |sum| at.tile(tile).flaw(sum)))
         };
-        (!self.is_empty()).then(|| at.grid.ranks().first(at.grid.main.reduce(&of_tile, Option::or)))?
+        (!self.is_empty()).then(|| at.grid.ranks().first(at.grid.main.reduce_all(&of_tile, Option::or)))?
     }
 }

@@ -1,7 +1,7 @@
 //! What a term sees of the flow.
 
 use super::gauge::Carried;
-use crate::grid::field::{Field, Main, values};
+use crate::grid::field::{CUT, Field, Main, values};
 use crate::grid::nodes::Grid;
 use stagger_kernels::{LANES, Lanes};
 
@@ -33,7 +33,7 @@ impl<'a> Instant<'a> {
     }
 }
 
-/// The nodes of one row of elements, at one stage of a step.
+/// The nodes of one row of elements, or of the cells that curved solids cut, at one stage of a step.
 ///
 /// All its slices have the same length and order. Some entries lie in solids or are padding: fields are
 /// zero there, and what a term adds there is ignored.
@@ -64,10 +64,30 @@ impl Tile<'_> {
     /// The position of each node. In 2D, z is zero.
     pub fn points(&self) -> impl Iterator<Item = [f64; 3]> {
         let (shape, [along_x, along_y, along_z]) = (self.at.grid.main, &self.at.grid.coordinates);
-        (0..shape.tile_length()).flat_map(move |vector| {
+        let (cut, [of_rows, of_cut]) = (
+            self.at.grid.cut_points(),
+            if self.index == CUT { [0, shape.cut] } else { [shape.tile_length(), 0] },
+        );
+        let in_rows = (0..of_rows).flat_map(move |vector| {
             let [y, z] = shape.row_position(self.index, vector % shape.rows());
             let first = vector / shape.rows() * LANES;
             (first..first + LANES).map(move |x| [along_x[x.min(along_x.len() - 1)], along_y[y], along_z[z]])
-        })
+        });
+        in_rows.chain((0..LANES * of_cut).map(|at| cut[at.min(cut.len() - 1)]))
+    }
+
+    /// Adds a constant to the nodes that are in the fluid.
+    pub(super) fn add_constant(&self, constant: f64, rates: &mut [f64]) {
+        let (grid, mut add) = (self.at.grid, |piece: std::ops::Range<usize>| {
+            rates[piece].iter_mut().for_each(|rate| *rate += constant)
+        });
+        if self.index == CUT {
+            return add(0..grid.cut_points().len());
+        }
+        grid.runs(self.index)
+            .iter()
+            .filter(|(_, region)| region.is_some())
+            .flat_map(|(x, _)| grid.main.pieces(x.clone()))
+            .for_each(add);
     }
 }

@@ -124,6 +124,10 @@ impl Axis {
         self.widths.iter().eq(self.widths.iter().rev())
     }
 
+    pub(crate) fn ends(&self) -> [f64; 2] {
+        [self.edges[0], self.edges[self.elements()]]
+    }
+
     pub(crate) fn length(&self) -> f64 {
         self.edges[self.elements()] - self.edges[0]
     }

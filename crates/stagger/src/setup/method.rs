@@ -267,6 +267,21 @@ impl Method {
         })
     }
 
+    /// Fails unless the method can treat curved solids.
+    pub(crate) fn check_curves(&self) -> Result<()> {
+        [
+            (self.scheme == Scheme::Rk3, Subject::Scheme, "must be rk3"),
+            (self.variant == Variant::Stabilised, Subject::Variant, "must be stabilised"),
+            (self.linear_solver != LinearSolver::Krylov, Subject::Solver, "must be auto"),
+            (self.highest_mode != HighestMode::Slowed, Subject::HighestMode, "cannot be slowed"),
+            (self.degree > 0, Subject::Degree, "must be at least 1"),
+        ]
+        .into_iter()
+        .try_for_each(|(holds, setting, rule)| {
+            require(holds, setting, || format!("{rule} in a flow with curved solids"))
+        })
+    }
+
     pub(crate) fn instruction_set(&self) -> Result<Simd> {
         let Some(name) = &self.simd else { return Ok(Simd::best()) };
         Simd::available().into_iter().find(|simd| simd.name() == name).ok_or_else(|| {

@@ -1,8 +1,10 @@
 //! The physical problem: box, solids, fluid, and given data.
 
 use super::axis::Axis;
+use super::body::Body;
 use super::function::{Function, Scalar, Vector};
 use super::tracer::Substance;
+use crate::error::Error;
 
 /// The names of the sides, by axis and then end.
 pub(crate) const SIDES: [&str; 6] = ["x-", "x+", "y-", "y+", "z-", "z+"];
@@ -74,9 +76,23 @@ impl<const D: usize> Boundary<D> {
 }
 
 #[derive(Clone)]
+pub(crate) enum Form {
+    /// By its two ends along each axis.
+    Box(Vec<[f64; 2]>),
+    Curved(Body),
+}
+
+#[derive(Clone)]
 pub(crate) struct Solid {
     pub(crate) name: String,
-    pub(crate) extent: Vec<[f64; 2]>,
+    pub(crate) form: Form,
+}
+
+impl Solid {
+    /// An error about this solid, which has the given `number`.
+    pub(crate) fn fault(&self, number: usize, reason: String) -> Error {
+        Error::Solid { solid: number, name: self.name.clone(), reason }
+    }
 }
 
 /// A [`Flow`](crate::Flow) without its type parameter and its own terms, so that the solver is compiled once.
@@ -84,6 +100,8 @@ pub(crate) struct Solid {
 pub(crate) struct Problem {
     pub(crate) axes: Vec<Axis>,
     pub(crate) solids: Vec<Solid>,
+    /// The point about which the torque on a solid is taken, by its name.
+    pub(crate) pivots: Vec<(String, [f64; 3])>,
     pub(crate) viscosity: f64,
     pub(crate) convection: bool,
     pub(crate) force: [Function; 3],
@@ -100,4 +118,10 @@ pub(crate) struct Problem {
     pub(crate) noise: f64,
     pub(crate) seed: u64,
     pub(crate) boundaries: Vec<(Vec<String>, Condition)>,
+}
+
+impl Problem {
+    pub(crate) fn is_curved(&self) -> bool {
+        self.solids.iter().any(|solid| matches!(solid.form, Form::Curved(_)))
+    }
 }

@@ -3,6 +3,7 @@
 use super::clock::Clock;
 use super::motion::Motion;
 use crate::error::Result;
+use crate::model::rim_data;
 
 use crate::model::balance::{Balance, Share};
 use crate::model::state::State;
@@ -89,14 +90,21 @@ impl Drive {
         state.sampler.peek(grid, &space.faces, time, &mut self.ahead);
         // Each region's pressures include zero, its level.
         let (mut above, mut below, mut steepness) = (0.0_f64, 0.0_f64, 0.0_f64);
-        for (index, face) in
-            space.faces.list.iter().enumerate().filter(|(_, face)| face.kind.gives_pressure())
-        {
-            for &pressure in self.ahead.get(index, PRESSURE).iter().filter(|pressure| pressure.is_finite()) {
+        let on_faces = space
+            .faces
+            .list
+            .iter()
+            .enumerate()
+            .map(|(index, face)| (face.kind, self.ahead.get(index, PRESSURE), face.width, face.id.axis));
+        let on_rim = rim_data::parts(grid).map(|(_, part)| {
+            (part.kind, &self.ahead.on_rim(PRESSURE)[part.points.clone()], part.width, part.axis.unwrap_or(0))
+        });
+        for (_, pressures, width, axis) in on_faces.chain(on_rim).filter(|(kind, ..)| kind.gives_pressure()) {
+            for &pressure in pressures.iter().filter(|pressure| pressure.is_finite()) {
                 above = above.max(pressure);
                 below = below.max(-pressure);
             }
-            steepness = steepness.max(1.0 / (face.width * mesh.axes[face.id.axis].length()));
+            steepness = steepness.max(1.0 / (width * mesh.axes[axis].length()));
         }
         let mut extremes = [above, below, steepness];
         grid.ranks().max(&mut extremes);

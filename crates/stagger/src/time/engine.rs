@@ -83,6 +83,9 @@ impl Engine {
         })?;
         require(start.is_finite(), Subject::Start, || "must be a finite time".into())?;
         Substance::check_all(&problem.tracers, method)?;
+        if problem.is_curved() {
+            method.check_curves()?;
+        }
         let bytes = memory(problem, method, ranks.size());
         // The reservation is never touched, so it costs nothing if the system grants it.
         if std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes as usize).is_err() {

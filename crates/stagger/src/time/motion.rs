@@ -1,7 +1,8 @@
 //! How fast a flow or a boundary moves, over the grid and in itself.
 
-use crate::grid::field::{Field, Main};
-use crate::grid::nodes::Grid;
+use crate::grid::field::{Field, Main, values};
+use crate::grid::nodes::{CutGrid, Grid};
+use crate::model::rim_data;
 use crate::operators::boundary::Given;
 use crate::operators::space::Space;
 use crate::setup::problem::BoundaryKind;
@@ -17,29 +18,34 @@ impl Motion {
     /// NaN counts as infinite.
     pub(crate) fn of(grid: &Grid, velocity: &[Field<Main>]) -> Self {
         let of_tile = |tile| {
-            let widths = grid.domain.mesh.widths(grid.main.cell(tile, 0));
             let tiles = [0, 1, 2].map(|c| velocity.get(c).map(|field| field.tile(tile)).unwrap_or_default());
-            let [rate, speed] =
-                grid.simd.fastest(tiles, &grid.inverse_widths, [1.0 / widths[1], 1.0 / widths[2]]);
+            let [rate, speed] = grid.fastest(tile, tiles);
             Self { rate, speed }
         };
-        grid.main.reduce(&of_tile, Self::max).over_ranks(grid)
+        grid.main.reduce_all(&of_tile, Self::max).over_ranks(grid)
     }
 
     /// Values that are not finite are passed over. The step that meets one will report it.
     pub(crate) fn of_boundary(space: &Space, given: &Given) -> Self {
         let mut motion = Self::default();
+        let mut see = |velocity: [f64; 3], widths: [f64; 3]| {
+            let speeds = velocity.map(f64::abs);
+            let here = Self { rate: (0..3).map(|c| speeds[c] / widths[c]).sum(), speed: speeds.iter().sum() };
+            if here.speed.is_finite() {
+                motion = motion.max(here);
+            }
+        };
         for (index, face) in
             space.faces.list.iter().enumerate().filter(|(_, face)| face.kind == BoundaryKind::Velocity)
         {
             let widths = space.grid.domain.mesh.widths(face.id.element);
-            for node in 0..given.nodes {
-                let speeds = [0, 1, 2].map(|c| given.get(index, c)[node].abs());
-                let here =
-                    Self { rate: (0..3).map(|c| speeds[c] / widths[c]).sum(), speed: speeds.iter().sum() };
-                if here.speed.is_finite() {
-                    motion = motion.max(here);
-                }
+            (0..given.nodes).for_each(|node| see([0, 1, 2].map(|c| given.get(index, c)[node]), widths));
+        }
+        if let Some(CutGrid { cells, rim, .. }) = &space.grid.cut {
+            let along = space.grid.domain.mesh.axes[cells.cutting.along()].narrowest();
+            for part in rim.parts.iter().filter(|part| part.kind == BoundaryKind::Velocity) {
+                let widths = cells.cutting.widen(cells.list[part.cell].widths, along);
+                part.points.clone().for_each(|point| see(rim_data::velocity(given, point), widths));
             }
         }
         motion.over_ranks(&space.grid)
@@ -72,6 +78,12 @@ pub(crate) fn fastest_point(grid: &Grid, velocity: &[Field<Main>]) -> [f64; 3] {
                     worst = (size, [x, grid.coordinates[1][y], grid.coordinates[2][z]]);
                 }
             }
+        }
+    }
+    for (value, point) in velocity.iter().flat_map(|field| values(&field.cut).iter().zip(grid.cut_points())) {
+        let size = if value.is_nan() { f64::INFINITY } else { value.abs() };
+        if size > worst.0 {
+            worst = (size, *point);
         }
     }
     let mut largest = [worst.0];

@@ -55,7 +55,7 @@ impl Pace {
         require(method.highest_mode != HighestMode::Slowed || !is_driven, Subject::HighestMode, || {
             "cannot be slowed in a flow that a scalar drives".into()
         })?;
-        let may_slow = method.may_slow() && space.convection.is_some() && !is_driven;
+        let may_slow = method.may_slow() && space.convection.is_some() && !is_driven && space.near.is_none();
         Ok(Self {
             choice: if may_slow { method.highest_mode } else { HighestMode::Full },
             highest: if may_slow { each_axis(&space.grid, Stencil::Highest) } else { Vec::new() },

@@ -3,6 +3,7 @@
 use super::clock::Step;
 use super::rk3_tracers::{Lagged, TracerStages, TracerStep};
 use crate::error::Result;
+use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
 use crate::linear::solvers::Implicit;
 use crate::model::balance::{Balance, Share, drive_varies};
@@ -245,6 +246,24 @@ impl Rk3 {
                 space.subtract_gradient(c, Potential { field, boundary: Some(&self.impulse) }, tile, target);
             }
         });
+        space.cut_rates(at, |near, c, rate| {
+            update.apply_near(near, &state.velocity[c], rate, &mut self.rates[c], &mut self.predictor[c])
+        });
+        if let (Some(near), Some(field)) = (&space.near, carried) {
+            near.subtract_gradient(
+                &space.grid,
+                Potential { field, boundary: Some(&self.impulse) },
+                &mut self.predictor,
+            );
+        }
+        for (c, target) in self.predictor.iter_mut().enumerate().filter(|_| !step.explicit) {
+            space.add_rim_diffusion(
+                Quantity::Velocity(c),
+                &self.predicted,
+                Self::implicit_time(step.dt),
+                target,
+            );
+        }
     }
 
     /// Solves the viscous system, and leaves V − kU in `predictor`.

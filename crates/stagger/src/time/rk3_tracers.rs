@@ -117,4 +117,10 @@ fn predict(
             space.add_boundary_diffusion(tracer, implicit.given, implicit.solve.duration, tile, next);
         }
     });
+    space.cut_tracer_rate(stage, tracer, |near, rate| {
+        step.update.apply_near(near, &stage.at.carried.values[tracer], rate, last_rate, next)
+    });
+    if let Some(implicit) = step.implicit {
+        space.add_rim_diffusion(Quantity::Tracer(tracer), implicit.given, implicit.solve.duration, next);
+    }
 }

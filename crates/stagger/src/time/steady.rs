@@ -35,7 +35,7 @@ impl Engine {
             }
         };
         let change = grid.largest(grid.main, &|tile| {
-            with_scratch(grid.main.tile_length(), |change| {
+            with_scratch(grid.main.length_of(tile), |change| {
                 let of_field = |(old, (new, unit)): (&Field<Main>, (&Field<Main>, f64))| {
                     grid.combine_tile(change, 0.0, [(1.0, new.tile(tile)), (-1.0, old.tile(tile))]);
                     grid.peak(change) / unit.max(f64::MIN_POSITIVE)

@@ -2,6 +2,7 @@
 
 use super::clock::Step;
 use crate::grid::field::{Field, Main};
+use crate::model::rim_data;
 use crate::model::state::State;
 use crate::model::tracers::Tracers;
 use crate::operators::boundary::{Given, TRACERS};
@@ -113,6 +114,7 @@ impl Stirring {
         };
         let mut rate = space.grid.scalar();
         rate.update(|tile, rate| space.tracer_rate(stage, tracer, tile, rate, Default::default()));
+        space.cut_tracer_rate(stage, tracer, |near, more| near.linear.cells.scatter(1.0, more, &mut rate));
         rate
     }
 
@@ -169,13 +171,16 @@ impl Stirring {
         let grid = &space.grid;
         state.sampler.peek(grid, &space.faces, time, &mut self.ahead);
         let [mut given, mut rate] = [0.0_f64; 2];
-        for (index, face) in space.faces.list.iter().enumerate() {
-            let size =
-                self.ahead.get(index, TRACERS + tracer).iter().fold(0.0, |size, datum| datum.abs().max(size));
-            match face.exchanges[tracer] {
-                Some((_, Exchange::Flux)) => {
-                    rate = rate.max(size * grid.basis.count().pow(2) as f64 / face.width)
-                }
+        let on_faces = space.faces.list.iter().enumerate().map(|(index, face)| {
+            (self.ahead.get(index, TRACERS + tracer), face.exchanges[tracer], face.width)
+        });
+        let on_rim = rim_data::parts(grid).map(|(_, part)| {
+            (&self.ahead.on_rim(TRACERS + tracer)[part.points.clone()], part.exchanges[tracer], part.width)
+        });
+        for (data, exchange, width) in on_faces.chain(on_rim) {
+            let size = data.iter().fold(0.0, |size, datum| datum.abs().max(size));
+            match exchange {
+                Some((_, Exchange::Flux)) => rate = rate.max(size * grid.basis.count().pow(2) as f64 / width),
                 _ => given = given.max(size),
             }
         }

@@ -1,0 +1,158 @@
+//! Reads the solids of a case: boxes, plates and curved bodies.
+
+use super::node::{Node, Read};
+use crate::expression::Expression;
+use crate::picture::AXES;
+use stagger::{Body, Flow, Formula, Scalar};
+use std::collections::HashMap;
+
+/// The keys that each make a solid a curved one.
+const CURVED: [&str; 3] = ["shape", "circle", "outline"];
+const OF_OUTLINE: [&str; 3] = ["scale", "angle", "shift"];
+
+/// `whole` has the ends of each axis.
+pub(super) fn add<const D: usize>(root: &Node, mut flow: Flow<D>, whole: [[f64; 2]; D]) -> Read<Flow<D>> {
+    let mut pivots: Vec<(String, [f64; 3])> = Vec::new();
+    for (index, solid) in root.tables("solid")?.iter().enumerate() {
+        let name = name_of(solid, index)?;
+        let mut forms = CURVED.into_iter().filter(|key| solid.get(key).is_given());
+        let form = forms.next();
+        if form != Some("outline") {
+            OF_OUTLINE.iter().try_for_each(|key| solid.get(key).forbid("this belongs to an `outline`"))?;
+        }
+        flow = match form {
+            Some(form) => {
+                forms.chain(AXES).try_for_each(|key| {
+                    solid.get(key).forbid(&format!("`{form}` already gives this solid"))
+                })?;
+                flow.body(&name, body(solid, form, D)?)
+            }
+            None => flow.solid(&name, extent(solid, whole)?),
+        };
+        if let Some(pivot) = solid.get("pivot").optional(|node| node.point(D))? {
+            if pivots.iter().any(|(other, point)| *other == name && *point != pivot) {
+                return Err(solid
+                    .get("pivot")
+                    .fault(format!("\"{name}\" has another pivot already: remove one")));
+            }
+            flow = flow.pivot(&name, std::array::from_fn(|axis| pivot[axis]));
+            pivots.push((name, pivot));
+        }
+    }
+    Ok(flow)
+}
+
+fn name_of(solid: &Node, index: usize) -> Read<String> {
+    Ok(solid.get("name").optional(Node::text)?.map_or(format!("solid{}", index + 1), String::from))
+}
+
+/// A solid's name, without what a file's name should not have.
+pub(crate) fn file_name(name: &str) -> String {
+    name.chars()
+        .take(60)
+        .map(|letter| if letter.is_alphanumeric() || "+- ".contains(letter) { letter } else { '_' })
+        .collect()
+}
+
+/// The [`file_name`] of each curved solid.
+pub(super) fn wall_files(root: &Node) -> Read<Vec<String>> {
+    let mut owners = HashMap::new();
+    for (index, solid) in root
+        .tables("solid")?
+        .iter()
+        .enumerate()
+        .filter(|(_, solid)| CURVED.iter().any(|key| solid.get(key).is_given()))
+    {
+        let name = name_of(solid, index)?;
+        if let Some(other) =
+            owners.insert(file_name(&name).to_lowercase(), name.clone()).filter(|other| *other != name)
+        {
+            return Err(solid
+                .get("name")
+                .fault(format!("this would share its file with \"{other}\": choose another name")));
+        }
+    }
+    Ok(owners.values().map(|name| file_name(name)).collect())
+}
+
+fn extent<const D: usize>(solid: &Node, mut extent: [[f64; 2]; D]) -> Read<[[f64; 2]; D]> {
+    ["along", "inverted"]
+        .iter()
+        .try_for_each(|key| solid.get(key).forbid("this belongs to a curved solid"))?;
+    for (axis, name) in AXES.into_iter().enumerate() {
+        match extent.get_mut(axis) {
+            Some(ends) => *ends = solid.get(name).optional(ends_of)?.unwrap_or(*ends),
+            None => solid.get(name).forbid("the grid has no z axis")?,
+        }
+    }
+    Ok(extent)
+}
+
+/// Two ends, which are equal for a plate.
+fn ends_of(node: &Node) -> Read<[f64; 2]> {
+    match node.list()?.iter().map(Node::number).collect::<Read<Vec<_>>>()?[..] {
+        [low, high] if low == high => Ok([low, high]),
+        _ => node.interval(),
+    }
+}
+
+fn pair(node: &Node) -> Read<[f64; 2]> {
+    match &node.list()?[..] {
+        [x, y] => Ok([x.number()?, y.number()?]),
+        _ => node.expected("two numbers, in the plane of the cross-section"),
+    }
+}
+
+fn body(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
+    if dimension == 2 {
+        solid.get("along").forbid("a 2D grid has nothing to extrude along")?;
+    }
+    let (node, mut along) = (solid.get(form), solid.get("along").pick(&[("x", 0), ("y", 1), ("z", 2)])?);
+    let body = match form {
+        "shape" => {
+            let level = node.expression([true, true, dimension == 3, false], &[])?;
+            let mut candidates = (0..3).rev().filter(|&axis| along.is_none_or(|along| along == axis));
+            let found = candidates.find(|&axis| !level.uses(axis));
+            let axis = found.ok_or_else(|| {
+                node.fault(
+                    "must leave out the coordinate along which it is extruded, and so can use only two",
+                )
+            })?;
+            along = Some(axis);
+            Body::shape(Scalar::from_formula(CrossSection { level, along: axis }))
+        }
+        "circle" => {
+            let circle = solid.table("circle")?;
+            Body::circle(pair(&circle.get("centre"))?, circle.get("radius").positive()?)
+        }
+        _ => {
+            let scale = solid.get("scale").optional(Node::positive)?.unwrap_or(1.0);
+            let (sine, cosine) =
+                solid.get("angle").optional(Node::number)?.unwrap_or(0.0).to_radians().sin_cos();
+            let shift = solid.get("shift").optional(pair)?.unwrap_or_default();
+            let place = |[x, y]: [f64; 2]| {
+                [scale * (cosine * x + sine * y) + shift[0], scale * (cosine * y - sine * x) + shift[1]]
+            };
+            Body::outline(node.list()?.iter().map(|point| pair(point).map(place)).collect::<Read<Vec<_>>>()?)
+        }
+    }
+    .along(along.unwrap_or(2));
+    Ok(if solid.get("inverted").flag(false)? { body.inverted() } else { body })
+}
+
+/// An expression as a function of the two coordinates that it may use.
+struct CrossSection {
+    level: Expression,
+    along: usize,
+}
+
+impl Formula for CrossSection {
+    fn fill(&self, mut lattice: [&[f64]; 3], time: f64, values: &mut [f64]) {
+        lattice[self.along..].rotate_right(1);
+        self.level.fill(lattice, time, values);
+    }
+
+    fn is_steady(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,212 @@
+//! The tensor polynomials of degree N on a region of any shape.
+//!
+//! Any fixed basis is nearly dependent there. So each polynomial is an earlier one times a coordinate, made orthogonal to
+//! all before it: the Vandermonde with Arnoldi of Brubeck, Nakatsukasa and Trefethen (2021).
+
+use super::dense::{Dense, add_product, dot, inverse, product};
+use crate::geometry::curve::Point;
+
+/// The round-off in the polynomials up to which no other frame is tried, and beyond which they are of no use.
+const NOISE: [f64; 2] = [1e-9, 1e-4];
+
+/// Orthonormal on some weighted points.
+pub(crate) struct Polynomials {
+    /// N + 1.
+    side: usize,
+    centre: Point,
+    /// The gradients of the two coordinates, which are turned by an angle and scaled to the region.
+    frame: [Point; 2],
+    angle: f64,
+    /// Column k has what was taken from polynomial k of each earlier one, and then its norm.
+    recurrence: Dense,
+    /// How far the recurrence strays from the values that it was found on.
+    noise: f64,
+}
+
+impl Polynomials {
+    /// Those along the axes or, on a thin and slanted region, along its own. `None` if it is too thin for either.
+    pub(crate) fn on(rule: &[(Point, f64)], side: usize) -> Option<Self> {
+        let aligned = Self::turned(rule, side, 0.0);
+        if aligned.noise <= NOISE[0] {
+            return Some(aligned);
+        }
+        let moment = |a: usize, b: usize| {
+            rule.iter()
+                .map(|(point, weight)| {
+                    weight * (point[a] - aligned.centre[a]) * (point[b] - aligned.centre[b])
+                })
+                .sum::<f64>()
+        };
+        let turned = Self::turned(rule, side, 0.5 * (2.0 * moment(0, 1)).atan2(moment(0, 0) - moment(1, 1)));
+        // Those along the axes suit their neighbours better.
+        Some(if turned.noise < 1e-2 * aligned.noise { turned } else { aligned })
+            .filter(|best| best.noise <= NOISE[1])
+    }
+
+    /// In a frame at this `angle`. Either coordinate may come first, which changes only the round-off.
+    fn turned(rule: &[(Point, f64)], side: usize, angle: f64) -> Self {
+        let first = Self::new(rule, side, angle, [0, 1]);
+        if first.noise <= 1e-3 * NOISE[0] {
+            return first;
+        }
+        let second = Self::new(rule, side, angle, [1, 0]);
+        if second.noise < first.noise { second } else { first }
+    }
+
+    fn new(rule: &[(Point, f64)], side: usize, angle: f64, order: [usize; 2]) -> Self {
+        let (count, area) = (side * side, rule.iter().map(|(_, weight)| weight).sum::<f64>());
+        let origin = rule[0].0;
+        let centre = [0, 1].map(|axis| {
+            origin[axis]
+                + rule.iter().map(|(point, weight)| (point[axis] - origin[axis]) * weight).sum::<f64>() / area
+        });
+        let (sine, cosine) = angle.sin_cos();
+        let frame = order.map(|k| [[cosine, sine], [-sine, cosine]][k]).map(|direction| {
+            let reach =
+                rule.iter().map(|(point, _)| offset(*point, centre, direction).abs()).fold(0.0, f64::max);
+            direction.map(|x| x / reach)
+        });
+        let roots: Vec<f64> = rule.iter().map(|(_, weight)| (weight / area).sqrt()).collect();
+        let (mut found, mut recurrence) =
+            (Dense::from_fn(rule.len(), count, |point, _| roots[point]), Dense::zeros(count, count));
+        for k in 1..count {
+            let (parent, axis) = parent(side, k);
+            let mut next = Dense::from_fn(rule.len(), 1, |point, _| {
+                found[(point, parent)] * offset(rule[point].0, centre, frame[axis])
+            });
+            // Twice is enough.
+            for _ in 0..2 {
+                let shares = product(found.subcols(0, k).transpose(), next.as_ref());
+                add_product(next.as_mut(), -1.0, found.subcols(0, k), shares.as_ref());
+                (0..k).for_each(|i| recurrence[(i, k)] += shares[(i, 0)]);
+            }
+            let norm = dot(next.col_as_slice(0), next.col_as_slice(0)).sqrt();
+            recurrence[(k, k)] = norm;
+            found
+                .col_as_slice_mut(k)
+                .iter_mut()
+                .zip(next.col_as_slice(0))
+                .for_each(|(slot, value)| *slot = value / norm);
+        }
+        let mut polynomials = Self { side, centre, frame, angle, recurrence, noise: 0.0 };
+        let again = polynomials.values(&rule.iter().map(|(point, _)| *point).collect::<Vec<_>>());
+        let squares: f64 = (count - side..count)
+            .flat_map(|k| (0..rule.len()).map(move |point| (point, k)))
+            .map(|at| (again[at] * roots[at.0] - found[at]).powi(2))
+            .sum();
+        polynomials.noise = if squares.is_nan() { f64::INFINITY } else { squares.sqrt() };
+        polynomials
+    }
+
+    /// A row for each point.
+    pub(crate) fn values(&self, points: &[Point]) -> Dense {
+        self.recur(points, 1.0, |_, _, _| 0.0)
+    }
+
+    /// Their derivatives along an axis, given their `values`.
+    fn slopes(&self, points: &[Point], values: &Dense, along: usize) -> Dense {
+        self.recur(points, 0.0, |point, parent, axis| self.frame[axis][along] * values[(point, parent)])
+    }
+
+    /// Runs the recurrence from the value `first`, with `more(point, parent, axis)` added in each step.
+    fn recur(&self, points: &[Point], first: f64, more: impl Fn(usize, usize, usize) -> f64) -> Dense {
+        let coordinates = self.frame.map(|direction| {
+            points.iter().map(|&point| offset(point, self.centre, direction)).collect::<Vec<_>>()
+        });
+        let (mut all, mut next) = (
+            Dense::from_fn(points.len(), self.side * self.side, |_, _| first),
+            Dense::zeros(points.len(), 1),
+        );
+        for k in 1..all.ncols() {
+            let ((parent, axis), norm) = (parent(self.side, k), self.recurrence[(k, k)]);
+            for (point, (next, value)) in
+                next.col_as_slice_mut(0).iter_mut().zip(all.col_as_slice(parent)).enumerate()
+            {
+                *next = coordinates[axis][point] * value + more(point, parent, axis);
+            }
+            add_product(next.as_mut(), -1.0, all.subcols(0, k), self.recurrence.submatrix(0, k, k, 1));
+            all.col_as_slice_mut(k)
+                .iter_mut()
+                .zip(next.col_as_slice(0))
+                .for_each(|(slot, value)| *slot = value / norm);
+        }
+        all
+    }
+}
+
+fn offset(point: Point, centre: Point, direction: Point) -> f64 {
+    (point[0] - centre[0]) * direction[0] + (point[1] - centre[1]) * direction[1]
+}
+
+/// The polynomial that number `k` comes from, and the coordinate that it is multiplied by.
+fn parent(side: usize, k: usize) -> (usize, usize) {
+    if k < side { (k - 1, 0) } else { (k - side, 1) }
+}
+
+/// The Lagrange polynomials through some nodes.
+pub struct CutBasis {
+    pub(crate) nodes: Vec<Point>,
+    polynomials: Polynomials,
+    /// From values at the nodes to the coefficients of those.
+    coefficients: Dense,
+}
+
+impl CutBasis {
+    /// With nodes among the points of a rule. Each is where the earlier ones tell least, which keeps interpolation stable.
+    pub(super) fn on(rule: &[(Point, f64)], side: usize) -> Option<Self> {
+        let (polynomials, points) =
+            (Polynomials::on(rule, side)?, rule.iter().map(|(point, _)| *point).collect::<Vec<_>>());
+        let (mut rest, mut nodes) = (polynomials.values(&points).transpose().to_owned(), Vec::new());
+        for _ in 0..side * side {
+            let sizes: Vec<f64> = (0..points.len())
+                .map(|point| dot(rest.col_as_slice(point), rest.col_as_slice(point)))
+                .collect();
+            // Round-off must not decide between equals.
+            let enough = 0.97 * sizes.iter().copied().fold(0.0, f64::max);
+            let best = sizes.iter().position(|&size| size >= enough)?;
+            let direction = rest.subcols(best, 1).to_owned();
+            let shares = product(direction.transpose(), rest.as_ref());
+            add_product(rest.as_mut(), -1.0 / sizes[best], direction.as_ref(), shares.as_ref());
+            nodes.push(points[best]);
+        }
+        Some(Self::through(nodes, polynomials.angle))
+    }
+
+    /// Through (N + 1)² nodes, in a frame at this `angle`.
+    pub(crate) fn through(nodes: Vec<Point>, angle: f64) -> Self {
+        let polynomials = Polynomials::turned(
+            &nodes.iter().map(|&node| (node, 1.0)).collect::<Vec<_>>(),
+            nodes.len().isqrt(),
+            angle,
+        );
+        Self { coefficients: inverse(&polynomials.values(&nodes)), nodes, polynomials }
+    }
+
+    /// Its angle, and then its nodes.
+    pub fn row(&self) -> Vec<f64> {
+        [&[self.polynomials.angle], self.nodes.as_flattened()].concat()
+    }
+
+    /// The inverse of [`Self::row`], unless that is not of this degree.
+    pub fn from_row(row: &[f64], degree: usize) -> Option<Self> {
+        (row.len() == 1 + 2 * (degree + 1).pow(2))
+            .then(|| Self::through(row[1..].as_chunks().0.into(), row[0]))
+    }
+
+    /// A row for each point.
+    pub(crate) fn values(&self, points: &[Point]) -> Dense {
+        product(self.polynomials.values(points).as_ref(), self.coefficients.as_ref())
+    }
+
+    /// From values at the nodes to those of the derivative along an axis.
+    pub(crate) fn slopes(&self, axis: usize) -> Dense {
+        let values = self.polynomials.values(&self.nodes);
+        let mut slopes =
+            product(self.polynomials.slopes(&self.nodes, &values, axis).as_ref(), self.coefficients.as_ref());
+        // A constant then has no slope, to the last bit.
+        for row in 0..slopes.nrows() {
+            slopes[(row, row)] -= slopes.row(row).iter().sum::<f64>();
+        }
+        slopes
+    }
+}

@@ -1,0 +1,235 @@
+//! Eliminates the cut cells from an equation, by a sparse block factorisation for each mode of the extruded axis.
+//!
+//! What is left lives on the regular elements, and differs from the box's equation only in the ring.
+
+use super::equation::Equation;
+use super::modes::{Modes, Way};
+use crate::grid::cut::cells::CutCells;
+use crate::grid::cut::dense::{Dense, add_image, add_product, inverse, product, with_zeros};
+use crate::grid::domain::Quantity;
+use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
+use crate::grid::nodes::Grid;
+use crate::operators::cut::linear::Laplacian;
+use crate::operators::cut::near::Near;
+use crate::operators::space::Space;
+use rayon::prelude::*;
+use stagger_kernels::{LANES, Lookahead};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// One cell's step of an elimination.
+struct Pivot {
+    cell: usize,
+    inverse: Dense,
+    /// The cells after it: the multiple of its equation that each loses, and each one's part in its own.
+    later: Vec<(usize, [Dense; 2])>,
+}
+
+pub(crate) struct CutSolver {
+    laplacian: Arc<Laplacian>,
+    /// Those of the extruded axis.
+    modes: Option<Arc<Modes>>,
+    /// A cell of each sealed region that has no regular element. Its mean is pinned where the equation is singular.
+    pinned: Vec<usize>,
+    /// The equation that was factorised last, and its pivots by mode.
+    factors: Option<(Equation, Vec<Vec<Pivot>>)>,
+}
+
+impl CutSolver {
+    pub(super) fn new(space: &Space, near: &Near, quantity: Quantity, modes: Option<Arc<Modes>>) -> Self {
+        let (domain, cutting) = (&space.grid.domain, &near.linear.cells.cutting);
+        let mut firsts: BTreeMap<usize, usize> =
+            domain.cut_regions.iter().copied().zip(0..cutting.cut).rev().collect();
+        firsts.retain(|&region, _| cutting.seams.iter().all(|seam| domain.cut_regions[seam.cut] != region));
+        let pinned = firsts
+            .into_iter()
+            .filter(|&(region, _)| domain.regions[region].sealed)
+            .map(|(_, cell)| cell)
+            .collect();
+        Self { laplacian: near.linear.laplacian(quantity).clone(), modes, pinned, factors: None }
+    }
+
+    /// Takes the cells in the order of least fill.
+    fn factorise(&self, cells: &CutCells, identity: f64, factor: f64) -> Vec<Pivot> {
+        let scaled = |row: usize, column: usize, block: &Dense| {
+            let pin = if identity == 0.0 && row == column && self.pinned.contains(&row) {
+                block.norm_max() / cells.size as f64
+            } else {
+                0.0
+            };
+            Dense::from_fn(cells.size, cells.size, |i, j| {
+                factor * (block[(i, j)] + pin) + if row == column && i == j { identity } else { 0.0 }
+            })
+        };
+        let row = |row: usize| {
+            self.laplacian.section.matrix.rows[row]
+                .range(..cells.cutting.cut)
+                .map(|(&column, block)| (column, scaled(row, column, block)))
+                .collect()
+        };
+        let mut rows: BTreeMap<usize, BTreeMap<usize, Dense>> =
+            (0..cells.cutting.cut).map(|cell| (cell, row(cell))).collect();
+        let mut pivots = Vec::new();
+        while let Some(cell) = rows.iter().min_by_key(|(_, row)| row.len()).map(|(&cell, _)| cell) {
+            let (mut own, zero) =
+                (rows.remove(&cell).unwrap_or_default(), || Dense::zeros(cells.size, cells.size));
+            let inverse = inverse(&own.remove(&cell).unwrap_or_else(zero));
+            let eliminate = |other: &usize| {
+                let row = rows.entry(*other).or_default();
+                let multiple = product(row.remove(&cell).unwrap_or_else(zero).as_ref(), inverse.as_ref());
+                own.iter().for_each(|(&column, block)| {
+                    add_product(
+                        row.entry(column).or_insert_with(zero).as_mut(),
+                        -1.0,
+                        multiple.as_ref(),
+                        block.as_ref(),
+                    )
+                });
+                multiple
+            };
+            let multiples: Vec<Dense> = own.keys().map(eliminate).collect();
+            let later = own
+                .into_iter()
+                .zip(multiples)
+                .map(|((other, block), multiple)| {
+                    (other, [multiple, product(inverse.as_ref(), block.as_ref())])
+                })
+                .collect();
+            pivots.push(Pivot { cell, inverse, later });
+        }
+        pivots
+    }
+
+    /// Solves the cut cells' own equations in place.
+    fn solve(&mut self, cells: &CutCells, equation: Equation, values: &mut [f64]) {
+        if self.factors.as_ref().is_none_or(|(known, _)| *known != equation) {
+            let eigenvalues = self.modes.as_ref().map_or(&[0.0][..], |modes| &modes.eigenvalues);
+            let of_mode = |eigenvalue: &f64| {
+                self.factorise(cells, equation.identity + equation.laplacian * eigenvalue, equation.laplacian)
+            };
+            self.factors = Some((equation, eigenvalues.par_iter().map(of_mode).collect()));
+        }
+        let Some((_, factors)) = &self.factors else { return };
+        let Some(modes) = &self.modes else { return substitute(&factors[0], cells.size, values) };
+        let (layers, length) = (cells.layers.len(), cells.size * cells.cutting.cut);
+        with_zeros([values.len()], |[by_mode]| {
+            let by_cell = |node: usize, layer: usize| {
+                (node / cells.size * layers + layer) * cells.size + node % cells.size
+            };
+            transform(
+                modes,
+                Way::Forward,
+                [length, layers],
+                |node, layer| values[by_cell(node, layer)],
+                |node, mode, value| by_mode[mode * length + node] = value,
+            );
+            cells.each_part(by_mode, length, 5 * values.len() * cells.size, &|mode, values| {
+                substitute(&factors[mode], cells.size, values)
+            });
+            transform(
+                modes,
+                Way::Backward,
+                [length, layers],
+                |node, mode| by_mode[mode * length + node],
+                |node, layer, value| values[by_cell(node, layer)] = value,
+            );
+        });
+    }
+
+    /// Given the right side in the cut cells of `field` and the solution in its ring, finds the solution in the former.
+    pub(super) fn extend(&mut self, grid: &Grid, near: &Near, equation: Equation, field: &mut Field<Main>) {
+        let (cells, cut) = (&*near.linear.cells, near.linear.cells.cutting.cut);
+        with_zeros([cells.near()], |[known]| {
+            cells.gather(grid.ranks(), field, known);
+            self.laplacian.section.matrix.apply_part(
+                cells,
+                [0..cut, cut..usize::MAX],
+                -equation.laplacian,
+                known,
+                values_mut(&mut field.cut),
+            );
+        });
+        self.solve(cells, equation, &mut values_mut(&mut field.cut)[..cells.len()]);
+    }
+
+    /// Takes from the ring's right side what that of the cut cells gives to it.
+    pub(super) fn condense(&mut self, near: &Near, equation: Equation, field: &mut Field<Main>) {
+        let (cells, cut) = (&*near.linear.cells, near.linear.cells.cutting.cut);
+        with_zeros([cells.len(), cells.near()], |[own, image]| {
+            own.copy_from_slice(&values(&field.cut)[..cells.len()]);
+            self.solve(cells, equation, own);
+            self.laplacian.section.matrix.apply_part(cells, [cut..cells.list.len(), 0..cut], 1.0, own, image);
+            cells.scatter_ring(-equation.laplacian, image, field);
+        });
+    }
+
+    /// Adds what the seams give to the equation's image of `source` in the ring.
+    pub(super) fn add_to_ring(
+        &self,
+        grid: &Grid,
+        near: &Near,
+        equation: Equation,
+        source: &Field<Main>,
+        target: &mut Field<Main>,
+    ) {
+        let cells = &*near.linear.cells;
+        with_zeros([cells.near()], |[image]| {
+            near.with_one(grid, source, |source| {
+                self.laplacian.section.matrix.apply_part(
+                    cells,
+                    [cells.cutting.cut..cells.list.len(), 0..usize::MAX],
+                    1.0,
+                    source,
+                    image,
+                )
+            });
+            cells.scatter_ring(equation.laplacian, image, target);
+        });
+    }
+}
+
+fn substitute(pivots: &[Pivot], size: usize, values: &mut [f64]) {
+    let of = |cell: usize| cell * size..(cell + 1) * size;
+    with_zeros([size], |[own]| {
+        for Pivot { cell, later, .. } in pivots {
+            own.copy_from_slice(&values[of(*cell)]);
+            later.iter().for_each(|(other, [multiple, _])| {
+                add_image(&mut values[of(*other)], -1.0, multiple.as_ref(), own)
+            });
+        }
+        for Pivot { cell, inverse, later } in pivots.iter().rev() {
+            own.fill(0.0);
+            add_image(own, 1.0, inverse.as_ref(), &values[of(*cell)]);
+            later
+                .iter()
+                .for_each(|(other, [_, part])| add_image(own, -1.0, part.as_ref(), &values[of(*other)]));
+            values[of(*cell)].copy_from_slice(own);
+        }
+    });
+}
+
+/// Transforms so many `lines` of a `length`, eight at a time. Both closures take a line and a place along it.
+fn transform(
+    modes: &Modes,
+    way: Way,
+    [lines, length]: [usize; 2],
+    read: impl Fn(usize, usize) -> f64,
+    mut write: impl FnMut(usize, usize, f64),
+) {
+    with_scratch(3 * length, |scratch| {
+        let (line, spare) = scratch.split_at_mut(length);
+        for first in (0..lines).step_by(LANES) {
+            let lanes = first..lines.min(first + LANES);
+            for (place, vector) in line.iter_mut().enumerate() {
+                vector.0 =
+                    std::array::from_fn(
+                        |lane| if lane < lanes.len() { read(first + lane, place) } else { 0.0 },
+                    );
+            }
+            modes.transform(way, line, spare, &mut Lookahead::default());
+            line.iter().enumerate().for_each(|(place, vector)| {
+                lanes.clone().zip(vector.0).for_each(|(number, value)| write(number, place, value))
+            });
+        }
+    });
+}

@@ -1,0 +1,155 @@
+//! The integrals over one dual cell that reaches into a cut cell.
+
+use crate::geometry::curve::{Point, moved};
+use crate::geometry::cutting::{Cutting, Member};
+use crate::geometry::pieces::Link;
+use crate::grid::cut::basis::Polynomials;
+use crate::grid::cut::cells::CutCells;
+use crate::grid::cut::dense::{Dense, add_product, inverse, product, weighted};
+use stagger_kernels::Basis;
+use std::collections::BTreeMap;
+
+/// What one main cell has in a dual cell. Rows are for the dual basis ψ, and columns for the main one ω.
+pub(super) struct Share {
+    /// X = ∫ ψ ω.
+    pub(super) overlap: Dense,
+    /// D, as if no boundary gave a value.
+    pub(super) derivative: Dense,
+    /// ∫ ω ω.
+    pub(super) mass: Dense,
+}
+
+/// An edge in a dual cell.
+pub(super) struct Crossed {
+    pub(super) edge: usize,
+    /// ψ at its points, times the normal along the cell's axis.
+    pub(super) values: Dense,
+    /// From values at those points to ∮ ψ n times them.
+    pub(super) lift: Dense,
+}
+
+pub(super) struct CutDual {
+    pub(super) axis: usize,
+    pub(super) inverse_mass: Dense,
+    /// By main cell.
+    pub(super) shares: BTreeMap<usize, Share>,
+    pub(super) edges: Vec<Crossed>,
+    /// (N + 1)² / h*².
+    pub(super) penalty: f64,
+}
+
+/// By piece: the links that begin in it, and the numbers of its edges among those of the rim.
+pub(super) struct Surroundings<'a> {
+    links: Vec<Vec<&'a Link>>,
+    edges: Vec<Vec<usize>>,
+    rules: Vec<Vec<(Point, f64, Point)>>,
+}
+
+impl<'a> Surroundings<'a> {
+    pub(super) fn new(cells: &'a CutCells) -> Self {
+        let (cutting, count) = (&*cells.cutting, cells.cutting.pieces.list.len());
+        let mut all =
+            Self { links: vec![Vec::new(); count], edges: vec![Vec::new(); count], rules: Vec::new() };
+        cutting
+            .faces
+            .iter()
+            .map(|&face| &cutting.pieces.links[face])
+            .for_each(|link| all.links[link.pieces[0]].push(link));
+        for (number, edge) in cutting.edges().enumerate() {
+            all.edges[edge.piece].push(number);
+            all.rules.push(Cutting::edge_rule(edge, &cells.fine));
+        }
+        all
+    }
+}
+
+/// The points of a link in the coordinates of each of its pieces, and their weights.
+pub(super) fn link_rule(cutting: &Cutting, link: &Link, gauss: &Basis) -> ([Vec<Point>; 2], Vec<f64>) {
+    let length = link.span[1] - link.span[0];
+    let points = [0, 1].map(|side| {
+        let position = cutting.pieces.list[link.pieces[side]].extent[link.axis][1 - side];
+        let places = gauss.nodes.iter().map(|node| link.span[0] + node * length);
+        places.map(|place| if link.axis == 0 { [position, place] } else { [place, position] }).collect()
+    });
+    (points, gauss.weights.iter().map(|weight| weight * length).collect())
+}
+
+impl CutDual {
+    /// `None` if it is too thin for its polynomials.
+    pub(super) fn new(
+        cells: &CutCells,
+        around: &Surroundings,
+        axis: usize,
+        members: &[Member],
+    ) -> Option<Self> {
+        let (cutting, zero) = (&*cells.cutting, || Dense::zeros(cells.size, cells.size));
+        let polynomials = Polynomials::on(&cells.rule(members), cells.gauss.count())?;
+        let psi = |points: &[Point], shift: Point| {
+            polynomials.values(&points.iter().map(|&point| moved(point, 1.0, shift)).collect::<Vec<_>>())
+        };
+        let (mut mass, mut shares, mut edges) = (zero(), BTreeMap::new(), Vec::new());
+        for &(piece, shift) in members {
+            let (points, weights): (Vec<_>, Vec<_>) = cells.rule(&[(piece, [0.0; 2])]).into_iter().unzip();
+            let (dual, main) = (psi(&points, shift), cells.values_in(piece, &points));
+            let share = shares.entry(cutting.home(piece).0).or_insert_with(|| Share {
+                overlap: zero(),
+                derivative: zero(),
+                mass: zero(),
+            });
+            let integrals = weighted(&dual, &weights);
+            add_product(mass.as_mut(), 1.0, integrals.as_ref(), dual.as_ref());
+            add_product(share.overlap.as_mut(), 1.0, integrals.as_ref(), main.as_ref());
+            add_product(share.mass.as_mut(), 1.0, weighted(&main, &weights).as_ref(), main.as_ref());
+        }
+        for (&cell, share) in &mut shares {
+            share.derivative = product(share.overlap.as_ref(), cells.list[cell].slopes[axis].as_ref());
+        }
+        for &(piece, shift) in members {
+            for link in around.links[piece].iter().filter(|link| link.axis == axis) {
+                let (points, weights) = link_rule(cutting, link, &cells.fine);
+                let integrals = weighted(&psi(&points[0], shift), &weights);
+                for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
+                    let (share, main) = (
+                        shares.get_mut(&cutting.home(link.pieces[side]).0)?,
+                        cells.values_in(link.pieces[side], &points[side]),
+                    );
+                    add_product(share.derivative.as_mut(), sign, integrals.as_ref(), main.as_ref());
+                }
+            }
+            for &edge in around.edges[piece]
+                .iter()
+                .filter(|&&edge| around.rules[edge].iter().any(|(.., normal)| normal[axis] != 0.0))
+            {
+                let rule = &around.rules[edge];
+                let (points, weights): (Vec<_>, Vec<_>) =
+                    rule.iter().map(|&(point, weight, _)| (point, weight)).unzip();
+                let plain = psi(&points, shift);
+                let values = Dense::from_fn(points.len(), cells.size, |point, i| {
+                    plain[(point, i)] * rule[point].2[axis]
+                });
+                edges.push(Crossed { edge, lift: weighted(&values, &weights), values });
+            }
+        }
+        let ends = || {
+            members.iter().flat_map(|&(piece, shift)| {
+                cutting.pieces.list[piece].extent[axis].map(|end| end + shift[axis])
+            })
+        };
+        let width = ends().fold(f64::NEG_INFINITY, f64::max) - ends().fold(f64::INFINITY, f64::min);
+        Some(Self {
+            axis,
+            inverse_mass: inverse(&mass),
+            shares,
+            edges,
+            penalty: (cells.gauss.count() as f64 / width).powi(2),
+        })
+    }
+
+    /// M⁻¹ aᵀ M*⁻¹, which takes integrals against ψ to the nodes of a main cell.
+    pub(super) fn test(&self, cells: &CutCells, cell: usize, a: &Dense) -> Dense {
+        product(
+            cells.list[cell].inverse_mass.as_ref(),
+            product(a.transpose(), self.inverse_mass.as_ref()).as_ref(),
+        )
+    }
+}

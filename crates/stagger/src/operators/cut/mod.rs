@@ -1,0 +1,13 @@
+//! The operators of the cut cells, and what they add to the ring (docs/curved.md).
+//!
+//! Each operator is a sum over dual cells. The kernels leave out those that reach into a cut cell, and these supply them.
+
+pub(crate) mod along;
+mod assembly;
+mod convection;
+mod dual;
+pub(crate) mod linear;
+pub(crate) mod near;
+mod seams;
+pub(crate) mod sparse;
+mod stream;

@@ -1,0 +1,121 @@
+//! What the seams add to the carrier in the ring, and the way from there to the cut cells.
+//!
+//! A seam's dual cell gives part of an element's divergence. Its integral from the opposite face is the carrier of that part.
+
+use super::assembly::Assembly;
+use super::sparse::Sparse;
+use crate::grid::cut::cells::CutCells;
+use crate::grid::cut::dense::{Dense, product, with_zeros};
+use crate::grid::domain::FaceId;
+use crate::grid::field::{values, values_mut};
+use crate::grid::nodes::Grid;
+use crate::operators::carrier::{Carrier, Projected};
+use crate::operators::line::integral_to;
+
+pub(super) struct Seams {
+    /// From each component of V, from δΦ and from a carried potential, to the nodes and then the face of each seam.
+    of_velocity: [Sparse; 2],
+    of_increment: Sparse,
+    of_carried: Sparse,
+    /// For each of those values that this rank owns: its number, its axis, and its place among the carrier's nodes or faces.
+    nodes: Vec<[usize; 3]>,
+    faces: Vec<[usize; 3]>,
+}
+
+impl Seams {
+    pub(super) fn new(grid: &Grid, assembly: &Assembly) -> Self {
+        let (cells, cutting) = (assembly.cells, &*assembly.cells.cutting);
+        let (n, height) = (cells.gauss.count(), cells.size + cells.gauss.count());
+        let empty = || Sparse::new(cutting.seams.len(), height);
+        let mut all = Self {
+            of_velocity: [empty(), empty()],
+            of_increment: empty(),
+            of_carried: empty(),
+            nodes: Vec::new(),
+            faces: Vec::new(),
+        };
+        for (number, seam) in cutting.seams.iter().enumerate() {
+            // A node, by its place along the seam's axis and across it.
+            let split =
+                |node: usize| if seam.axis == 0 { [node % n, node / n] } else { [node / n, node % n] };
+            let integral = Dense::from_fn(height, cells.size, |row, column| {
+                let [along, across] = split(column);
+                let (end, line) = row.checked_sub(cells.size).map_or_else(
+                    || (cells.gauss.nodes[split(row)[0]], split(row)[1]),
+                    |line| (seam.end as f64, line),
+                );
+                let from_far = integral_to(&cells.gauss, along, end)
+                    - integral_to(&cells.gauss, along, 1.0 - seam.end as f64);
+                if line == across { cells.list[seam.ring].widths[seam.axis] * from_far } else { 0.0 }
+            });
+            let is_at_seam = |&(piece, _): &(usize, _)| {
+                cutting.home(piece).0 == seam.ring
+                    && cutting.pieces.list[piece].quarter[seam.axis] % 2 == seam.end
+            };
+            let found = cutting.duals[seam.axis].iter().position(|members| members.iter().any(is_at_seam));
+            let dual = &assembly.duals[seam.axis * cutting.duals[0].len() + found.unwrap_or(0)];
+            let weak = product(
+                integral.as_ref(),
+                dual.test(cells, seam.ring, &dual.shares[&seam.ring].derivative).as_ref(),
+            );
+            for (&cell, share) in &dual.shares {
+                let penalty = assembly.penalty_block(dual, [seam.ring, cell]);
+                all.of_velocity[seam.axis].add([number, cell], -1.0, weak.as_ref(), share.overlap.as_ref());
+                all.of_increment.add([number, cell], 1.0, weak.as_ref(), share.derivative.as_ref());
+                all.of_increment.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
+                all.of_carried.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
+            }
+            let axis = cutting.axes[seam.axis];
+            for (layer, row) in
+                (0..cells.layers.len()).flat_map(|layer| (0..height).map(move |row| (layer, row)))
+            {
+                let at = (number * cells.layers.len() + layer) * height + row;
+                let on_face = row.checked_sub(cells.size).map(|line| line * [n, 1][seam.axis]);
+                let (element, node) =
+                    cells.place(grid.main, cutting.element_of(seam.ring), layer, on_face.unwrap_or(row));
+                match on_face {
+                    Some(_) => all.faces.extend(
+                        Carrier::place(grid.main, FaceId { element, axis, end: seam.end }, node)
+                            .map(|place| [at, axis, place]),
+                    ),
+                    None => all.nodes.extend(grid.main.place(element, node).map(|place| [at, axis, place])),
+                }
+            }
+        }
+        all
+    }
+
+    /// Adds the seams' part of a projection's carrier.
+    pub(super) fn add(&self, grid: &Grid, cells: &CutCells, projected: Projected, carrier: &mut Carrier) {
+        let length = cells.cutting.seams.len() * cells.layers.len() * (cells.size + cells.gauss.count());
+        with_zeros([cells.near(), length], |[near, sum]| {
+            let of_velocity =
+                (0..2).map(|k| (&self.of_velocity[k], 1.0, &projected.velocity[cells.cutting.axes[k]]));
+            let of_carried =
+                projected.constraint.carried.map(|(weight, field)| (&self.of_carried, weight, field));
+            for (matrix, weight, field) in
+                of_velocity.chain([(&self.of_increment, 1.0, projected.increment.field)]).chain(of_carried)
+            {
+                cells.gather(grid.ranks(), field, near);
+                matrix.apply(cells, weight, near, sum);
+            }
+            self.nodes
+                .iter()
+                .for_each(|&[at, axis, place]| values_mut(&mut carrier.nodes[axis].data)[place] += sum[at]);
+            self.faces
+                .iter()
+                .for_each(|&[at, axis, place]| values_mut(&mut carrier.faces[axis])[place] += sum[at]);
+        });
+    }
+
+    /// Sets the start of `speeds`, which belongs to the seams, to the carrier there.
+    pub(super) fn read(&self, grid: &Grid, cells: &CutCells, carrier: &Carrier, speeds: &mut [f64]) {
+        let (n, height) = (cells.gauss.count(), cells.size + cells.gauss.count());
+        let speeds = &mut speeds[..cells.cutting.seams.len() * cells.layers.len() * n];
+        speeds.fill(0.0);
+        self.faces.iter().for_each(|&[at, axis, place]| {
+            speeds[at / height * n + at % height - cells.size] = values(&carrier.faces[axis])[place]
+        });
+        grid.ranks().sum(speeds);
+    }
+}

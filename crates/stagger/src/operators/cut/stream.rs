@@ -1,0 +1,282 @@
+//! The velocity that carries fields through the cut cells. For the tracers it is corrected until it is solenoidal.
+
+use super::convection::{Convection, Stream};
+use super::linear::Linear;
+use crate::grid::cut::dense::{
+    Dense, add_image, add_product, add_scaled, dot, inverse, product, weighted, with_zeros,
+};
+use crate::operators::boundary::Given;
+use crate::operators::line::integral_to;
+use crate::setup::problem::BoundaryKind;
+
+impl Convection {
+    /// Lends the stream of a `velocity`, which has a near vector for each component and these `traces` on the rim.
+    pub(super) fn with_stream<R>(
+        &self,
+        linear: &Linear,
+        velocity: &[f64],
+        traces: &[f64],
+        given: &Given,
+        work: impl FnOnce(Stream) -> R,
+    ) -> R {
+        let (cells, rim, cutting) = (&*linear.cells, &*linear.rim, &*linear.cells.cutting);
+        let (dimension, on_borders) = (velocity.len() / cells.near(), self.on_borders(cells));
+        let component = |axis: usize| &velocity[axis * cells.near()..][..cells.near()];
+        let lengths = [
+            dimension * cells.len(),
+            on_borders,
+            rim.points.len(),
+            cutting.cut * self.levels * cells.size,
+            on_borders,
+        ];
+        with_zeros(lengths, |[nodes, faces, outwards, levels, means]| {
+            nodes
+                .chunks_mut(cells.len())
+                .enumerate()
+                .for_each(|(axis, nodes)| nodes.copy_from_slice(&component(axis)[..cells.len()]));
+            for k in 0..2 {
+                means.fill(0.0);
+                self.traces
+                    .iter()
+                    .for_each(|trace| trace.apply(cells, 0.5, component(cutting.axes[k]), means));
+                let length = cells.layers.len() * cells.gauss.count();
+                let borders = faces.chunks_mut(length).zip(means.chunks(length)).zip(&self.borders);
+                borders
+                    .filter(|(_, border)| border.axis == k)
+                    .for_each(|((speeds, means), _)| speeds.copy_from_slice(means));
+            }
+            for (part, c) in rim
+                .parts
+                .iter()
+                .filter(|part| part.is_permeable)
+                .flat_map(|part| (0..dimension).map(move |c| (part, c)))
+            {
+                let speeds = if part.kind == BoundaryKind::Velocity {
+                    given.on_rim(c)
+                } else {
+                    &traces[c * rim.points.len()..]
+                };
+                part.points
+                    .clone()
+                    .for_each(|point| outwards[point] += speeds[point] * rim.normals[point][c]);
+            }
+            for (cell, levels) in levels.chunks_mut((self.levels * cells.size).max(1)).enumerate() {
+                for (layer, values) in
+                    component(cutting.along())[cells.range(cell)].chunks(cells.size).enumerate()
+                {
+                    let (element, node) = (layer / cells.gauss.count(), layer % cells.gauss.count());
+                    for end in 0..2 {
+                        let face = (element + end) % (self.levels - 1);
+                        add_scaled(
+                            &mut levels[face * cells.size..][..cells.size],
+                            0.5 * linear.lifts[end].trace[node],
+                            values,
+                        );
+                    }
+                }
+                levels.copy_within(..cells.size, (self.levels - 1) * cells.size);
+            }
+            for (end, part) in rim.caps() {
+                let level = &mut levels[(part.cell * self.levels + end * (self.levels - 1)) * cells.size..];
+                level
+                    .iter_mut()
+                    .zip(&outwards[part.points.clone()])
+                    .for_each(|(level, speed)| *level = (2.0 * end as f64 - 1.0) * speed);
+            }
+            work(Stream { nodes, faces, edges: &mut outwards[..rim.on_edges], levels })
+        })
+    }
+}
+
+/// Makes a stream solenoidal in the rule of its convection, without changing what passes a seam or a given velocity.
+pub(super) struct Correction {
+    /// By cut cell and axis: from that component to its weak divergence, and from a divergence to the gradient that cancels it.
+    divergences: Vec<[Dense; 2]>,
+    remedies: Vec<[Dense; 2]>,
+    /// From values at the nodes to what the rule makes of them.
+    projections: Vec<Dense>,
+    /// From what each cell lets out to a potential, whose differences are the speeds that make up for it.
+    network: Dense,
+    /// The sets of joined cut cells that no open edge lets anything out of.
+    closed: Vec<Vec<usize>>,
+}
+
+impl Correction {
+    pub(super) fn new(linear: &Linear, convection: &Convection) -> Self {
+        let (cells, rim, count) = (&*linear.cells, &*linear.rim, linear.cells.cutting.cut);
+        let mut all = Self {
+            divergences: Vec::new(),
+            remedies: Vec::new(),
+            projections: Vec::new(),
+            network: Dense::zeros(count, count),
+            closed: Vec::new(),
+        };
+        for (cell, volume) in cells.list.iter().zip(&convection.volumes) {
+            let mass = product(weighted(&volume.values, &volume.weights).as_ref(), volume.values.as_ref());
+            // The constants are the kernel, which their mean removes.
+            let scale = (cell.widths[0] * cell.widths[1] * cell.weights.iter().sum::<f64>()).recip();
+            let mut stiffness =
+                Dense::from_fn(cells.size, cells.size, |i, j| scale * cell.weights[i] * cell.weights[j]);
+            cell.slopes.iter().for_each(|slopes| {
+                add_product(
+                    stiffness.as_mut(),
+                    1.0,
+                    slopes.transpose(),
+                    product(mass.as_ref(), slopes.as_ref()).as_ref(),
+                )
+            });
+            let potential = product(inverse(&stiffness).as_ref(), cell.mass.as_ref());
+            all.remedies
+                .push(cell.slopes.each_ref().map(|slopes| product(slopes.as_ref(), potential.as_ref())));
+            all.divergences.push([1, 2].map(|k| product(volume.closings[k].as_ref(), mass.as_ref())));
+            all.projections.push(product(cell.inverse_mass.as_ref(), mass.as_ref()));
+        }
+        let mut labels: Vec<usize> = (0..count).collect();
+        for border in &convection.borders[cells.cutting.seams.len()..] {
+            let [a, b] = border.cells;
+            [(a, a, 1.0), (b, b, 1.0), (a, b, -1.0), (b, a, -1.0)]
+                .into_iter()
+                .for_each(|(i, j, sign)| all.network[(i, j)] += sign * border.length);
+            let (kept, lost) = (labels[a], labels[b]);
+            labels.iter_mut().filter(|label| **label == lost).for_each(|label| *label = kept);
+        }
+        let open = || rim.parts[..rim.edges].iter().filter(|part| part.kind.gives_pressure());
+        open().for_each(|part| {
+            all.network[(part.cell, part.cell)] +=
+                rim.areas[part.points.clone()][..cells.fine.count()].iter().sum::<f64>() / cells.layers[0][1]
+        });
+        for label in (0..count)
+            .filter(|&label| labels[label] == label && open().all(|part| labels[part.cell] != label))
+        {
+            all.network[(label, label)] += cells.list[label].widths[0];
+            all.closed.push((0..count).filter(|&cell| labels[cell] == label).collect());
+        }
+        all.network = inverse(&all.network);
+        all
+    }
+
+    pub(super) fn apply(&self, linear: &Linear, convection: &Convection, stream: &mut Stream) {
+        let (cells, rim, count) = (&*linear.cells, &*linear.rim, linear.cells.cutting.cut);
+        let (layers, side) = (cells.layers.len(), cells.gauss.count());
+        with_zeros([cells.near(), count * layers, count * layers], |[divergence, net, potential]| {
+            self.find_divergence(linear, convection, stream, divergence);
+            for (at, values) in divergence[..cells.len()].chunks(cells.size).enumerate() {
+                net[at % layers * count + at / layers] = dot(values, &cells.list[at / layers].weights);
+            }
+            for members in self.closed.iter().filter(|_| convection.levels > 0) {
+                self.pass_along(linear, convection.levels, members, net, stream);
+            }
+            add_image(potential, -1.0, self.network.as_ref(), net);
+            let on_borders =
+                stream.faces.chunks_mut(side).enumerate().skip(cells.cutting.seams.len() * layers);
+            for (at, speeds) in on_borders {
+                let [before, after] =
+                    convection.borders[at / layers].cells.map(|cell| potential[at % layers * count + cell]);
+                speeds.iter_mut().for_each(|speed| *speed += before - after);
+            }
+            for part in rim.parts[..rim.edges].iter().filter(|part| part.kind.gives_pressure()) {
+                for (layer, speeds) in
+                    stream.edges[part.points.clone()].chunks_mut(cells.fine.count()).enumerate()
+                {
+                    speeds.iter_mut().for_each(|speed| *speed += potential[layer * count + part.cell]);
+                }
+            }
+            self.find_divergence(linear, convection, stream, divergence);
+            for (cell, k) in (0..count).flat_map(|cell| [(cell, 0), (cell, 1)]) {
+                let nodes = &mut stream.nodes[cells.cutting.axes[k] * cells.len()..][cells.range(cell)];
+                add_image(nodes, 1.0, self.remedies[cell][k].as_ref(), &divergence[cells.range(cell)]);
+            }
+        });
+    }
+
+    fn find_divergence(
+        &self,
+        linear: &Linear,
+        convection: &Convection,
+        stream: &Stream,
+        divergence: &mut [f64],
+    ) {
+        let (cells, n) = (&*linear.cells, linear.cells.gauss.count());
+        divergence.fill(0.0);
+        convection.fluxes[0].apply(cells, 1.0, stream.faces, divergence);
+        convection.fluxes[1].apply(cells, -1.0, stream.faces, divergence);
+        linear.add_edge_flux(1.0, stream.edges, divergence);
+        for (cell, target) in divergence[..cells.len()].chunks_mut(cells.stride()).enumerate() {
+            let component = |axis: usize| &stream.nodes[axis * cells.len()..][cells.range(cell)];
+            (0..2).for_each(|k| {
+                add_image(target, -1.0, self.divergences[cell][k].as_ref(), component(cells.cutting.axes[k]))
+            });
+            if convection.levels == 0 {
+                continue;
+            }
+            with_zeros([cells.stride()], |[along]| {
+                for (layer, along) in along.chunks_mut(cells.size).enumerate() {
+                    let (element, j, width) = (layer / n, layer % n, cells.layers[layer][2]);
+                    for (i, speeds) in component(cells.cutting.along())
+                        .chunks(cells.size)
+                        .skip(element * n)
+                        .take(n)
+                        .enumerate()
+                    {
+                        add_scaled(
+                            along,
+                            -convection.slopes[i][j] * cells.gauss.weights[i]
+                                / (cells.gauss.weights[j] * width),
+                            speeds,
+                        );
+                    }
+                    for end in 0..2 {
+                        add_scaled(
+                            along,
+                            linear.lifts[end].flux[j] / width,
+                            &stream.levels[(cell * convection.levels + element + end) * cells.size..],
+                        );
+                    }
+                }
+                add_image(target, 1.0, self.projections[cell].as_ref(), along);
+            });
+        }
+    }
+
+    /// What a closed set of cells lets out in one layer must come from the others, by a speed that is uniform across it.
+    fn pass_along(
+        &self,
+        linear: &Linear,
+        levels: usize,
+        members: &[usize],
+        net: &mut [f64],
+        stream: &mut Stream,
+    ) {
+        let (cells, count, n) = (&*linear.cells, linear.cells.cutting.cut, linear.cells.gauss.count());
+        let area = |cell: usize| cells.list[cell].weights.iter().sum::<f64>();
+        let whole: f64 = members.iter().map(|&cell| area(cell)).sum();
+        with_zeros([cells.layers.len(), cells.layers.len(), levels], |[slopes, at_nodes, at_levels]| {
+            for (slope, net) in slopes.iter_mut().zip(net.chunks_mut(count)) {
+                *slope = -members.iter().map(|&cell| net[cell]).sum::<f64>() / whole;
+                members.iter().for_each(|&cell| net[cell] += *slope * area(cell));
+            }
+            for (element, slopes) in slopes.chunks(n).enumerate() {
+                let up_to = |end: f64| {
+                    at_levels[element]
+                        + cells.layers[element * n][2]
+                            * (0..n).map(|j| slopes[j] * integral_to(&cells.gauss, j, end)).sum::<f64>()
+                };
+                (0..n).for_each(|node| at_nodes[element * n + node] = up_to(cells.gauss.nodes[node]));
+                at_levels[element + 1] = up_to(1.0);
+            }
+            // An open end takes what is left over.
+            let is_open_below = linear.rim.caps().next().is_some_and(|(_, cap)| cap.kind.gives_pressure());
+            let rest = if is_open_below { at_levels[levels - 1] } else { 0.0 };
+            for &cell in members {
+                let nodes = stream.nodes[cells.cutting.along() * cells.len()..][cells.range(cell)]
+                    .chunks_mut(cells.size)
+                    .zip(&*at_nodes);
+                let on_levels =
+                    stream.levels[cell * levels * cells.size..].chunks_mut(cells.size).zip(&*at_levels);
+                nodes
+                    .chain(on_levels)
+                    .for_each(|(speeds, shift)| speeds.iter_mut().for_each(|speed| *speed += shift - rest));
+            }
+        });
+    }
+}
