@@ -1,8 +1,8 @@
 //! A step allocates nothing. This counts for the whole process, so it has one to itself.
 
 use stagger::{
-    Axis, Body, Boundary, Flow, HighestMode, LinearSolver, Method, Solver, Towards, Tracer, TracerBoundary, Vector,
-    Viscous,
+    Axis, Body, Boundary, Flow, HighestMode, LinearSolver, Method, Solver, Towards, Tracer, TracerBoundary,
+    Vector, Viscous,
 };
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
@@ -34,7 +34,8 @@ fn a_step_after_the_first_allocates_nothing() {
     let runs = methods
         .iter()
         .flat_map(|method| [(&plain, method), (&carved, method)])
-        .chain([0, 1, 3].map(|k| (&heated, &methods[k]))).chain([0, 1].map(|k| (&curved, &methods[k])));
+        .chain([0, 1, 3].map(|k| (&heated, &methods[k])))
+        .chain([0, 1].map(|k| (&curved, &methods[k])));
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
         for (flow, method) in runs {
             check(flow, method);

@@ -125,6 +125,30 @@ def check_statistics(program: list[str], folder: Path, average: str, cell: int) 
     assert grid.GetCell(0).GetBounds()[:4] == (*x[:2], *y[:2])
 
 
+def check_curved(program: list[str], folder: Path) -> None:
+    """The cells fill a pipe and nothing else, and hold its flow up to the wall."""
+    settings = ["time.end=0", "initial.velocity=['2 - 8*(y^2 + z^2)', 0, 0]"]
+    options = [word for setting in settings for word in ("--set", setting)]
+    command = [*program, "run", "pipe", "--out", folder, *options]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=120)
+    grid, volume = read_grid(folder), 0.0
+    points = vtk_to_numpy(grid.GetPoints().GetData())
+    squares = (points[:, 1:] ** 2).sum(axis=1)
+    velocity = vtk_to_numpy(grid.GetPointData().GetArray("velocity"))
+    assert abs(squares.max() - 0.25) < 1e-10
+    assert abs(velocity[:, 0] - 2 + 8 * squares).max() < 1e-8
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    for index in range(grid.GetNumberOfCells()):
+        cell = grid.GetCell(index)
+        corners = vtk_to_numpy(cell.GetPoints().GetData())
+        for place in np.ndindex(4, 4, 4):
+            slopes = np.zeros(corners.size)
+            cell.InterpolateDerivs((nodes[list(place)] + 1) / 2, slopes)
+            jacobian = np.linalg.det(slopes.reshape(3, -1) @ corners)
+            volume += jacobian * weights[list(place)].prod() / 8
+    assert abs(volume / (np.pi / 2) - 1) < 1e-5, volume
+
+
 def check_schema(program: list[str]) -> None:
     """The schema accepts every spelling that the parser does, and no misspelling."""
     printed = subprocess.run([*program, "schema"], check=True, capture_output=True)
@@ -161,9 +185,10 @@ def main() -> None:
             check_arrays(folder, dimension)
     with tempfile.TemporaryDirectory() as scratch:
         check_scalar(sys.argv[1:], Path(scratch, "out"))
+        check_curved(sys.argv[1:], Path(scratch, "pipe"))
         check_statistics(sys.argv[1:], Path(scratch, "plane"), "z", 9)
         check_statistics(sys.argv[1:], Path(scratch, "box"), "[]", 12)
-    print(f"{len(cases) + 3} passed, 0 failed")
+    print(f"{len(cases) + 4} passed, 0 failed")
 
 
 if __name__ == "__main__":

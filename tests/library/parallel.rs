@@ -107,7 +107,11 @@ fn threads_and_ranks_do_not_change_a_flow_round_a_curved_body() {
     let bits = |threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             let engine = engine(run(&flow, &Method::rk3(3).dt(1e-3), 2e-3));
-            (0..6).flat_map(|field| engine.rows(field)).flat_map(|(_, row)| row).map(f64::to_bits).collect::<Vec<_>>()
+            (0..6)
+                .flat_map(|field| engine.rows(field))
+                .flat_map(|(_, row)| row)
+                .map(f64::to_bits)
+                .collect::<Vec<_>>()
         })
     };
     assert!(bits(1) == bits(3));

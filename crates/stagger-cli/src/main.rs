@@ -1,52 +1,5 @@
 //! The `stagger` program.
 
-mod arguments;
-#[cfg(feature = "mpi")]
-mod cluster;
-mod commands;
-mod console;
-mod machine;
-mod memory;
-mod node;
-mod progress;
-mod run;
-mod setup;
-
-use arguments::{Command, Program};
-use clap::Parser;
-use machine::Machine;
-use stagger_io::Result;
-use std::process::ExitCode;
-
-fn execute(command: Command, machine: &Machine) -> Result<()> {
-    match command {
-        Command::Run(options) => run::run(&options, machine),
-        Command::Check(input) => commands::check(&input, machine),
-        _ if !machine.is_first() => Ok(()),
-        Command::Cases => commands::cases(),
-        Command::New { name } => commands::new(&name),
-        Command::Sample { folder, points } => commands::sample(&folder, &points),
-        Command::Schema => console::print(&stagger_io::case::schema()),
-    }
-}
-
-fn main() -> ExitCode {
-    let machine = Machine::join();
-    let program = match Program::try_parse() {
-        Ok(program) => program,
-        Err(error) => {
-            // Failing to print the usage leaves nothing else to report.
-            let _ = machine.is_first().then(|| error.print());
-            return ExitCode::from(error.exit_code() as u8);
-        }
-    };
-    match execute(program.command, &machine) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            if machine.is_first() {
-                console::complain("error", &error.to_string());
-            }
-            ExitCode::from(error.status())
-        }
-    }
+fn main() -> std::process::ExitCode {
+    stagger_cli::main(std::env::args_os()).into()
 }

@@ -13,16 +13,21 @@ const THREAD_SPACE: f64 = 70e6;
 /// Reads the case, and refuses one that does not fit in memory.
 pub fn load(input: &Input, machine: &Machine) -> Result<Case> {
     let case = agree(&*machine.ranks, Case::load(&input.case, &input.set))?;
-    let own = case.memory(machine.ranks.size());
+    agree(&*machine.ranks, check_memory(&case, machine.ranks.size(), machine.node.ranks)).map(|()| case)
+}
+
+/// Refuses a case that does not fit in memory on so many `ranks`, of which some are `here`.
+pub fn check_memory(case: &Case, ranks: usize, here: usize) -> Result<()> {
+    let own = case.memory(ranks);
     let limits = [
-        (own * machine.node.ranks as f64, memory::of_job(), "the machine has"),
+        (own * here as f64, memory::of_job(), "the machine has"),
         (
             own + THREAD_SPACE * (rayon::current_num_threads() - 1) as f64,
             memory::of_process(),
             "`ulimit -v` leaves",
         ),
     ];
-    let fits = limits.into_iter().try_for_each(|(needed, available, source)| match available {
+    limits.into_iter().try_for_each(|(needed, available, source)| match available {
         Some(available) if needed > available => {
             let (needed, available) = (size(needed), size(available));
             let remedy = "use fewer elements or a lower degree";
@@ -32,8 +37,7 @@ pub fn load(input: &Input, machine: &Machine) -> Result<Case> {
             ))
         }
         _ => Ok(()),
-    });
-    agree(&*machine.ranks, fits).map(|()| case)
+    })
 }
 
 /// The options that tie a simulation to the ranks and to the console.
@@ -46,8 +50,12 @@ pub fn describe(simulation: &Simulation) -> String {
     let engine = simulation.view().engine();
     let counts: Vec<String> =
         engine.mesh().counts()[..engine.mesh().dimension].iter().map(usize::to_string).collect();
-    let cut = engine.mesh().curved.as_ref().map_or(String::new(), |cutting| format!(", {} cut cells in the cross-section", cutting.count()));
-format!(
+    let cut = engine
+        .mesh()
+        .curved
+        .as_ref()
+        .map_or(String::new(), |cutting| format!(", {} cut cells in the cross-section", cutting.count()));
+    format!(
         "method     {}\nsize       {} elements, {} points{cut}",
         simulation.case().description(),
         counts.join(" × "),

@@ -101,6 +101,11 @@ impl AnyFlow {
         crate::time::footprint::memory(&self.0, method, ranks)
     }
 
+    /// Gives an engine that has this flow's data those of another. If that fails, nothing changes.
+    pub fn retune(&self, engine: &mut Engine, new: &Self, method: &Method) -> Result<()> {
+        engine.retune([&self.0, &new.0], method)
+    }
+
     /// Sets up this rank's part of the flow.
     pub fn start(&self, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Engine> {
         Engine::new(&self.0, &self.1, method, ranks)

@@ -57,6 +57,7 @@ subjects! {
     Cfl "cfl",
     MaxDt "max_dt",
     Term "term",
+    Constant "this constant",
     TimeStep "the time step",
     TargetTime "the target time",
     SampleTime "the time",

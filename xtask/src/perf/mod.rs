@@ -26,10 +26,10 @@ pub enum Part {
     /// The backward-facing step, and cubes on a wall, against a plain box.
     Solids,
     /// A round cylinder against a plain box, in 2D and 3D.
-Curved,
-/// What statistics add to the turbulent channel.
-Statistics,
-/// What a scalar adds to a step, and to the memory.
+    Curved,
+    /// What statistics add to the turbulent channel.
+    Statistics,
+    /// What a scalar adds to a step, and to the memory.
     Scalars,
     /// Ten times as many elements, snapshots, probes, solids and sample points, in the built program.
     Growth,
@@ -46,8 +46,8 @@ pub fn run(only: Option<Part>, reference: &Path, out: &Path) -> Result<()> {
             Part::Scaling => grids::scaling(&output),
             Part::Solids => grids::solids(&output),
             Part::Curved => curved::run(&output),
-Part::Statistics => statistics::run(&output),
-Part::Scalars => scalars::run(&output),
+            Part::Statistics => statistics::run(&output),
+            Part::Scalars => scalars::run(&output),
             Part::Growth => growth::run(&output),
             Part::Accuracy => accuracy::run(reference, &output),
         })?;

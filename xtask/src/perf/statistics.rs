@@ -20,6 +20,8 @@ pub(super) fn run(output: &Output) -> Result<()> {
     let mut all = channel(&["statistics.start=0"])?;
     let [plain, with @ ..] = in_turn(9, [&mut plain, &mut profiles, &mut all])?;
     let mut table = Table::new("step_ms,with_profiles,with_budgets_and_spectra");
-    table.push([1e3 * plain / STEPS as f64, with[0] / plain, with[1] / plain].map(|figure| format!("{figure:.2}")));
+    table.push(
+        [1e3 * plain / STEPS as f64, with[0] / plain, with[1] / plain].map(|figure| format!("{figure:.2}")),
+    );
     output.table("statistics", &table)
 }

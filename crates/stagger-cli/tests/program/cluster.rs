@@ -57,7 +57,7 @@ fn one_to_four_ranks_agree_with_the_serial_run() {
         "step method.degree=4 time.dt=0.005 time.end=0.05",
         "rayleigh-benard method.degree=3 grid.x.elements=5 grid.y.elements=6 constants.Ra=1e4 time.end=0.5",
         "step3d method.degree=2 grid.z.elements=4 time.end=0.02",
-"round-cylinder method.degree=3 time.end=0.01",
+        "round-cylinder method.degree=3 time.end=0.01",
     ];
     for case in cases {
         let (desk, run) = (Desk::new(), format!("run {case} output.arrays=true"));

@@ -21,7 +21,11 @@ fn a_resumed_run_equals_the_unbroken_one() {
     for file in ["history.csv", "forces.csv", "fluxes.csv", "probes.csv", "statistics.csv", "walls/rod.csv"] {
         assert!(desk.bytes(&format!("whole/{file}")) == desk.bytes(&format!("parts/{file}")), "{file}");
     }
-    desk.complains("run curved.toml --out parts --resume time.end=1 solid.0.circle.radius=0.21", 2, &["other curved solids", "--from"]);
+    desk.complains(
+        "run curved.toml --out parts --resume time.end=1 solid.0.circle.radius=0.21",
+        2,
+        &["other curved solids", "--from"],
+    );
 }
 
 #[test]
@@ -31,12 +35,17 @@ fn a_stored_run_is_sampled_up_to_the_wall_and_carried_over() {
     desk.write("wall.csv", "x,y\n0.8,0.5\n");
     desk.write("sampled.csv", desk.ok("sample first --points wall.csv"));
     for field in ["u", "v", "p", "T"] {
-        assert_relative_eq!(desk.named("sampled.csv", field)[0], desk.named("first/probes.csv", field).pop().unwrap(), epsilon = 1e-11);
+        assert_relative_eq!(
+            desk.named("sampled.csv", field)[0],
+            desk.named("first/probes.csv", field).pop().unwrap(),
+            epsilon = 1e-11
+        );
     }
     desk.write("inside.csv", "x,y\n0.79,0.5\n");
     desk.complains("sample first --points inside.csv", 2, &["inside a solid"]);
     desk.ok("run curved.toml --out finer --from first method.degree=4 time.end=0.01");
-    let [first, finer] = ["first", "finer"].map(|run| desk.named(&format!("{run}/history.csv"), "kinetic_energy"));
+    let [first, finer] =
+        ["first", "finer"].map(|run| desk.named(&format!("{run}/history.csv"), "kinetic_energy"));
     assert_relative_eq!(finer[0], first[first.len() - 1], max_relative = 0.01);
 }
 
@@ -47,7 +56,11 @@ fn the_wall_table_adds_up_to_the_flux_and_the_area() {
     let [areas, fluxes] = ["area", "T_flux"].map(|column| desk.named("out/walls/rod.csv", column));
     assert_relative_eq!(areas.iter().sum::<f64>(), 0.4 * std::f64::consts::PI, max_relative = 1e-10);
     let total = desk.named("out/fluxes.csv", "diffusive");
-    assert_relative_eq!(areas.iter().zip(fluxes).map(|(area, flux)| area * flux).sum::<f64>(), total[total.len() - 2], max_relative = 1e-12);
+    assert_relative_eq!(
+        areas.iter().zip(fluxes).map(|(area, flux)| area * flux).sum::<f64>(),
+        total[total.len() - 2],
+        max_relative = 1e-12
+    );
     assert!(desk.text("out/forces.csv").lines().next().unwrap().ends_with(",viscous_y,torque_z"));
 }
 
@@ -82,10 +95,13 @@ fn bad_solids_point_at_their_keys() {
 
 #[test]
 fn scaling_the_arrays_scales_the_flow_in_the_cut_cells() {
-    let settings = ["fluid.bulk_velocity=", "initial.velocity=[1,0]", "boundary.1.velocity=[0,0]"].map(String::from);
+    let settings =
+        ["fluid.bulk_velocity=", "initial.velocity=[1,0]", "boundary.1.velocity=[0,0]"].map(String::from);
     let energies = [1.0, 0.5].map(|factor| {
         let mut simulation = Simulation::new(Case::parse("curved", CURVED, &settings).unwrap()).unwrap();
-        let [u, v] = ["u", "v"].map(|name| simulation.view().field(name).unwrap().iter().map(|value| factor * value).collect::<Vec<_>>());
+        let [u, v] = ["u", "v"].map(|name| {
+            simulation.view().field(name).unwrap().iter().map(|value| factor * value).collect::<Vec<_>>()
+        });
         simulation.set_fields(&[("u", &u), ("v", &v)]).unwrap();
         simulation.view().kinetic_energy()
     });

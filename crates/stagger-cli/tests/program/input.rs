@@ -186,6 +186,6 @@ fn mangle(whole: &[u8]) {
         // With its checksum mended, a header may be nonsense or merely different.
         let checksum = crc32fast::hash(&bytes[..header]).to_le_bytes();
         bytes[header..header + 4].copy_from_slice(&checksum);
-        let _ = open(&bytes).map(|checkpoint| Snapshot::new(checkpoint).at(&[[2.0, 0.3, 0.0]]));
+        let _ = open(&bytes).map(|checkpoint| Snapshot::new(checkpoint).unwrap().at(&[[2.0, 0.3, 0.0]]));
     }
 }

@@ -34,6 +34,6 @@ fn key_of(subject: Subject) -> Option<String> {
         InitialVelocity => "initial.velocity".into(),
         BoundaryValue | Where => "boundary".into(),
         Exact => "exact".into(),
-        Term | Tracer => return None,
+        Term | Tracer | Constant => return None,
     })
 }

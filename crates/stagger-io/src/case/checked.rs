@@ -1,7 +1,7 @@
 //! A case that has been read and checked.
 
 use super::blame::blame;
-use super::constants::constants;
+use super::constants::{constants, is_name};
 use super::method::method;
 use super::node::{Fault, Node, Read, join};
 use super::output::{Outputs, outputs};
@@ -15,6 +15,7 @@ use crate::text;
 use serde_json::Value as Json;
 use stagger::internal::{AnyFlow, Communicator, Engine, Mesh, NamedField, Quantity, Steady, full};
 use stagger::{Method, Scalar};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -24,6 +25,7 @@ const VERSION: usize = 1;
 /// A checked case. docs/case-files.md describes its text.
 pub struct Case {
     source: Arc<Source>,
+    constants: BTreeMap<String, f64>,
     pub(crate) flow: AnyFlow,
     pub(crate) mesh: Mesh,
     pub(crate) fields: Vec<NamedField>,
@@ -103,6 +105,7 @@ impl Case {
             warnings,
             flow,
             mesh,
+            constants: constants.clone(),
         })
     }
 
@@ -182,6 +185,33 @@ impl Case {
             engine.track_acceleration();
         }
         Ok(engine)
+    }
+
+    /// Changes constants of the case, and with them the data of its `engine`. If that fails, nothing changes.
+    pub(crate) fn set_constants(&mut self, engine: &mut Engine, constants: &[(&str, f64)]) -> Result<()> {
+        let settings: Vec<_> =
+            constants.iter().map(|(name, value)| format!("constants.{name}={value:?}")).collect();
+        if let Some((name, _)) = constants.iter().find(|(name, _)| {
+            !is_name(name) || self.constants.keys().all(|known| !known.eq_ignore_ascii_case(name))
+        }) {
+            return Err(Error::Input(format!(
+                "the case has no constant `{name}`: {}",
+                text::suggest(name, self.constants.keys().map(String::as_str))
+            )));
+        }
+        let new = Self::parse(&self.source.label, self.text(), &settings)?;
+        let end = engine.clock().time.min(self.span[1]);
+        if new.span[0] != self.span[0] || new.span[1] < end || new.statistics != self.statistics {
+            return Err(Error::Input("this constant changes the start of the run, its past or its statistics, which a running flow cannot".into()));
+        }
+        self.flow.retune(engine, &new.flow, &new.method).map_err(|error| new.explain(error))?;
+        *self = Self { output: self.output.clone(), ..new };
+        Ok(())
+    }
+
+    /// The value of each constant.
+    pub fn constants(&self) -> &BTreeMap<String, f64> {
+        &self.constants
     }
 
     /// A key outside `[time]` and `[output]` in which `earlier` differs, and that no override asks to change.

@@ -26,6 +26,14 @@ enum Until {
     End,
 }
 
+/// What an observer's stop means.
+#[derive(Clone, Copy, PartialEq)]
+enum Stop {
+    Final,
+    /// The march will be taken up again.
+    Pause,
+}
+
 impl Simulation {
     /// Takes one step towards the end of the case.
     pub fn step(&mut self) -> Result<()> {
@@ -33,21 +41,31 @@ impl Simulation {
         if self.view().time() >= end {
             return Err(Error::Input(format!("the run has reached its end at t = {}", full(end))));
         }
-        self.march(Until::Step).map(drop)
+        self.march(Until::Step, Stop::Final).map(drop)
     }
 
     /// Steps until the time is exactly `time`, which may lie after the case's end, or until an observer stops it.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
-        let now = self.view().time();
-        if !(now..f64::INFINITY).contains(&time) {
-            return Err(Error::Input(format!("cannot advance from t = {} to {}", full(now), full(time))));
-        }
-        self.march(Until::Time(time)).map(drop)
+        self.march(Until::Time(time), Stop::Final).map(drop)
     }
 
     /// Runs the case to its end, and writes the last outputs and the summary if it has a folder.
     pub fn run(&mut self) -> Result<Report> {
-        let outcome = self.march(Until::End).and_then(|status| {
+        let outcome = self.march(Until::End, Stop::Final);
+        self.conclude(outcome.map(|status| status.unwrap_or(Status::Finished)))
+    }
+
+    /// Steps as [`Self::advance_to`] does or, without a `time`, as [`Self::run`] does. An observer's stop is only a pause,
+    /// which gives `None` and changes no step.
+    #[doc(hidden)]
+    pub fn proceed(&mut self, time: Option<f64>) -> Result<Option<Status>> {
+        self.march(time.map_or(Until::End, Until::Time), Stop::Pause)
+    }
+
+    /// Writes the last outputs and the summary of a run with this outcome.
+    #[doc(hidden)]
+    pub fn conclude(&mut self, outcome: Result<Status>) -> Result<Report> {
+        let outcome = outcome.and_then(|status| {
             self.show(|schedule| matches!(schedule, Schedule::Steps(_)))?;
             self.checkpoint(true)?;
             self.finish(false)?;
@@ -66,12 +84,20 @@ impl Simulation {
         outcome.and_then(|report| written.map(|()| report))
     }
 
-    fn march(&mut self, until: Until) -> Result<Status> {
-        let goal = if let Until::Time(time) = until { time } else { self.case.span[1] };
+    /// Gives `None` if it ends early, without ending the run.
+    fn march(&mut self, until: Until, stop: Stop) -> Result<Option<Status>> {
+        let (now, goal) =
+            (self.view().time(), if let Until::Time(time) = until { time } else { self.case.span[1] });
+        if until == Until::Time(goal) && goal < now || !goal.is_finite() {
+            return Err(Error::Input(format!("cannot advance from t = {} to {}", full(now), full(goal))));
+        }
         let span = [self.case.span[0], self.case.span[1].max(goal)];
         let mut wants_stop = self.begin()?;
         let mut flushed = Instant::now();
-        let mut refresh = flushed + REFRESH;
+        let mut refresh = *self.refresh.get_or_insert(flushed + REFRESH);
+        if wants_stop && stop == Stop::Pause {
+            return Ok(None);
+        }
         while self.view().time() < goal {
             let before = self.view().time();
             let target = self
@@ -88,16 +114,20 @@ impl Simulation {
 
             let clock = self.engine.clock();
             wants_stop |= self.show(|schedule| schedule.is_due(span, before, &clock))?;
-            wants_stop |= until == Until::End && self.is_out_of_time();
-            let [stops, flushes, refreshes] =
-                self.on_any_rank([wants_stop, flushed.elapsed() >= FLUSH, Instant::now() >= refresh]);
+            let ends_run =
+                until == Until::End && (wants_stop && stop == Stop::Final || self.is_out_of_time());
+            let [stops, ends_run, flushes, refreshes] = self.on_any_rank([
+                wants_stop,
+                ends_run,
+                flushed.elapsed() >= FLUSH,
+                Instant::now() >= refresh,
+            ]);
             if is_steady {
-                return Ok(Status::Steady);
+                return Ok(Some(Status::Steady));
             } else if until == Until::End && clock.time == goal {
                 break;
-            }
-            if stops && until == Until::End {
-                return Ok(Status::Interrupted);
+            } else if ends_run {
+                return Ok(Some(Status::Interrupted));
             }
             if self.is_checkpoint_due(span, before) {
                 self.checkpoint(false)?;
@@ -110,13 +140,14 @@ impl Simulation {
                 let start = Instant::now();
                 self.write_statistics()?;
                 refresh = Instant::now() + REFRESH.max(REFRESH_COST * start.elapsed());
+                self.refresh = Some(refresh);
             }
             if stops || until == Until::Step {
                 break;
             }
         }
         self.flush()?;
-        Ok(Status::Finished)
+        Ok((self.view().time() >= goal).then_some(Status::Finished))
     }
 
     /// Does what belongs to the first state. Says whether an observer asked to stop.

@@ -128,6 +128,9 @@ impl Simulation {
             // The case alone could not start such a run again.
             lacks_checkpoint: from.is_some() && origin.is_none(),
             lacks_last_outputs: false,
+            has_new_case: false,
+            has_new_fields: from.is_some(),
+            refresh: None,
             origin: None,
             warn,
             has_cautioned: false,
@@ -148,6 +151,30 @@ impl Simulation {
         simulation.prepare()?;
         simulation.stopwatch.lap(SETUP);
         Ok(simulation)
+    }
+
+    /// Writes the case's files into a folder from now on, for a front that learns of it late. It cannot resume.
+    #[doc(hidden)]
+    pub fn open_folder(&mut self, path: &Path, overwrite: bool) -> Result<()> {
+        let (folder, earlier) = (
+            Folder::claim(path, Arc::new(Serial), || recognise::unlisted_run(path))?,
+            if overwrite { Earlier::Overwrite } else { Earlier::Refuse },
+        );
+        folder.inventory().map_or(Ok(false), |files| judge(path, files, &self.case, earlier))?;
+        self.close_folder();
+        let has_history = self.engine.clock().steps > 0 || self.has_new_fields;
+        (self.folder, self.origin, self.saved, self.lacks_checkpoint) =
+            (Some(folder), None, None, has_history);
+        self.ledger = Ledger::default();
+        self.ledger.energies.push(&self.engine);
+        self.prepare().inspect_err(|_| self.close_folder())
+    }
+
+    /// Lets go of the folder, and writes nothing from now on.
+    #[doc(hidden)]
+    pub fn close_folder(&mut self) {
+        self.folder = None;
+        output::observers(&self.case.output, true).iter().for_each(|observer| self.dismiss(observer.name()));
     }
 
     fn resume(&mut self, mut origin: Checkpoint) -> Result<()> {
@@ -191,13 +218,10 @@ impl Simulation {
         } else {
             folder.prune(|_| true)?;
         }
-        let is_users = ask_first(ranks, || {
-            Ok(folder.inventory().is_some_and(|files| files.check_free(CASE[0]).is_err()))
-        })?;
-        folder.write(Entry::named(CASE[usize::from(is_users)]), || Ok(self.case.text().into()))?;
         if self.lacks_checkpoint {
             folder.write(Entry::named(CARRIED), || Ok(Vec::new()))?;
         }
+        self.write_case()?;
         let has_scalars = self.engine.tracers().next().is_some();
         output::observers(&self.case.output, has_scalars)
             .into_iter()

@@ -3,16 +3,20 @@
 use super::ledger::{Ledger, Stopwatch};
 use crate::case::Case;
 use crate::error::{Error, Result};
+use crate::files::ask_first;
+use crate::output::names::CASE;
 use crate::run::observer::{Moment, Observer};
 use crate::run::view::View;
 use crate::statistics::files::Findings;
 use crate::statistics::gather::Statistics;
 use crate::store::checkpoint::{self, Checkpoint};
 use crate::store::folder::Folder;
+use crate::store::inventory::Entry;
 use serde_json::{Map, json};
 use stagger::internal::{Engine, Quantity, Traffic};
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::time::Instant;
 
 /// Hears of what a user should know, but what does not stop the run.
 pub(super) type Warn = Arc<dyn Fn(&str) + Send + Sync>;
@@ -40,6 +44,11 @@ pub struct Simulation {
     /// What has yet to be done before the first step.
     pub(super) lacks_checkpoint: bool,
     pub(super) lacks_last_outputs: bool,
+    /// Whether constants have changed since the case was written, and whether fields have been set.
+    pub(super) has_new_case: bool,
+    pub(super) has_new_fields: bool,
+    /// When the statistics are next written anew.
+    pub(super) refresh: Option<Instant>,
     pub(super) warn: Warn,
     pub(super) has_cautioned: bool,
     pub(super) stopwatch: Stopwatch,
@@ -133,8 +142,33 @@ impl Simulation {
         }
         self.restart()?;
         self.ledger.energies.push(&self.engine);
-        self.saved = None;
+        (self.saved, self.has_new_fields) = (None, true);
         Ok(())
+    }
+
+    /// Changes constants of the case. Forces, sources, boundary values and diffusivities follow them from the next step on.
+    ///
+    /// One that would change the grid, a solid, the method or the kind of a boundary is refused, and changes nothing.
+    pub fn set_constants(&mut self, constants: &[(&str, f64)]) -> Result<()> {
+        self.case.set_constants(&mut self.engine, constants)?;
+        (self.saved, self.has_new_case) = (None, true);
+        Ok(())
+    }
+
+    /// Removes the observer of this name.
+    #[doc(hidden)]
+    pub fn dismiss(&mut self, name: &str) {
+        self.seats.retain(|seat| seat.observer.name() != name);
+    }
+
+    /// Writes the run's own copy of its case.
+    pub(super) fn write_case(&mut self) -> Result<()> {
+        let Some(folder) = &mut self.folder else { return Ok(()) };
+        let is_users = ask_first(self.engine.ranks(), || {
+            Ok(folder.inventory().is_some_and(|files| files.check_free(CASE[0]).is_err()))
+        })?;
+        self.has_new_case = false;
+        folder.write(Entry::named(CASE[usize::from(is_users)]), || Ok(self.case.text().into()))
     }
 
     /// Treats the present fields as initial data.
@@ -192,6 +226,9 @@ impl Simulation {
         let step = self.engine.clock().steps;
         if self.folder.is_none() || !self.case.output.checkpoint || self.saved == Some(step) {
             return Ok(());
+        }
+        if self.has_new_case {
+            self.write_case()?;
         }
         let ledger =
             Ledger { max_divergence: self.max_divergence().min(f64::MAX), is_last, ..self.ledger.clone() };

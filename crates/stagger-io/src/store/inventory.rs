@@ -192,3 +192,8 @@ fn line(entry: &Entry) -> String {
 fn is_inside(name: &str) -> bool {
     !name.is_empty() && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
 }
+
+/// The step and the time of each snapshot that a run's folder lists.
+pub fn snapshot_times(folder: &Path) -> Result<Vec<(u64, f64)>> {
+    Ok(Inventory::read(folder, Vec::new)?.all_own().filter_map(|entry| entry.moment).collect())
+}

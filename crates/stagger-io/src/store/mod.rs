@@ -8,3 +8,5 @@ pub(crate) mod inventory;
 mod lock;
 pub mod snapshot;
 pub mod table;
+
+pub use inventory::snapshot_times;

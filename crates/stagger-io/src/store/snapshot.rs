@@ -73,6 +73,29 @@ impl Snapshot {
         })
     }
 
+    /// The degree N.
+    pub fn degree(&self) -> usize {
+        self.nodes - 1
+    }
+
+    /// The time of its state.
+    pub fn time(&self) -> f64 {
+        self.store.lock().unwrap_or_else(PoisonError::into_inner).0.time()
+    }
+
+    /// A field at every combination of the nodes, x running fastest.
+    pub fn field(&self, name: &str) -> Result<Vec<f64>> {
+        if !self.fields.iter().any(|field| field == name) {
+            return Err(Error::Input(format!(
+                "no field is called \"{name}\": choose from {}",
+                self.fields.join(", ")
+            )));
+        }
+        let [width, height, depth] = self.mesh.nodes(self.degree());
+        let checkpoint = &mut self.store.lock().unwrap_or_else(PoisonError::into_inner).0;
+        checkpoint.attachment(name, [height * depth, width], &(0..height * depth).collect::<Vec<_>>())
+    }
+
     /// Every field at each point; `None` outside the fluid.
     pub fn at(&self, points: &[[f64; 3]]) -> Vec<Option<Vec<f64>>> {
         // In the order of the file, each row of elements is read once.

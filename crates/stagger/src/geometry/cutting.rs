@@ -98,7 +98,7 @@ impl Cutting {
             groups
         });
         cut_by_duals(&main, &duals, &mut is_cut);
-pockets.iter().for_each(|&pocket| is_cut[pocket] = false);
+        pockets.iter().for_each(|&pocket| is_cut[pocket] = false);
         let of_cut = |piece: usize| is_cut[main.of_piece[piece]];
         let faces: Vec<usize> = (0..pieces.links.len())
             .filter(|&k| !main.holds(&pieces.links[k]) && pieces.links[k].pieces.into_iter().any(of_cut))
@@ -339,7 +339,7 @@ fn survey(lines: [&Axis; 2], walls: &Walls, tolerance: f64) -> (Vec<Cover>, BTre
 
 /// By main group: whether it is anything but one whole element.
 fn cut_by_walls(pieces: &Pieces, main: &Groups) -> Vec<bool> {
-let mut is_cut: Vec<bool> = main
+    let mut is_cut: Vec<bool> = main
         .members
         .iter()
         .zip(&main.is_merged)
@@ -353,8 +353,11 @@ let mut is_cut: Vec<bool> = main
 
 /// The kernels also need each dual cell of an element to reach into one other cell at most.
 fn cut_by_duals(main: &Groups, duals: &[Groups; 2], is_cut: &mut [bool]) {
-for (members, &is_merged) in duals.iter().flat_map(|groups| groups.members.iter().zip(&groups.is_merged))
+    for (members, &is_merged) in duals.iter().flat_map(|groups| groups.members.iter().zip(&groups.is_merged))
     {
         let cells: BTreeSet<usize> = members.iter().map(|&piece| main.of_piece[piece]).collect();
         if is_merged || cells.len() > 2 {
-            cells.into_iter().for_each(|cell| is_cut[cell] = true); } } }
+            cells.into_iter().for_each(|cell| is_cut[cell] = true);
+        }
+    }
+}

@@ -57,9 +57,15 @@ impl Groups {
 
     /// Merges each cell that is less than `small` fluid with the neighbour that is fullest, and that it has most of a face in
     /// common with. One with a piece that is to be `spared` comes last. Returns the small cells that have no neighbour.
-    pub(super) fn merge_small(&mut self, pieces: &Pieces, periods: [f64; 2], small: f64, spared: &dyn Fn(usize) -> bool) -> Vec<usize> {
+    pub(super) fn merge_small(
+        &mut self,
+        pieces: &Pieces,
+        periods: [f64; 2],
+        small: f64,
+        spared: &dyn Fn(usize) -> bool,
+    ) -> Vec<usize> {
         const LAST: f64 = 0.1;
-let mut links_of = vec![Vec::new(); pieces.list.len()];
+        let mut links_of = vec![Vec::new(); pieces.list.len()];
         pieces
             .links
             .iter()
@@ -78,8 +84,10 @@ let mut links_of = vec![Vec::new(); pieces.list.len()];
                         continue;
                     };
                     let [low, high] = pieces.list[link.pieces[0]].extent[1 - link.axis];
-                    let favour = if self.members[other].iter().any(|&piece| spared(piece)) { LAST } else { 1.0 };
-let score = favour * (link.span[1] - link.span[0]) / (high - low) * self.share(pieces, other).min(1.0);
+                    let favour =
+                        if self.members[other].iter().any(|&piece| spared(piece)) { LAST } else { 1.0 };
+                    let score = favour * (link.span[1] - link.span[0]) / (high - low)
+                        * self.share(pieces, other).min(1.0);
                     match scores.iter_mut().find(|(known, ..)| *known == other) {
                         Some((_, sum, _)) => *sum += score,
                         None => scores.push((other, score, link)),

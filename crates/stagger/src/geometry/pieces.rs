@@ -110,8 +110,12 @@ impl Section<'_> {
                         let curve = line(axis, end, self.half(axis, quarter[axis])[end], span);
                         let [low, high] = self.half(1 - axis, quarter[1 - axis]);
                         let is_trace = span[1] - span[0] < TRACE * (high - low);
-                        all.edges.push(if is_trace { self.straight_wall(piece, curve) } else { Edge { piece, curve, range: [0.0, 1.0], beyond: Beyond::Face { axis, end } } });
-}
+                        all.edges.push(if is_trace {
+                            self.straight_wall(piece, curve)
+                        } else {
+                            Edge { piece, curve, range: [0.0, 1.0], beyond: Beyond::Face { axis, end } }
+                        });
+                    }
                 } else if let Some(other) = sides.get(&next).map(|sides| &sides[axis][1 - end]) {
                     for (pieces, span) in
                         self.overlaps(&own[axis][end], other).into_iter().filter(|_| end == 1)

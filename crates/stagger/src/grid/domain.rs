@@ -50,7 +50,7 @@ impl FaceId {
 }
 
 /// Indices into [`Domain::surfaces`] and [`Domain::conditions`].
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Placement {
     pub(crate) surface: usize,
     pub(crate) condition: usize,
@@ -214,6 +214,23 @@ impl Domain {
             .into()
         })?;
         Ok(domain)
+    }
+
+    /// Whether another differs only in data on which no operator and no solver depends.
+    pub(crate) fn has_operators_of(&self, other: &Self) -> bool {
+        let walls = |domain: &Self| domain.mesh.curved.as_ref().map(|cutting| cutting.walls.rows());
+        let holds = |tracer: &Substance| {
+            let of_conditions = tracer
+                .conditions
+                .iter()
+                .map(|condition| Hold::of_exchange(Some(condition.kind), tracer.diffusivity));
+            (tracer.diffusivity > 0.0, of_conditions.collect::<Vec<_>>())
+        };
+        self.mesh == other.mesh
+            && walls(self) == walls(other)
+            && (&self.faces, &self.exchanges, &self.rim, &self.pivots)
+                == (&other.faces, &other.exchanges, &other.rim, &other.pivots)
+            && self.tracers.iter().map(holds).eq(other.tracers.iter().map(holds))
     }
 
     /// An error about the solid with this number.

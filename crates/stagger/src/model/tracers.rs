@@ -80,6 +80,14 @@ impl Tracers {
         }
     }
 
+    /// Finds the layers and their pressure anew, after a change in the buoyancy.
+    pub(crate) fn restratify(&mut self, grid: &Grid) {
+        (self.strata, self.hydrostatic) = (Strata::new(grid), Hydrostatic::default());
+        self.gauges.iter_mut().for_each(|gauge| gauge.layers = Default::default());
+        self.find_layers(grid);
+        self.find_hydrostatic(grid);
+    }
+
     /// Brings the layers up to date with the values.
     pub(crate) fn find_layers(&mut self, grid: &Grid) {
         self.strata.find_layers(grid, &self.values, &mut self.gauges);

@@ -161,6 +161,15 @@ impl Faces {
         }
     }
 
+    /// The same faces, which skip only the data that the `earlier` ones skipped too.
+    pub(super) fn after(mut self, earlier: &Self) -> Self {
+        self.list
+            .iter_mut()
+            .zip(&earlier.list)
+            .for_each(|(new, old)| new.zero = [0, 1, 2].map(|c| new.zero[c] && old.zero[c]));
+        self
+    }
+
     pub(crate) fn zeros(&self) -> Given {
         Given {
             values: vec![0.0; self.slots * (self.list.len() * self.nodes + self.rim)],

@@ -11,7 +11,8 @@ use super::line::Stencil;
 use super::operator::Operator;
 use super::projection::{Constraint, Potential};
 use crate::error::Result;
-use crate::grid::domain::Quantity;
+use crate::grid::cut::rim::Rim;
+use crate::grid::domain::{Domain, Quantity};
 use crate::grid::field::{Field, Main, data_of, values_mut};
 use crate::grid::nodes::Grid;
 use crate::physics::sources::Sources;
@@ -21,6 +22,7 @@ use crate::setup::method::Method;
 use crate::setup::problem::Problem;
 use crate::setup::tracer::Substance;
 use stagger_kernels::{ConvectionForm, Lanes, Store};
+use std::sync::Arc;
 
 /// The pressure along a film amplifies round-off across it by the square of the slenderness. From
 /// here on that would reach the ninth digit.
@@ -126,6 +128,29 @@ impl Space {
             near,
             grid,
         })
+    }
+
+    /// Takes the data of a problem whose `domain` has the same operators. What was permeable stays so, for the flux that it still has.
+    pub(crate) fn adopt_data(&mut self, domain: Domain, problem: &Problem) -> Result<()> {
+        let grid = &mut self.grid;
+        (grid.domain.conditions, grid.domain.tracers) = (domain.conditions, domain.tracers);
+        if let (Some(cut), Some(near)) = (&mut grid.cut, &mut self.near) {
+            let mut rim = Rim::new(&grid.domain, &cut.cells);
+            rim.parts
+                .iter_mut()
+                .zip(&cut.rim.parts)
+                .for_each(|(new, old)| new.is_permeable |= old.is_permeable);
+            cut.rim = Arc::new(rim);
+            near.linear.rim = cut.rim.clone();
+        }
+        self.faces = Faces::new(grid).after(&self.faces);
+        self.sources = Sources::new(grid, problem.start);
+        self.viscosity = problem.viscosity;
+        self.tracers
+            .iter_mut()
+            .zip(&problem.tracers)
+            .for_each(|(operators, tracer)| operators.diffusivity = tracer.diffusivity);
+        self.terms.renew(grid, problem)
     }
 
     /// Sets `carrier` to `keep` times itself, plus that of a projection.

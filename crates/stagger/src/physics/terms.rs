@@ -58,6 +58,14 @@ impl Terms {
         Ok(Self { list, drive, built_in, oscillate: built_in > forces, data: problem.force.to_vec() })
     }
 
+    /// Takes the built-in ones from another problem, and keeps the rest with their states.
+    pub(crate) fn renew(&mut self, grid: &Grid, problem: &Problem) -> Result<()> {
+        let mut new = Self::new(grid, problem, &[])?;
+        new.list.extend(self.list.drain(self.built_in..));
+        *self = Self { drive: self.drive, ..new };
+        Ok(())
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.list.is_empty() && self.drive.is_none()
     }

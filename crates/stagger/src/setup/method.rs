@@ -267,6 +267,10 @@ impl Method {
         })
     }
 
+    pub(crate) fn differs_only_in_step(&self, other: &Self) -> bool {
+        Self { dt: other.dt, cfl: other.cfl, max_dt: other.max_dt, ..self.clone() } == *other
+    }
+
     /// Fails unless the method can treat curved solids.
     pub(crate) fn check_curves(&self) -> Result<()> {
         [

@@ -4,7 +4,8 @@ use super::axis::Axis;
 use super::body::Body;
 use super::function::{Function, Scalar, Vector};
 use super::tracer::Substance;
-use crate::error::Error;
+use crate::error::{Error, Result, require};
+use crate::subject::Subject;
 
 /// The names of the sides, by axis and then end.
 pub(crate) const SIDES: [&str; 6] = ["x-", "x+", "y-", "y+", "z-", "z+"];
@@ -121,6 +122,14 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    pub(crate) fn check(&self) -> Result<()> {
+        let viscosity = self.viscosity;
+        require(viscosity >= 0.0 && viscosity.is_finite(), Subject::Viscosity, || {
+            format!("must be zero or a positive number, not {viscosity}")
+        })?;
+        require(self.start.is_finite(), Subject::Start, || "must be a finite time".into())
+    }
+
     pub(crate) fn is_curved(&self) -> bool {
         self.solids.iter().any(|solid| matches!(solid.form, Form::Curved(_)))
     }

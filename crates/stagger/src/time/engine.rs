@@ -77,11 +77,8 @@ impl Engine {
         ranks: Arc<dyn Communicator>,
     ) -> Result<Self> {
         method.check()?;
-        let (viscosity, start) = (problem.viscosity, problem.start);
-        require(viscosity >= 0.0 && viscosity.is_finite(), Subject::Viscosity, || {
-            format!("must be zero or a positive number, not {viscosity}")
-        })?;
-        require(start.is_finite(), Subject::Start, || "must be a finite time".into())?;
+        problem.check()?;
+        let start = problem.start;
         Substance::check_all(&problem.tracers, method)?;
         if problem.is_curved() {
             method.check_curves()?;
@@ -106,20 +103,7 @@ impl Engine {
         check_inflows(&space, &mut state, [start, problem.horizon])?;
         let change = boundary_slope(&space, &mut state, start, problem.horizon);
         state.find_pressure(&space, start, &change)?;
-        let drive = Drive::new(&space, &mut state, start, method.linear_tolerance)?;
-        let stepper = match method.scheme {
-            Scheme::Rk3 => Stepper::Rk3(Box::new(Rk3::new(&space, method))),
-            Scheme::SemiImplicit => Stepper::SemiImplicit(Box::new(SemiImplicit::new(&space, method))),
-            Scheme::SpaceTime { time_degree } => {
-                Stepper::SpaceTime(Box::new(SpaceTime::new(&space, method, time_degree)?))
-            }
-        };
-        let flux =
-            if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
-        let radius = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
-        let stiffness = Stiffness::new(&space, radius, state.solvers.walled_axis);
-        let pace = Pace::new(&space, method, state.solvers.pressure_is_costly() && drive.steady.is_some())?;
-        let mut control = Control::new(&space, method, drive, start, stiffness, pace);
+        let (stepper, mut control) = controls(&space, &mut state, method, start)?;
         control.adopt(&space, &state);
         Ok(Self {
             space,
@@ -301,12 +285,35 @@ impl Engine {
     }
 }
 
+/// What takes the steps from `start` on, and what chooses them.
+pub(super) fn controls(
+    space: &Space,
+    state: &mut State,
+    method: &Method,
+    start: f64,
+) -> Result<(Stepper, Control)> {
+    let drive = Drive::new(space, state, start, method.linear_tolerance)?;
+    let stepper = match method.scheme {
+        Scheme::Rk3 => Stepper::Rk3(Box::new(Rk3::new(space, method))),
+        Scheme::SemiImplicit => Stepper::SemiImplicit(Box::new(SemiImplicit::new(space, method))),
+        Scheme::SpaceTime { time_degree } => {
+            Stepper::SpaceTime(Box::new(SpaceTime::new(space, method, time_degree)?))
+        }
+    };
+    let flux = if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
+    let radius = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
+    let stiffness = Stiffness::new(space, radius, state.solvers.walled_axis);
+    let pace = Pace::new(space, method, state.solvers.pressure_is_costly() && drive.steady.is_some())?;
+    let control = Control::new(space, method, drive, start, stiffness, pace);
+    Ok((stepper, control))
+}
+
 /// Whether the method needs its first velocity to meet the constraint. The published ones take it as it is.
 fn projects_data(method: &Method) -> bool {
     method.scheme == Scheme::Rk3 || method.has_rates()
 }
 
-fn check_terms(space: &Space, at: Instant) -> Result<()> {
+pub(super) fn check_terms(space: &Space, at: Instant) -> Result<()> {
     match space.terms.flaw(at) {
         Some(point) => Err(Error::not_finite(Subject::Force, &point[..space.grid.dimension], at.time)),
         None => space.sources.check(at),

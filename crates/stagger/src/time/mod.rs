@@ -9,6 +9,7 @@ pub(crate) mod footprint;
 mod motion;
 mod pace;
 mod picard;
+mod retune;
 mod rk3;
 mod rk3_tracers;
 mod semi_implicit;

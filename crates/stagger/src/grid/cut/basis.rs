@@ -1,13 +1,18 @@
 //! The tensor polynomials of degree N on a region of any shape.
 //!
 //! Any fixed basis is nearly dependent there. So each polynomial is an earlier one times a coordinate, made orthogonal to
-//! all before it: the Vandermonde with Arnoldi of Brubeck, Nakatsukasa and Trefethen (2021).
+//! all before it: the Vandermonde with Arnoldi of Brubeck, Nakatsukasa and Trefethen (2021). Its recurrence still loses
+//! up to a digit for each degree, so it runs in extended precision.
 
 use super::dense::{Dense, add_product, dot, inverse, product};
+use super::wide::Wide;
 use crate::geometry::curve::Point;
 
-/// The round-off in the polynomials up to which no other frame is tried, and beyond which they are of no use.
-const NOISE: [f64; 2] = [1e-9, 1e-4];
+/// How far from orthonormal round-off may leave the polynomials before another frame is tried, and before they are of no use.
+const NOISE: [f64; 2] = [1e-3, 0.3];
+
+/// The points that run through the recurrence together.
+const BATCH: usize = 8;
 
 /// Orthonormal on some weighted points.
 pub(crate) struct Polynomials {
@@ -38,15 +43,15 @@ impl Polynomials {
                 .sum::<f64>()
         };
         let turned = Self::turned(rule, side, 0.5 * (2.0 * moment(0, 1)).atan2(moment(0, 0) - moment(1, 1)));
-        // Those along the axes suit their neighbours better.
-        Some(if turned.noise < 1e-2 * aligned.noise { turned } else { aligned })
+
+        Some(if turned.noise < aligned.noise { turned } else { aligned })
             .filter(|best| best.noise <= NOISE[1])
     }
 
     /// In a frame at this `angle`. Either coordinate may come first, which changes only the round-off.
     fn turned(rule: &[(Point, f64)], side: usize, angle: f64) -> Self {
         let first = Self::new(rule, side, angle, [0, 1]);
-        if first.noise <= 1e-3 * NOISE[0] {
+        if first.noise <= NOISE[0] {
             return first;
         }
         let second = Self::new(rule, side, angle, [1, 0]);
@@ -100,37 +105,45 @@ impl Polynomials {
 
     /// A row for each point.
     pub(crate) fn values(&self, points: &[Point]) -> Dense {
-        self.recur(points, 1.0, |_, _, _| 0.0)
+        self.evaluate(points, None)
     }
 
-    /// Their derivatives along an axis, given their `values`.
-    fn slopes(&self, points: &[Point], values: &Dense, along: usize) -> Dense {
-        self.recur(points, 0.0, |point, parent, axis| self.frame[axis][along] * values[(point, parent)])
-    }
-
-    /// Runs the recurrence from the value `first`, with `more(point, parent, axis)` added in each step.
-    fn recur(&self, points: &[Point], first: f64, more: impl Fn(usize, usize, usize) -> f64) -> Dense {
-        let coordinates = self.frame.map(|direction| {
-            points.iter().map(|&point| offset(point, self.centre, direction)).collect::<Vec<_>>()
-        });
-        let (mut all, mut next) = (
-            Dense::from_fn(points.len(), self.side * self.side, |_, _| first),
-            Dense::zeros(points.len(), 1),
+    /// [`Self::values`], or the derivatives `along` an axis.
+    fn evaluate(&self, points: &[Point], along: Option<usize>) -> Dense {
+        let count = self.side * self.side;
+        let (mut result, mut values, mut slopes) = (
+            Dense::zeros(points.len(), count),
+            vec![Wide::from([1.0; BATCH]); count],
+            vec![Wide::ZERO; count],
         );
-        for k in 1..all.ncols() {
-            let ((parent, axis), norm) = (parent(self.side, k), self.recurrence[(k, k)]);
-            for (point, (next, value)) in
-                next.col_as_slice_mut(0).iter_mut().zip(all.col_as_slice(parent)).enumerate()
-            {
-                *next = coordinates[axis][point] * value + more(point, parent, axis);
+        for (first, batch) in (0..).step_by(BATCH).zip(points.chunks(BATCH)) {
+            let coordinates = self.frame.map(|direction| {
+                Wide::from(std::array::from_fn(|k| {
+                    offset(batch[k.min(batch.len() - 1)], self.centre, direction)
+                }))
+            });
+            for k in 1..count {
+                let (parent, axis) = parent(self.side, k);
+                values[k] = self.next(&values[..k], coordinates[axis].times(&values[parent]));
+                if let Some(along) = along {
+                    let mut start = coordinates[axis].times(&slopes[parent]);
+                    start.add_multiple(self.frame[axis][along], &values[parent]);
+                    slopes[k] = self.next(&slopes[..k], start);
+                }
             }
-            add_product(next.as_mut(), -1.0, all.subcols(0, k), self.recurrence.submatrix(0, k, k, 1));
-            all.col_as_slice_mut(k)
-                .iter_mut()
-                .zip(next.col_as_slice(0))
-                .for_each(|(slot, value)| *slot = value / norm);
+            for (k, wide) in if along.is_some() { &slopes } else { &values }.iter().enumerate() {
+                result.col_as_slice_mut(k)[first..][..batch.len()]
+                    .copy_from_slice(&wide.rounded()[..batch.len()]);
+            }
         }
-        all
+        result
+    }
+
+    /// Makes `start` orthonormal to the `earlier` polynomials. It is so to all but the last two rows of them.
+    fn next(&self, earlier: &[Wide<BATCH>], mut start: Wide<BATCH>) -> Wide<BATCH> {
+        let (k, shares) = (earlier.len(), self.recurrence.col_as_slice(earlier.len()));
+        (k.saturating_sub(2 * self.side)..k).for_each(|i| start.add_multiple(-shares[i], &earlier[i]));
+        start.split().times(&Wide::from([shares[k].recip(); BATCH])).split()
     }
 }
 
@@ -200,9 +213,8 @@ impl CutBasis {
 
     /// From values at the nodes to those of the derivative along an axis.
     pub(crate) fn slopes(&self, axis: usize) -> Dense {
-        let values = self.polynomials.values(&self.nodes);
         let mut slopes =
-            product(self.polynomials.slopes(&self.nodes, &values, axis).as_ref(), self.coefficients.as_ref());
+            product(self.polynomials.evaluate(&self.nodes, Some(axis)).as_ref(), self.coefficients.as_ref());
         // A constant then has no slope, to the last bit.
         for row in 0..slopes.nrows() {
             slopes[(row, row)] -= slopes.row(row).iter().sum::<f64>();

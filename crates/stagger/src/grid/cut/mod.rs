@@ -5,3 +5,4 @@ pub(crate) mod cells;
 pub(crate) mod dense;
 pub(crate) mod rim;
 pub(crate) mod shadows;
+mod wide;

@@ -1,0 +1,270 @@
+//! A simulation with threads of its own. It pauses often, so that Python can see signals and call back.
+
+use crate::bridge::{from_bytes, sample, to_bytes, unlocked};
+use pyo3::prelude::*;
+use pyo3::types::PyByteArray;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use stagger_io::{Case, Earlier, Error, Moment, Observer, Options, Result, Schedule, Simulation, Status};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::time::{Duration, Instant};
+
+/// The longest time between two pauses, unless a step takes longer.
+const SLICE: Duration = Duration::from_millis(20);
+
+/// What the observers leave for Python.
+#[derive(Default)]
+struct Mail {
+    /// When the present slice ends.
+    deadline: Option<Instant>,
+    /// The names of the callbacks that are due.
+    due: Vec<String>,
+    warnings: Vec<String>,
+}
+
+#[derive(Clone, Default)]
+struct Mailbox(Arc<Mutex<Mail>>);
+
+impl Mailbox {
+    fn open(&self) -> MutexGuard<'_, Mail> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Pauses for a callback or, if it stands for none, at the end of a slice.
+struct Pause {
+    callback: Option<String>,
+    schedule: Schedule,
+    mailbox: Mailbox,
+}
+
+impl Observer for Pause {
+    fn name(&self) -> &str {
+        self.callback.as_deref().unwrap_or("pauses")
+    }
+
+    fn schedule(&self) -> Schedule {
+        self.schedule
+    }
+
+    fn observe(&mut self, moment: &mut Moment) -> Result<()> {
+        let mut mail = self.mailbox.open();
+        mail.due.extend(self.callback.clone());
+        if self.callback.is_some() || mail.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            moment.stop();
+        }
+        Ok(())
+    }
+}
+
+/// A surface with its pressure force, its viscous force and its torque.
+type Loads = (String, [[f64; 3]; 3]);
+/// The errors of a field, as the summary has them.
+type Errors = (String, [f64; 4]);
+/// The names of the fields, and the nodes and the weights of each axis.
+type Layout = (Vec<String>, Vec<Vec<f64>>, Vec<Vec<f64>>);
+
+#[pyclass(frozen)]
+pub struct Running {
+    simulation: Mutex<Simulation>,
+    pool: ThreadPool,
+    mailbox: Mailbox,
+}
+
+impl Running {
+    fn lock(&self) -> Result<MutexGuard<'_, Simulation>> {
+        self.simulation.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => Error::Input("another thread is using this simulation".into()),
+            TryLockError::Poisoned(_) => Error::System("an earlier fault has spoilt this simulation".into()),
+        })
+    }
+
+    fn with<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut Simulation) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        unlocked(py, || {
+            let simulation = &mut *self.lock()?;
+            self.pool.install(|| work(simulation))
+        })
+    }
+}
+
+#[pymethods]
+impl Running {
+    /// The `source` is a name with its text, or without one a path or a shipped case.
+    #[new]
+    fn new(
+        py: Python,
+        source: (PathBuf, Option<String>),
+        overrides: Vec<String>,
+        threads: usize,
+        resume: Option<PathBuf>,
+        carried: Option<PathBuf>,
+    ) -> PyResult<Self> {
+        let (mailbox, (name, text)) = (Mailbox::default(), source);
+        let warned = mailbox.clone();
+        let mut options =
+            Options::default().on_warning(move |warning| warned.open().warnings.push(warning.into()));
+        options = resume.into_iter().fold(options, |options, folder| options.folder(folder, Earlier::Resume));
+        options = carried.into_iter().fold(options, Options::from);
+        unlocked(py, || {
+            let pool = ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .map_err(|cause| Error::System(format!("cannot start the threads: {cause}")))?;
+            let mut simulation = pool.install(|| {
+                let case = text.map_or_else(
+                    || Case::load(&name, &overrides),
+                    |text| Case::parse(&name.to_string_lossy(), &text, &overrides),
+                )?;
+                stagger_cli::check_memory(&case, 1, 1)?;
+                Simulation::with(case, options)
+            })?;
+            simulation.observe(Pause {
+                callback: None,
+                schedule: Schedule::Steps(1),
+                mailbox: mailbox.clone(),
+            })?;
+            Ok(Self { simulation: Mutex::new(simulation), pool, mailbox })
+        })
+    }
+
+    fn layout(&self, py: Python) -> PyResult<Layout> {
+        self.with(py, |simulation| {
+            let (view, owned) =
+                (simulation.view(), |axes: Vec<&[f64]>| axes.into_iter().map(Vec::from).collect());
+            Ok((
+                view.field_names().into_iter().map(String::from).collect(),
+                owned(view.nodes()),
+                owned(view.weights()),
+            ))
+        })
+    }
+
+    /// The time, the steps so far, the last one's length, and the end of the case.
+    fn clock(&self, py: Python) -> PyResult<(f64, u64, f64, f64)> {
+        unlocked(py, || {
+            let simulation = self.lock()?;
+            Ok((
+                simulation.view().time(),
+                simulation.view().steps(),
+                simulation.view().dt(),
+                simulation.case().span()[1],
+            ))
+        })
+    }
+
+    /// The text of the case, and its constants.
+    fn case(&self, py: Python) -> PyResult<(String, BTreeMap<String, f64>)> {
+        self.with(py, |simulation| {
+            Ok((simulation.case().text().into(), simulation.case().constants().clone()))
+        })
+    }
+
+    /// Takes the callbacks that are due, and the warnings.
+    fn collect(&self) -> (Vec<String>, Vec<String>) {
+        let mail = std::mem::take(&mut *self.mailbox.open());
+        (mail.due, mail.warnings)
+    }
+
+    fn step(&self, py: Python) -> PyResult<()> {
+        self.with(py, Simulation::step)
+    }
+
+    /// Goes on to a time, or to the end of the run. Gives its status, or `None` at a pause. A run that fails is concluded.
+    fn proceed(&self, py: Python, time: Option<f64>) -> PyResult<Option<String>> {
+        self.with(py, |simulation| {
+            self.mailbox.open().deadline = Some(Instant::now() + SLICE);
+            match simulation.proceed(time) {
+                Err(error) if time.is_none() => simulation.conclude(Err(error)).map(|_| None),
+                outcome => outcome.map(|status| status.map(|status| status.to_string())),
+            }
+        })
+    }
+
+    fn conclude(&self, py: Python, status: &str) -> PyResult<Vec<Errors>> {
+        let status = [Status::Finished, Status::Steady].into_iter().find(|known| known.to_string() == status);
+        let report =
+            self.with(py, |simulation| simulation.conclude(Ok(status.unwrap_or(Status::Interrupted))))?;
+        Ok(report
+            .errors
+            .into_iter()
+            .map(|(name, norms)| (name, [norms.l2, norms.linf, norms.l2_nodal, norms.linf_nodal]))
+            .collect())
+    }
+
+    fn open_folder(&self, py: Python, folder: PathBuf, overwrite: bool) -> PyResult<()> {
+        self.with(py, |simulation| simulation.open_folder(&folder, overwrite))
+    }
+
+    fn close_folder(&self, py: Python) -> PyResult<()> {
+        self.with(py, |simulation| {
+            simulation.close_folder();
+            Ok(())
+        })
+    }
+
+    /// Makes a callback due at an interval of time, or else of steps.
+    fn schedule(&self, py: Python, name: String, every: Option<f64>, steps: u64) -> PyResult<()> {
+        let schedule = every.map_or(Schedule::Steps(steps), Schedule::Interval);
+        self.with(py, |simulation| {
+            simulation.observe(Pause { callback: Some(name), schedule, mailbox: self.mailbox.clone() })
+        })
+    }
+
+    fn dismiss(&self, py: Python, name: &str) -> PyResult<()> {
+        self.with(py, |simulation| {
+            simulation.dismiss(name);
+            Ok(())
+        })
+    }
+
+    fn field<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyByteArray>> {
+        to_bytes(py, &self.with(py, |simulation| simulation.view().field(name))?)
+    }
+
+    fn set_fields(&self, py: Python, names: Vec<String>, values: &[u8]) -> PyResult<()> {
+        self.with(py, |simulation| {
+            let values = from_bytes(values);
+            let arrays = values.chunks((values.len() / names.len().max(1)).max(1));
+            simulation.set_fields(&names.iter().map(String::as_str).zip(arrays).collect::<Vec<_>>())
+        })
+    }
+
+    fn set_constants(&self, py: Python, constants: Vec<(String, f64)>) -> PyResult<()> {
+        self.with(py, |simulation| {
+            simulation.set_constants(
+                &constants.iter().map(|(name, value)| (name.as_str(), *value)).collect::<Vec<_>>(),
+            )
+        })
+    }
+
+    fn sample<'py>(&self, py: Python<'py>, points: &[u8]) -> PyResult<Bound<'py, PyByteArray>> {
+        let values = self.with(py, |simulation| {
+            let engine = simulation.view().engine();
+            sample(points, engine.mesh().dimension, |points| engine.values_at(points))
+        });
+        to_bytes(py, &values?)
+    }
+
+    fn kinetic_energy(&self, py: Python) -> PyResult<f64> {
+        self.with(py, |simulation| Ok(simulation.view().kinetic_energy()))
+    }
+
+    fn loads(&self, py: Python) -> PyResult<Vec<Loads>> {
+        let forces = self.with(py, |simulation| Ok(simulation.view().forces()))?;
+        Ok(forces
+            .into_iter()
+            .map(|force| (force.surface, [force.pressure, force.viscous, force.torque]))
+            .collect())
+    }
+
+    /// A surface, a scalar, what enters, and the part of that which diffuses.
+    fn fluxes(&self, py: Python) -> PyResult<Vec<(String, String, f64, f64)>> {
+        let fluxes = self.with(py, |simulation| Ok(simulation.view().fluxes()))?;
+        Ok(fluxes.into_iter().map(|flux| (flux.surface, flux.tracer, flux.flux, flux.diffusive)).collect())
+    }
+}
