@@ -233,8 +233,10 @@ fn what_cannot_be_represented_is_refused_with_its_cause() {
             "no fluid that the grid can hold",
         ),
         (
-            disc().body("shell", Body::circle([0.5, 0.5], 0.2001).inverted()),
-            Method::rk3(10),
+            cavity()
+                .body("disc", Body::circle([0.5, 0.5], 0.45))
+                .body("shell", Body::circle([0.5, 0.5], 0.4501).inverted()),
+            Method::rk3(12),
             "too thin for this degree",
         ),
     ];

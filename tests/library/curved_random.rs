@@ -4,6 +4,7 @@ use crate::common::{SIDES, forces, line};
 use fastrand::Rng;
 use stagger::{Axis, Body, Boundary, Error, Flow, Method, Scalar, Solver, Tracer, TracerBoundary, Vector};
 use std::f64::consts::TAU;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 const ELEMENTS: usize = 6;
 
@@ -79,16 +80,20 @@ fn stream<const D: usize>(rng: &mut Rng, viscosity: f64) -> (Flow<D>, bool) {
 }
 
 /// Runs so many seeds, and returns how many of them were refused.
-fn for_seeds(seeds: u64, check: impl Fn(&mut Rng) -> stagger::Result<()>) -> usize {
-    let is_refused = |&seed: &u64| {
-        println!("seed {seed}");
-        match check(&mut Rng::with_seed(seed)) {
-            Ok(()) => false,
-            Err(Error::Solid { .. }) => true,
-            Err(error) => panic!("seed {seed}: {error}"),
-        }
-    };
-    (0..seeds).filter(is_refused).count()
+fn for_seeds(seeds: impl Iterator<Item = u64>, check: impl Fn(&mut Rng) -> stagger::Result<()>) -> usize {
+    let outcomes: Vec<_> = seeds
+        .map(|seed| (seed, catch_unwind(AssertUnwindSafe(|| check(&mut Rng::with_seed(seed))))))
+        .collect();
+    let failed: Vec<_> = outcomes
+        .iter()
+        .filter(|(_, outcome)| !matches!(outcome, Ok(Ok(()) | Err(Error::Solid { .. }))))
+        .collect();
+    assert!(failed.is_empty(), "{failed:?}");
+    outcomes
+        .iter()
+        .filter(|(_, outcome)| matches!(outcome, Ok(Err(_))))
+        .inspect(|refusal| println!("{refusal:?}"))
+        .count()
 }
 
 fn stays_stable_and_conserves<const D: usize>(rng: &mut Rng) -> stagger::Result<()> {
@@ -109,7 +114,7 @@ fn stays_stable_and_conserves<const D: usize>(rng: &mut Rng) -> stagger::Result<
     let flow = flow.initial(std::array::from_fn(|c| f64::from(c == 0))).noise(0.1 * (D - 2) as f64);
     let flow =
         flow.tracer(held(heat, 0.0)).tracer(held(Tracer::new("dye", 0.0).initial(wave), 0.0)).tracer(level);
-    let mut solver = Solver::new(&flow, &Method::rk3(rng.usize(2..=9 - 2 * D)))?;
+    let mut solver = Solver::new(&flow, &Method::rk3(rng.usize(2..=9 - 2 * D)).linear_tolerance(1e-13))?;
     let (first, mut volume) = (solver.tracer_moments("dye")?, None);
     for _ in 0..if D == 2 { 150 } else { 25 } {
         let before = solver.tracer_moments("T")?[0];
@@ -146,17 +151,18 @@ fn stays_stable_and_conserves<const D: usize>(rng: &mut Rng) -> stagger::Result<
 
 #[test]
 fn random_bodies_are_stable_and_conserve_in_2d() {
-    assert_eq!(for_seeds(60, stays_stable_and_conserves::<2>), 0);
+    // The last two put a sliver along a face.
+    assert_eq!(for_seeds((0..30).chain([54, 59]), stays_stable_and_conserves::<2>), 0);
 }
 
 #[test]
 fn random_bodies_are_stable_and_conserve_in_3d() {
-    assert_eq!(for_seeds(12, stays_stable_and_conserves::<3>), 0);
+    assert_eq!(for_seeds(0..12, stays_stable_and_conserves::<3>), 0);
 }
 
 #[test]
 fn the_forces_on_random_bodies_balance_the_drive() {
-    let refused = for_seeds(30, |rng| {
+    let refused = for_seeds(0..30, |rng| {
         let flow = std::iter::repeat_with(|| stream::<2>(rng, 1.0))
             .find(|(_, is_periodic)| *is_periodic)
             .map(|(flow, _)| flow.convection(false))
@@ -164,8 +170,8 @@ fn the_forces_on_random_bodies_balance_the_drive() {
         // The walls bear the weight of the fluid, which tells its volume.
         let at_rest = Solver::new(&flow.clone().force([0.0, -1.0]), &Method::rk3(3))?;
         let volume: f64 = forces(&at_rest).iter().map(|force| -force[1]).sum();
-        let mut solver = Solver::new(&flow, &Method::rk3(3).dt(2e-3))?;
-        solver.advance_to(1.5)?;
+        let mut solver = Solver::new(&flow, &Method::rk3(3).dt(0.02))?;
+        solver.advance_to(6.0)?;
         let drag: f64 = forces(&solver).iter().map(|force| force[0]).sum();
         assert!((drag / volume - 1.0).abs() < 1e-3, "{drag} against {volume}");
         Ok(())

@@ -42,7 +42,7 @@ fn noise_has_its_size_is_solenoidal_and_respects_the_walls() {
         }
     }
     check::<2>(8);
-    check::<3>(8);
+    check::<3>(12);
 }
 
 #[test]

@@ -136,7 +136,8 @@ fn diffusion_along_the_stiff_axis_alone_converges_and_balances() {
 #[test]
 fn a_large_solid_takes_one_projection_a_step_to_the_same_flow() {
     let axes = [line(0.0, 1.0, 5).periodic(), line(0.0, 1.0, 4), line(0.0, 1.0, 5).periodic()];
-    let flow = Flow::new(axes, 2e-3)
+    // The viscosity is then explicit, so all iterations are the pressure's.
+    let flow = Flow::new(axes, 5e-4)
         .initial([1.0, 0.0, 0.0])
         .boundary(SIDES[1], Boundary::wall())
         .solid("cube", [[0.2, 0.8], [0.0, 0.5], [0.2, 0.8]]);
@@ -198,5 +199,25 @@ fn a_method_that_cannot_slow_says_so() {
         (&dyed, slowed(2)),
     ] {
         assert!(Solver::new(flow, &method).err().unwrap().to_string().contains("highest_mode"));
+    }
+}
+
+/// Layers that shear no disturbance: those of w, which the stream only carries.
+#[test]
+fn a_moving_frame_is_stable_beside_a_stream_that_runs_against_it() {
+    for (degree, against) in
+        [4, 7].into_iter().flat_map(|degree| [0.0, 0.2, 0.45].map(|speed| (degree, speed)))
+    {
+        let layers = Vector::steady(move |[x, y, _]: [f64; 3]| {
+            [if y < 0.5 { 1.0 } else { -against }, 0.0, 1e-6 * (1e4 * x * x).sin()]
+        });
+        let axes = [line(0.0, 1.0, 4).periodic(), line(0.0, 1.0, 2), line(0.0, 1.0, 1).periodic()];
+        let flow = Flow::new(axes, 0.0).initial(layers).boundary(SIDES[1], Boundary::slip());
+        let mut solver = Solver::new(&flow, &slowed(degree)).unwrap();
+        (0..60).for_each(|_| solver.step_towards(1e6).unwrap());
+        for y in [0.1, 0.9] {
+            let carried = solver.sample([0.3, y, 0.5]).unwrap().velocity[2];
+            assert!(carried.abs() < 3e-6, "N = {degree}, against {against}: {carried:e}");
+        }
     }
 }

@@ -3,10 +3,11 @@
 mod cavity;
 mod heat;
 mod plate;
+mod round;
 mod step;
 mod vortices;
 
-use crate::curve::{Curve, Published};
+use crate::curve::Published;
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::ValueEnum;
 use cpu_time::ThreadTime;
@@ -31,6 +32,8 @@ pub enum Flow {
     Heatedcavity,
     Rolls,
     Onset,
+    Couette,
+    Roundcylinder,
 }
 
 pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Result<()> {
@@ -54,6 +57,8 @@ pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Res
             Flow::Heatedcavity => heat::cavity(&mut study),
             Flow::Rolls => heat::rolls(&mut study),
             Flow::Onset => heat::onset(&mut study),
+            Flow::Couette => round::couette(&mut study),
+            Flow::Roundcylinder => round::cylinder(&mut study),
         }?;
         let text = format!(
             "# {name}\n\nMade by `cargo xtask validate --case {name}{}`. Seconds are CPU time on one core.\n\n{}",
@@ -78,6 +83,10 @@ pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Res
 #[derive(Clone)]
 pub struct Job {
     case: &'static str,
+    /// The case itself, if it is not shipped.
+    text: Option<&'static str>,
+    /// What its source calls the run.
+    name: Option<&'static str>,
     reynolds: usize,
     settings: Vec<String>,
     quick: bool,
@@ -87,12 +96,23 @@ impl Job {
     /// A Reynolds number of zero leaves the case's own.
     pub fn new(case: &'static str, reynolds: usize) -> Self {
         let settings = (reynolds > 0).then(|| format!("constants.Re={reynolds}"));
-        Self { case, reynolds, settings: settings.into_iter().collect(), quick: false }
+        Self {
+            case,
+            text: None,
+            name: None,
+            reynolds,
+            settings: settings.into_iter().collect(),
+            quick: false,
+        }
     }
 
     pub fn with(mut self, settings: &[&str]) -> Self {
         self.settings.extend(settings.iter().map(|setting| setting.to_string()));
         self
+    }
+
+    fn named(self, name: &'static str) -> Self {
+        Self { name: Some(name), ..self }
     }
 
     /// Makes it part of `--quick`.
@@ -110,9 +130,10 @@ impl Job {
 
     /// Runs to the end or to a steady state, and notes what `watch` sees after each step. Its
     /// seconds count this thread alone, so call it in a pool of one.
-    pub fn run(&self, watch: fn(&Engine) -> f64) -> Result<Outcome> {
+    pub fn run<T: Send + 'static>(&self, watch: fn(&Engine) -> T) -> Result<Outcome<T>> {
         let start = ThreadTime::now();
-        let mut simulation = Simulation::new(Case::parse(self.case, shipped(self.case)?, &self.settings)?)?;
+        let text = self.text.map_or_else(|| shipped(self.case), Ok)?;
+        let mut simulation = Simulation::new(Case::parse(self.case, text, &self.settings)?)?;
         let (sender, watched) = channel();
         simulation.observe(Watcher { watch, sender })?;
         simulation.run().with_context(|| format!("{} {:?}", self.case, self.settings))?;
@@ -126,13 +147,13 @@ impl Job {
     }
 }
 
-/// Sends the time and one number after each step.
-struct Watcher {
-    watch: fn(&Engine) -> f64,
-    sender: Sender<(f64, f64)>,
+/// Sends the time and what it sees after each step.
+struct Watcher<T> {
+    watch: fn(&Engine) -> T,
+    sender: Sender<(f64, T)>,
 }
 
-impl Observer for Watcher {
+impl<T: Send> Observer for Watcher<T> {
     fn name(&self) -> &str {
         "watcher"
     }
@@ -148,11 +169,11 @@ impl Observer for Watcher {
     }
 }
 
-pub struct Outcome {
+pub struct Outcome<T = f64> {
     job: Job,
     pub engine: Engine,
     pub seconds: f64,
-    pub watched: Curve,
+    pub watched: Vec<(f64, T)>,
 }
 
 /// How far a figure may be from the published one.
@@ -180,7 +201,11 @@ impl Study<'_> {
     }
 
     /// Runs the jobs side by side, each on one thread.
-    fn run(&self, jobs: impl IntoIterator<Item = Job>, watch: fn(&Engine) -> f64) -> Result<Vec<Outcome>> {
+    fn run<T: Send + 'static>(
+        &self,
+        jobs: impl IntoIterator<Item = Job>,
+        watch: fn(&Engine) -> T,
+    ) -> Result<Vec<Outcome<T>>> {
         let alone = |job: &Job| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
             // A worker that waited on the pool itself would start further jobs meanwhile.
@@ -200,9 +225,9 @@ impl Study<'_> {
     }
 
     /// Adds a row. `published` is NaN for a figure that stands alone.
-    fn check(
+    fn check<T>(
         &mut self,
-        outcome: &Outcome,
+        outcome: &Outcome<T>,
         quantity: &str,
         measured: f64,
         published: f64,
@@ -217,7 +242,11 @@ impl Study<'_> {
             Tolerance::Relative(limit) => {
                 (format!("{:.2}%", 100.0 * ratio), format!("{}%", 100.0 * limit), Some(ratio <= limit))
             }
-            Tolerance::Below(limit) => (String::new(), format!("below {limit}"), Some(measured <= limit)),
+            Tolerance::Below(limit) => (
+                String::new(),
+                format!("below {}", if limit < 1e-3 { format!("{limit:.0e}") } else { limit.to_string() }),
+                Some(measured <= limit),
+            ),
             Tolerance::Above(limit) => (String::new(), format!("above {limit}"), Some(measured >= limit)),
             Tolerance::None => (String::new(), String::new(), None),
         };

@@ -22,7 +22,7 @@ fn a_resumed_run_equals_the_unbroken_one() {
         assert!(desk.bytes(&format!("whole/{file}")) == desk.bytes(&format!("parts/{file}")), "{file}");
     }
     desk.complains(
-        "run curved.toml --out parts --resume time.end=1 solid.0.circle.radius=0.21",
+        "run curved.toml --out parts --resume time.end=1 solid.0.circle.radius=0.19",
         2,
         &["other curved solids", "--from"],
     );

@@ -3,6 +3,9 @@
 use super::search::{bisect, least, zeros_in};
 use std::f64::consts::PI;
 
+/// After these, bisection takes over.
+const NEWTON_STEPS: usize = 10;
+
 /// A point of the cross-section.
 pub type Point = [f64; 2];
 
@@ -121,7 +124,18 @@ impl Curve {
         } else if sign * self.ends[1][axis] <= sign * value {
             1.0
         } else {
-            bisect(is_before, [0.0, 1.0])
+            // Newton's method, within what is known to hold the answer.
+            let ([mut low, mut high], mut t) = ([0.0, 1.0], 0.5);
+            for _ in 0..NEWTON_STEPS {
+                let excess = self.at(t)[axis] - value;
+                *(if sign * excess < 0.0 { &mut low } else { &mut high }) = t;
+                let next = t - excess / self.tangent(t)[axis];
+                if (next - t).abs() <= 1e-9 * low.max(1.0 - high).min(t.min(1.0 - t)) {
+                    return next;
+                }
+                t = if low < next && next < high { next } else { low.midpoint(high) };
+            }
+            bisect(is_before, [low, high])
         }
     }
 

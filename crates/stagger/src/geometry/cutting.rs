@@ -5,7 +5,7 @@
 
 use super::curve::{Point, left_of, moved};
 use super::groups::Groups;
-use super::pieces::{Beyond, Edge, Link, Pieces, Section, Site};
+use super::pieces::{Beyond, Edge, Line, Link, Pieces, Section, Site};
 use super::strips::{Column, Rung};
 use super::walls::{Walls, section_axes};
 use crate::setup::axis::Axis;
@@ -89,11 +89,15 @@ impl Cutting {
         let pieces = Section { axes: lines, walls: &walls, is_closed, tolerance }.pieces(&near);
 
         let periods = lines.map(Axis::length);
-        let mut main = Groups::new(&pieces, |link| !link.is_face);
+        let mut main = Groups::new(&pieces, |link| {
+            link.line == Line::Middle && link.pieces.iter().all(|&piece| !pieces.list[piece].is_sliver)
+        });
         let pockets = main.merge_small(&pieces, periods, SMALL[0], &|_| false);
         let mut is_cut = cut_by_walls(&pieces, &main);
         let duals = [0, 1].map(|axis| {
-            let mut groups = Groups::new(&pieces, |link| link.is_face == (link.axis == axis));
+            let mut groups = Groups::new(&pieces, |link| {
+                link.line == Line::Inner || (link.line == Line::Middle) != (link.axis == axis)
+            });
             groups.merge_small(&pieces, periods, SMALL[1], &|piece| !is_cut[main.of_piece[piece]]);
             groups
         });
@@ -170,11 +174,11 @@ impl Cutting {
     fn seam(&self, link: &Link) -> Option<Seam> {
         let homes = link.pieces.map(|piece| self.home(piece));
         let side = homes.iter().position(|(cell, _)| *cell >= self.cut)?;
-        let [ring, cut] = [side, 1 - side].map(|side| &self.pieces.list[link.pieces[side]]);
+        let ring = &self.pieces.list[link.pieces[side]];
         let mut shift = homes[1 - side].1;
-        shift[link.axis] += cut.extent[link.axis][side] - ring.extent[link.axis][1 - side];
+        shift[link.axis] += link.positions[1 - side] - link.positions[side];
         let is_first = (link.span[0] - ring.extent[1 - link.axis][0]).abs() <= 2.0 * self.tolerance
-            && ring.quarter[1 - link.axis] % 2 == 0;
+            && ring.quarter[1 - link.axis].is_multiple_of(2);
         is_first.then_some(Seam {
             ring: homes[side].0,
             cut: homes[1 - side].0,
@@ -246,12 +250,20 @@ impl Cutting {
                 .iter()
                 .any(|strip| strip.contains(&self.walls, point, self.tolerance))
         };
-        let touches = |(_, edges): &&(_, Vec<usize>)| {
-            edges
-                .iter()
-                .map(|&edge| &self.pieces.edges[edge])
-                .any(|edge| edge.curve.nearest(point, edge.range, ON_WALL * self.narrowest).is_some())
+        let limit = ON_WALL * self.narrowest;
+        let is_on = |edge: &Edge| {
+            let [a, b] = edge.range.map(|t| edge.curve.at(t));
+            // Most points are far from the wall at their own x and at their own y.
+            let is_near = |axis: usize| {
+                (edge.curve.at(edge.curve.parameter(axis, point[axis]))[1 - axis] - point[1 - axis]).abs()
+                    <= 2.0 * limit
+            };
+            (0..2).all(|axis| {
+                (a[axis].min(b[axis]) - limit..=a[axis].max(b[axis]) + limit).contains(&point[axis])
+            }) && (0..2).any(is_near)
         };
+        let touches =
+            |(_, edges): &&(_, Vec<usize>)| edges.iter().map(|&edge| &self.pieces.edges[edge]).any(is_on);
         let (cell, shift) =
             self.home(contents.iter().find(holds).or_else(|| contents.iter().find(touches))?.0);
         Some((cell, moved(point, 1.0, shift)))

@@ -1,6 +1,6 @@
 //! Joins pieces into the cells of one grid, main or dual, and merges the small ones.
 
-use super::pieces::{Link, Pieces};
+use super::pieces::{Line, Link, Pieces};
 
 /// The most that a merged cell may span, in its widest elements.
 const SPAN: f64 = 3.01;
@@ -34,7 +34,10 @@ impl Groups {
     /// What the second piece of a link must be moved by, beyond its present wraps, to lie beside the first.
     fn offset(&self, link: &Link) -> Wraps {
         let [first, second] = link.pieces.map(|piece| self.wraps[piece]);
-        [0, 1].map(|axis| first[axis] + i32::from(link.wraps && link.axis == axis) - second[axis])
+        [0, 1].map(|axis| {
+            first[axis] + i32::from(link.line == Line::Face { wraps: true } && link.axis == axis)
+                - second[axis]
+        })
     }
 
     /// Whether a link lies inside a cell. One that joins a cell to its own periodic image does not.

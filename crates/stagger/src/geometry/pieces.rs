@@ -12,6 +12,10 @@ use std::collections::{BTreeMap, BTreeSet};
 /// A wall that touches a side leaves the root of its round-off uncovered. Up to this share of a quarter, that counts as wall.
 const TRACE: f64 = 1e-4;
 
+/// Fluid along a face is a sliver if it is thinner than this share of a quarter, and so many times as long as it is thin.
+const THIN: f64 = 0.1;
+const SLENDER: f64 = 3.0;
+
 /// The position of an element in the cross-section.
 pub(crate) type Site = [usize; 2];
 
@@ -22,6 +26,8 @@ pub(crate) struct Piece {
     pub(crate) strips: Vec<Strip>,
     /// Its share of a whole element.
     pub(super) share: f64,
+    /// Whether it is a sliver along a face. The rest of its element would have to extrapolate to it, so it is kept apart.
+    pub(super) is_sliver: bool,
 }
 
 impl Piece {
@@ -35,16 +41,26 @@ impl Piece {
     }
 }
 
-/// A stretch of a line between two quarters that has fluid on both sides.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Line {
+    /// Between two elements, and whether on the periodic seam.
+    Face { wraps: bool },
+    /// Through the middle of an element.
+    Middle,
+    /// Beside a sliver, inside a quarter.
+    Inner,
+}
+
+/// A stretch of a line that has fluid on both sides.
 pub(crate) struct Link {
     /// Before and after it along `axis`.
     pub(crate) pieces: [usize; 2],
     pub(crate) axis: usize,
     /// Its ends along the other axis.
     pub(crate) span: [f64; 2],
-    /// Whether it lies between two elements, and whether on the periodic seam.
-    pub(crate) is_face: bool,
-    pub(super) wraps: bool,
+    /// Where it lies along `axis`, as each piece sees that.
+    pub(crate) positions: [f64; 2],
+    pub(super) line: Line,
 }
 
 /// What lies beyond an edge.
@@ -107,7 +123,7 @@ impl Section<'_> {
                 next[axis] = (quarter[axis] + halves + 2 * end - 1) % halves;
                 if is_face && (self.is_closed)(quarter.map(|half| half / 2), axis, end) {
                     for &(piece, span) in &own[axis][end] {
-                        let curve = line(axis, end, self.half(axis, quarter[axis])[end], span);
+                        let curve = straight(axis, end, self.half(axis, quarter[axis])[end], span);
                         let [low, high] = self.half(1 - axis, quarter[1 - axis]);
                         let is_trace = span[1] - span[0] < TRACE * (high - low);
                         all.edges.push(if is_trace {
@@ -120,12 +136,19 @@ impl Section<'_> {
                     for (pieces, span) in
                         self.overlaps(&own[axis][end], other).into_iter().filter(|_| end == 1)
                     {
-                        all.links.push(Link { pieces, axis, span, is_face, wraps: next[axis] == 0 });
+                        let line = if is_face { Line::Face { wraps: next[axis] == 0 } } else { Line::Middle };
+                        all.links.push(Link {
+                            pieces,
+                            axis,
+                            span,
+                            line,
+                            positions: [self.half(axis, quarter[axis])[1], self.half(axis, next[axis])[0]],
+                        });
                     }
                     for (piece, span) in self.uncovered(&own[axis][end], other) {
                         all.edges.push(self.straight_wall(
                             piece,
-                            line(axis, end, self.half(axis, quarter[axis])[end], span),
+                            straight(axis, end, self.half(axis, quarter[axis])[end], span),
                         ));
                     }
                 }
@@ -144,19 +167,27 @@ impl Section<'_> {
                 .map(|k| (k, strips[k].side(self.walls, end)))
                 .collect()
         };
-        let mut labels: Vec<usize> = (0..strips.len()).collect();
-        for (k, strip) in strips.iter().enumerate() {
-            for ([_, next], _) in self.overlaps(&[(k, strip.side(self.walls, 1))], &at_line(strip.ends[1], 0))
-            {
-                let (kept, lost) = (labels[k].min(labels[next]), labels[k].max(labels[next]));
-                labels.iter_mut().filter(|label| **label == lost).for_each(|label| *label = kept);
-            }
+        let (slivers, mut labels) =
+            (self.slivers(&strips, quarter, extent), (0..strips.len()).collect::<Vec<_>>());
+        let meetings = strips.iter().enumerate().flat_map(|(k, strip)| {
+            self.overlaps(&[(k, strip.side(self.walls, 1))], &at_line(strip.ends[1], 0))
+        });
+        let (joined, apart): (Vec<_>, Vec<_>) = meetings.partition(|&([a, b], _)| slivers[a] == slivers[b]);
+        for ([a, b], _) in joined {
+            let (kept, lost) = (labels[a].min(labels[b]), labels[a].max(labels[b]));
+            labels.iter_mut().filter(|label| **label == lost).for_each(|label| *label = kept);
         }
         let (mut sides, mut numbers, gauss): ([[Vec<Stretch>; 2]; 2], _, _) =
             (Default::default(), BTreeMap::new(), Basis::new(8));
         for (k, strip) in strips.iter().enumerate() {
             let piece = *numbers.entry(labels[k]).or_insert_with(|| {
-                all.list.push(Piece { quarter, extent, strips: Vec::new(), share: 0.0 });
+                all.list.push(Piece {
+                    quarter,
+                    extent,
+                    strips: Vec::new(),
+                    share: 0.0,
+                    is_sliver: slivers[k],
+                });
                 all.list.len() - 1
             });
             all.list[piece].share += 0.25 * strip.area(self.walls, &gauss)
@@ -169,9 +200,9 @@ impl Section<'_> {
                 } else {
                     let upright = self.uncovered(&[side], &at_line(strip.ends[end], 1 - end));
                     all.edges.extend(
-                        upright
-                            .into_iter()
-                            .map(|(_, span)| self.straight_wall(piece, line(0, end, strip.ends[end], span))),
+                        upright.into_iter().map(|(_, span)| {
+                            self.straight_wall(piece, straight(0, end, strip.ends[end], span))
+                        }),
                     );
                 }
                 match strip.bounds[end] {
@@ -191,7 +222,44 @@ impl Section<'_> {
                 }
             }
         }
+        let inner = |(pair, span): ([usize; 2], _)| Link {
+            pieces: pair.map(|k| numbers[&labels[k]]),
+            axis: 0,
+            span,
+            positions: [strips[pair[0]].ends[1]; 2],
+            line: Line::Inner,
+        };
+        all.links.extend(apart.into_iter().map(inner));
         sides
+    }
+
+    /// Which strips of a quarter belong to a sliver along one of its element's faces.
+    fn slivers(&self, strips: &[Strip], quarter: [usize; 2], extent: Extent) -> Vec<bool> {
+        let ([end, level], [width, height]) =
+            (quarter.map(|half| half % 2), extent.map(|[low, high]| high - low));
+        let length = |strip: &Strip, end: usize| {
+            let [low, high] = strip.side(self.walls, end);
+            (high - low) / height
+        };
+        let depth = |strip: &Strip| (strip.ends[1 - end] - extent[0][end]).abs() / width;
+        // The strips near the upright face are a sliver if much of the fluid on that face ends among them.
+        let deepest = strips.iter().map(depth).filter(|&depth| depth < THIN).fold(0.0, f64::max);
+        let on_face: f64 = strips
+            .iter()
+            .filter(|strip| strip.ends[end] == extent[0][end])
+            .map(|strip| length(strip, end))
+            .sum();
+        let beyond =
+            strips.iter().filter(|strip| (strip.ends[end] - extent[0][end]).abs() / width == deepest);
+        let is_upright =
+            on_face - beyond.map(|strip| length(strip, end)).sum::<f64>() > SLENDER * deepest.max(0.1 * THIN);
+        let is_level = |strip: &Strip| {
+            let thickness = length(strip, 0).max(length(strip, 1));
+            matches!(strip.bounds[level], Bound::Level(_))
+                && thickness < THIN
+                && SLENDER * thickness < (strip.ends[1] - strip.ends[0]) / width
+        };
+        strips.iter().map(|strip| is_upright && depth(strip) <= deepest || is_level(strip)).collect()
     }
 
     fn overlaps(&self, ours: &[Stretch], theirs: &[Stretch]) -> Vec<([usize; 2], [f64; 2])> {
@@ -248,7 +316,7 @@ impl Section<'_> {
 }
 
 /// The line that bounds fluid at this `end` along `axis`.
-fn line(axis: usize, end: usize, position: f64, [low, high]: [f64; 2]) -> Curve {
+fn straight(axis: usize, end: usize, position: f64, [low, high]: [f64; 2]) -> Curve {
     let ends = if axis == end { [low, high] } else { [high, low] };
     Curve::through(&ends.map(|along| if axis == 0 { [position, along] } else { [along, position] }))
 }

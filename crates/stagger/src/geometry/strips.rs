@@ -80,8 +80,16 @@ impl Strip {
     }
 
     pub(super) fn contains(&self, walls: &Walls, [x, y]: Point, tolerance: f64) -> bool {
+        // Each bound is monotone, so its two ends mostly decide.
+        let sides = [0, 1].map(|end| self.side(walls, end));
+        let is_within =
+            |bound: usize, sign: f64| match sides.map(|side| sign * (y - side[bound]) >= -tolerance) {
+                [first, second] if first == second => first,
+                _ => sign * (y - self.height(walls, bound, x)) >= -tolerance,
+            };
         (self.ends[0] - tolerance..=self.ends[1] + tolerance).contains(&x)
-            && (self.height(walls, 0, x) - tolerance..=self.height(walls, 1, x) + tolerance).contains(&y)
+            && is_within(0, 1.0)
+            && is_within(1, -1.0)
     }
 
     pub(crate) fn is_rectangle(&self) -> bool {

@@ -24,6 +24,11 @@ const GAINS: [f64; MAX_DEGREE + 1] =
 const PEAK: f64 = 1.35;
 /// A frame moves only if that lengthens the step by this factor, which pays for the shifts.
 const WORTH_MOVING: f64 = 1.15;
+/// A step and a shift are each stable, but in turn they allow less, by the eigenvalues of their product: a stream
+/// that runs ahead of the frame counts as this much faster.
+const AHEAD: f64 = 1.1;
+/// One that runs against the frame counts as faster by this share of its speed over the frame's, and up to twice.
+const AGAINST: f64 = 0.7;
 
 /// How the next step is lengthened.
 #[derive(Clone, Copy)]
@@ -59,7 +64,8 @@ impl Pace {
         Ok(Self {
             choice: if may_slow { method.highest_mode } else { HighestMode::Full },
             highest: if may_slow { each_axis(&space.grid, Stencil::Highest) } else { Vec::new() },
-            may_move: space.tracers.is_empty() && is_same_along_x(space),
+            // At N = 1, steps and shifts in turn have no stable range to rely on.
+            may_move: method.degree > 1 && space.tracers.is_empty() && is_same_along_x(space),
             projects_once: space.tracers.is_empty() && has_costly_projections,
         })
     }
@@ -97,20 +103,33 @@ impl Pace {
             // That scheme is not stable beyond the limit of a stream.
             return Stride { gain: slowing, frame: 0.0 };
         }
-        let (mut frame, mut peak) = (0.0, rate);
-        if self.may_move {
-            let [forward, backward] =
-                over_tiles(grid, &|tile| motion(grid, velocity, tile).signed_peaks(grid.simd));
-            // In the best frame the two are equal.
-            let balanced = 0.5 * (forward + backward);
-            if forward.max(backward) > WORTH_MOVING * balanced {
-                (frame, peak) = (0.5 * (forward - backward) / grid.inverse_widths[0].0[0], balanced);
-            }
-        }
+        let (frame, least) = self.frame(grid, velocity).unwrap_or((0.0, rate / PEAK));
         let [_, stream] =
             over_tiles(grid, &|tile| peak_and_stream(grid, motion(grid, velocity, tile), frame));
-        let felt = stream.max(peak / PEAK);
+        let felt = stream.max(least);
         Stride { gain: slowing * if felt > 0.0 { rate / felt } else { 1.0 }, frame }
+    }
+
+    /// The speed of a frame that is worth moving, and the least rate that a step in it must allow for.
+    fn frame(&self, grid: &Grid, velocity: &[Field<Main>]) -> Option<(f64, f64)> {
+        if !self.may_move {
+            return None;
+        }
+        let [forward, backward] =
+            over_tiles(grid, &|tile| motion(grid, velocity, tile).signed_peaks(grid.simd));
+        // In the best frame the two are equal.
+        let (balanced, drift) = (0.5 * (forward + backward), 0.5 * (forward - backward));
+        let worth = forward.max(backward) / WORTH_MOVING;
+        if balanced >= worth {
+            return None;
+        }
+        let along_x = over_tiles(grid, &|tile| {
+            TileMotion { across: [0.0; 2], ..motion(grid, velocity, tile) }.signed_peaks(grid.simd)
+        });
+        let [ahead, against] = if drift > 0.0 { along_x } else { [along_x[1], along_x[0]] };
+        let own = drift.abs();
+        let shifted = (AHEAD * (ahead - own)).max((own + against) * (1.0 + AGAINST * against / own).min(2.0));
+        (shifted < worth).then(|| (drift / grid.inverse_widths[0].0[0], shifted.max(balanced / PEAK)))
     }
 }
 

@@ -132,7 +132,7 @@ impl Convection {
         let links = cutting.faces.iter().map(|&face| &cutting.pieces.links[face]);
         for link in links.filter(|link| link.pieces.iter().all(|&piece| cutting.home(piece).0 < cutting.cut))
         {
-            let (points, weights) = link_rule(cutting, link, gauss);
+            let (points, weights) = link_rule(link, gauss);
             all.push((
                 link.axis,
                 [0, 1].map(|side| {

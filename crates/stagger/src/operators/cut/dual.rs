@@ -64,10 +64,9 @@ impl<'a> Surroundings<'a> {
 }
 
 /// The points of a link in the coordinates of each of its pieces, and their weights.
-pub(super) fn link_rule(cutting: &Cutting, link: &Link, gauss: &Basis) -> ([Vec<Point>; 2], Vec<f64>) {
+pub(super) fn link_rule(link: &Link, gauss: &Basis) -> ([Vec<Point>; 2], Vec<f64>) {
     let length = link.span[1] - link.span[0];
-    let points = [0, 1].map(|side| {
-        let position = cutting.pieces.list[link.pieces[side]].extent[link.axis][1 - side];
+    let points = link.positions.map(|position| {
         let places = gauss.nodes.iter().map(|node| link.span[0] + node * length);
         places.map(|place| if link.axis == 0 { [position, place] } else { [place, position] }).collect()
     });
@@ -87,15 +86,12 @@ impl CutDual {
         let psi = |points: &[Point], shift: Point| {
             polynomials.values(&points.iter().map(|&point| moved(point, 1.0, shift)).collect::<Vec<_>>())
         };
+        let empty = || Share { overlap: zero(), derivative: zero(), mass: zero() };
         let (mut mass, mut shares, mut edges) = (zero(), BTreeMap::new(), Vec::new());
         for &(piece, shift) in members {
             let (points, weights): (Vec<_>, Vec<_>) = cells.rule(&[(piece, [0.0; 2])]).into_iter().unzip();
             let (dual, main) = (psi(&points, shift), cells.values_in(piece, &points));
-            let share = shares.entry(cutting.home(piece).0).or_insert_with(|| Share {
-                overlap: zero(),
-                derivative: zero(),
-                mass: zero(),
-            });
+            let share = shares.entry(cutting.home(piece).0).or_insert_with(empty);
             let integrals = weighted(&dual, &weights);
             add_product(mass.as_mut(), 1.0, integrals.as_ref(), dual.as_ref());
             add_product(share.overlap.as_mut(), 1.0, integrals.as_ref(), main.as_ref());
@@ -106,11 +102,12 @@ impl CutDual {
         }
         for &(piece, shift) in members {
             for link in around.links[piece].iter().filter(|link| link.axis == axis) {
-                let (points, weights) = link_rule(cutting, link, &cells.fine);
+                let (points, weights) = link_rule(link, &cells.fine);
                 let integrals = weighted(&psi(&points[0], shift), &weights);
                 for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
+                    // A sliver's face may lie on the border of this cell, with a main cell beyond that has nothing else in it.
                     let (share, main) = (
-                        shares.get_mut(&cutting.home(link.pieces[side]).0)?,
+                        shares.entry(cutting.home(link.pieces[side]).0).or_insert_with(empty),
                         cells.values_in(link.pieces[side], &points[side]),
                     );
                     add_product(share.derivative.as_mut(), sign, integrals.as_ref(), main.as_ref());
