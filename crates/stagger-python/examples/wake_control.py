@@ -4,7 +4,7 @@ import numpy as np
 import stagger
 
 PROBE = [2.0, 0.0]
-GAIN = -3.0
+GAIN = 1.0
 WAKE = {
     "constants": {"spin": 0},
     "grid": {

@@ -8,6 +8,9 @@ use stagger_io::picture::{Picture, Shade};
 use stagger_io::plot::save_maps;
 use std::f64::consts::PI;
 
+/// Each degree must take an error into a lower decade, until it is this small.
+const ROUND_OFF: f64 = 1e-12;
+
 /// The largest error of the velocity, on a lattice that is much finer than the nodes and so comes up to the walls.
 fn couette_error(engine: &Engine) -> f64 {
     let line: Vec<f64> = (0..=400).map(|k| 1.1 * (f64::from(k) / 400.0 - 0.5)).collect();
@@ -32,7 +35,7 @@ pub(super) fn couette(study: &mut Study) -> Result<()> {
             let tolerance = match outcome.engine.degree() {
                 4 => Tolerance::None,
                 8 => Tolerance::Below(1e-6),
-                _ => Tolerance::Below(10_f64.powf(before[k].log10().floor())),
+                _ => Tolerance::Below(10_f64.powf(before[k].log10().floor()).max(ROUND_OFF)),
             };
             study.check(&outcome, quantity, errors[k], f64::NAN, tolerance);
         }
