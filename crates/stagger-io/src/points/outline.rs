@@ -27,31 +27,15 @@ fn parse(text: &str) -> std::result::Result<Vec<[f64; 2]>, (usize, String)> {
         .iter()
         .rfind(|(_, cells)| is_data(cells))
         .ok_or((1, "there are no points here: expected rows of x and y".to_string()))?;
-    // A title may hold numbers too, but not in the columns that the points have theirs in.
-    let is_like_last = |cells: &[String]| {
-        cells.iter().map(|cell| number(cell).is_some()).eq(last.1.iter().map(|cell| number(cell).is_some()))
-    };
-    let is_start = |cells: &[String]| {
-        is_like_last(cells)
-            || cells.len() == last.1.len()
-                && number(&cells[0]).is_some()
-                && number(&last.1[0]).is_some()
-                && cells[0].contains('.')
-    };
-    let first = table.iter().position(|(_, cells)| is_start(cells)).unwrap_or(0);
+    let first = first_point(&table, &last.1);
     let header = all.iter().rfind(|row| row.line < table[first].0).map(|row| {
         let text = row.text.trim_start().trim_start_matches('#');
         cells(text, guess_mark(&table_text(&all, table[first].0)))
             .into_iter()
-            .map(str::to_lowercase)
+            .map(String::from)
             .collect::<Vec<_>>()
     });
-    let named = |axis: char| {
-        header
-            .as_ref()?
-            .iter()
-            .position(|name| name.starts_with(axis) && !name[1..].starts_with(char::is_alphanumeric))
-    };
+    let named = |axis| column_of(axis, header.as_ref()?);
     let is_flat = |column: usize| {
         table[first..]
             .iter()
@@ -86,6 +70,38 @@ fn parse(text: &str) -> std::result::Result<Vec<[f64; 2]>, (usize, String)> {
     };
     lednicer(table[first..].iter().map(point).collect::<std::result::Result<_, _>>()?)
         .map_err(|reason| (table[first].0, reason))
+}
+
+/// The column whose name is the letter of an axis, with a unit or without.
+fn column_of(axis: char, names: &[String]) -> Option<usize> {
+    names.iter().position(|name| {
+        name.to_lowercase().strip_prefix(axis).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
+    })
+}
+
+/// The first row that is meant as a point like `last`. It may be a damaged one, which must not pass for a title.
+fn first_point(table: &[(usize, Vec<String>)], last: &[String]) -> usize {
+    let is_number = |cell: &String| number(cell).is_some();
+    // What programs write in place of a number.
+    let is_gap = |cell: &String| {
+        cell.is_empty()
+            || cell.starts_with('#')
+            || cell.parse::<f64>().is_ok()
+            || ["na", "n/a"].contains(&cell.to_lowercase().as_str())
+    };
+    let mut is_below_header = false;
+    let first = table.iter().position(|(_, cells)| {
+        let is_as_wide = cells.len() == last.len();
+        // A title may hold numbers too, but not in the columns that the points have theirs in.
+        let is_whole = cells.iter().map(is_number).eq(last.iter().map(is_number));
+        let begins_well = is_as_wide && is_number(&last[0]) && is_number(&cells[0]) && cells[0].contains('.');
+        let has_gaps = is_as_wide && cells.iter().all(|cell| is_number(cell) || is_gap(cell));
+        let is_point =
+            is_whole || begins_well || cells.iter().any(is_number) && (has_gaps || is_below_header);
+        is_below_header |= is_as_wide && column_of('x', cells).and(column_of('y', cells)).is_some();
+        is_point
+    });
+    first.unwrap_or(0)
 }
 
 fn table_text(rows: &[Row], line: usize) -> String {
@@ -128,4 +144,17 @@ fn every_form_of_one_outline_reads_alike() {
     }
     assert_eq!(parse("x y\n1 0\n0.5 oops\n0 0\n").unwrap_err().0, 3);
     assert!(parse("short\n9. 9.\n0 0\n.5 .1\n1 0\n0 0\n.5 -.1\n1 0").unwrap_err().1.contains("but 6 follow"));
+}
+
+#[test]
+fn a_damaged_first_point_is_not_taken_for_a_title() {
+    let rest = "0.5,0.05\n0,0\n0.5,-0.05\n";
+    for first in ["NaN,0", "1,inf", "n/a,0", ",0", "#DIV/0!,0"] {
+        assert_eq!(parse(&format!("{first}\n{rest}")).unwrap_err().0, 1, "{first}");
+        assert_eq!(parse(&format!("NACA 0012\n{first}\n{rest}")).unwrap_err().0, 2, "{first}");
+    }
+    for first in ["about 1,0", "1,", "１,0"] {
+        assert_eq!(parse(&format!("x,y\nm,m\n{first}\n{rest}")).unwrap_err().0, 3, "{first}");
+    }
+    assert_eq!(parse(&format!("NACA,0012\nX,Y\nm,m\n1,0\n{rest}")).unwrap().len(), 4);
 }

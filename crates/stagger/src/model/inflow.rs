@@ -44,13 +44,7 @@ pub(super) fn check_tracers(
         let is_flawed =
             |index, _: &Face| !given.get(index, TRACERS + number).iter().all(|value| value.is_finite());
         if let Some((place, Some(condition))) = first(&is_flawed) {
-            let setting = tracer.conditions[condition].kind.setting();
-            return Err(tracer.fault(
-                number,
-                Some(condition),
-                setting,
-                format!("has a boundary `{setting}` that is not a finite number on {place}"),
-            ));
+            return Err(tracer.not_finite(number, condition, &place));
         }
         let lacks_value = |index, face: &Face| {
             let inwards = || {
@@ -62,13 +56,7 @@ pub(super) fn check_tracers(
                 && is_flow(face, inwards())
         };
         if let Some((place, condition)) = first(&lacks_value) {
-            let reason = format!("needs a boundary `value` where fluid flows in, as it does through {place}");
-            return Err(tracer.fault(
-                number,
-                condition,
-                if condition.is_some() { "on" } else { "name" },
-                reason,
-            ));
+            return Err(tracer.lacks_inflow(number, condition, &place));
         }
     }
     Ok(())

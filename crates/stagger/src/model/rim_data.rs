@@ -100,13 +100,8 @@ pub(super) fn check_tracers(grid: &Grid, given: &Given, time: f64, least: f64) -
                 )
             };
             let flaw = part.points.clone().find(|&point| !given.on_rim(TRACERS + number)[point].is_finite());
-            if let (Some(point), Some((condition, kind))) = (flaw, part.exchanges[number]) {
-                let reason = format!(
-                    "has a boundary `{}` that is not a finite number on {}",
-                    kind.setting(),
-                    place(point)
-                );
-                return Err(tracer.fault(number, Some(condition), kind.setting(), reason));
+            if let (Some(point), Some((condition, _))) = (flaw, part.exchanges[number]) {
+                return Err(tracer.not_finite(number, condition, &place(point)));
             }
             let lacks_value = part.kind == BoundaryKind::Velocity
                 && part.is_permeable
@@ -117,16 +112,7 @@ pub(super) fn check_tracers(grid: &Grid, given: &Given, time: f64, least: f64) -
             };
             if let Some(point) = part.points.clone().filter(|_| lacks_value).find(enters) {
                 let condition = part.exchanges[number].map(|(condition, _)| condition);
-                let reason = format!(
-                    "needs a boundary `value` where fluid flows in, as it does through {}",
-                    place(point)
-                );
-                return Err(tracer.fault(
-                    number,
-                    condition,
-                    if condition.is_some() { "on" } else { "name" },
-                    reason,
-                ));
+                return Err(tracer.lacks_inflow(number, condition, &place(point)));
             }
         }
     }

@@ -96,6 +96,19 @@ impl Substance {
         Error::Tracer { tracer: number, boundary, setting, name: self.name.clone(), reason }
     }
 
+    /// The error for an inflow at `place` without a value of this tracer. It may have another condition there.
+    pub(crate) fn lacks_inflow(&self, number: usize, boundary: Option<usize>, place: &str) -> Error {
+        let reason = format!("needs a boundary `value` where fluid flows in, as it does through {place}");
+        self.fault(number, boundary, if boundary.is_some() { "on" } else { "name" }, reason)
+    }
+
+    /// The error for a condition whose data are not finite at `place`.
+    pub(crate) fn not_finite(&self, number: usize, boundary: usize, place: &str) -> Error {
+        let setting = self.conditions[boundary].kind.setting();
+        let reason = format!("has a boundary `{setting}` that is not a finite number on {place}");
+        self.fault(number, Some(boundary), setting, reason)
+    }
+
     /// Checks the numbers and the names of a flow's tracers, and that `method` can carry them.
     pub(crate) fn check_all(all: &[Self], method: &Method) -> Result<()> {
         if !all.is_empty() {

@@ -1,8 +1,8 @@
 //! The tensor polynomials of degree N on a region of any shape.
 //!
 //! Any fixed basis is nearly dependent there. So each polynomial is an earlier one times a coordinate, made orthogonal to
-//! all before it: the Vandermonde with Arnoldi of Brubeck, Nakatsukasa and Trefethen (2021). Its recurrence still loses
-//! up to a digit for each degree, so it runs in extended precision.
+//! all before it, which is known as Vandermonde with Arnoldi. Its recurrence still loses up to a digit for each degree,
+//! so it runs in extended precision.
 
 use super::dense::{Dense, add_product, dot, inverse, product};
 use super::wide::Wide;
