@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use std::path::Path;
 
-/// Rows of cells under a header. No cell may hold a comma.
+/// Rows of cells under a header.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
     header: Vec<String>,
@@ -44,7 +44,7 @@ impl Table {
         Self::parse(header)
     }
 
-    /// From CSV, in which lines that start with `#` are comments.
+    /// From CSV, in which lines that start with `#` are comments, and no cell is quoted.
     pub fn parse(csv: &str) -> Self {
         let mut lines = csv
             .lines()
@@ -81,7 +81,15 @@ impl Table {
 
     /// As CSV.
     pub fn csv(&self) -> String {
-        std::iter::once(&self.header).chain(&self.rows).map(|cells| cells.join(",") + "\n").collect()
+        let quoted = |cell: &String| {
+            if cell.contains([',', '"']) {
+                format!("\"{}\"", cell.replace('"', "\"\""))
+            } else {
+                cell.clone()
+            }
+        };
+        let line = |cells: &Vec<String>| cells.iter().map(quoted).collect::<Vec<_>>().join(",") + "\n";
+        std::iter::once(&self.header).chain(&self.rows).map(line).collect()
     }
 
     /// As Markdown, with the columns lined up.
@@ -104,4 +112,11 @@ impl Table {
             .map(line)
             .collect()
     }
+}
+
+#[test]
+fn a_cell_with_a_comma_stays_one_cell() {
+    let mut table = Table::new("settings,error");
+    table.push(["velocity=[\"y\", 0]", "1e-5"].map(String::from));
+    assert_eq!(table.csv(), "settings,error\n\"velocity=[\"\"y\"\", 0]\",1e-5\n");
 }
