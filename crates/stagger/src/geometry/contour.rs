@@ -98,7 +98,7 @@ impl Contour<'_> {
             let mut curve = self.longest(point, heading, radius);
             let is_under_way = curves.iter().any(|curve| distance(curve.ends[1], start) > 4.0 * radius);
             if let Some([t, _]) = curve.nearest(start, [0.0, 1.0], radius).filter(|_| is_under_way) {
-                curve = curve.part([0.0, t]);
+                curve = curve.part([0.0, continued(&curve, start).unwrap_or(t)]);
                 curve.ends[1] = start;
                 curves.push(curve);
                 return Ok(curves);
@@ -198,6 +198,29 @@ impl Contour<'_> {
     }
 }
 
+/// The parameter of a point just beyond a curve's end. To move the end there without it would ripple the whole curve.
+fn continued(curve: &Curve, point: Point) -> Option<f64> {
+    /// How far a series can be trusted outside its interval.
+    const REACH: f64 = 1e-3;
+    let ([x, y], [dx, dy]) = (moved(point, -1.0, curve.ends[1]), curve.tangent(1.0));
+    let beyond = (x * dx + y * dy) / (dx * dx + dy * dy);
+    (0.0..REACH).contains(&beyond).then_some(1.0 + beyond)
+}
+
 fn direction(angle: f64) -> Point {
     [angle.cos(), angle.sin()]
+}
+
+/// With elements of half the radius, twelve curves end within a hair of where the first began.
+#[test]
+fn a_circle_closes_without_a_ripple() {
+    let level = |[x, y]: Point| 0.25 - x * x - y * y;
+    for (size, angle) in [0.25, 0.21].into_iter().flat_map(|size| (0..8).map(move |k| (size, f64::from(k)))) {
+        let contour = Contour { level: &level, size: &|_| size, round_off: f64::EPSILON };
+        let curves = contour.follow(moved([0.0; 2], 0.5, direction(angle)), 100).unwrap();
+        for part in curves.iter().flat_map(Curve::monotone_parts) {
+            let error = (0..=50).map(|k| level(part.at(f64::from(k) / 50.0)).abs()).fold(0.0, f64::max);
+            assert!(error < 10.0 * ERROR * size, "{size}, {angle}: {error:e}");
+        }
+    }
 }
