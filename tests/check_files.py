@@ -54,6 +54,12 @@ def read_grid(folder: Path):
     return reader.GetOutput()
 
 
+def shape_functions(cell, fractions):
+    values = np.zeros(cell.GetNumberOfPoints())
+    cell.InterpolateFunctions(fractions, values)
+    return values
+
+
 def check_cells(folder: Path, dimension: int) -> None:
     grid = read_grid(folder)
     assert grid.GetNumberOfCells() == 2**dimension
@@ -70,8 +76,7 @@ def check_cells(folder: Path, dimension: int) -> None:
         ids = [cell.GetPointId(k) for k in range(cell.GetNumberOfPoints())]
         low, high = np.reshape(cell.GetBounds(), (3, 2)).T
         for fractions in random.random((10, 3)):
-            weights = np.zeros(len(ids))
-            cell.InterpolateFunctions(fractions, weights)
+            weights = shape_functions(cell, fractions)
             point = low + fractions * (high - low)
             assert np.allclose(weights @ points[ids], point, rtol=0, atol=1e-12)
             error = (weights @ velocity[ids] - exact(*point))[:dimension]
@@ -142,9 +147,13 @@ def check_curved(program: list[str], folder: Path) -> None:
         cell = grid.GetCell(index)
         corners = vtk_to_numpy(cell.GetPoints().GetData())
         for place in np.ndindex(4, 4, 4):
-            slopes = np.zeros(corners.size)
-            cell.InterpolateDerivs((nodes[list(place)] + 1) / 2, slopes)
-            jacobian = np.linalg.det(slopes.reshape(3, -1) @ corners)
+            fractions = (nodes[list(place)] + 1) / 2
+            ahead, behind = (
+                np.array([shape_functions(cell, fractions + step) for step in steps])
+                for steps in (1e-5 * np.eye(3), -1e-5 * np.eye(3))
+            )
+            jacobian = np.linalg.det((ahead - behind) @ corners / 2e-5)
+            assert jacobian > 0
             volume += jacobian * weights[list(place)].prod() / 8
     assert abs(volume / (np.pi / 2) - 1) < 1e-5, volume
 
