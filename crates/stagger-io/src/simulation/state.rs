@@ -9,7 +9,8 @@ use crate::run::observer::{Moment, Observer};
 use crate::run::view::View;
 use crate::statistics::files::Findings;
 use crate::statistics::gather::Statistics;
-use crate::store::checkpoint::{self, Checkpoint};
+use crate::store::checkpoint::Checkpoint;
+use crate::store::checkpoint::write::{keep_state, write};
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use serde_json::{Map, json};
@@ -234,14 +235,14 @@ impl Simulation {
             Ledger { max_divergence: self.max_divergence().min(f64::MAX), is_last, ..self.ledger.clone() };
         let mut records = Map::from_iter([("run".into(), json!(ledger))]);
         for Seat { observer, .. } in &self.seats {
-            checkpoint::keep_state(&mut records, "observer", observer.name(), observer.save())?;
+            keep_state(&mut records, "observer", observer.name(), observer.save())?;
         }
         let arrays = self
             .statistics
             .as_ref()
             .map_or_else(Vec::new, |statistics| statistics.save(&self.engine, &mut records));
         if let Some(folder) = &mut self.folder {
-            checkpoint::write(folder, &self.engine, records, arrays)?;
+            write(folder, &self.engine, records, arrays)?;
         }
         self.saved = Some(step);
         self.stopwatch.lap("checkpoints");

@@ -1,15 +1,15 @@
-//! Checkpoints: a table of named records, and of named arrays. docs/output.md describes the format.
+//! Opens and reads a checkpoint: a table of named records, and of named arrays. docs/output.md describes the format.
 
-use super::folder::Folder;
-use super::format::{CUT_CELLS, Description, MAGIC, StoredArray, StoredClock, VERSION};
-use super::inventory::Entry;
+mod restore;
+pub(crate) mod write;
+
+use super::format::{Description, MAGIC, StoredArray, StoredClock, VERSION};
 use crate::error::{Error, Result};
-use crate::files::{agree, encode, is_taken, on_first, start_of, write_together};
+use crate::files::{agree, is_taken, on_first, start_of};
 use crate::picture::AXES;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value as Json, json};
-use stagger::internal::{Communicator, Engine, Mesh, full};
+use stagger::internal::{Communicator, Mesh, full};
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
@@ -38,115 +38,6 @@ fn carrier(axis: usize) -> String {
 /// Whether a file starts as a checkpoint does.
 pub(crate) fn is_checkpoint(path: &Path) -> bool {
     start_of(path, MAGIC.len()).is_some_and(|start| start == MAGIC)
-}
-
-/// Adds the state of a term or an observer to the records, unless it has none.
-pub(crate) fn keep_state(
-    records: &mut Map<String, Json>,
-    owner: &str,
-    name: &str,
-    state: Vec<f64>,
-) -> Result<()> {
-    if state.iter().any(|value| !value.is_finite()) {
-        return Err(Error::Input(format!("the {owner} \"{name}\" has a state that is not finite")));
-    } else if !state.is_empty() {
-        records.insert(format!("{owner} {name}"), json!(state));
-    }
-    Ok(())
-}
-
-/// A further array.
-pub(crate) struct Attachment<'a> {
-    pub(crate) name: String,
-    /// Its rows on all ranks, and the values in each.
-    pub(crate) size: [usize; 2],
-    /// The numbers of the rows that this rank writes, and their values.
-    pub(crate) rows: &'a [usize],
-    pub(crate) values: &'a [f64],
-}
-
-/// Writes the state and further `records` and arrays, and keeps the checkpoint before it.
-pub(crate) fn write(
-    folder: &mut Folder,
-    engine: &Engine,
-    records: Map<String, Json>,
-    attachments: Vec<Attachment>,
-) -> Result<()> {
-    let mut description = Description::new(engine.mesh(), engine.degree());
-    description.records.extend(records);
-    description.records.insert("clock".into(), json!(StoredClock::of(engine)));
-    for term in engine.terms() {
-        keep_state(&mut description.records, "term", term.name(), term.save())?;
-    }
-    let mut contents: Vec<Box<dyn Iterator<Item = (usize, Vec<f64>)>>> = Vec::new();
-    let nodes = engine.mesh().nodes(engine.degree());
-    for (number, field) in engine.fields().iter().enumerate() {
-        description.fields.push(field.name.clone());
-        description.arrays.push(StoredArray::new(field.name.clone(), nodes));
-        contents.push(Box::new(engine.rows(number)));
-        if engine.is_offset(number) {
-            description.arrays.push(StoredArray::new(relative(&field.name), nodes));
-            contents.push(Box::new(engine.stored_rows(number)));
-        }
-    }
-    if engine.mesh().curved.is_some() {
-        description.records.insert(CUT_CELLS.into(), json!(engine.cut_bases()));
-        for (number, field) in engine.fields().iter().enumerate() {
-            for (name, stored) in [(field.name.clone(), false), (relative(&field.name), true)]
-                .into_iter()
-                .take(1 + usize::from(engine.is_offset(number)))
-            {
-                let rows = engine.cut_rows(number, stored);
-                description
-                    .arrays
-                    .push(StoredArray::new(in_cut_cells(&name), [rows[0].len(), rows.len(), 1]));
-                contents.push(Box::new(rows.into_iter().enumerate().filter(|_| engine.ranks().rank() == 0)));
-            }
-        }
-    }
-    if let Some([rows, width]) = engine.carrier_size() {
-        description.records.insert("scalars".into(), json!(engine.tracer_scales()));
-        for axis in 0..engine.mesh().dimension {
-            description.arrays.push(StoredArray::new(carrier(axis), [width, rows, 1]));
-            contents.push(Box::new(engine.carrier_rows(axis)));
-        }
-    }
-    if engine.drives().next().is_some() {
-        description.records.insert("drive".into(), json!(engine.drives().collect::<Vec<_>>()));
-    }
-    for Attachment { name, size: [count, width], rows, values } in attachments {
-        description.arrays.push(StoredArray::new(name, [width, count, 1]));
-        contents.push(Box::new(rows.iter().copied().zip(values.chunks(width).map(Vec::from))));
-    }
-    let text = json!(description).to_string();
-    let mut header =
-        [&MAGIC[..], &VERSION.to_le_bytes(), &(text.len() as u64).to_le_bytes(), text.as_bytes()].concat();
-    header.extend(crc32fast::hash(&header).to_le_bytes());
-    // The first rank's records are the ones that count.
-    let length = engine.ranks().first(Some([header.len() as f64])).map_or(0, |[length]| length as u64);
-
-    let [newest, previous] =
-        [folder.reserve(Entry::named(NAMES[0]))?, folder.reserve(Entry::named(NAMES[1]))?];
-    // A checkpoint vouches for the rows before it, so they reach the disk first.
-    folder.sync()?;
-    let draft = write_together(engine.ranks(), &newest, &header, |parts| {
-        let mut bytes = Vec::new();
-        for (rows, offset) in contents.into_iter().zip(offsets(&description.arrays, length)) {
-            for (number, row) in rows {
-                let checksum = crc32fast::hash(encode(&row, &mut bytes));
-                bytes.extend(checksum.to_le_bytes());
-                parts.put(offset + (number * bytes.len()) as u64, &bytes)?;
-            }
-        }
-        Ok(())
-    })?;
-    on_first(engine.ranks(), || {
-        let keep = if newest.exists() { fs::rename(&newest, &previous) } else { Ok(()) };
-        keep.and_then(|()| fs::rename(&draft, &newest)).map_err(|cause| Error::writing(&newest, cause))?;
-        // Not every system can sync a folder. Without that, a power cut may bring the older checkpoint back.
-        let _ = File::open(&folder.path).and_then(|folder| folder.sync_all());
-        Ok(())
-    })
 }
 
 /// Where each array starts, and where the last ends.
@@ -358,95 +249,12 @@ impl Checkpoint {
         Ok(())
     }
 
-    /// Puts the state into an engine of the same grid and degree. Says whether the engine's data and
-    /// method are those that the state belongs to; if not, it needs a restart.
-    pub(crate) fn restore(&mut self, engine: &mut Engine) -> Result<bool> {
-        let differs = if *engine.mesh() != self.mesh || engine.degree() != self.degree() {
-            Some("is of another grid or degree")
-        } else if !self.has_cut_cells_of(engine)? {
-            Some("has other curved solids")
-        } else {
-            (!engine.fields().iter().map(|field| &field.name).eq(self.fields()))
-                .then_some("has other scalars")
-        };
-        if let Some(differs) = differs {
-            return Err(Error::Input(format!(
-                "{} {differs}: use --from instead of --resume to carry its flow over",
-                self.path.display()
-            )));
-        }
-        let loaded = self.fields().to_vec().iter().enumerate().try_for_each(|(field, name)| {
-            let array = self.array(&relative(name)).or(self.array(name)).unwrap_or_default();
-            engine.load_rows(field, |number, row| self.row(array, number, row))
-        });
-        agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
-        self.restore_cut_cells(engine)?;
-        self.restore_scalars(engine)?;
-        for (axis, force) in self.record::<Vec<(usize, f64)>>("drive")?.unwrap_or_default() {
-            engine.set_drive(axis, force);
-        }
-        for term in engine.terms_mut() {
-            let name = term.name().to_owned();
-            self.restore_state("term", &name, |state| term.restore(state))?;
-        }
-        engine.resume(self.clock.restore(engine.clock().start))?;
-        Ok(self.clock.fingerprint == Some(engine.fingerprint()))
-    }
-
-    /// Whether the engine's cut cells have the stored nodes, but for round-off.
-    fn has_cut_cells_of(&self, engine: &Engine) -> Result<bool> {
-        let (stored, own) = (
-            self.record::<Vec<Vec<f64>>>(CUT_CELLS)?.unwrap_or_default().concat(),
-            engine.cut_bases().concat(),
-        );
-        let size = (0..self.mesh.dimension)
-            .flat_map(|axis| self.mesh.ends(axis))
-            .fold(0.0, |size, end| end.abs().max(size));
-        Ok(stored.len() == own.len()
-            && stored
-                .iter()
-                .zip(own)
-                .all(|(stored, own)| (stored - own).abs() <= 1e-10 * size.max(own.abs())))
-    }
-
     /// The values in the cut cells that go with the array of this name.
     pub(super) fn cut_values(&mut self, name: &str) -> Result<Vec<f64>> {
         let Some(cutting) = &self.mesh.curved else { return Ok(Vec::new()) };
         let size =
             [cutting.count(), (self.degree() + 1).pow(2) * self.mesh.nodes(self.degree())[cutting.along()]];
         self.attachment(&in_cut_cells(name), size, &(0..size[0]).collect::<Vec<_>>())
-    }
-
-    fn restore_cut_cells(&mut self, engine: &mut Engine) -> Result<()> {
-        for (field, name) in self.fields().to_vec().into_iter().enumerate() {
-            let name =
-                Some(relative(&name)).filter(|relative| self.array(relative).is_some()).unwrap_or(name);
-            engine.load_cut_rows(field, &self.cut_values(&name)?);
-        }
-        Ok(())
-    }
-
-    /// Puts back what the scalars have besides their values.
-    fn restore_scalars(&mut self, engine: &mut Engine) -> Result<()> {
-        let Some([rows, width]) = engine.carrier_size() else { return Ok(()) };
-        let scales = self
-            .record::<Vec<[f64; 3]>>("scalars")?
-            .filter(|scales| scales.len() == engine.tracers().count());
-        let scales = scales.ok_or_else(|| self.malformed("scalars", "it needs an entry for each"))?;
-        scales.into_iter().enumerate().for_each(|(scalar, scales)| engine.set_tracer_scales(scalar, scales));
-        for axis in 0..self.mesh.dimension {
-            let fits = |&array: &usize| {
-                let stored = &self.description.arrays[array];
-                [stored.rows, stored.width] == [rows, width].map(|size| size as u64)
-            };
-            let array = self
-                .array(&carrier(axis))
-                .filter(fits)
-                .ok_or_else(|| self.malformed("scalars", "their carrier is missing"))?;
-            let loaded = engine.load_carrier(axis, |number, row| self.row(array, number, row));
-            agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
-        }
-        Ok(())
     }
 
     /// If this is not the newest checkpoint, moves that damaged one aside. It must not take the place of this one.

@@ -1,0 +1,120 @@
+//! Writes the state of an engine as a checkpoint.
+
+use super::{NAMES, carrier, in_cut_cells, offsets, relative};
+use crate::error::{Error, Result};
+use crate::files::{encode, on_first, write_together};
+use crate::store::folder::Folder;
+use crate::store::format::{CUT_CELLS, Description, MAGIC, StoredArray, StoredClock, VERSION};
+use crate::store::inventory::Entry;
+use serde_json::{Map, Value as Json, json};
+use stagger::internal::Engine;
+use std::fs::{self, File};
+
+/// Adds the state of a term or an observer to the records, unless it has none.
+pub(crate) fn keep_state(
+    records: &mut Map<String, Json>,
+    owner: &str,
+    name: &str,
+    state: Vec<f64>,
+) -> Result<()> {
+    if state.iter().any(|value| !value.is_finite()) {
+        return Err(Error::Input(format!("the {owner} \"{name}\" has a state that is not finite")));
+    } else if !state.is_empty() {
+        records.insert(format!("{owner} {name}"), json!(state));
+    }
+    Ok(())
+}
+
+/// A further array.
+pub(crate) struct Attachment<'a> {
+    pub(crate) name: String,
+    /// Its rows on all ranks, and the values in each.
+    pub(crate) size: [usize; 2],
+    /// The numbers of the rows that this rank writes, and their values.
+    pub(crate) rows: &'a [usize],
+    pub(crate) values: &'a [f64],
+}
+
+/// Writes the state and further `records` and arrays, and keeps the checkpoint before it.
+pub(crate) fn write(
+    folder: &mut Folder,
+    engine: &Engine,
+    records: Map<String, Json>,
+    attachments: Vec<Attachment>,
+) -> Result<()> {
+    let mut description = Description::new(engine.mesh(), engine.degree());
+    description.records.extend(records);
+    description.records.insert("clock".into(), json!(StoredClock::of(engine)));
+    for term in engine.terms() {
+        keep_state(&mut description.records, "term", term.name(), term.save())?;
+    }
+    let mut contents: Vec<Box<dyn Iterator<Item = (usize, Vec<f64>)>>> = Vec::new();
+    let nodes = engine.mesh().nodes(engine.degree());
+    for (number, field) in engine.fields().iter().enumerate() {
+        description.fields.push(field.name.clone());
+        description.arrays.push(StoredArray::new(field.name.clone(), nodes));
+        contents.push(Box::new(engine.rows(number)));
+        if engine.is_offset(number) {
+            description.arrays.push(StoredArray::new(relative(&field.name), nodes));
+            contents.push(Box::new(engine.stored_rows(number)));
+        }
+    }
+    if engine.mesh().curved.is_some() {
+        description.records.insert(CUT_CELLS.into(), json!(engine.cut_bases()));
+        for (number, field) in engine.fields().iter().enumerate() {
+            for (name, stored) in [(field.name.clone(), false), (relative(&field.name), true)]
+                .into_iter()
+                .take(1 + usize::from(engine.is_offset(number)))
+            {
+                let rows = engine.cut_rows(number, stored);
+                description
+                    .arrays
+                    .push(StoredArray::new(in_cut_cells(&name), [rows[0].len(), rows.len(), 1]));
+                contents.push(Box::new(rows.into_iter().enumerate().filter(|_| engine.ranks().rank() == 0)));
+            }
+        }
+    }
+    if let Some([rows, width]) = engine.carrier_size() {
+        description.records.insert("scalars".into(), json!(engine.tracer_scales()));
+        for axis in 0..engine.mesh().dimension {
+            description.arrays.push(StoredArray::new(carrier(axis), [width, rows, 1]));
+            contents.push(Box::new(engine.carrier_rows(axis)));
+        }
+    }
+    if engine.drives().next().is_some() {
+        description.records.insert("drive".into(), json!(engine.drives().collect::<Vec<_>>()));
+    }
+    for Attachment { name, size: [count, width], rows, values } in attachments {
+        description.arrays.push(StoredArray::new(name, [width, count, 1]));
+        contents.push(Box::new(rows.iter().copied().zip(values.chunks(width).map(Vec::from))));
+    }
+    let text = json!(description).to_string();
+    let mut header =
+        [&MAGIC[..], &VERSION.to_le_bytes(), &(text.len() as u64).to_le_bytes(), text.as_bytes()].concat();
+    header.extend(crc32fast::hash(&header).to_le_bytes());
+    // The first rank's records are the ones that count.
+    let length = engine.ranks().first(Some([header.len() as f64])).map_or(0, |[length]| length as u64);
+
+    let [newest, previous] =
+        [folder.reserve(Entry::named(NAMES[0]))?, folder.reserve(Entry::named(NAMES[1]))?];
+    // A checkpoint vouches for the rows before it, so they reach the disk first.
+    folder.sync()?;
+    let draft = write_together(engine.ranks(), &newest, &header, |parts| {
+        let mut bytes = Vec::new();
+        for (rows, offset) in contents.into_iter().zip(offsets(&description.arrays, length)) {
+            for (number, row) in rows {
+                let checksum = crc32fast::hash(encode(&row, &mut bytes));
+                bytes.extend(checksum.to_le_bytes());
+                parts.put(offset + (number * bytes.len()) as u64, &bytes)?;
+            }
+        }
+        Ok(())
+    })?;
+    on_first(engine.ranks(), || {
+        let keep = if newest.exists() { fs::rename(&newest, &previous) } else { Ok(()) };
+        keep.and_then(|()| fs::rename(&draft, &newest)).map_err(|cause| Error::writing(&newest, cause))?;
+        // Not every system can sync a folder. Without that, a power cut may bring the older checkpoint back.
+        let _ = File::open(&folder.path).and_then(|folder| folder.sync_all());
+        Ok(())
+    })
+}
