@@ -38,14 +38,16 @@ fn a_step_after_the_first_allocates_nothing() {
         .chain([0, 1].map(|k| (&curved, &methods[k])));
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
         for (flow, method) in runs {
-            check(flow, method);
+            check(flow, &method.clone().dt(1e-4));
         }
-        check(&channel, &Method::rk3(3).highest_mode(HighestMode::Slowed));
+        let slowed = Method::rk3(3).highest_mode(HighestMode::Slowed);
+        check(&channel, &slowed.clone().dt(1e-4));
+        check(&channel, &slowed);
     });
 }
 
 fn check<const D: usize>(flow: &Flow<D>, method: &Method) {
-    let mut solver = Solver::new(flow, &method.clone().dt(1e-4)).unwrap();
+    let mut solver = Solver::new(flow, method).unwrap();
     solver.step_towards(1.0).unwrap();
     let region = Region::new(ALLOCATOR);
     solver.step_towards(1.0).unwrap();

@@ -1,4 +1,4 @@
-//! What lengthens or cheapens the steps of `rk3`: the slowed mode, the moving frame, the stiff axis and the single projection.
+//! What lengthens or cheapens the steps of `rk3`: the slowed mode, the six stages, the moving frame, the stiff axis and rough projections.
 
 use crate::common::{SIDES, distance, forces, line, run};
 use approx::assert_relative_eq;
@@ -43,10 +43,10 @@ fn a_flow_that_is_resolved_to_many_digits_keeps_the_full_operator() {
 }
 
 #[test]
-fn an_unresolved_flow_takes_half_the_steps_to_the_same_energy() {
+fn an_unresolved_flow_takes_a_quarter_of_the_steps_to_the_same_energy() {
     let flow = transition(torus::<3>(TAU, 8).unwrap());
     let [fast, plain] = [Method::rk3(3), full(3)].map(|method| run(&flow, &method, 6.0));
-    assert!(2 * fast.steps() < plain.steps(), "{} and {}", fast.steps(), plain.steps());
+    assert!(4 * fast.steps() < plain.steps(), "{} and {}", fast.steps(), plain.steps());
     assert_relative_eq!(fast.kinetic_energy(), plain.kinetic_energy(), max_relative = 0.02);
 }
 
@@ -134,27 +134,39 @@ fn diffusion_along_the_stiff_axis_alone_converges_and_balances() {
 }
 
 #[test]
-fn a_large_solid_takes_one_projection_a_step_to_the_same_flow() {
+fn a_large_solid_takes_rough_projections_to_the_same_flow() {
     let axes = [line(0.0, 1.0, 5).periodic(), line(0.0, 1.0, 4), line(0.0, 1.0, 5).periodic()];
     // The viscosity is then explicit, so all iterations are the pressure's.
     let flow = Flow::new(axes, 5e-4)
         .initial([1.0, 0.0, 0.0])
         .boundary(SIDES[1], Boundary::wall())
         .solid("cube", [[0.2, 0.8], [0.0, 0.5], [0.2, 0.8]]);
-    let [once, thrice] = [slowed(4), slowed(4).cfl(0.5)].map(|method| run(&flow, &method, 0.25));
-    assert_relative_eq!(once.kinetic_energy(), thrice.kinetic_energy(), max_relative = 0.01);
-    assert_relative_eq!(forces(&once)[2][0], forces(&thrice)[2][0], max_relative = 0.05);
-    let [once, thrice] = [once, thrice].map(engine).map(|mut engine| {
+    // A scalar needs every projection in full.
+    let dyed = flow.clone().tracer(Tracer::new("dye", 0.0));
+    let short = slowed(4).cfl(0.5);
+    let [long, rough, exact] =
+        [(&flow, &slowed(4)), (&flow, &short), (&dyed, &short)].map(|(flow, method)| run(flow, method, 0.25));
+    for (solver, tolerance) in [(&long, 0.01), (&rough, 0.002)] {
+        assert_relative_eq!(solver.kinetic_energy(), exact.kinetic_energy(), max_relative = tolerance);
+        assert_relative_eq!(forces(solver)[2][0], forces(&exact)[2][0], max_relative = 5.0 * tolerance);
+    }
+    let [long, rough, exact] = [long, rough, exact].map(engine).map(|mut engine| {
         let before = engine.iterations()[1];
         engine.step_towards(10.0).unwrap();
+        assert!(engine.max_divergence() < 1e-7);
         engine.iterations()[1] - before
     });
-    assert!(once < 25 && 2 * once < thrice, "{once} and {thrice} iterations a step");
+    assert!(
+        long.max(rough) < 25 && 2 * long.max(rough) < exact,
+        "{long}, {rough} and {exact} iterations a step"
+    );
 }
 
+/// On so few elements the flow is rough enough to steepen within a step.
 #[test]
 fn an_inviscid_vortex_between_slip_walls_gains_no_energy() {
-    for (degree, elements) in [(1, 8), (2, 6), (3, 4), (5, 3), (7, 2), (11, 1)] {
+    let grids = [(1, 8), (2, 6), (3, 4), (4, 3), (5, 3), (6, 2), (7, 2), (8, 2), (9, 1), (11, 1)];
+    for (degree, elements) in grids {
         let vortex = |[x, y, z]: [f64; 3]| [x.sin() * y.cos() * z.cos(), -x.cos() * y.sin() * z.cos(), 0.0];
         let flow = Flow::new(std::array::from_fn(|_| line(0.0, PI, elements)), 0.0)
             .initial(Vector::steady(vortex))
@@ -165,6 +177,70 @@ fn an_inviscid_vortex_between_slip_walls_gains_no_energy() {
             solver.step_towards(30.0).unwrap();
             assert!(solver.kinetic_energy() < start * (1.0 + 1e-6), "N = {degree}, t = {}", solver.time());
         }
+    }
+}
+
+/// A stream along y, which no frame follows, with noise in it. The box is periodic, with so many elements.
+fn noisy_stream(elements: [usize; 2], viscosity: f64) -> Flow<2> {
+    let noisy =
+        |[x, y]: [f64; 2]| [0.0, 1.0].map(|speed| speed + 1e-7 * (1e4 * (x * x + 3.0 * y * y + speed)).sin());
+    Flow::new(elements.map(|count| line(0.0, 1.0, count).periodic()), viscosity)
+        .initial(Vector::steady(noisy))
+}
+
+fn assert_damped(flow: &Flow<2>, method: &Method) {
+    let mut solver = Solver::new(flow, method).unwrap();
+    let start = solver.enstrophy();
+    (0..200).for_each(|_| solver.step_towards(1e6).unwrap());
+    assert!(
+        solver.enstrophy() < start,
+        "{:e} times the enstrophy, with {method:?}",
+        solver.enstrophy() / start
+    );
+}
+
+#[test]
+fn noise_does_not_grow_in_a_stream_along_oblong_elements() {
+    for degree in 3..=12 {
+        [[4, 4], [6, 4], [8, 4], [12, 3]]
+            .into_iter()
+            .for_each(|elements| assert_damped(&noisy_stream(elements, 0.0), &slowed(degree)));
+    }
+    for degree in 1..=4 {
+        for method in [slowed(degree), slowed(degree).cfl(1.0), slowed(degree).cfl(0.3)] {
+            assert_damped(&noisy_stream([9, 3], 0.0), &method);
+        }
+    }
+}
+
+#[test]
+fn six_stages_are_stable_at_any_share_of_explicit_viscosity() {
+    for (degree, power) in
+        [3, 4, 5, 7, 9, 12].into_iter().flat_map(|degree| (0..6).map(move |power| (degree, power)))
+    {
+        let viscosity = 0.005 * 2_f64.powi(power) / (degree * degree) as f64;
+        for elements in [[4, 4], [2, 8]] {
+            assert_damped(&noisy_stream(elements, viscosity), &slowed(degree).viscous(Viscous::Explicit));
+        }
+    }
+}
+
+#[test]
+fn six_stages_reach_the_steady_flow_of_three_and_its_forces_balance() {
+    let axes = [line(0.0, 2.0, 6).periodic(), line(0.0, 1.0, 3)];
+    let flow = Flow::new(axes, 0.002)
+        .force([0.02, 0.0])
+        .boundary(SIDES[1], Boundary::wall())
+        .solid("rib", [[0.0, 1.0 / 3.0]; 2]);
+    for viscous in [Viscous::Explicit, Viscous::Implicit] {
+        let [long, short] =
+            [slowed(3), slowed(3).cfl(1.0)].map(|method| run(&flow, &method.viscous(viscous), 300.0));
+        assert!(3 * long.steps() < short.steps(), "{viscous:?}: {} and {}", long.steps(), short.steps());
+        assert!(distance(&long, &short) < 0.01, "{viscous:?}: {}", distance(&long, &short));
+        let [long, short] =
+            [long, short].map(|solver| forces(&solver).iter().map(|force| force[0]).sum::<f64>());
+        assert_relative_eq!(long, short, max_relative = 0.005);
+        assert_relative_eq!(long, 0.02 * (2.0 - 1.0 / 9.0), max_relative = 0.01);
     }
 }
 

@@ -31,6 +31,26 @@ impl Simd {
         })
     }
 
+    /// `target` = Σ weight · (`start`, `rate`, `last_rate`), after which `last_rate` = `rate`. With a third weight of zero,
+    /// `last_rate` is not read.
+    pub fn advance(
+        self,
+        target: &mut [Lanes],
+        weights: [f64; 3],
+        [start, rate]: [&[Lanes]; 2],
+        last_rate: &mut [Lanes],
+    ) {
+        dispatch!(self, V => {
+            let (of_start, of_rate, of_last) = (V::splat(weights[0]), V::splat(weights[1]), V::splat(weights[2]));
+            for (((target, start), rate), last_rate) in target.iter_mut().zip(start).zip(rate).zip(last_rate) {
+                let rate = V::load(rate);
+                let sum = of_rate.mul_add(rate, of_start.mul(V::load(start)));
+                *target = if weights[2] == 0.0 { sum } else { of_last.mul_add(V::load(last_rate), sum) }.lanes();
+                *last_rate = rate.lanes();
+            }
+        })
+    }
+
     /// Adds `factors` times the excess of a block's `values` over the sum of `by_lane` and `by_row`.
     pub fn add_excess(
         self,

@@ -27,6 +27,8 @@ pub struct Elimination {
     /// Column by column. Along a uniform stretch they converge, and its cells then share one.
     inverses: Vec<Lanes>,
     of_cell: Vec<u32>,
+    /// If all lanes have one shift, three matrices for each cell: its inverse times M, and times each of its two couplings.
+    products: Vec<f64>,
 }
 
 /// Solves along a line.
@@ -130,6 +132,44 @@ impl<const P: usize> Tridiagonal<P> {
         elimination.shifts = Some(*shifts);
     }
 
+    /// Multiplies out the matrices of an elimination whose lanes are all alike, which spares a quarter of the products.
+    fn condense(&self, Elimination { inverses, of_cell, products, .. }: &mut Elimination) {
+        for (cell, &id) in self.ids.iter().enumerate() {
+            let inverse = &inverses[of_cell[cell] as usize * P * P..];
+            let inverse = SMatrix::<f64, P, P>::from_fn(|i, j| inverse[i + P * j].0[0]);
+            let after = self
+                .ids
+                .get(cell + 1)
+                .map_or(SMatrix::zeros(), |&next| self.rows[next as usize].before.transpose());
+            let Row { before, mass, .. } = &self.rows[id as usize];
+            for factor in [&SMatrix::from_diagonal(mass), before, &after] {
+                products.extend_from_slice((inverse * factor).as_slice());
+            }
+        }
+    }
+
+    /// [`Self::substitute`] with the `products` of [`Self::condense`].
+    #[inline(always)]
+    fn substitute_alike<V: Vector>(scale: f64, products: &[f64], cells: &mut [[Lanes; P]]) {
+        let products: &[[[[f64; P]; P]; 3]] =
+            products.as_chunks::<P>().0.as_chunks::<P>().0.as_chunks::<3>().0;
+        for (cell, [own, before, _]) in products.iter().enumerate() {
+            let mut source = [Lanes::ZERO; P];
+            for i in 0..P {
+                source[i] = V::splat(scale).mul(V::load(&std::mem::take(&mut cells[cell][i]))).lanes();
+            }
+            let (done, rest) = cells.split_at_mut(cell);
+            add_product!(rest[0], (i, j) => V::splat(own[j][i]), V::load(&source[j]));
+            if let Some(previous) = done.last() {
+                add_product!(rest[0], (i, j) => V::splat(before[j][i]), V::load(&previous[j]));
+            }
+        }
+        for cell in (1..cells.len()).rev() {
+            let ([_, _, after], (rest, done)) = (&products[cell - 1], cells.split_at_mut(cell));
+            add_product!(rest[cell - 1], (i, j) => V::splat(after[j][i]), V::load(&done[0][j]));
+        }
+    }
+
     #[inline(always)]
     fn substitute<V: Vector>(&self, scale: f64, elimination: &Elimination, cells: &mut [[Lanes; P]]) {
         let inverses: &[Square<P>] = elimination.inverses.as_chunks::<P>().0.as_chunks::<P>().0;
@@ -160,9 +200,17 @@ impl<const P: usize> Banded for Tridiagonal<P> {
     fn solve(&self, shifts: &Lanes, scale: f64, elimination: &mut Elimination, line: &mut [Lanes]) {
         if elimination.shifts != Some(*shifts) {
             dispatch!(self.simd, V => self.eliminate::<V>(shifts, elimination));
+            elimination.products.clear();
+            if shifts.0 == [shifts.0[0]; LANES] {
+                self.condense(elimination);
+            }
         }
         let cells = &mut line.as_chunks_mut::<P>().0[..self.ids.len()];
-        dispatch!(self.simd, V => self.substitute::<V>(scale, elimination, cells));
+        if elimination.products.is_empty() {
+            dispatch!(self.simd, V => self.substitute::<V>(scale, elimination, cells));
+        } else {
+            dispatch!(self.simd, V => Self::substitute_alike::<V>(scale, &elimination.products, cells));
+        }
     }
 }
 

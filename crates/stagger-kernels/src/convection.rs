@@ -20,6 +20,19 @@ pub struct ConvectionForm {
     pub highest: f64,
 }
 
+/// What lies beyond a face of an element.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Beyond {
+    /// Another element.
+    Fluid,
+    /// A boundary at which all components are given. The kernel takes them to be zero.
+    Wall,
+    /// One at which only the normal component is.
+    Slip,
+    /// Anything else. The caller adds the whole flux.
+    Other,
+}
+
 /// A value on both sides of the left face, then on both sides of the right face.
 type Sides<V> = [V; 4];
 
@@ -83,22 +96,40 @@ impl<const P: usize> Rusanov<P> {
         traces
     }
 
-    /// The weights of a component's traces in its two face fluxes, from the normal one's traces.
+    /// The weights of a component's traces in its two face fluxes, from the normal one's traces, with fluid on both sides.
     #[inline(always)]
-    pub(crate) fn upwind<V: Vector>(&self, normal: Sides<V>, open: [bool; 2]) -> Sides<V> {
-        let mut weights = [V::zero(); 4];
+    pub(crate) fn upwind<V: Vector>(&self, normal: Sides<V>) -> Sides<V> {
+        let (mut weights, half) = ([V::zero(); 4], V::splat(0.5));
         unrolled!(face in 2, ALL => {
             let (before, after) = (normal[2 * face], normal[2 * face + 1]);
             let speed = before.abs().max(after.abs()).mul(V::splat(self.form.speed));
             let mut carriers = [before, after];
             if self.form.skew {
-                (carriers[face], carriers[1 - face]) = (before.add(after).mul(V::splat(0.5)), V::zero());
+                (carriers[face], carriers[1 - face]) = (before.add(after).mul(half), V::zero());
             }
-            let share = V::splat(if open[face] { 0.5 } else { 0.0 });
-            weights[2 * face] = carriers[0].add(speed).mul(share);
-            weights[2 * face + 1] = carriers[1].sub(speed).mul(share);
+            weights[2 * face] = carriers[0].add(speed).mul(half);
+            weights[2 * face + 1] = carriers[1].sub(speed).mul(half);
         });
         weights
+    }
+
+    /// Replaces those `weights` at the faces without fluid beyond. `inner` has the normal component's two traces in the
+    /// element, and the weights are for that one if it `is_normal`.
+    #[inline(always)]
+    pub(crate) fn close<V: Vector>(
+        &self,
+        weights: &mut Sides<V>,
+        inner: [V; 2],
+        beyond: [Beyond; 2],
+        is_normal: bool,
+    ) {
+        unrolled!(face in 2, ALL => if beyond[face] != Beyond::Fluid {
+            let central = if self.form.skew || beyond[face] == Beyond::Other { 0.0 } else { 0.5 };
+            let is_given = beyond[face] == Beyond::Wall || beyond[face] == Beyond::Slip && is_normal;
+            let outwards = if is_given { (face as f64 - 0.5) * self.form.speed } else { 0.0 };
+            weights[3 * face] = V::zero();
+            weights[1 + face] = inner[face].abs().mul_add(V::splat(outwards), inner[face].mul(V::splat(central)));
+        });
     }
 
     /// Writes or adds the term of the `carried` component, whose face fluxes are known.

@@ -41,21 +41,15 @@ impl TileMotion<'_> {
         })
     }
 
-    /// The largest rate in a `frame` that moves along x, and the largest that one axis has alone.
+    /// The largest rate that one axis has alone, in a `frame` that moves along x.
     ///
     /// `means` gets lines along x, of one vector a block. The first is the rate's mean over y and z, by the `weights`
     /// of these two. Then come its means over z at each y, and those over y at each z.
-    pub fn peaks_and_means(
-        self,
-        simd: Simd,
-        frame: f64,
-        weights: [&[f64]; 2],
-        means: &mut [Lanes],
-    ) -> [f64; 2] {
+    pub fn peak_and_means(self, simd: Simd, frame: f64, weights: [&[f64]; 2], means: &mut [Lanes]) -> f64 {
         let ([of_y, of_z], blocks) = (weights, self.along_x.len());
         means.fill(Lanes::ZERO);
         dispatch!(simd, V => {
-            let (mut peak, mut single, mut at) = (V::zero(), V::zero(), 0);
+            let (mut single, mut at) = (V::zero(), 0);
             for (block, along_x) in self.along_x.iter().enumerate() {
                 let mut over_both = V::zero();
                 for (z, &z_weight) in of_z.iter().enumerate() {
@@ -64,7 +58,6 @@ impl TileMotion<'_> {
                         let u = V::load(&self.velocity[0][at]).sub(V::splat(frame)).abs().mul(V::load(along_x));
                         let [v, w] = self.sideways::<V>(at);
                         let (rate, over_z) = (u.add(v).add(w), &mut means[(1 + y) * blocks + block]);
-                        peak = peak.max(rate);
                         single = single.max(u.max(v).max(w));
                         over_y = rate.mul_add(V::splat(y_weight), over_y);
                         *over_z = rate.mul_add(V::splat(z_weight), V::load(over_z)).lanes();
@@ -75,7 +68,7 @@ impl TileMotion<'_> {
                 }
                 means[block] = over_both.lanes();
             }
-            [largest(peak.lanes()), largest(single.lanes())]
+            largest(single.lanes())
         })
     }
 }

@@ -2,6 +2,15 @@
 
 use crate::simd::Lanes;
 
+/// Returns the pages of freed fields to the system. glibc keeps them, but cannot fit another aligned field in their place.
+pub fn release_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 /// `length` zero vectors, on huge pages where the system offers them: sweeps along z touch so many
 /// small pages at once that address translation would limit them.
 pub fn zeroed(length: usize) -> Vec<Lanes> {

@@ -40,7 +40,7 @@ pub(crate) use unrolled;
 /// is a plain loop, which costs little there and shortens the build.
 macro_rules! columns {
     ($vector:ident, $node:ident in $count:tt, $part:tt => $body:expr) => {
-        if const { $vector::REGISTER_LANES > 2 && $count <= 9 } {
+        if const { $vector::REGISTER_LANES > 2 && $count <= 10 } {
             $crate::product::unrolled!($node in $count, $part => $body)
         } else {
             for $node in $crate::product::nodes($part, $count) {

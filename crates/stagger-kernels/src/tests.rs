@@ -115,7 +115,14 @@ fn plain_convection(
         let [u, q] = [normal, carried].map(|c| [trace(c, face, 1.0), trace(c, face + 1, 0.0)]);
         let speed = 2.0 * u[0].abs().max(u[1].abs());
         let central = if skew { 0.25 * (u[0] + u[1]) * q[face] } else { 0.5 * (u[0] * q[0] + u[1] * q[1]) };
-        if cell.open[face] { central - 0.5 * speed * (q[1] - q[0]) } else { 0.0 }
+        let (inner_u, inner) = (u[1 - face], q[1 - face]);
+        let at_rest = if skew { 0.0 } else { 0.5 * inner_u * inner };
+        match cell.beyond[face] {
+            Beyond::Fluid => central - 0.5 * speed * (q[1] - q[0]),
+            Beyond::Slip if carried != normal => at_rest,
+            Beyond::Wall | Beyond::Slip => at_rest + [-1.0, 1.0][face] * inner_u.abs() * inner,
+            Beyond::Other => 0.0,
+        }
     };
     let term = |a: usize, b: usize| basis.slope(a, basis.nodes[b]) * value(normal, 1, b) * basis.weights[b];
     let volume = |j| value(carried, 1, j) * if skew { 0.5 * (term(i, j) - term(j, i)) } else { term(i, j) };
@@ -138,9 +145,15 @@ fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
         let (basis, rows) = (Basis::new(n), random_rows(rng, n));
         let transport =
             kernels.transport(simd, skew.map(|skew| ConvectionForm { speed: 2.0, skew, highest }), &rows);
-        let cell = |open, rows| TransportCell { inverse_width: 0.7, open, rows };
-        let inner = cell([true, true], [1, 0, 4]);
-        let cells = [cell([true, false], [0, 1, 2]), cell([false, true], [4, 7, 1]), inner, inner, inner];
+        let cell = |beyond, rows| TransportCell { inverse_width: 0.7, beyond, rows };
+        let inner = cell([Beyond::Fluid; 2], [1, 0, 4]);
+        let cells = [
+            cell([Beyond::Fluid, Beyond::Slip], [0, 1, 2]),
+            cell([Beyond::Wall, Beyond::Other], [4, 7, 1]),
+            inner,
+            inner,
+            cell([Beyond::Slip, Beyond::Wall], [1, 0, 4]),
+        ];
         let plain = |cell: TransportCell, axis, c: usize, i, node: &dyn Fn(usize, usize, usize) -> f64| {
             let convection =
                 |k| skew.map_or(0.0, |skew| plain_convection(&basis, cell, skew, [axis, c], k, node));
@@ -256,7 +269,11 @@ fn pointwise_arithmetic_agrees_with_plain_loops() {
         let (weights, weight) =
             (Weights { along_x: &along_x, rows: &rows }, |at| x(at) * rows[at / LANES % count]);
         let (u, v, w, mut result) = (flat(&a), flat(&b), flat(&c), a.clone());
+        let (mut sum, mut last) = (vec![Lanes([f64::NAN; LANES]); a.len()], c.clone());
+        simd.advance(&mut sum, [0.5, 2.0, 3.0], [&a, &b], &mut last);
         simd.combine(&mut result, 0.5, [(2.0, &b), (3.0, &c)]);
+        assert_abs_diff_eq!(flat(&sum), flat(&result), epsilon = 1e-14);
+        assert_eq!(last, b);
         simd.weigh(&mut result, weights);
         simd.divide(&mut result, &Lanes([4.0; LANES]), 2.0, &vec![0.5; 3 * count]);
         for at in all.clone() {
@@ -396,7 +413,7 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
         let (basis, rows) = (Basis::new(n), random_rows(rng, n));
         let kernel =
             kernels.transport(simd, Some(ConvectionForm { speed: 1.0, skew: true, highest: 1.0 }), &rows);
-        let cell = TransportCell { inverse_width: 0.7, open: [true; 2], rows: [1; 3] };
+        let cell = TransportCell { inverse_width: 0.7, beyond: [Beyond::Fluid; 2], rows: [1; 3] };
         let plain =
             |i: usize, faces: [f64; 2], speed: &dyn Fn(usize) -> f64, node: &dyn Fn(usize, usize) -> f64| {
                 let trace = |tap, end| (0..n).map(|j| basis.value(j, end) * node(tap, j)).sum::<f64>();
@@ -459,14 +476,14 @@ fn crossing_rates_agree_with_a_plain_loop() {
         let motion =
             TileMotion { velocity: velocity.each_ref().map(|tile| &tile[..]), along_x: &along_x, across };
         let mut means = vectors(rng, 2 * (1 + 2 * n));
-        let peaks =
-            motion.peaks_and_means(simd, frame, weights.each_ref().map(|weights| &weights[..]), &mut means);
-        let (mut expected, mut largest) = (vec![0.0; LANES * means.len()], [0.0_f64; 4]);
+        let single =
+            motion.peak_and_means(simd, frame, weights.each_ref().map(|weights| &weights[..]), &mut means);
+        let (mut expected, mut largest) = (vec![0.0; LANES * means.len()], [0.0_f64; 3]);
         for at in 0..2 * n * n * LANES {
             let [u, v, w] = velocity.each_ref().map(|tile| flat(tile)[at]);
             let parts = [0.9 * (u - frame).abs(), across[0] * v.abs(), across[1] * w.abs()];
             let (rate, sideways) = (parts.iter().sum::<f64>(), parts[1] + parts[2]);
-            let found = [rate, parts.into_iter().fold(0.0, f64::max), sideways + 0.9 * u, sideways - 0.9 * u];
+            let found = [parts.into_iter().fold(0.0, f64::max), sideways + 0.9 * u, sideways - 0.9 * u];
             largest = std::array::from_fn(|k| largest[k].max(found[k]));
             let (x, y, z) = (x_of(at, 3, n), at / LANES % n, at / LANES / n % n);
             let [of_y, of_z] = [weights[0][y], weights[1][z]];
@@ -474,7 +491,8 @@ fn crossing_rates_agree_with_a_plain_loop() {
                 expected[2 * LANES * line + x] += weight * rate;
             }
         }
-        assert_abs_diff_eq!([peaks, motion.signed_peaks(simd)].as_flattened(), &largest[..], epsilon = 1e-14);
+        let [forward, backward] = motion.signed_peaks(simd);
+        assert_abs_diff_eq!([single, forward, backward][..], largest[..], epsilon = 1e-14);
         assert_abs_diff_eq!(flat(&means), &expected[..], epsilon = 1e-13);
     });
 }

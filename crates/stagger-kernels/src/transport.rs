@@ -1,6 +1,6 @@
 //! Convection and viscosity along one axis, applied together while a cell is in the L1 cache.
 
-use crate::convection::{ConvectionForm, Rusanov};
+use crate::convection::{Beyond, ConvectionForm, Rusanov};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
 use crate::stencil::{Blocks, General, Mirrored};
 use crate::tile::{Nodes, Run, Span, Upcoming, runs_along};
@@ -10,8 +10,8 @@ use crate::tile::{Nodes, Run, Span, Upcoming, runs_along};
 pub struct TransportCell {
     /// One over its width, or zero inside a solid.
     pub inverse_width: f64,
-    /// Whether fluid lies beyond each face. The caller adds the convection through the other faces.
-    pub open: [bool; 2],
+    /// What lies beyond each face.
+    pub beyond: [Beyond; 2],
     /// The block row of L for each component.
     pub rows: [u32; 3],
 }
@@ -275,6 +275,7 @@ unsafe fn transport<const P: usize, const S: usize>(
         // Local copies stay in registers.
         let (convection, components, add, mut upwind) = (convection, components, add, [V::zero(); 4]);
         let Normal { nodes: normal, faces } = normal;
+        let (is_inside, mut inner) = (cell.beyond == [Beyond::Fluid; 2], [Lanes::ZERO; 2]);
         let numbered = || components.iter().enumerate();
         run.walk::<P, S>(#[inline(always)] |at, position| for (index, component) in numbered() {
             let ([before, own, after], target) = (component.sources, component.target.at(at));
@@ -292,7 +293,12 @@ unsafe fn transport<const P: usize, const S: usize>(
                             let pair = faces.at(2 * (position / P));
                             sides = [pair.get(0), pair.get(0), pair.get(1), pair.get(1)];
                         }
-                        upwind = convection.upwind(sides, cell.open);
+                        upwind = convection.upwind(sides);
+                        inner = [sides[1].lanes(), sides[2].lanes()];
+                    }
+                    if !is_inside && index < 2 {
+                        let inner = [V::load(&inner[0]), V::load(&inner[1])];
+                        convection.close(&mut upwind, inner, cell.beyond, index == 0);
                     }
                     let fluxes = [
                         upwind[0].mul_add(traces[0], upwind[1].mul(traces[1])),

@@ -194,11 +194,13 @@ fn statistics_resume_to_the_bit() {
 fn a_checkpoint_with_scalars_a_drive_and_statistics_opens_whole() {
     let desk = Desk::new();
     desk.copy_fixture("run-v2-statistics", "old");
-    desk.ok("run old/case.toml --resume time.end=1");
-    desk.ok("run old/case.toml time.end=1 --out new");
+    desk.ok("run old/case.toml --resume time.end=1 method.highest_mode=full");
+    // What the same command gives with the release that wrote the checkpoint.
+    desk.write("expected/statistics.csv", include_str!("../fixtures/run-v2-statistics-continued.csv"));
     for name in ["u", "uv", "T", "uT"] {
-        let [old, new] = ["old", "new"].map(|run| desk.named(&format!("{run}/statistics.csv"), name));
-        assert_abs_diff_eq!(old[..], new[..], epsilon = 1e-9);
+        let [ours, expected] =
+            ["old", "expected"].map(|run| desk.named(&format!("{run}/statistics.csv"), name));
+        assert_abs_diff_eq!(ours[..], expected[..], epsilon = 1e-9);
     }
 }
 

@@ -21,6 +21,9 @@ const NEGLIGIBLE: f64 = 1e-200;
 /// Only the box's own direct solver keeps its digits in a box whose sides differ by more than this factor.
 const MAX_ASPECT: f64 = 1e5;
 
+/// The relative residual of a solve whose error a later one removes.
+const ROUGH: f64 = 0.02;
+
 /// The diffusion that a solve brings.
 #[derive(Clone, Copy)]
 pub(crate) struct Implicit {
@@ -120,6 +123,15 @@ impl Solvers {
     /// Whether the pressure needs CG for the size of the solids, on any number of ranks.
     pub(crate) fn pressure_is_costly(&self) -> bool {
         self.elliptic[0].is_large
+    }
+
+    /// Does `work` with iterations that stop early.
+    pub(crate) fn roughly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+        let tolerance = self.tolerance;
+        self.tolerance = tolerance.max(ROUGH);
+        let result = work(self);
+        self.tolerance = tolerance;
+        result
     }
 
     /// Whether a new step size means new matrices.

@@ -12,7 +12,7 @@ use crate::grid::cut::dense::with_zeros;
 use crate::grid::domain::{Domain, Quantity};
 use crate::grid::field::{Field, MAX_ROWS, Main};
 use crate::grid::nodes::Grid;
-use crate::operators::boundary::{Face, Given};
+use crate::operators::boundary::{Face, Given, PRESSURE};
 use crate::operators::space::Space;
 use std::collections::BTreeMap;
 
@@ -21,7 +21,10 @@ pub(crate) type Wrench = [[f64; 3]; 3];
 const TORQUE: usize = 2;
 
 pub(crate) struct Loads {
-    /// By surface, from this rank's faces.
+    /// At the nodes of this rank's faces: the pressure, and the viscous stress of each component. They are integrated
+    /// only when the loads are asked for.
+    densities: Given,
+    /// By surface, from the rim.
     totals: Vec<Wrench>,
     /// The surfaces that are not wholly open.
     closed: Vec<usize>,
@@ -84,6 +87,7 @@ impl Loads {
             arm(domain, face.surface, point).map(|x| x * node_area(grid, face, &grid.basis, node))
         };
         Self {
+            densities: faces.zeros(),
             closed,
             nodes: grid.main.rows(),
             normals,
@@ -116,6 +120,20 @@ impl Loads {
         hydrostatic: &Hydrostatic,
     ) -> Vec<(usize, Wrench)> {
         let mut totals = self.totals.clone();
+        for (index, face) in
+            space.faces.list.iter().enumerate().filter(|(_, face)| !face.kind.gives_pressure())
+        {
+            let parts = (0..space.grid.dimension).map(|c| (1, c, c)).chain([(0, face.id.axis, PRESSURE)]);
+            for (part, axis, slot) in parts {
+                let density = self.densities.get(index, slot);
+                totals[face.surface][part][axis] += self.integral(index, density);
+                add(
+                    &mut totals[face.surface][TORQUE],
+                    1.0,
+                    self.torque(index, axis, density.iter().copied()),
+                );
+            }
+        }
         for (index, face) in space
             .faces
             .list
@@ -148,6 +166,7 @@ impl Loads {
     }
 
     pub(crate) fn clear(&mut self) {
+        self.densities.values.fill(0.0);
         self.totals.fill(Default::default());
     }
 
@@ -162,10 +181,9 @@ impl Loads {
                     &space.faces.lifts[face.id.end].trace,
                     &mut traces,
                 );
-                self.totals[face.surface][0][face.id.axis] +=
-                    weight * face.normal() * self.integral(index, &traces);
-                let torque = self.torque(index, face.id.axis, traces.iter().copied());
-                add(&mut self.totals[face.surface][TORQUE], weight * face.normal(), torque);
+                for (density, trace) in self.densities.get_mut(index, PRESSURE).iter_mut().zip(&traces) {
+                    *density += weight * face.normal() * trace;
+                }
             }
         }
         let Some(near) = &space.near else { return };
@@ -188,17 +206,13 @@ impl Loads {
     ) {
         let mut room = [0.0; MAX_ROWS];
         for (index, face) in space.faces.list.iter().enumerate() {
+            let (slope, factor) = (&self.slopes[face.id.end], weight * space.viscosity / face.width);
+            let of_given: f64 = slope.iter().sum();
             for c in (0..velocity.len()).filter(|&c| Quantity::Velocity(c).is_given(face.kind, face.id.axis))
             {
-                let shear = self.outward_slope(space, index, &velocity[c], given.get(index, c), &mut room);
-                self.totals[face.surface][1][c] -= weight * space.viscosity * shear;
-                let sum: f64 = self.slopes[face.id.end].iter().sum();
-                let torque = self.torque(
-                    index,
-                    c,
-                    room.iter().zip(given.get(index, c)).map(|(own, given)| own - sum * given),
-                );
-                add(&mut self.totals[face.surface][TORQUE], -weight * space.viscosity / face.width, torque);
+                space.faces.contract(face, velocity[c].tile(face.tile), slope, &mut room);
+                let nodes = self.densities.get_mut(index, c).iter_mut().zip(&room).zip(given.get(index, c));
+                nodes.for_each(|((density, own), given)| *density -= factor * (own - of_given * given));
             }
         }
         with_stress(space, velocity, given, |stress| self.add_on_rim(space, weight, 1, stress));

@@ -4,11 +4,11 @@
 
 use super::line::Lifts;
 use crate::grid::domain::{FaceId, Quantity};
-use crate::grid::field::{Field, MAX_ROWS, Main};
+use crate::grid::field::{Field, Main, values_mut, with_scratch};
 use crate::grid::nodes::Grid;
 use crate::setup::problem::BoundaryKind;
 use crate::setup::tracer::Exchange;
-use stagger_kernels::{ConvectionForm, Crossing, Lanes, Simd};
+use stagger_kernels::{ConvectionForm, Crossing, LANES, Lanes, Simd};
 use std::ops::Range;
 
 /// The Péclet number of an element, over (N + 1)², up to which fluid may enter with the value that it meets. That
@@ -98,6 +98,15 @@ impl Given {
     pub(crate) fn pressures(&self) -> impl Iterator<Item = &f64> {
         let of_faces = self.values[..self.values.len() - self.slots * self.rim].chunks(self.nodes);
         of_faces.skip(PRESSURE).step_by(self.slots).flatten().chain(self.on_rim(PRESSURE))
+    }
+
+    /// `self` = Σ factor · term.
+    pub(crate) fn set_to_sum(&mut self, simd: Simd, [(a, first), (b, second)]: [(f64, &Self); 2]) {
+        let terms = self.values.iter_mut().zip(&first.values).zip(&second.values);
+        simd.vectorise(
+            #[inline(always)]
+            || terms.for_each(|((value, first), second)| *value = a * first + b * second),
+        );
     }
 
     /// `self` = `keep` · `self` + `factor` · `other`.
@@ -265,7 +274,8 @@ impl Faces {
         }
     }
 
-    /// Adds the boundary faces' part of −C(U).
+    /// Adds the part of −C(U) that the kernels leave out: the flux through open faces, and what a given velocity
+    /// changes in that of a wall at rest.
     pub(crate) fn add_convection(
         &self,
         tile: usize,
@@ -274,39 +284,41 @@ impl Faces {
         form: ConvectionForm,
         targets: &mut [&mut [Lanes]; 3],
     ) {
-        if self.by_tile[tile].is_empty() {
-            return;
-        }
-        let (mut inner_normal, mut flux) = ([0.0; MAX_ROWS], [0.0; MAX_ROWS]);
-        for (index, face, lifts) in self.of(tile) {
+        let is_moving =
+            |face: &Face| face.kind == BoundaryKind::Velocity && face.zero[..velocity.len()].contains(&false);
+        for (index, face, lifts) in
+            self.of(tile).filter(|(_, face, _)| face.kind.gives_pressure() || is_moving(face))
+        {
             let (axis, normal) = (face.id.axis, face.normal());
-            self.contract(face, velocity[axis].tile(tile), &lifts.trace, &mut inner_normal);
-            for (component, field) in velocity.iter().enumerate() {
-                if component == axis {
-                    flux[..self.nodes].copy_from_slice(&inner_normal[..self.nodes]);
-                } else {
-                    self.contract(face, field.tile(tile), &lifts.trace, &mut flux);
-                }
-                let is_given = Quantity::Velocity(component).is_given(face.kind, axis);
-                let (given_normal, given) = (given.get(index, axis), given.get(index, component));
-                for node in 0..self.nodes {
-                    let (u, inner) = (inner_normal[node], flux[node]);
-                    let own_half = if form.skew { 0.5 * u * inner } else { 0.0 };
-                    flux[node] = -own_half
-                        + match face.kind {
-                            BoundaryKind::Pressure => u * inner,
-                            BoundaryKind::Outflow => normal * (normal * u).max(0.0) * inner,
+            let profile = if form.highest == 1.0 { &lifts.flux } else { &lifts.slowed_flux };
+            let own_share = if form.skew { 0.5 } else { 0.0 };
+            with_scratch((2 * self.nodes).div_ceil(LANES), |scratch| {
+                let (inner_normal, flux) = values_mut(scratch)[..2 * self.nodes].split_at_mut(self.nodes);
+                self.contract(face, velocity[axis].tile(tile), &lifts.trace, inner_normal);
+                for (c, field) in
+                    velocity.iter().enumerate().filter(|&(c, _)| face.is_permeable() || !face.zero[c])
+                {
+                    if face.is_permeable() {
+                        self.contract(face, field.tile(tile), &lifts.trace, flux);
+                    } else {
+                        // The inner value drops out.
+                        flux.fill(0.0);
+                    }
+                    let outside = given.get(index, axis).iter().zip(given.get(index, c));
+                    for ((flux, &u), (&outer_u, &outer)) in flux.iter_mut().zip(&*inner_normal).zip(outside) {
+                        let inner = *flux;
+                        *flux = match face.kind {
+                            BoundaryKind::Pressure => (1.0 - own_share) * u * inner,
+                            BoundaryKind::Outflow => (normal * (normal * u).max(0.0) - own_share * u) * inner,
                             BoundaryKind::Velocity | BoundaryKind::Slip => {
-                                let (outer_u, outer) =
-                                    (given_normal[node], if is_given { given[node] } else { inner });
-                                0.5 * (u * inner + outer_u * outer
-                                    - form.speed * u.abs().max(outer_u.abs()) * normal * (outer - inner))
+                                let jump = u.abs().max(outer_u.abs()) * (outer - inner) + u.abs() * inner;
+                                0.5 * (outer_u * outer - form.speed * normal * jump)
                             }
                         };
+                    }
+                    self.lift(face, targets[c], -1.0 / face.width, profile, flux);
                 }
-                let profile = if form.highest == 1.0 { &lifts.flux } else { &lifts.slowed_flux };
-                self.lift(face, targets[component], -1.0 / face.width, profile, &flux);
-            }
+            });
         }
     }
 }

@@ -3,19 +3,19 @@
 use super::line::{Lifts, Stencil, slowing};
 use super::operator::{LineOperator, Rows};
 use crate::grid::cells::CellMap;
-use crate::grid::domain::{Junction, Quantity};
+use crate::grid::domain::{Hold, Junction, Quantity};
 use crate::grid::mesh::{indices, with};
 use crate::grid::nodes::Grid;
-use stagger_kernels::{ConvectionForm, Lanes, Transport, TransportCell};
+use stagger_kernels::{Beyond, ConvectionForm, Lanes, Transport, TransportCell};
 use std::collections::BTreeMap;
 
 /// A viscous operator for every component of the velocity, or the diffusion of a tracer.
 pub(crate) struct Diffusion {
     /// How a boundary value enters.
     pub(crate) profile: fn(&Lifts) -> &[f64],
-    /// An estimate from above of the largest eigenvalue, and each axis's part in it.
+    /// An estimate from above of the largest eigenvalue, and the same without each axis.
     pub(crate) radius: f64,
-    pub(crate) radii: [f64; 3],
+    pub(crate) radius_without: [f64; 3],
     /// The operator together with convection, and the elements as it sees them along each axis.
     pub(super) kernel: Box<dyn Transport>,
     /// `kernel` with the highest mode slowed, if convection is skew-symmetric.
@@ -46,15 +46,28 @@ impl Diffusion {
                 let width = junctions[0][0].widths[1];
                 TransportCell {
                     inverse_width: if width > 0.0 { 1.0 / width } else { 0.0 },
-                    open: junctions[0].map(Junction::is_interior),
+                    beyond: [0, 1].map(|end| beyond(quantities, axis, junctions.map(|pair| pair[end]))),
                     rows: junctions.map(|junctions| rows.id(grid, stencil, junctions)),
                 }
             })
         };
         let plans = axes.clone().map(plan).collect();
-        let radii = [0, 1, 2].map(|axis| {
-            if axes.contains(&axis) { radius_along(grid, quantities, stencil, axis) } else { 0.0 }
-        });
+        let mut known = BTreeMap::new();
+        let mut radii_of = |&quantity| {
+            [0, 1, 2].map(|axis| {
+                if axes.contains(&axis) {
+                    radius_along(grid, quantity, stencil, axis, &mut known)
+                } else {
+                    0.0
+                }
+            })
+        };
+        let radii: Vec<[f64; 3]> = quantities.iter().map(&mut radii_of).collect();
+        let largest = |skipped: Option<usize>| {
+            let sum =
+                |radii: &[f64; 3]| (0..3).filter(|&axis| Some(axis) != skipped).map(|axis| radii[axis]).sum();
+            radii.iter().map(sum).fold(0.0, f64::max)
+        };
         let compile = |form| grid.kernels.transport(grid.simd, form, &rows.blocks);
         Self {
             plans,
@@ -66,9 +79,21 @@ impl Diffusion {
             } else {
                 |lifts| &lifts.laplacian
             },
-            radius: radii.iter().sum(),
-            radii,
+            radius: largest(None),
+            radius_without: [0, 1, 2].map(|axis| largest(Some(axis))),
         }
+    }
+}
+
+/// What convection meets at a face across `axis`, where each of `quantities` has its junction.
+fn beyond(quantities: &[Quantity], axis: usize, junctions: [Junction; 3]) -> Beyond {
+    let is_given =
+        |c: usize| matches!(quantities[0], Quantity::Velocity(_)) && junctions[c].hold == Hold::Value;
+    match (is_given(axis), is_given(usize::from(axis == 0))) {
+        _ if junctions[0].is_interior() => Beyond::Fluid,
+        (true, true) => Beyond::Wall,
+        (true, false) => Beyond::Slip,
+        (false, _) => Beyond::Other,
     }
 }
 
@@ -76,19 +101,16 @@ pub(super) fn slowed(grid: &Grid, form: ConvectionForm) -> ConvectionForm {
     ConvectionForm { highest: slowing(&grid.basis), ..form }
 }
 
-/// The largest eigenvalue over all distinct lines along `axis`, by power iteration.
-fn radius_along(grid: &Grid, quantities: &[Quantity], stencil: Stencil, axis: usize) -> f64 {
+/// The largest eigenvalue over all lines along `axis`, by power iteration. Those of some lines are `known`.
+fn radius_along(
+    grid: &Grid,
+    quantity: Quantity,
+    stencil: Stencil,
+    axis: usize,
+    known: &mut BTreeMap<Vec<[u64; 3]>, f64>,
+) -> f64 {
     let counts = grid.domain.mesh.counts();
-    let mut lines = BTreeMap::new();
-    for start in indices(with(counts, axis, 1).map(|count| 0..count)) {
-        for &quantity in quantities {
-            let line: Vec<_> = (0..counts[axis])
-                .map(|at| grid.domain.junctions(quantity, axis, with(start, axis, at)))
-                .collect();
-            lines.insert(line.as_flattened().iter().map(|junction| junction.key()).collect::<Vec<_>>(), line);
-        }
-    }
-    let radius = |line: &Vec<[Junction; 2]>| {
+    let radius = |line: &[[Junction; 2]]| {
         let (operator, length) =
             (LineOperator::of_elements(grid, stencil, line), counts[axis] * grid.basis.count());
         let mut vector: Vec<_> = (0..length)
@@ -104,5 +126,12 @@ fn radius_along(grid: &Grid, quantities: &[Quantity], stencil: Stencil, axis: us
         }
         1.03 * (log_growth / ROUNDS as f64).exp()
     };
-    lines.values().map(radius).fold(0.0, f64::max)
+    let of_line = |start| {
+        let line: Vec<_> = (0..counts[axis])
+            .map(|at| grid.domain.junctions(quantity, axis, with(start, axis, at)))
+            .collect();
+        let key = line.as_flattened().iter().map(|junction| junction.key()).collect();
+        *known.entry(key).or_insert_with(|| radius(&line))
+    };
+    indices(with(counts, axis, 1).map(|count| 0..count)).map(of_line).fold(0.0, f64::max)
 }

@@ -310,6 +310,11 @@ impl Space {
         });
     }
 
+    /// Whether any boundary gives the pressure.
+    pub(crate) fn gives_pressure(&self) -> bool {
+        self.grid.domain.conditions.iter().any(|condition| condition.kind.gives_pressure())
+    }
+
     /// Whether a force depends on a tracer.
     pub(crate) fn is_active(&self, tracer: usize) -> bool {
         self.grid.domain.tracers[tracer].buoyancy != [0.0; 3]

@@ -67,17 +67,14 @@ impl Update {
         last_rate: &mut [Lanes],
         target: &mut [Lanes],
     ) {
-        if self.last_rate == 0.0 {
-            grid.combine_tile(target, 0.0, [(self.start, start), (self.rate, rate)]);
+        if self.keeps_rate {
+            grid.simd.advance(target, [self.start, self.rate, self.last_rate], [start, rate], last_rate);
         } else {
             grid.combine_tile(
                 target,
                 0.0,
                 [(self.start, start), (self.rate, rate), (self.last_rate, last_rate)],
             );
-        }
-        if self.keeps_rate {
-            last_rate.copy_from_slice(rate);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The time of a run, and the equal steps that reach a target.
 
+use super::tableau::Tableau;
 use crate::operators::transport::Savings;
 
 /// Steps that differ by less than this fraction count as equal.
@@ -90,16 +91,23 @@ pub(crate) struct Step {
     pub(crate) savings: Savings,
     /// The speed along x of the frame in which it is taken.
     pub(crate) frame: f64,
-    /// Whether only the last stage is projected.
-    pub(crate) projects_once: bool,
+    /// Its stages, if the scheme is `rk3`.
+    pub(crate) tableau: &'static Tableau,
+    /// Whether the projections of all but the last stage stop after a few iterations.
+    pub(crate) projects_roughly: bool,
     /// Whether it passes over a change in the force or in a given pressure without resolving it.
     pub(crate) rough: bool,
 }
 
 impl Step {
-    /// Whether the last pressure is a first guess of each stage's.
+    /// Whether the last known pressure is a first guess for every projection of `rk3`.
     pub(crate) fn carries_pressure(&self) -> bool {
-        !self.explicit || self.projects_once
+        !self.explicit || self.projects_roughly
+    }
+
+    /// The time for which each implicit solve of `rk3` diffuses.
+    pub(crate) fn implicit_time(&self) -> f64 {
+        self.tableau.implicit_weight() * self.dt
     }
 
     /// The time at a fraction of the step.

@@ -1,5 +1,7 @@
 //! Chooses each time step, and notices when a run diverges.
 
+mod limits;
+
 use super::clock::{Clock, Step};
 use super::drive::{Drive, Push, Verdict};
 use super::motion::Motion;
@@ -15,10 +17,6 @@ use crate::physics::buoyancy::buoyancy_frequency;
 use crate::setup::method::Method;
 use crate::subject::Subject;
 
-/// Δt times a rate of damping, at which three stages stop being stable.
-const DAMPING_LIMIT: f64 = 2.51;
-/// The same for the frequency of a wave: √3.
-const WAVE_LIMIT: f64 = 1.732;
 /// A flow that is being set in motion starts at this fraction of its step, and grows by `GROWTH`.
 const FIRST_STEP: f64 = 1.0 / 32.0;
 const GROWTH: f64 = 1.25;
@@ -28,17 +26,10 @@ const SET_IN_MOTION: f64 = 2.0;
 /// and a new one is `RENEW` of the limit, which leaves room for the flow to speed up.
 const HOLD: f64 = 0.8;
 const RENEW: f64 = 0.92;
-/// A step of this share of Δt₀ or more may be projected only once.
-const FULL_STEP: f64 = 0.5;
 /// The largest step, as a fraction of the time that momentum or a tracer takes to diffuse across the box.
 const DIFFUSION_STEP: f64 = 0.002;
-/// Δt times the terms' frequency: at most `TERM_STEP`, which follows them to a few parts in a thousand a
-/// step. Beside convection and viscosity they take the share that this is of `TERM_LIMIT`, where three
-/// stages stop being stable.
+/// Δt times the terms' frequency is at most this, which follows them to a few parts in a thousand a step.
 const TERM_STEP: f64 = 0.5;
-const TERM_LIMIT: f64 = 1.7;
-/// The least change of the velocity over which that frequency is taken, relative to the speed.
-const LEAST_CHANGE: f64 = 1e-6;
 /// A flow this many times faster than anything that drives it has diverged.
 const RUNAWAY: f64 = 1e4;
 /// A chosen step is a slip of the hand if it needs more than `MAX_STEPS`, and the flow allows `WASTE` times as much.
@@ -52,6 +43,23 @@ pub(crate) struct Plan {
     pub(crate) after: Clock,
     /// The fixed step, or the largest stable one.
     pub(crate) limit: f64,
+}
+
+/// How long a step could be, were it not for stability.
+#[derive(Clone, Copy)]
+struct Span {
+    /// By the settings, and the diffusion across the box.
+    cap: f64,
+    /// Also by the time that remains, and the last step.
+    longest: f64,
+}
+
+/// What convection, diffusion and the data allow.
+struct Limits {
+    treatment: Treatment,
+    push: Push,
+    /// Whether that is with six stages.
+    are_long: bool,
 }
 
 pub(crate) struct Control {
@@ -196,12 +204,12 @@ impl Control {
         // Such terms may hold the step far below the cap, and how hard they would push there does not matter.
         let longest =
             if has_frequency && clock.allowed > 0.0 { cap.min(4.0 * GROWTH * clock.allowed) } else { cap };
-        let (convective, push) = self.convective_limit(space, state, longest.min(remaining))?;
+        let span = Span { cap, longest: longest.min(remaining) };
+        let Limits { treatment: Treatment { explicit, stiff_axis, mut limit, short }, push, are_long } =
+            self.limits(space, state, span, natural)?;
         if clock.allowed == 0.0 && !space.tracers.is_empty() {
             self.drive.release();
         }
-        let Treatment { explicit, stiff_axis, mut limit } =
-            self.treat_viscosity(space, convective.min(cap), push);
         match self.method.dt {
             Some(dt) if has_frequency => self.check_fixed_step(space, state, dt.min(remaining))?,
             None if has_frequency => {
@@ -241,7 +249,8 @@ impl Control {
             explicit,
             savings: Savings { slowed: clock.slowed, stiff_axis },
             frame: self.stride.frame,
-            projects_once: clock.slowed && self.pace.projects_once && after.dt >= FULL_STEP * natural,
+            tableau: self.pace.tableau(&clock, are_long && after.dt > short),
+            projects_roughly: self.pace.projects_roughly(&clock),
             rough,
         };
         Ok(Plan { step, after, limit: self.method.dt.unwrap_or(limit.min(remaining)) })
@@ -262,102 +271,6 @@ impl Control {
             })?;
         }
         Ok(())
-    }
-
-    /// The step that convection allows, also for the speeds that the data may bring during it, and
-    /// their push over that step. No step will be longer than `cap`.
-    fn convective_limit(&mut self, space: &Space, state: &mut State, cap: f64) -> Result<(f64, Push)> {
-        let (reach, start) = (self.present_reach(space), self.clock.time);
-        let is_adaptive = self.method.dt.is_none();
-        let mut dt = self.method.dt.unwrap_or(reach / self.motion.rate).min(cap);
-        // A force that the estimate misses matters only while the flow is too slow to set the step.
-        let is_slow = is_adaptive && reach / self.motion.rate >= cap;
-        let looks = if state.sampler.is_steady() && !space.terms.change_with_time() { 1 } else { 2 };
-        let mut ceiling = f64::INFINITY;
-        loop {
-            let mut push = Push::default();
-            for &time in &[start + 0.5 * dt, start + dt][..looks] {
-                let mut now = self.drive.bound(space, state, time, is_slow);
-                let matters = now.acceleration.rate * dt * dt > self.reach || self.clock.allowed == 0.0;
-                if is_adaptive && matters {
-                    now = self.drive.without_balanced(space, state, time, now)?;
-                }
-                push = push.max(now);
-            }
-            let limit = (reach / push.boundary.max(self.motion).rate)
-                .min((self.reach / push.acceleration.rate).sqrt());
-            // Data that grow with time are gentler over a shorter step, so approach from above.
-            if limit >= 0.5 * dt || limit.is_nan() || !is_adaptive || self.drive.steady.is_some() {
-                return Ok((limit.min(ceiling), push));
-            }
-            dt *= 0.5;
-            ceiling = dt;
-        }
-    }
-
-    fn treat_viscosity(&self, space: &Space, limit: f64, push: Push) -> Treatment {
-        let convective_rate = if space.convection.is_some() || !space.tracers.is_empty() {
-            push.boundary.max(self.motion).rate / self.present_reach(space)
-        } else {
-            0.0
-        };
-        self.stiffness.choose(&self.method, limit, convective_rate, self.clock.explicit)
-    }
-
-    /// Refuses a fixed step at which the terms are unstable. They would explain their own growth, and
-    /// so hide it from [`Self::accept`].
-    fn check_fixed_step(&mut self, space: &Space, state: &mut State, dt: f64) -> Result<()> {
-        let (time, change) = (self.clock.time, self.least_change());
-        let of_sources = self.stirring.gauge(space, state, [time, 0.0], change, false);
-        let of_terms = space.terms.frequency(state.instant(&space.grid, time), change);
-        let (force, limit) = if space.terms.oscillate {
-            ("buoyancy or rotation", WAVE_LIMIT)
-        } else {
-            ("a force", DAMPING_LIMIT)
-        };
-        [(force, of_terms, limit), ("a source", of_sources, DAMPING_LIMIT)].into_iter().try_for_each(|(cause, frequency, limit)| {
-            require(frequency * dt <= limit, Subject::Dt, || {
-                let [rate, most] = [frequency, limit / frequency].map(|value| significant(value, 3));
-                format!("is unstable at t = {}, where {cause} acts at the rate {rate}: keep it below {most}, or leave it out", full(time))
-            })
-        })
-    }
-
-    fn least_change(&self) -> f64 {
-        (LEAST_CHANGE * self.motion.speed).max(f64::MIN_POSITIVE.sqrt())
-    }
-
-    /// What the terms leave of the `limit` on the step, which will not exceed `longest`.
-    fn limit_by_terms(
-        &mut self,
-        space: &Space,
-        state: &mut State,
-        limit: f64,
-        longest: f64,
-        push: Push,
-    ) -> f64 {
-        let share = self.reach / self.natural_reach;
-        let mut dt = limit.min(longest);
-        let mut ceiling = f64::INFINITY;
-        loop {
-            // A term that stiffens with the speed is gentler over a shorter step, so approach from above.
-            let driven = push.acceleration.speed * dt + (push.boundary.speed - self.motion.speed).max(0.0);
-            let change = self.least_change() + driven;
-            let of_sources =
-                self.stirring.gauge(space, state, [self.clock.time, dt], change, self.clock.allowed == 0.0);
-            let at = |time: f64| of_sources + space.terms.frequency(state.instant(&space.grid, time), change);
-            let mut frequency = at(self.clock.time);
-            if space.terms.change_with_time() {
-                frequency = frequency.max(at(self.clock.time + dt));
-            }
-            let allowed =
-                (share * TERM_STEP / frequency).min(1.0 / (1.0 / limit + frequency / (share * TERM_LIMIT)));
-            if allowed >= 0.125 * dt || allowed == 0.0 {
-                return allowed.min(ceiling);
-            }
-            dt *= 0.125;
-            ceiling = dt;
-        }
     }
 
     /// Whether a `first` step would set the flow in motion, or change a tracer as much.

@@ -28,6 +28,7 @@ use crate::setup::method::{Method, Scheme};
 use crate::setup::problem::Problem;
 use crate::setup::tracer::Substance;
 use crate::subject::Subject;
+use stagger_kernels::release_freed;
 use std::sync::Arc;
 
 /// The eigenvalues of the paper's explicit viscous flux leave the real axis, where three
@@ -165,7 +166,7 @@ impl Engine {
         let step = self.plan(target)?.step;
         match self.stepper {
             Stepper::Rk3(_) if !step.explicit => {
-                self.state.solvers.prepare(&self.space, Rk3::implicit_time(step.dt))
+                self.state.solvers.prepare(&self.space, step.implicit_time())
             }
             Stepper::SemiImplicit(_) if !step.explicit => self.state.solvers.prepare(&self.space, step.dt),
             _ => {}
@@ -293,6 +294,7 @@ pub(super) fn controls(
     start: f64,
 ) -> Result<(Stepper, Control)> {
     let drive = Drive::new(space, state, start, method.linear_tolerance)?;
+    release_freed();
     let stepper = match method.scheme {
         Scheme::Rk3 => Stepper::Rk3(Box::new(Rk3::new(space, method))),
         Scheme::SemiImplicit => Stepper::SemiImplicit(Box::new(SemiImplicit::new(space, method))),
@@ -303,7 +305,7 @@ pub(super) fn controls(
     let flux = if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
     let radius = flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
     let stiffness = Stiffness::new(space, radius, state.solvers.walled_axis);
-    let pace = Pace::new(space, method, state.solvers.pressure_is_costly() && drive.steady.is_some())?;
+    let pace = Pace::new(space, method, drive.steady.is_some(), state.solvers.pressure_is_costly())?;
     let control = Control::new(space, method, drive, start, stiffness, pace);
     Ok((stepper, control))
 }

@@ -14,7 +14,7 @@ const PER_ELEMENT: f64 = 12.0;
 const PER_FACE: f64 = 40.0;
 
 /// The sets of boundary values that are kept at once, besides those of time nodes.
-const BOUNDARY_SETS: f64 = 10.0;
+const BOUNDARY_SETS: f64 = 11.0;
 
 /// For what is needed only during the set-up, and for what the allocator keeps back.
 const MARGIN: f64 = 1.1;

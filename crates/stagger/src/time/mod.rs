@@ -18,5 +18,6 @@ mod slope;
 pub(crate) mod space_time;
 pub(crate) mod steady;
 mod stirring;
+mod tableau;
 mod time_matrices;
 mod treatment;

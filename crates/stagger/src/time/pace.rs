@@ -1,6 +1,7 @@
 //! The longer steps of a flow that its grid does not resolve to many digits (docs/method.md).
 
 use super::clock::Clock;
+use super::tableau::{FILTERED, LONG, PLAIN, Tableau};
 use crate::error::{Result, require};
 use crate::grid::field::{Field, Main, values, with_scratch};
 use crate::grid::nodes::Grid;
@@ -17,11 +18,29 @@ use stagger_kernels::{Lanes, MAX_DEGREE, Store, TileMotion};
 const UNRESOLVED: f64 = 2e-4;
 /// The steps from one look at that share to the next.
 const LOOK_EVERY: u64 = 8;
-/// By degree: how much slowing raises the stable step of a uniform stream, from the eigenvalues of the two operators.
-const GAINS: [f64; MAX_DEGREE + 1] =
-    [1.0, 2.59, 2.14, 1.95, 1.86, 1.81, 1.79, 1.76, 1.75, 1.74, 1.73, 1.73, 1.72];
+/// By degree, on cubic elements and on very oblong ones: how much slowing raises the stable step of a uniform stream.
+#[rustfmt::skip]
+const GAINS: [[f64; MAX_DEGREE + 1]; 2] = [
+    [1.0, 2.59, 2.14, 1.95, 1.86, 1.81, 1.79, 1.76, 1.75, 1.74, 1.73, 1.73, 1.72],
+    [1.0, 1.80, 1.80, 1.95, 1.86, 1.81, 1.79, 1.76, 1.75, 1.74, 1.73, 1.73, 1.72],
+];
+/// The same for six stages over three. These lie a few per cent below the gain at which a whole step, linearised about
+/// the stream, lets a wave grow. Below N = 3 they would not pay.
+#[rustfmt::skip]
+const LONG_GAINS: [[f64; MAX_DEGREE + 1]; 2] = [
+    [1.0, 1.0, 1.0, 2.25, 2.40, 2.55, 2.52, 2.55, 2.55, 2.60, 2.60, 2.62, 2.62],
+    [1.0, 1.0, 1.0, 1.75, 1.82, 2.35, 1.95, 2.50, 2.55, 2.60, 2.60, 2.62, 2.62],
+];
+/// Up to this degree, a stream along elements beyond this aspect ratio feeds the modes that only the filter damps.
+const FEEDING_DEGREE: usize = 4;
+const FEEDING_ASPECT: f64 = 1.25;
+/// From this multiple of Δt₀ on, a step of six stages costs less than its time in steps of three.
+const WORTH_LONG: f64 = 1.5;
 /// How far a local peak may exceed the limit of a stream.
 const PEAK: f64 = 1.35;
+/// Where the highest mode of a component along its own axis is large, the flow steepens within a step. That allows for this
+/// share of the rate, and for that mode's Σ |u| / Δx times N and this factor. Both are fitted to flows on one to three elements a side.
+const STEEPENING: [f64; 2] = [0.6, 1.1];
 /// A frame moves only if that lengthens the step by this factor, which pays for the shifts.
 const WORTH_MOVING: f64 = 1.15;
 /// A step and a shift are each stable, but in turn they allow less, by the eigenvalues of their product: a stream
@@ -48,25 +67,49 @@ pub(super) struct Pace {
     /// The highest mode along each axis.
     highest: Vec<Operator<Main, Main>>,
     may_move: bool,
-    /// Whether a slowed flow does without the projections of the inner stages.
-    pub(super) projects_once: bool,
+    /// What a slowed flow has: the factor on its step, and its three stages.
+    gain: f64,
+    short: &'static Tableau,
+    /// The further factor that six stages bring, if it may take them.
+    long_gain: Option<f64>,
+    /// Whether its inner projections stop early.
+    projects_roughly: bool,
 }
 
 impl Pace {
     /// Tracers keep the full operator, and so its step. A flow that they drive then gains nothing from slowing, and
-    /// one that they leave alone is slowed as it would be without them.
-    pub(super) fn new(space: &Space, method: &Method, has_costly_projections: bool) -> Result<Self> {
+    /// one that they leave alone is slowed as it would be without them. A pressure may lag only if the drive `is_steady`.
+    pub(super) fn new(
+        space: &Space,
+        method: &Method,
+        is_steady: bool,
+        has_costly_projections: bool,
+    ) -> Result<Self> {
         let is_driven = (0..space.tracers.len()).any(|tracer| space.is_active(tracer));
         require(method.highest_mode != HighestMode::Slowed || !is_driven, Subject::HighestMode, || {
             "cannot be slowed in a flow that a scalar drives".into()
         })?;
         let may_slow = method.may_slow() && space.convection.is_some() && !is_driven && space.near.is_none();
+        let is_default_step = method.dt.is_none() && method.cfl.is_none();
+        let may_lag = is_steady && is_default_step && space.tracers.is_empty();
+        let aspect = aspect_ratio(&space.grid);
+        let on_grid = |gains: [[f64; MAX_DEGREE + 1]; 2]| {
+            let [cubic, oblong] = gains.map(|by_degree| by_degree[method.degree]);
+            oblong + (cubic - oblong) / aspect.powi(2)
+        };
         Ok(Self {
             choice: if may_slow { method.highest_mode } else { HighestMode::Full },
             highest: if may_slow { each_axis(&space.grid, Stencil::Highest) } else { Vec::new() },
             // At N = 1, steps and shifts in turn have no stable range to rely on.
             may_move: method.degree > 1 && space.tracers.is_empty() && is_same_along_x(space),
-            projects_once: space.tracers.is_empty() && has_costly_projections,
+            gain: on_grid(GAINS),
+            short: if method.degree <= FEEDING_DEGREE && aspect > FEEDING_ASPECT {
+                &FILTERED
+            } else {
+                &PLAIN
+            },
+            long_gain: Some(on_grid(LONG_GAINS)).filter(|&gain| may_lag && gain > WORTH_LONG),
+            projects_roughly: has_costly_projections && space.tracers.is_empty(),
         })
     }
 
@@ -78,6 +121,31 @@ impl Pace {
             }
             choice => choice == HighestMode::Slowed,
         }
+    }
+
+    /// The factor on the stable step that six stages would bring, if the flow may take them. Initial data may
+    /// be far from any flow, so the first step does not.
+    pub(super) fn long_gain(&self, clock: &Clock) -> Option<f64> {
+        self.long_gain.filter(|_| clock.slowed && clock.allowed > 0.0)
+    }
+
+    /// Whether six stages pay for a step of this multiple of Δt₀.
+    pub(super) fn is_worth_long(length: f64) -> bool {
+        length >= WORTH_LONG
+    }
+
+    /// The stages for a step, which `is_long` if three would not be stable.
+    pub(super) fn tableau(&self, clock: &Clock, is_long: bool) -> &'static Tableau {
+        match (is_long, clock.slowed) {
+            (true, _) => &LONG,
+            (false, true) => self.short,
+            (false, false) => &PLAIN,
+        }
+    }
+
+    /// Whether the projections within a step need only a few iterations.
+    pub(super) fn projects_roughly(&self, clock: &Clock) -> bool {
+        clock.slowed && self.projects_roughly
     }
 
     fn is_unresolved(&self, grid: &Grid, velocity: &[Field<Main>]) -> bool {
@@ -98,16 +166,27 @@ impl Pace {
 
     /// For a slowed flow whose largest Σ |u| / Δx is `rate`, over its nodes and its boundary.
     pub(super) fn stride(&self, grid: &Grid, velocity: &[Field<Main>], rate: f64) -> Stride {
-        let slowing = GAINS[grid.basis.count() - 1];
-        if self.projects_once {
-            // That scheme is not stable beyond the limit of a stream.
-            return Stride { gain: slowing, frame: 0.0 };
-        }
         let (frame, least) = self.frame(grid, velocity).unwrap_or((0.0, rate / PEAK));
-        let [_, stream] =
-            over_tiles(grid, &|tile| peak_and_stream(grid, motion(grid, velocity, tile), frame));
-        let felt = stream.max(least);
-        Stride { gain: slowing * if felt > 0.0 { rate / felt } else { 1.0 }, frame }
+        let [stream, rough] = over_tiles(grid, &|tile| {
+            [stream_rate(grid, motion(grid, velocity, tile), frame), self.rough_rate(grid, velocity, tile)]
+        });
+        let (smooth, degree) = (stream.max(least), (grid.basis.count() - 1) as f64);
+        let felt = smooth.max(STEEPENING[0] * smooth + STEEPENING[1] * degree * rough);
+        Stride { gain: self.gain * if felt > 0.0 { rate / felt } else { 1.0 }, frame }
+    }
+
+    /// The largest Σ |u| / Δx in a tile of each component's highest mode along its own axis.
+    fn rough_rate(&self, grid: &Grid, velocity: &[Field<Main>], tile: usize) -> f64 {
+        let length = grid.main.tile_length();
+        with_scratch(grid.dimension * length, |modes| {
+            for ((operator, component), mode) in
+                self.highest.iter().zip(velocity).zip(modes.chunks_mut(length))
+            {
+                operator.on_tile(component, tile, mode, Store::Set(1.0));
+            }
+            let mut modes = modes.chunks(length);
+            grid.fastest(tile, [(); 3].map(|()| modes.next().unwrap_or_default()))[0]
+        })
     }
 
     /// The speed of a frame that is worth moving, and the least rate that a step in it must allow for.
@@ -133,6 +212,18 @@ impl Pace {
     }
 }
 
+/// The widest element along any axis over the narrowest along another.
+fn aspect_ratio(grid: &Grid) -> f64 {
+    let axes = &grid.domain.mesh.axes[..grid.dimension];
+    let along = |along: usize| {
+        let widest = axes[along].widths.iter().copied().fold(0.0, f64::max);
+        (0..axes.len())
+            .filter(move |&across| across != along)
+            .map(move |across| widest / axes[across].narrowest())
+    };
+    (0..axes.len()).flat_map(along).fold(1.0, f64::max)
+}
+
 fn motion<'a>(grid: &'a Grid, velocity: &'a [Field<Main>], tile: usize) -> TileMotion<'a> {
     let widths = grid.domain.mesh.widths(grid.main.cell(tile, 0));
     TileMotion {
@@ -148,20 +239,20 @@ fn over_tiles(grid: &Grid, of_tile: &(dyn Fn(usize) -> [f64; 2] + Sync)) -> [f64
     largest
 }
 
-/// The largest rate at a node, and the largest that acts as a stream does: that of one axis alone, or the mean
-/// over a plane of nodes in an element. In a parallel flow the two are equal.
-fn peak_and_stream(grid: &Grid, motion: TileMotion, frame: f64) -> [f64; 2] {
+/// The largest rate that acts as a stream does: that of one axis alone, or the mean over a plane of nodes in an element.
+/// In a parallel flow it equals the peak.
+fn stream_rate(grid: &Grid, motion: TileMotion, frame: f64) -> f64 {
     let (shape, weights) = (grid.main, &grid.basis.weights[..]);
     let across = [weights, if grid.dimension == 3 { weights } else { &[1.0] }];
     with_scratch((1 + shape.nodes[1] + shape.nodes[2]) * shape.blocks(), |means: &mut [Lanes]| {
-        let [peak, single] = motion.peaks_and_means(grid.simd, frame, across, means);
+        let single = motion.peak_and_means(grid.simd, frame, across, means);
         let (across_x, others) = means.split_at(shape.blocks());
         let elements = others
             .chunks(shape.blocks())
             .flat_map(|line| values(line)[..shape.width()].chunks_exact(weights.len()));
         let means =
             elements.map(|element| element.iter().zip(weights).map(|(rate, weight)| rate * weight).sum());
-        [peak, means.fold(single.max(grid.peak(across_x)), f64::max)]
+        means.fold(single.max(grid.peak(across_x)), f64::max)
     })
 }
 

@@ -1,7 +1,8 @@
-//! Low-storage Runge-Kutta with a projection at each stage (docs/method.md).
+//! Low-storage Runge-Kutta with projections (docs/method.md).
 
 use super::clock::Step;
 use super::rk3_tracers::{Lagged, TracerStages, TracerStep};
+use super::tableau::{EXTRAPOLATION, Ending, PLAIN, StageWeights};
 use crate::error::Result;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, data_of};
@@ -16,44 +17,73 @@ use crate::operators::space::Space;
 use crate::operators::transport::{Stage, Update};
 use crate::setup::method::Method;
 
-/// The weights of a stage's own rate and of the one before (Wray's scheme).
-const GAMMA: [f64; 3] = [8.0 / 15.0, 5.0 / 12.0, 3.0 / 4.0];
-const ZETA: [f64; 3] = [0.0, -17.0 / 60.0, -5.0 / 12.0];
-const LAST: usize = 2;
+/// τ over Δt₀: the last stage of a plain step.
+const RELAXATION: f64 = 1.0 / 3.0;
 
-/// The fractions of the step at which the stages begin and end.
-const TIMES: [f64; 4] = [0.0, 8.0 / 15.0, 2.0 / 3.0, 1.0];
+/// What takes the place of [`EXTRAPOLATION`] if every stage carries the pressure, where that would be less stable.
+const CARRIED_GAIN: f64 = 0.6;
 
-/// The implicit weight of viscosity. This is the one value that gives second order when all stages
-/// share it, so that they solve the same system. A step damps the stiffest modes to a third.
-const BETA: f64 = 31.0 / 150.0;
-
-/// The fraction of the step at which the last stage's Φ samples the pressure.
-const LAST_PRESSURE: f64 = 5.0 / 6.0;
-
-/// With one projection a step, the pressure changes by this multiple of δΦ / Δt. One would leave it half a step behind,
-/// and two would not damp its error.
-const PRESSURE_GAIN: f64 = 1.5;
-
-/// One of the three stages of a step.
+/// One of the stages of a step.
 #[derive(Clone, Copy)]
 struct Substep {
     step: Step,
     index: usize,
+    weights: StageWeights,
     /// k, the part of U that bypasses the projection and the filter.
     kept: f64,
 }
 
 impl Substep {
+    /// If it `has_rates`, the constraint's residual decays over τ. A step with lagging stages is too long to keep any.
+    fn new(step: Step, index: usize, has_rates: bool) -> Self {
+        let tableau = step.tableau;
+        let kept = if has_rates && !tableau.lags() {
+            (1.0 - tableau.share(index) * step.dt / (RELAXATION * step.natural)).max(0.0)
+        } else {
+            0.0
+        };
+        Self { step, index, weights: tableau.stages[index], kept }
+    }
+
     /// Its fraction of the step.
     fn share(&self) -> f64 {
-        share(self.index)
+        self.step.tableau.share(self.index)
+    }
+
+    fn start(&self) -> f64 {
+        self.step.time(self.step.tableau.start(self.index))
+    }
+
+    fn end(&self) -> f64 {
+        self.step.time(self.step.tableau.start(self.index + 1))
+    }
+
+    fn is_last(&self) -> bool {
+        self.index == self.step.tableau.last()
+    }
+
+    /// Whether its predictor loses the gradient of the last known pressure.
+    fn carries_pressure(&self) -> bool {
+        self.step.carries_pressure() || self.weights.ending == Ending::Lagged
+    }
+
+    /// The share of its δΦ by which its Φ is corrected, to stand for all the stages that it serves.
+    fn pressure_gain(&self) -> f64 {
+        let tableau = self.step.tableau;
+        let first = tableau.first_served(self.index);
+        if first == self.index {
+            return 1.0;
+        }
+        let served = tableau.start(self.index + 1) - tableau.start(first);
+        let inner = if self.step.carries_pressure() { CARRIED_GAIN } else { EXTRAPOLATION };
+        let gain = if self.is_last() { 1.0 } else { inner };
+        gain * self.share() / served
     }
 
     /// The weight of implicit viscosity at its start over that at its end. Solving for V + lag · U
     /// instead of V spares the product LU.
     fn lag(&self) -> f64 {
-        self.share() / BETA - 1.0
+        self.share() / self.step.tableau.implicit_weight() - 1.0
     }
 
     fn has_explicit_axes(&self) -> bool {
@@ -61,22 +91,18 @@ impl Substep {
     }
 
     fn implicit(&self) -> Implicit {
-        Implicit { duration: Rk3::implicit_time(self.step.dt), stiff_axis: self.step.savings.stiff_axis }
+        Implicit { duration: self.step.implicit_time(), stiff_axis: self.step.savings.stiff_axis }
     }
 
     /// The weights of its sum, in which a field itself has the weight `start` if diffusion is explicit.
     fn update(&self, start: f64) -> Update {
         Update {
             start: if self.step.explicit { start } else { 1.0 + self.lag() },
-            rate: GAMMA[self.index] * self.step.dt,
-            last_rate: ZETA[self.index] * self.step.dt,
-            keeps_rate: self.index < LAST,
+            rate: self.weights.own * self.step.dt,
+            last_rate: self.weights.earlier * self.step.dt,
+            keeps_rate: !self.is_last(),
         }
     }
-}
-
-fn share(stage: usize) -> f64 {
-    GAMMA[stage] + ZETA[stage]
 }
 
 pub(crate) struct Rk3 {
@@ -85,7 +111,7 @@ pub(crate) struct Rk3 {
     rates: Vec<Field<Main>>,
     /// V − kU, where V is the velocity before the projection.
     predictor: Vec<Field<Main>>,
-    /// Φ, the pressure's integral over the stage, if viscosity is implicit.
+    /// Φ, the pressure's integral over the stage, if the step [`keeps_pressure`].
     potential: Option<Field<Main>>,
     /// The boundary data at the start of this stage, and at the start of the one before.
     at_start: Given,
@@ -117,11 +143,6 @@ impl Rk3 {
         }
     }
 
-    /// The time for which each implicit solve diffuses.
-    pub(crate) fn implicit_time(dt: f64) -> f64 {
-        BETA * dt
-    }
-
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
         if step.frame == 0.0 {
             return self.take_stages(space, state, step);
@@ -144,10 +165,10 @@ impl Rk3 {
         if !step.explicit {
             state.add_loads(space, -0.5);
         }
-        for index in 0..=LAST {
-            let stage = Substep { step, index, kept: self.kept(step, index) };
+        for index in 0..=step.tableau.last() {
+            let stage = Substep::new(step, index, self.has_rates);
             self.advance_boundary(space, state, stage)?;
-            if step.carries_pressure() {
+            if keeps_pressure(step) {
                 self.carry_pressure(space, state, stage)?;
             }
             self.predict(space, state, stage);
@@ -155,7 +176,7 @@ impl Rk3 {
                 self.diffuse(space, state, stage)?;
             }
             self.carry_tracers(space, state, stage)?;
-            if step.projects_once && index < LAST {
+            if stage.weights.ending == Ending::Lagged {
                 self.pass_on(space, state, stage);
             } else {
                 self.project(space, state, stage)?;
@@ -166,22 +187,16 @@ impl Rk3 {
         Ok(())
     }
 
-    /// k = 1 − a / τ for a stage of length a, where τ is the length of the last stage of Δt₀.
-    fn kept(&self, step: Step, stage: usize) -> f64 {
-        if self.has_rates && !step.projects_once {
-            (1.0 - share(stage) * step.dt / (share(LAST) * step.natural)).max(0.0)
-        } else {
-            0.0
-        }
-    }
-
     /// Moves the boundary data to the end of the stage, and integrates their pressure over it.
     fn advance_boundary(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
         std::mem::swap(&mut self.before, &mut self.at_start);
         std::mem::swap(&mut self.at_start, &mut state.given);
-        self.impulse.combine(0.0, GAMMA[stage.index] * stage.step.dt, &self.at_start);
-        self.impulse.combine(1.0, ZETA[stage.index] * stage.step.dt, &self.before);
-        state.sample_boundary(space, stage.step.time(TIMES[stage.index + 1]))?;
+        if space.gives_pressure() {
+            let (StageWeights { own, earlier, .. }, dt) = (stage.weights, stage.step.dt);
+            self.impulse
+                .set_to_sum(space.grid.simd, [(own * dt, &self.at_start), (earlier * dt, &self.before)]);
+        }
+        state.sample_boundary(space, stage.end())?;
         space.faces.slide(&mut state.given, -stage.step.frame);
         Ok(())
     }
@@ -194,40 +209,37 @@ impl Rk3 {
         if index == 0 {
             space.grid.combine(potential, 0.0, [(stage.share() * step.dt, &state.pressure)]);
         } else {
-            let stretch = stage.share() / share(index - 1);
+            let stretch = stage.share() / step.tableau.share(index - 1);
             space.grid.combine(potential, stretch, []);
-            let [own, earlier] = [index, index - 1].map(drive_weights);
-            let change = [0, 1, 2].map(|k| Share {
-                weight: step.dt * (own[k] - stretch * earlier[k]),
-                time: step.time(TIMES[k]),
-            });
             if let Some(balance) = &mut self.balance
-                && let Some(change) = balance.find(space, state, &change[..=index])?
+                && let Some(change) = balance.find(space, state, &drive_change(stage, stretch)[..=index])?
             {
                 space.grid.combine(potential, 1.0, [(1.0, change.field)]);
             }
         }
-        space.fetch_potential(potential);
+        if stage.carries_pressure() {
+            space.fetch_potential(potential);
+        }
         Ok(())
     }
 
     /// Sets `predictor` to V − kU, with V = U + Δt (γR + ζR′). With implicit viscosity it is instead
     /// the right side for V + lag · U.
     fn predict(&mut self, space: &Space, state: &mut State, stage: Substep) {
-        let Substep { step, index, kept } = stage;
+        let Substep { step, kept, .. } = stage;
         space.fetch_velocity(&mut state.velocity);
         let at = Stage {
-            at: state.instant(&space.grid, step.time(TIMES[index])),
+            at: state.instant(&space.grid, stage.start()),
             given: &self.at_start,
             diffusion: stage.has_explicit_axes().then_some(&space.diffusion),
             savings: step.savings,
         };
         let update = stage.update(1.0 - kept);
-        let carried = self.potential.as_ref().filter(|_| step.carries_pressure());
+        let carried = self.potential.as_ref().filter(|_| stage.carries_pressure());
         if !step.explicit {
-            self.predicted.combine(0.0, 1.0, &state.given);
-            self.predicted.combine(1.0, stage.lag(), &self.at_start);
+            self.predicted.set_to_sum(space.grid.simd, [(1.0, &state.given), (stage.lag(), &self.at_start)]);
         }
+        let implicit_time = step.implicit_time();
         let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
         space.grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
             let mut targets = [u, v, w];
@@ -238,7 +250,7 @@ impl Rk3 {
                     space.add_boundary_viscosity(
                         c,
                         &self.predicted,
-                        Self::implicit_time(step.dt) * space.viscosity,
+                        implicit_time * space.viscosity,
                         tile,
                         target,
                     );
@@ -257,19 +269,19 @@ impl Rk3 {
             );
         }
         for (c, target) in self.predictor.iter_mut().enumerate().filter(|_| !step.explicit) {
-            space.add_rim_diffusion(
-                Quantity::Velocity(c),
-                &self.predicted,
-                Self::implicit_time(step.dt),
-                target,
-            );
+            space.add_rim_diffusion(Quantity::Velocity(c), &self.predicted, implicit_time, target);
         }
     }
 
     /// Solves the viscous system, and leaves V − kU in `predictor`.
     fn diffuse(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
         state.solvers.viscous(space, stage.implicit(), &mut self.predictor)?;
-        state.loads.add_viscous(space, BETA, &self.predictor, &self.predicted);
+        state.loads.add_viscous(
+            space,
+            stage.step.tableau.implicit_weight(),
+            &self.predictor,
+            &self.predicted,
+        );
         space.grid.combine_all(&mut self.predictor, 1.0, -(stage.lag() + stage.kept), &state.velocity);
         Ok(())
     }
@@ -277,12 +289,13 @@ impl Rk3 {
     /// Advances the tracers by the carrier of the stage's start.
     fn carry_tracers(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
         let Substep { step, index, .. } = stage;
+        let later = step.tableau.stages.get(index + 1).map_or(0.0, |next| next.earlier);
         let implicit = Lagged { solve: stage.implicit(), lag: stage.lag(), given: &self.predicted };
         let of_tracers = TracerStep {
-            time: step.time(TIMES[index]),
+            time: stage.start(),
             given: &self.at_start,
             update: stage.update(1.0),
-            duration: (GAMMA[index] + ZETA.get(index + 1).unwrap_or(&0.0)) * step.dt,
+            duration: (stage.weights.own + later) * step.dt,
             diffuses: stage.has_explicit_axes(),
             savings: step.savings,
             implicit: (!step.explicit).then_some(implicit),
@@ -298,20 +311,21 @@ impl Rk3 {
         }
     }
 
-    /// U = kU + the projection of V − kU. Only the last stage takes that through the dual grid.
+    /// U = kU + the projection of V − kU. A filtered stage takes that through the dual grid.
     fn project(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
-        self.predicted.combine(0.0, 1.0, &state.given);
-        self.predicted.combine(1.0, -stage.kept, &self.at_start);
-        let carried = self.potential.as_mut().filter(|_| stage.step.carries_pressure());
+        self.predicted.set_to_sum(space.grid.simd, [(1.0, &state.given), (-stage.kept, &self.at_start)]);
+        let carried = self.potential.as_ref().filter(|_| stage.carries_pressure());
         let boundary = carried.is_none().then_some(&self.impulse);
         let constraint = Constraint {
             flux: &self.predicted,
             pressure: boundary,
-            carried: carried.as_deref().map(|field| (1.0, field)),
+            carried: carried.map(|field| (1.0, field)),
         };
-        let State { projection, solvers, velocity, loads, tracers, .. } = state;
-        if stage.index == LAST {
+        let State { projection, solvers, velocity, tracers, .. } = state;
+        if stage.is_last() {
             projection.solve_and_record(space, solvers, &mut self.predictor, constraint)?;
+        } else if stage.step.projects_roughly {
+            solvers.roughly(|solvers| projection.solve(space, solvers, &mut self.predictor, constraint))?;
         } else {
             projection.solve(space, solvers, &mut self.predictor, constraint)?;
         }
@@ -321,41 +335,50 @@ impl Rk3 {
             stage.kept,
             Projected { velocity: &self.predictor, constraint, increment },
         );
-        if stage.index == LAST {
+        if stage.weights.ending == Ending::Filtered {
             space.correct_and_filter(velocity, stage.kept, &self.predictor, increment);
         } else {
             space.correct(&mut self.predictor, Some((stage.kept, velocity)), increment);
             velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));
         }
-        if let Some(potential) = carried {
-            space.grid.combine(potential, 1.0, [(1.0, &projection.increment)]);
-            if !stage.step.explicit {
-                loads.add_pressure(space, 1.0 / stage.step.dt, potential);
+        self.correct_pressure(space, state, stage);
+        Ok(())
+    }
+
+    /// Takes what the projection found into Φ, and into the loads.
+    fn correct_pressure(&mut self, space: &Space, state: &mut State, stage: Substep) {
+        let Some(potential) = self.potential.as_mut().filter(|_| keeps_pressure(stage.step)) else { return };
+        let (found, gain, per_time) =
+            (&state.projection.increment, stage.pressure_gain(), 1.0 / stage.step.dt);
+        // Unless a pressure was carried, the projection has found all of the stage's Φ.
+        space.grid.combine(
+            potential,
+            if stage.carries_pressure() { 1.0 } else { 1.0 - gain },
+            [(gain, found)],
+        );
+        if !stage.step.explicit {
+            state.loads.add_pressure(space, per_time, potential);
+            if gain != 1.0 {
+                state.loads.add_pressure(space, (1.0 - gain) * per_time, found);
             }
         }
-        Ok(())
     }
 
     /// Extrapolates to the end of the step from the old pressure and from the last stage's. The part
     /// that balances the drive need not be smooth, and is then found anew.
     fn recover_pressure(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
-        if step.projects_once {
-            space.grid.combine(
-                &mut state.pressure,
-                1.0,
-                [(PRESSURE_GAIN / step.dt, &state.projection.increment)],
-            );
-            return Ok(());
-        }
-        let of_old = 1.0 - 1.0 / LAST_PRESSURE;
-        let of_last = 1.0 / (LAST_PRESSURE * share(LAST));
+        let (tableau, last) = (step.tableau, step.tableau.last());
+        let sampled = tableau.last_pressure();
+        let of_old = 1.0 - 1.0 / sampled;
+        let of_last = 1.0 / (sampled * tableau.share(last));
         let potential =
-            self.potential.as_ref().filter(|_| !step.explicit).unwrap_or(&state.projection.increment);
+            self.potential.as_ref().filter(|_| keeps_pressure(step)).unwrap_or(&state.projection.increment);
         space.grid.combine(&mut state.pressure, of_old, [(of_last / step.dt, potential)]);
 
-        let weights = [-of_old, -of_last * ZETA[LAST], -of_last * GAMMA[LAST], 1.0];
-        let missed = [0, 1, 2, 3].map(|k| Share { weight: weights[k], time: step.time(TIMES[k]) });
-        if let Some(balance) = self.balance.as_mut().filter(|_| !step.explicit || step.rough)
+        let [earlier, own] = tableau.quadrature(last).map(|(weight, time)| (-of_last * weight, time));
+        let missed = [(-of_old, 0.0), earlier, own, (1.0, 1.0)]
+            .map(|(weight, fraction)| Share { weight, time: step.time(fraction) });
+        if let Some(balance) = self.balance.as_mut().filter(|_| step.carries_pressure() || step.rough)
             && let Some(missed) = balance.find(space, state, &missed)?
         {
             space.grid.combine(&mut state.pressure, 1.0, [(1.0, missed.field)]);
@@ -364,10 +387,18 @@ impl Rk3 {
     }
 }
 
-/// The weights with which a stage integrates the drive at the starts of the three stages.
-fn drive_weights(stage: usize) -> [f64; 3] {
-    let mut weights = [0.0; 3];
-    weights[stage] = GAMMA[stage];
-    weights[stage.saturating_sub(1)] += ZETA[stage];
-    weights
+/// Whether any stage carries the last known pressure.
+fn keeps_pressure(step: Step) -> bool {
+    step.carries_pressure() || step.tableau.lags()
+}
+
+/// The drive's integral over a stage, less `stretch` times that over the one before, by the stages' starts. A drive that
+/// changes is only ever given Wray's three.
+fn drive_change(Substep { step, index, .. }: Substep, stretch: f64) -> [Share; 3] {
+    let mut shares = [0, 1, 2].map(|stage| Share { weight: 0.0, time: step.time(PLAIN.start(stage)) });
+    for (stage, factor) in [(index, step.dt), (index - 1, -stretch * step.dt)] {
+        shares[stage].weight += factor * PLAIN.stages[stage].own;
+        shares[stage.saturating_sub(1)].weight += factor * PLAIN.stages[stage].earlier;
+    }
+    shares
 }

@@ -5,6 +5,8 @@ use crate::setup::method::{Method, Scheme, Viscous};
 
 /// Δt times the largest eigenvalue of explicit diffusion. Three stages are stable up to 2.51.
 const VISCOUS_LIMIT: f64 = 2.3;
+/// How much further six stages reach beside convection. Without it they are stable up to 7.8.
+const LONG_VISCOUS_GAIN: f64 = 2.8;
 /// What an `rk3` step costs over an explicit one: with implicit viscosity, and with that along one axis alone.
 const IMPLICIT_COST: f64 = 1.6;
 const ONE_AXIS_COST: f64 = 1.3;
@@ -19,6 +21,8 @@ pub(super) struct Treatment {
     pub(super) stiff_axis: Option<usize>,
     /// What is left of the limit on the step.
     pub(super) limit: f64,
+    /// The longest step for which three stages are stable.
+    pub(super) short: f64,
 }
 
 /// One over the longest stable step with explicit diffusion alone.
@@ -34,9 +38,7 @@ impl Stiffness {
         let of_tracers = || space.tracers.iter().map(|tracer| (tracer.diffusivity, &tracer.diffusion));
         let without = |axis: usize| {
             let fields = of_tracers().chain([(space.viscosity, &space.diffusion)]);
-            fields
-                .map(|(factor, operator)| factor * (operator.radius - operator.radii[axis]))
-                .fold(0.0, f64::max)
+            fields.map(|(factor, operator)| factor * operator.radius_without[axis]).fold(0.0, f64::max)
         };
         let all = of_tracers()
             .map(|(factor, operator)| factor * operator.radius)
@@ -48,28 +50,34 @@ impl Stiffness {
     }
 
     /// The cheapest stable treatment, for a step up to `limit` of which convection takes `convective_rate` a unit of time.
+    /// Six stages would reach further than three by a `long_gain`, if they may be taken.
     pub(super) fn choose(
         &self,
         method: &Method,
         limit: f64,
         convective_rate: f64,
+        long_gain: Option<f64>,
         was_explicit: bool,
     ) -> Treatment {
-        let stable = |rate: f64| 1.0 / (rate + convective_rate);
-        let explicit = Treatment { explicit: true, stiff_axis: None, limit: limit.min(stable(self.rate)) };
-        let implicit = Treatment { explicit: false, stiff_axis: None, limit };
-        let one_axis = self.one_axis.map(|(axis, rate)| {
-            (Treatment { stiff_axis: Some(axis), limit: limit.min(stable(rate)), ..implicit }, stable(rate))
-        });
+        let short = |rate: f64| 1.0 / (rate + convective_rate);
+        // Six stages are stable on an ellipse of the two rates.
+        let long = |rate: f64, gain: f64| 1.0 / (rate / LONG_VISCOUS_GAIN).hypot(convective_rate / gain);
+        let with_rate = |explicit, stiff_axis, rate| {
+            let stable = long_gain.map_or(short(rate), |gain| long(rate, gain));
+            Treatment { explicit, stiff_axis, limit: limit.min(stable), short: short(rate) }
+        };
+        let explicit = with_rate(true, None, self.rate);
+        let implicit = Treatment { explicit: false, stiff_axis: None, limit, short: short(0.0) };
+        let one_axis = self.one_axis.map(|(axis, rate)| with_rate(false, Some(axis), rate));
         match (method.viscous, method.scheme, method.dt) {
             (Viscous::Explicit, ..) => explicit,
-            (Viscous::Auto, Scheme::Rk3, Some(dt)) if dt <= stable(self.rate) || self.rate == 0.0 => explicit,
+            (Viscous::Auto, Scheme::Rk3, Some(dt)) if dt <= explicit.short || self.rate == 0.0 => explicit,
             (Viscous::Auto, Scheme::Rk3, Some(dt)) => {
-                one_axis.filter(|&(_, stable)| dt <= stable).map_or(implicit, |(one, _)| one)
+                one_axis.filter(|one| dt <= one.short).unwrap_or(implicit)
             }
             (Viscous::Auto, Scheme::Rk3, None) => {
                 let (best, speed) = match one_axis {
-                    Some((one, _)) if one.limit / ONE_AXIS_COST >= limit / IMPLICIT_COST => {
+                    Some(one) if one.limit / ONE_AXIS_COST >= limit / IMPLICIT_COST => {
                         (one, one.limit / ONE_AXIS_COST)
                     }
                     _ => (implicit, limit / IMPLICIT_COST),
