@@ -36,6 +36,10 @@ const FEEDING_DEGREE: usize = 4;
 const FEEDING_ASPECT: f64 = 1.25;
 /// From this multiple of Δt₀ on, a step of six stages costs less than its time in steps of three.
 const WORTH_LONG: f64 = 1.5;
+/// A flow whose last step was this multiple of Δt₀ keeps its six stages down to that, so that the choice does not flip to and fro.
+const STILL_LONG: f64 = 1.24;
+/// Six stages begin once the highest modes have this share of the largest rate. Until then their error in time could be the larger one.
+const ROUGH: f64 = 1.5e-3;
 /// How far a local peak may exceed the limit of a stream.
 const PEAK: f64 = 1.35;
 /// Where the highest mode of a component along its own axis is large, the flow steepens within a step. That allows for this
@@ -56,10 +60,12 @@ pub(super) struct Stride {
     pub(super) gain: f64,
     /// The speed of the frame along x.
     pub(super) frame: f64,
+    /// Whether the flow may begin to take six stages.
+    is_rough: bool,
 }
 
 impl Stride {
-    pub(super) const PLAIN: Self = Self { gain: 1.0, frame: 0.0 };
+    pub(super) const PLAIN: Self = Self { gain: 1.0, frame: 0.0, is_rough: false };
 }
 
 pub(super) struct Pace {
@@ -123,15 +129,14 @@ impl Pace {
         }
     }
 
-    /// The factor on the stable step that six stages would bring, if the flow may take them. Initial data may
-    /// be far from any flow, so the first step does not.
-    pub(super) fn long_gain(&self, clock: &Clock) -> Option<f64> {
-        self.long_gain.filter(|_| clock.slowed && clock.allowed > 0.0)
-    }
-
-    /// Whether six stages pay for a step of this multiple of Δt₀.
-    pub(super) fn is_worth_long(length: f64) -> bool {
-        length >= WORTH_LONG
+    /// If the flow may take six stages: the factor on the stable step that they bring, and the least step that is worth them.
+    /// `natural` is Δt₀. Initial data may be far from any flow, so the first step has three.
+    pub(super) fn long_step(&self, clock: &Clock, stride: Stride, natural: f64) -> Option<(f64, f64)> {
+        let gain = self.long_gain.filter(|_| clock.slowed && clock.allowed > 0.0)?;
+        if clock.allowed >= STILL_LONG * natural {
+            return Some((gain, STILL_LONG * natural));
+        }
+        stride.is_rough.then_some((gain, WORTH_LONG * natural))
     }
 
     /// The stages for a step, which `is_long` if three would not be stable.
@@ -172,7 +177,8 @@ impl Pace {
         });
         let (smooth, degree) = (stream.max(least), (grid.basis.count() - 1) as f64);
         let felt = smooth.max(STEEPENING[0] * smooth + STEEPENING[1] * degree * rough);
-        Stride { gain: self.gain * if felt > 0.0 { rate / felt } else { 1.0 }, frame }
+        let is_rough = self.choice == HighestMode::Slowed || rough > ROUGH * rate;
+        Stride { gain: self.gain * if felt > 0.0 { rate / felt } else { 1.0 }, frame, is_rough }
     }
 
     /// The largest Σ |u| / Δx in a tile of each component's highest mode along its own axis.

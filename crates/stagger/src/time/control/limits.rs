@@ -7,7 +7,6 @@ use crate::model::state::State;
 use crate::operators::space::Space;
 use crate::subject::Subject;
 use crate::time::drive::Push;
-use crate::time::pace::Pace;
 
 /// Δt times a rate of damping, at which three stages stop being stable.
 const DAMPING_LIMIT: f64 = 2.51;
@@ -27,9 +26,9 @@ impl Control {
         span: Span,
         natural: f64,
     ) -> Result<Limits> {
-        if let Some(gain) = self.pace.long_gain(&self.clock) {
+        if let Some((gain, least)) = self.pace.long_step(&self.clock, self.stride, natural) {
             let limits = self.limits_with(space, state, span, Some(gain))?;
-            if Pace::is_worth_long(limits.treatment.limit.min(span.longest) / natural) {
+            if limits.treatment.limit.min(span.longest) >= least {
                 return Ok(limits);
             }
         }
