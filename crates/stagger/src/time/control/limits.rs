@@ -12,7 +12,7 @@ use crate::time::drive::Push;
 const DAMPING_LIMIT: f64 = 2.51;
 /// The same for the frequency of a wave: √3.
 const WAVE_LIMIT: f64 = 1.732;
-/// The least change of the velocity over which that frequency is taken, relative to the speed.
+/// The least change of the velocity over which the frequency of the terms is taken, relative to the speed.
 const LEAST_CHANGE: f64 = 1e-6;
 /// Where three stages stop being stable for the terms. They take their share of this beside convection and viscosity.
 const TERM_LIMIT: f64 = 1.7;
