@@ -92,6 +92,28 @@ fn a_moving_frame_carries_a_wave_in_either_direction() {
     }
 }
 
+/// The skew form alone is off by a part in a thousand on this grid.
+#[test]
+fn a_moving_frame_conserves_momentum() {
+    let (side, force) = (TAU / 8.0, 0.25);
+    let eddies = Vector::steady(|[x, y]: [f64; 2]| {
+        [3.0 + (8.0 * x + 1.0).sin() * (8.0 * y).cos() + 0.5 * (16.0 * y + 8.0 * x).sin(), (8.0 * x).cos()]
+    });
+    let axes = [line(0.0, side, 2).periodic(), line(0.0, side, 2).periodic()];
+    let flow = Flow::new(axes, 1e-3).initial(eddies).force([force, 0.0]);
+    // Two Gauss points integrate a cubic.
+    let nodes = [-1.0, 1.0].map(|sign| 0.5 + sign * 0.5 / 3f64.sqrt());
+    let places = [0.0, 1.0].map(|element| nodes.map(|node| 0.5 * side * (element + node))).concat();
+    let mean = |solver: Solver<2>| {
+        let points = places.iter().flat_map(|&x| places.iter().map(move |&y| [x, y]));
+        points.map(|point| solver.sample(point).unwrap().velocity[0]).sum::<f64>() / 16.0
+    };
+    for viscous in [Viscous::Explicit, Viscous::Implicit] {
+        let [before, after] = [0.0, 1.0].map(|time| mean(run(&flow, &slowed(3).viscous(viscous), time)));
+        assert_relative_eq!(after - before, force, max_relative = 1e-11);
+    }
+}
+
 #[test]
 fn diffusion_along_the_stiff_axis_alone_converges_and_balances() {
     fn check<const D: usize>(axis: usize) {

@@ -193,6 +193,7 @@ impl Simulation {
         if time < self.case.span[1] {
             self.engine.prepare(self.case.next_output(time)).map_err(|error| self.case.explain(error))?;
         }
+        let case_file = self.case_file()?;
         let Some(folder) = &mut self.folder else { return Ok(()) };
         let ranks = self.engine.ranks();
         if let Some(origin) = &self.origin {
@@ -216,7 +217,8 @@ impl Simulation {
                 collection::rewrite(folder, ranks)?;
             }
         } else {
-            folder.prune(|_| true)?;
+            // The case stays until it is replaced, so that a run which is killed here can still start over.
+            folder.prune(|entry| self.lacks_checkpoint || entry.path != case_file)?;
         }
         if self.lacks_checkpoint {
             folder.write(Entry::named(CARRIED), || Ok(Vec::new()))?;

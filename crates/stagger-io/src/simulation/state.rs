@@ -162,14 +162,20 @@ impl Simulation {
         self.seats.retain(|seat| seat.observer.name() != name);
     }
 
-    /// Writes the run's own copy of its case.
-    pub(super) fn write_case(&mut self) -> Result<()> {
-        let Some(folder) = &mut self.folder else { return Ok(()) };
+    /// The name of the run's own copy of its case, which gives way to a file of the user's.
+    pub(super) fn case_file(&self) -> Result<&'static str> {
+        let Some(folder) = &self.folder else { return Ok(CASE[0]) };
         let is_users = ask_first(self.engine.ranks(), || {
             Ok(folder.inventory().is_some_and(|files| files.check_free(CASE[0]).is_err()))
         })?;
+        Ok(CASE[usize::from(is_users)])
+    }
+
+    pub(super) fn write_case(&mut self) -> Result<()> {
+        let name = self.case_file()?;
+        let Some(folder) = &mut self.folder else { return Ok(()) };
         self.has_new_case = false;
-        folder.write(Entry::named(CASE[usize::from(is_users)]), || Ok(self.case.text().into()))
+        folder.write(Entry::named(name), || Ok(self.case.text().into()))
     }
 
     /// Treats the present fields as initial data.

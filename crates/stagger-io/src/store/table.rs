@@ -18,7 +18,16 @@ pub(crate) fn text_cell(text: &str) -> String {
 
 /// Numbers as cells that read back to the same bits.
 pub fn number_cells(numbers: impl IntoIterator<Item = f64>) -> String {
-    numbers.into_iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(",")
+    /// The longest cell, with its comma.
+    const CELL: usize = 25;
+    let numbers = numbers.into_iter();
+    let mut cells = String::with_capacity(CELL * numbers.size_hint().0);
+    for number in numbers {
+        // Writing to a string cannot fail.
+        let _ = std::fmt::write(&mut cells, format_args!("{number:?},"));
+    }
+    cells.pop();
+    cells
 }
 
 /// The header of [`point_cells`].

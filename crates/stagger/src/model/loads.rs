@@ -218,6 +218,23 @@ impl Loads {
         with_stress(space, velocity, given, |stress| self.add_on_rim(space, weight, 1, stress));
     }
 
+    /// The viscous force of one component of the velocity on the faces of this rank.
+    pub(crate) fn friction(
+        &self,
+        space: &Space,
+        component: usize,
+        field: &Field<Main>,
+        given: &Given,
+    ) -> f64 {
+        let mut room = [0.0; MAX_ROWS];
+        let faces = space.faces.list.iter().enumerate();
+        let slopes =
+            faces.filter(|(_, face)| Quantity::Velocity(component).is_given(face.kind, face.id.axis)).map(
+                |(index, _)| self.outward_slope(space, index, field, given.get(index, component), &mut room),
+            );
+        -space.viscosity * slopes.sum::<f64>()
+    }
+
     /// Adds to one part of the loads. `density` gives the force on a point, and the one that counts for the torque.
     fn add_on_rim(
         &mut self,

@@ -6,6 +6,7 @@ pub(crate) mod control;
 mod drive;
 pub(crate) mod engine;
 pub(crate) mod footprint;
+mod frame;
 mod motion;
 mod pace;
 mod picard;

@@ -1,6 +1,7 @@
 //! Low-storage Runge-Kutta with projections (docs/method.md).
 
 use super::clock::Step;
+use super::frame::Frame;
 use super::rk3_tracers::{Lagged, TracerStages, TracerStep};
 use super::tableau::{EXTRAPOLATION, Ending, PLAIN, StageWeights};
 use crate::error::Result;
@@ -12,7 +13,6 @@ use crate::model::state::State;
 use crate::operators::boundary::Given;
 use crate::operators::carrier::Projected;
 use crate::operators::projection::{Constraint, Potential};
-use crate::operators::shift::Shift;
 use crate::operators::space::Space;
 use crate::operators::transport::{Stage, Update};
 use crate::setup::method::Method;
@@ -56,6 +56,12 @@ impl Substep {
 
     fn end(&self) -> f64 {
         self.step.time(self.step.tableau.start(self.index + 1))
+    }
+
+    /// The time for which its rate acts, over all the stages.
+    fn duration(&self) -> f64 {
+        let later = self.step.tableau.stages.get(self.index + 1).map_or(0.0, |next| next.earlier);
+        (self.weights.own + later) * self.step.dt
     }
 
     fn is_last(&self) -> bool {
@@ -123,7 +129,7 @@ pub(crate) struct Rk3 {
     /// Present if the force or a given pressure changes with time.
     balance: Option<Balance>,
     tracers: TracerStages,
-    shift: Shift,
+    frame: Frame,
 }
 
 impl Rk3 {
@@ -139,27 +145,12 @@ impl Rk3 {
             predicted: space.faces.zeros(),
             balance: drive_varies(space).then(|| Balance::new(space)),
             tracers: TracerStages::new(space),
-            shift: Shift::new(&space.grid),
+            frame: Frame::new(space),
         }
     }
 
     pub(crate) fn step(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
-        if step.frame == 0.0 {
-            return self.take_stages(space, state, step);
-        }
-        space.grid.add_in_fluid(&mut state.velocity[0], -step.frame);
-        space.faces.slide(&mut state.given, -step.frame);
-        self.take_stages(space, state, step)?;
-        self.shift.apply(
-            &space.grid,
-            step.frame * step.dt,
-            state.velocity.iter_mut().chain([&mut state.pressure]),
-        );
-        space.grid.add_in_fluid(&mut state.velocity[0], step.frame);
-        state.sample_boundary(space, step.end)
-    }
-
-    fn take_stages(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
+        self.frame.enter(space, state, step);
         state.loads.clear();
         // Implicit stages add up the mean loads, and half the change over the step moves those to its end.
         if !step.explicit {
@@ -172,7 +163,15 @@ impl Rk3 {
                 self.carry_pressure(space, state, stage)?;
             }
             self.predict(space, state, stage);
-            if !step.explicit {
+            if step.explicit {
+                self.frame.add_friction(
+                    space,
+                    &state.loads,
+                    stage.duration(),
+                    &state.velocity[0],
+                    &self.at_start,
+                );
+            } else {
                 self.diffuse(space, state, stage)?;
             }
             self.carry_tracers(space, state, stage)?;
@@ -184,7 +183,7 @@ impl Rk3 {
         }
         self.recover_pressure(space, state, step)?;
         state.add_loads(space, if step.explicit { 1.0 } else { 0.5 });
-        Ok(())
+        self.frame.leave(space, state, step)
     }
 
     /// Moves the boundary data to the end of the stage, and integrates their pressure over it.
@@ -282,20 +281,26 @@ impl Rk3 {
             &self.predictor,
             &self.predicted,
         );
+        self.frame.add_friction(
+            space,
+            &state.loads,
+            stage.step.implicit_time(),
+            &self.predictor[0],
+            &self.predicted,
+        );
         space.grid.combine_all(&mut self.predictor, 1.0, -(stage.lag() + stage.kept), &state.velocity);
         Ok(())
     }
 
     /// Advances the tracers by the carrier of the stage's start.
     fn carry_tracers(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
-        let Substep { step, index, .. } = stage;
-        let later = step.tableau.stages.get(index + 1).map_or(0.0, |next| next.earlier);
+        let step = stage.step;
         let implicit = Lagged { solve: stage.implicit(), lag: stage.lag(), given: &self.predicted };
         let of_tracers = TracerStep {
             time: stage.start(),
             given: &self.at_start,
             update: stage.update(1.0),
-            duration: (stage.weights.own + later) * step.dt,
+            duration: stage.duration(),
             diffuses: stage.has_explicit_axes(),
             savings: step.savings,
             implicit: (!step.explicit).then_some(implicit),
