@@ -42,7 +42,10 @@ fn a_step_after_the_first_allocates_nothing() {
         }
         let slowed = Method::rk3(3).highest_mode(HighestMode::Slowed);
         check(&channel, &slowed.clone().dt(1e-4));
-        check(&channel, &slowed);
+        // The second step of these is the first with six stages.
+        check(&channel, &slowed.clone().viscous(Viscous::Implicit));
+        let ring = Axis::uniform(0.0, 1.0, 4).unwrap().periodic();
+        check(&Flow::new([ring.clone(), ring], 1e-4).initial([0.0, 1.0]), &slowed);
     });
 }
 

@@ -2,9 +2,10 @@
 
 use crate::node::Node;
 use mpi::collective::SystemOperation;
+use mpi::request::WaitGuard;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Source};
-use stagger::internal::{Communicator, Traffic};
+use stagger::internal::{Communicator, Swap, Traffic};
 use std::sync::Mutex;
 
 /// All the ranks that were launched together.
@@ -74,19 +75,24 @@ impl Communicator for World {
     }
 
     fn exchange(&self, to: Option<usize>, outgoing: &[f64], from: Option<usize>, incoming: &mut [f64]) {
-        let (world, traffic) = (SimpleCommunicator::world(), &mut self.state().0);
+        self.exchange_during(&mut std::iter::once(Swap { to, outgoing, from, incoming }), &mut || ());
+    }
+
+    /// Each swap is posted, and is waited for after all the later ones and the work.
+    fn exchange_during(&self, swaps: &mut dyn Iterator<Item = Swap>, work: &mut dyn FnMut()) {
+        let Some(Swap { to, outgoing, from, incoming }) = swaps.next() else { return work() };
         if to.is_some() {
+            let traffic = &mut self.state().0;
             traffic.messages += 1;
             traffic.bytes += size_of_val(outgoing) as u64;
         }
-        match [to, from].map(|rank| rank.map(|rank| world.process_at_rank(rank as i32))) {
-            [Some(to), Some(from)] => {
-                _ = mpi::point_to_point::send_receive_into(outgoing, &to, incoming, &from)
-            }
-            [Some(to), None] => to.send(outgoing),
-            [None, Some(from)] => _ = from.receive_into(incoming),
-            [None, None] => {}
-        }
+        let world = SimpleCommunicator::world();
+        let [to, from] = [to, from].map(|rank| rank.map(|rank| world.process_at_rank(rank as i32)));
+        mpi::request::scope(|scope| {
+            let _received = from.map(|from| WaitGuard::from(from.immediate_receive_into(scope, incoming)));
+            let _sent = to.map(|to| WaitGuard::from(to.immediate_send(scope, outgoing)));
+            self.exchange_during(swaps, work);
+        });
     }
 
     fn sum(&self, values: &mut [f64]) {

@@ -41,7 +41,7 @@ pub use crossing_rates::TileMotion;
 pub use face::Crossing;
 pub use face_values::{FaceRow, FaceValues};
 pub use instances::{MAX_DEGREE, SpaceKernels, space_kernels, time_kernels};
-pub use memory::{release_freed, zeroed};
+pub use memory::{release_freed, reserved, zeroed};
 pub use simd::{LANES, Lanes, Simd};
 pub use stencil::{Blocks, Stencils};
 pub use tile::{Lookahead, Span, Store, Upcoming, pack, unpack};

@@ -11,9 +11,16 @@ pub fn release_freed() {
     }
 }
 
-/// `length` zero vectors, on huge pages where the system offers them: sweeps along z touch so many
-/// small pages at once that address translation would limit them.
+/// `length` zero vectors, in [`reserved`] room.
 pub fn zeroed(length: usize) -> Vec<Lanes> {
+    let mut data = reserved(length);
+    data.resize(length, Lanes::ZERO);
+    data
+}
+
+/// Room for `length` vectors, which takes no memory until it is filled. It lies on huge pages where the system offers
+/// them: sweeps along z touch so many small pages at once that address translation would limit them.
+pub fn reserved(length: usize) -> Vec<Lanes> {
     let mut data: Vec<Lanes> = Vec::with_capacity(length);
     #[cfg(target_os = "linux")]
     {
@@ -27,6 +34,5 @@ pub fn zeroed(length: usize) -> Vec<Lanes> {
             unsafe { libc::madvise(start.add(skipped).cast(), bytes, libc::MADV_HUGEPAGE) };
         }
     }
-    data.resize(length, Lanes::ZERO);
     data
 }

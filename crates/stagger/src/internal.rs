@@ -15,7 +15,7 @@ pub use crate::geometry::walls::Walls;
 pub use crate::grid::cut::basis::CutBasis;
 pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};
-pub use crate::grid::partition::{Communicator, Serial, Traffic};
+pub use crate::grid::partition::{Communicator, Serial, Swap, Traffic};
 pub use crate::model::fields::{NamedField, named_fields};
 pub use crate::physics::term::Maker;
 pub use crate::setup::function::{FieldFormula, FieldValues};

@@ -6,7 +6,8 @@
 use crate::grid::field::{values, with_scratch};
 use crate::grid::mesh::indices;
 use crate::grid::nodes::Grid;
-use crate::linear::lines::{Line, across, along_x};
+use crate::linear::bundle::Line;
+use crate::linear::lines::{across, along_x};
 use crate::time::engine::Engine;
 use faer::Mat;
 use stagger_kernels::{Block, LANES, Lanes, Transform};

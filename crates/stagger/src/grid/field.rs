@@ -5,9 +5,8 @@
 //! always hold zero.
 
 use crate::grid::mesh::{Index, indices};
-use crate::grid::partition::Partition;
 use bytemuck::{cast_slice, cast_slice_mut};
-use stagger_kernels::{LANES, Lanes, MAX_DEGREE, zeroed};
+use stagger_kernels::{LANES, Lanes, MAX_DEGREE, reserved};
 use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -247,19 +246,31 @@ pub(crate) struct Field<L> {
     /// The values of the cut cells, whose elements hold zero in `data`.
     pub(crate) cut: Vec<Lanes>,
     /// Copies of the neighbouring ranks' tiles, by axis and end. Empty until exchanged.
-    ghosts: [[Vec<Lanes>; 2]; 3],
+    pub(super) ghosts: [[Vec<Lanes>; 2]; 3],
     grid: PhantomData<L>,
 }
 
 impl<L> Field<L> {
     pub(crate) fn new(shape: Shape) -> Self {
+        let mut field = Self::reserved(shape);
+        field.claim();
+        field
+    }
+
+    /// One that takes no memory, and has no values, until it is [claimed](Self::claim).
+    pub(crate) fn reserved(shape: Shape) -> Self {
         Self {
             shape,
-            data: zeroed(shape.tiles() * shape.tile_length()),
+            data: reserved(shape.tiles() * shape.tile_length()),
             cut: vec![Lanes::ZERO; shape.cut],
             ghosts: Default::default(),
             grid: PhantomData,
         }
+    }
+
+    /// Gives it zeros, unless it has values.
+    pub(crate) fn claim(&mut self) {
+        self.data.resize(self.shape.tiles() * self.shape.tile_length(), Lanes::ZERO);
     }
 
     #[inline]
@@ -317,28 +328,5 @@ impl<L> Field<L> {
                 &ghosts[beside * length..][..length]
             }
         })
-    }
-
-    /// Fetches the layer of tiles beyond one `end` of this rank's block.
-    pub(crate) fn fetch(&mut self, partition: &Partition, axis: usize, periodic: bool, end: usize) {
-        if partition.parts[axis] == 1 {
-            return;
-        }
-        let (cells, length) = (self.shape.cells, self.shape.tile_length());
-        let neighbours = partition.neighbours(axis, periodic);
-        let (from, to) = (neighbours[end], neighbours[1 - end]);
-        let layer = if end == 0 { cells[axis] - 1 } else { 0 };
-        let ghosts = &mut self.ghosts[axis][end];
-        ghosts.resize(if from.is_some() { cells[3 - axis] * length } else { 0 }, Lanes::ZERO);
-        if axis == 2 {
-            let outgoing = &self.data[layer * cells[1] * length..][..cells[1] * length];
-            return partition.ranks.exchange(to, values(outgoing), from, values_mut(ghosts));
-        }
-        with_scratch(cells[2] * length, |outgoing| {
-            for (z, tile) in outgoing.chunks_mut(length).enumerate() {
-                tile.copy_from_slice(&self.data[(z * cells[1] + layer) * length..][..length]);
-            }
-            partition.ranks.exchange(to, values(outgoing), from, values_mut(ghosts));
-        });
     }
 }

@@ -4,6 +4,7 @@ pub(crate) mod cells;
 pub(crate) mod cut;
 pub(crate) mod domain;
 pub(crate) mod field;
+pub(crate) mod halo;
 pub(crate) mod mesh;
 pub(crate) mod nodes;
 pub(crate) mod partition;

@@ -28,6 +28,18 @@ impl Traffic {
     }
 }
 
+/// What [`Communicator::exchange`] takes.
+pub struct Swap<'a> {
+    /// The rank that gets `outgoing`, if any.
+    pub to: Option<usize>,
+    /// What is sent.
+    pub outgoing: &'a [f64],
+    /// The rank that fills `incoming`, if any.
+    pub from: Option<usize>,
+    /// Room for what is received.
+    pub incoming: &'a mut [f64],
+}
+
 /// The ranks that share a run. All of them make the same calls in the same order.
 pub trait Communicator: Send + Sync {
     /// This rank, from zero.
@@ -36,6 +48,11 @@ pub trait Communicator: Send + Sync {
     fn size(&self) -> usize;
     /// Sends to one rank while receiving from another. `None` skips that half.
     fn exchange(&self, to: Option<usize>, outgoing: &[f64], from: Option<usize>, incoming: &mut [f64]);
+    /// Makes these exchanges in their order and does `work`, which talks to no rank. Both may go on at once.
+    fn exchange_during(&self, swaps: &mut dyn Iterator<Item = Swap>, work: &mut dyn FnMut()) {
+        swaps.for_each(|swap| self.exchange(swap.to, swap.outgoing, swap.from, swap.incoming));
+        work();
+    }
     /// Replaces each value by its sum over the ranks, identically on all.
     fn sum(&self, values: &mut [f64]);
     /// Replaces each value by its maximum over the ranks. None may be NaN.

@@ -1,7 +1,8 @@
 //! The solve along a long axis with ends, whose cost per point does not grow with its length.
 
+use super::bundle::Line;
 use super::equation::Equation;
-use super::lines::{Line, across, along_x};
+use super::lines::{across, along_x};
 use crate::grid::domain::Hold;
 use crate::grid::domain::box_junctions;
 use crate::grid::field::{Field, Main};

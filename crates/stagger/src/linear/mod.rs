@@ -10,6 +10,7 @@
 
 pub(crate) mod banded;
 pub(crate) mod boxes;
+pub(crate) mod bundle;
 mod capacitance;
 mod compressed;
 mod cut;
@@ -23,4 +24,5 @@ pub(crate) mod solvers;
 mod surface;
 mod symmetry;
 mod tensor;
+mod transpose;
 mod waves;

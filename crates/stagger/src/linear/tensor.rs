@@ -2,8 +2,9 @@
 //! separate it into lines along that one.
 
 use super::banded::LineSolver;
+use super::bundle::Line;
 use super::equation::Equation;
-use super::lines::{Line, across, along_x};
+use super::lines::{across, along_x};
 use super::modes::{Modes, Way};
 use crate::grid::field::{Field, Main, data_of, with_scratch};
 use crate::grid::nodes::Grid;

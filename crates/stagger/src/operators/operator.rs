@@ -4,10 +4,12 @@ use super::line::Stencil;
 use crate::grid::cells::CellMap;
 use crate::grid::domain::{Junction, Quantity};
 use crate::grid::field::{Field, Shape, values, with_scratch};
+use crate::grid::halo::fetch_during;
 use crate::grid::nodes::Grid;
 use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, Upcoming, pack, unpack};
 use std::collections::HashMap;
 use std::marker::PhantomData;
+use std::slice::from_mut;
 
 /// How many vectors ahead of itself a sweep loads.
 pub(crate) const AHEAD: usize = 64;
@@ -92,10 +94,14 @@ impl<From: Sync, To> Operator<From, To> {
 
     /// Fetches what the operator reads of `source` from other ranks.
     pub(crate) fn fetch(&self, grid: &Grid, source: &mut Field<From>) {
-        let periodic = grid.domain.mesh.axes[self.axis].is_periodic();
-        for end in (0..2).filter(|&end| self.reach[end]) {
-            source.fetch(&grid.partition, self.axis, periodic, end);
+        if grid.partition.parts[self.axis] > 1 {
+            fetch_during(grid, from_mut(source), &|_, axis, end| self.reads(axis, end), &mut |_, _| ());
         }
+    }
+
+    /// Whether it reads the neighbour at this end of an axis.
+    pub(crate) fn reads(&self, axis: usize, end: usize) -> bool {
+        axis == self.axis && self.reach[end]
     }
 
     pub(crate) fn apply(&self, grid: &Grid, source: &mut Field<From>, target: &mut Field<To>, store: Store) {

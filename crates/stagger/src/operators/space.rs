@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::grid::cut::rim::Rim;
 use crate::grid::domain::{Domain, Quantity};
 use crate::grid::field::{Field, Main, data_of, values_mut};
+use crate::grid::halo::fetch_during;
 use crate::grid::nodes::Grid;
 use crate::physics::sources::Sources;
 use crate::physics::term::Maker;
@@ -285,10 +286,7 @@ impl Space {
         constraint: Constraint,
         target: &mut Field<Main>,
     ) {
-        for (operator, component) in divergence.iter().zip(&mut *velocity) {
-            operator.fetch(&self.grid, component);
-        }
-        target.update(|tile, target| {
+        let on_tile = |velocity: &[Field<L>], tile, target: &mut [Lanes]| {
             for (axis, operator) in divergence.iter().enumerate() {
                 let store = if axis == 0 { Store::Set(-1.0) } else { Store::Add(-1.0) };
                 operator.on_tile(&velocity[axis], tile, target, store);
@@ -307,7 +305,19 @@ impl Space {
                     }
                 }
             }
-        });
+        };
+        fetch_during(
+            &self.grid,
+            velocity,
+            &|c, axis, end| divergence[c].reads(axis, end),
+            &mut |velocity, zone| {
+                target.update(|tile, target| {
+                    if zone.holds(tile) {
+                        on_tile(velocity, tile, target)
+                    }
+                })
+            },
+        );
     }
 
     /// Whether any boundary gives the pressure.

@@ -6,6 +6,7 @@ use super::operator::AHEAD;
 use crate::grid::cells::CellMap;
 use crate::grid::domain::Quantity;
 use crate::grid::field::{Field, Main, with_scratch};
+use crate::grid::halo::{Zone, fetch_during};
 use crate::grid::nodes::Grid;
 use crate::operators::space::Space;
 use crate::physics::tile::Instant;
@@ -21,6 +22,12 @@ pub(crate) struct Stage<'a> {
     /// The viscous term, if it is explicit.
     pub(crate) diffusion: Option<&'a Diffusion>,
     pub(crate) savings: Savings,
+}
+
+impl<'a> Stage<'a> {
+    pub(crate) fn with(self, velocity: &'a [Field<Main>]) -> Self {
+        Self { at: Instant { velocity, ..self.at }, ..self }
+    }
 }
 
 /// What `rk3` may change in a rate, for the sake of a longer or a cheaper step.
@@ -85,9 +92,17 @@ type Finish<'a> = dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]) + 'a;
 impl Space {
     /// Fetches what [`Self::rate`] reads from other ranks.
     pub(crate) fn fetch_velocity(&self, velocity: &mut [Field<Main>]) {
-        for (c, field) in velocity.iter_mut().enumerate() {
-            self.fetch_for_laplacian(Quantity::Velocity(c), field);
-        }
+        self.fetch_velocity_during(velocity, &mut |_, _| ());
+    }
+
+    /// The same, while `work` goes through the tiles zone by zone.
+    pub(crate) fn fetch_velocity_during(
+        &self,
+        velocity: &mut [Field<Main>],
+        work: &mut dyn FnMut(&[Field<Main>], Zone),
+    ) {
+        let reads = |c, axis: usize, end| self.laplacian(Quantity::Velocity(c))[axis].reads(axis, end);
+        fetch_during(&self.grid, velocity, &reads, work);
     }
 
     /// Sets one tile of each component of `rates` to f − C(U), and subtracts νLU if that is explicit.

@@ -15,6 +15,7 @@ use crate::operators::carrier::Projected;
 use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::Space;
 use crate::operators::transport::{Stage, Update};
+use crate::physics::tile::Instant;
 use crate::setup::method::Method;
 
 /// τ over Δt₀: the last stage of a plain step.
@@ -118,7 +119,7 @@ pub(crate) struct Rk3 {
     /// V − kU, where V is the velocity before the projection.
     predictor: Vec<Field<Main>>,
     /// Φ, the pressure's integral over the stage, if the step [`keeps_pressure`].
-    potential: Option<Field<Main>>,
+    potential: Field<Main>,
     /// The boundary data at the start of this stage, and at the start of the one before.
     at_start: Given,
     before: Given,
@@ -138,7 +139,7 @@ impl Rk3 {
             has_rates: method.has_rates(),
             rates: space.grid.vector(),
             predictor: space.grid.vector(),
-            potential: None,
+            potential: Field::reserved(space.grid.main),
             at_start: space.faces.zeros(),
             before: space.faces.zeros(),
             impulse: space.faces.zeros(),
@@ -203,7 +204,8 @@ impl Rk3 {
     /// Predicts Φ: the last pressure over this stage, plus what balances the change in the drive.
     /// Its boundary values are then `impulse`, and no gradient passes through the viscous solve.
     fn carry_pressure(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
-        let potential = self.potential.get_or_insert_with(|| space.grid.scalar());
+        let potential = &mut self.potential;
+        potential.claim();
         let Substep { step, index, .. } = stage;
         if index == 0 {
             space.grid.combine(potential, 0.0, [(stage.share() * step.dt, &state.pressure)]);
@@ -226,38 +228,48 @@ impl Rk3 {
     /// the right side for V + lag · U.
     fn predict(&mut self, space: &Space, state: &mut State, stage: Substep) {
         let Substep { step, kept, .. } = stage;
-        space.fetch_velocity(&mut state.velocity);
-        let at = Stage {
-            at: state.instant(&space.grid, stage.start()),
+        let carried = stage.carries_pressure().then_some(&self.potential);
+        let update = stage.update(1.0 - kept);
+        if !step.explicit {
+            self.predicted.set_to_sum(space.grid.simd, [(1.0, &state.given), (stage.lag(), &self.at_start)]);
+        }
+        let (grid, implicit_time) = (&space.grid, step.implicit_time());
+        let without_velocity = Stage {
+            at: Instant { grid, velocity: &[], carried: state.tracers.carried(), time: stage.start() },
             given: &self.at_start,
             diffusion: stage.has_explicit_axes().then_some(&space.diffusion),
             savings: step.savings,
         };
-        let update = stage.update(1.0 - kept);
-        let carried = self.potential.as_ref().filter(|_| stage.carries_pressure());
-        if !step.explicit {
-            self.predicted.set_to_sum(space.grid.simd, [(1.0, &state.given), (stage.lag(), &self.at_start)]);
-        }
-        let implicit_time = step.implicit_time();
-        let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
-        space.grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
-            let mut targets = [u, v, w];
-            space.advance(at, update, tile, &mut targets, [a, b, c]);
-            let Some(field) = carried else { return };
-            for (c, target) in targets.into_iter().enumerate().take(space.grid.dimension) {
-                if !step.explicit {
-                    space.add_boundary_viscosity(
+        space.fetch_velocity_during(&mut state.velocity, &mut |velocity, zone| {
+            let at = without_velocity.with(velocity);
+            let ([u, v, w], [a, b, c]) = (data_of(&mut self.predictor), data_of(&mut self.rates));
+            grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
+                if !zone.holds(tile) {
+                    return;
+                }
+                let mut targets = [u, v, w];
+                space.advance(at, update, tile, &mut targets, [a, b, c]);
+                let Some(field) = carried else { return };
+                for (c, target) in targets.into_iter().enumerate().take(grid.dimension) {
+                    if !step.explicit {
+                        space.add_boundary_viscosity(
+                            c,
+                            &self.predicted,
+                            implicit_time * space.viscosity,
+                            tile,
+                            target,
+                        );
+                    }
+                    space.subtract_gradient(
                         c,
-                        &self.predicted,
-                        implicit_time * space.viscosity,
+                        Potential { field, boundary: Some(&self.impulse) },
                         tile,
                         target,
                     );
                 }
-                space.subtract_gradient(c, Potential { field, boundary: Some(&self.impulse) }, tile, target);
-            }
+            })
         });
-        space.cut_rates(at, |near, c, rate| {
+        space.cut_rates(without_velocity.with(&state.velocity), |near, c, rate| {
             update.apply_near(near, &state.velocity[c], rate, &mut self.rates[c], &mut self.predictor[c])
         });
         if let (Some(near), Some(field)) = (&space.near, carried) {
@@ -311,15 +323,15 @@ impl Rk3 {
     /// U = V, with the carried pressure in the place of a projection.
     fn pass_on(&mut self, space: &Space, state: &mut State, stage: Substep) {
         state.velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));
-        if let Some(potential) = self.potential.as_ref().filter(|_| !stage.step.explicit) {
-            state.loads.add_pressure(space, 1.0 / stage.step.dt, potential);
+        if !stage.step.explicit {
+            state.loads.add_pressure(space, 1.0 / stage.step.dt, &self.potential);
         }
     }
 
     /// U = kU + the projection of V − kU. A filtered stage takes that through the dual grid.
     fn project(&mut self, space: &Space, state: &mut State, stage: Substep) -> Result<()> {
         self.predicted.set_to_sum(space.grid.simd, [(1.0, &state.given), (-stage.kept, &self.at_start)]);
-        let carried = self.potential.as_ref().filter(|_| stage.carries_pressure());
+        let carried = stage.carries_pressure().then_some(&self.potential);
         let boundary = carried.is_none().then_some(&self.impulse);
         let constraint = Constraint {
             flux: &self.predicted,
@@ -352,7 +364,7 @@ impl Rk3 {
 
     /// Takes what the projection found into Φ, and into the loads.
     fn correct_pressure(&mut self, space: &Space, state: &mut State, stage: Substep) {
-        let Some(potential) = self.potential.as_mut().filter(|_| keeps_pressure(stage.step)) else { return };
+        let Some(potential) = keeps_pressure(stage.step).then_some(&mut self.potential) else { return };
         let (found, gain, per_time) =
             (&state.projection.increment, stage.pressure_gain(), 1.0 / stage.step.dt);
         // Unless a pressure was carried, the projection has found all of the stage's Φ.
@@ -376,8 +388,7 @@ impl Rk3 {
         let sampled = tableau.last_pressure();
         let of_old = 1.0 - 1.0 / sampled;
         let of_last = 1.0 / (sampled * tableau.share(last));
-        let potential =
-            self.potential.as_ref().filter(|_| keeps_pressure(step)).unwrap_or(&state.projection.increment);
+        let potential = if keeps_pressure(step) { &self.potential } else { &state.projection.increment };
         space.grid.combine(&mut state.pressure, of_old, [(of_last / step.dt, potential)]);
 
         let [earlier, own] = tableau.quadrature(last).map(|(weight, time)| (-of_last * weight, time));

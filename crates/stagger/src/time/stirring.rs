@@ -1,7 +1,7 @@
 //! What the tracers mean for the step: how fast they act, and whether their data can explain them.
 
 use super::clock::Step;
-use crate::grid::field::{Field, Main};
+use crate::grid::field::{Field, Main, with_scratch};
 use crate::model::rim_data;
 use crate::model::state::State;
 use crate::model::tracers::Tracers;
@@ -66,7 +66,7 @@ impl Stirring {
             };
             if looks_ahead && (reacts || self.pushes[tracer]) {
                 for time in [start, start + dt] {
-                    let mut rate = self.rate(space, state, tracer, time);
+                    let mut rate = rate(space, self.stage(space, state, time), tracer);
                     let [size, steepness] = [grid.largest_value(&rate), space.steepness(&mut rate)];
                     // The step that meets a value which is not finite will report it.
                     if size.is_finite() {
@@ -101,21 +101,17 @@ impl Stirring {
         frequency
     }
 
-    /// ∂T/∂t of the present fields, with the data of `time`.
-    fn rate(&mut self, space: &Space, state: &mut State, tracer: usize, time: f64) -> Field<Main> {
+    /// The present fields, with the data of `time`.
+    fn stage<'a>(&'a mut self, space: &'a Space, state: &'a mut State, time: f64) -> TracerStage<'a> {
         state.sampler.peek(&space.grid, &space.faces, time, &mut self.ahead);
         space.fetch_tracers(&mut state.tracers.values);
-        let stage = TracerStage {
+        TracerStage {
             at: state.instant(&space.grid, time),
             carrier: &state.tracers.carrier,
             given: &self.ahead,
             diffuses: true,
             savings: Savings::default(),
-        };
-        let mut rate = space.grid.scalar();
-        rate.update(|tile, rate| space.tracer_rate(stage, tracer, tile, rate, Default::default()));
-        space.cut_tracer_rate(stage, tracer, |near, more| near.linear.cells.scatter(1.0, more, &mut rate));
-        rate
+        }
     }
 
     /// Whether a step over `[start, dt]` could change a tracer by `factor` times its spread.
@@ -127,10 +123,9 @@ impl Stirring {
         factor: f64,
     ) -> bool {
         (0..self.pushes.len()).any(|tracer| {
-            let rate = self.rate(space, state, tracer, start + dt);
+            let fastest = largest_rate(space, self.stage(space, state, start + dt), tracer);
             let gauge = &state.tracers.gauges[tracer];
-            dt * space.grid.largest_value(&rate)
-                > factor * gauge.spread + LEAST_CHANGE.powi(2) * gauge.level.abs()
+            dt * fastest > factor * gauge.spread + LEAST_CHANGE.powi(2) * gauge.level.abs()
         })
     }
 
@@ -189,4 +184,26 @@ impl Stirring {
         let outwards = |source: f64, stored: f64| source * stored.signum();
         [both[0], both[1] + space.sources.largest(state.instant(grid, time), tracer, outwards)]
     }
+}
+
+/// ∂T/∂t.
+fn rate(space: &Space, stage: TracerStage, tracer: usize) -> Field<Main> {
+    let mut rate = space.grid.scalar();
+    rate.update(|tile, rate| space.tracer_rate(stage, tracer, tile, rate, Default::default()));
+    space.cut_tracer_rate(stage, tracer, |near, more| near.linear.cells.scatter(1.0, more, &mut rate));
+    rate
+}
+
+/// The largest |∂T/∂t|. Only cut cells need the memory of a whole field for that.
+fn largest_rate(space: &Space, stage: TracerStage, tracer: usize) -> f64 {
+    let grid = &space.grid;
+    if space.near.is_some() {
+        return grid.largest_value(&rate(space, stage, tracer));
+    }
+    grid.largest(grid.main, &|tile| {
+        with_scratch(grid.main.tile_length(), |rate| {
+            space.tracer_rate(stage, tracer, tile, rate, Default::default());
+            grid.peak(rate)
+        })
+    })
 }
