@@ -142,6 +142,8 @@ def test_a_constant_that_cannot_change_changes_nothing():
 def test_ctrl_c_leaves_the_run_usable_and_exact():
     settings = {"time.end": 1e6, "time.steady": None, "time.dt": 1e-3}
     flow = stagger.Simulation("cavity", settings)
+    # A shell's background job starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         flow.run("out")

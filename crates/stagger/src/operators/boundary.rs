@@ -311,7 +311,9 @@ impl Faces {
                             BoundaryKind::Pressure => (1.0 - own_share) * u * inner,
                             BoundaryKind::Outflow => (normal * (normal * u).max(0.0) - own_share * u) * inner,
                             BoundaryKind::Velocity | BoundaryKind::Slip => {
-                                let jump = u.abs().max(outer_u.abs()) * (outer - inner) + u.abs() * inner;
+                                // In this order, a face without flow has the same bits whether or not it is permeable.
+                                let speed = u.abs().max(outer_u.abs());
+                                let jump = speed * outer - (speed - u.abs()) * inner;
                                 0.5 * (outer_u * outer - form.speed * normal * jump)
                             }
                         };
