@@ -139,6 +139,17 @@ def test_a_constant_that_cannot_change_changes_nothing():
     assert (flows[0].field("u") == flows[1].field("u")).all() and flows[0].case == flows[1].case
 
 
+def test_a_refused_constant_leaves_a_moving_frame_as_it_was():
+    walls = [{"on": "y-", "type": "velocity", "velocity": [0, "V", 0]}, {"on": "y+", "type": "wall"}]
+    settings = {"constants.V": 0, "boundary": walls, "method.degree": 3}
+    flows = [stagger.Simulation("channel-minimal", settings) for _ in range(2)]
+    with pytest.raises(stagger.InputError, match="closed region"):
+        flows[0].set_constant("V", 1)
+    for flow in flows:
+        flow.advance_to(2)
+    assert (flows[0].field("u") == flows[1].field("u")).all()
+
+
 def test_ctrl_c_leaves_the_run_usable_and_exact():
     settings = {"time.end": 1e6, "time.steady": None, "time.dt": 1e-3}
     flow = stagger.Simulation("cavity", settings)

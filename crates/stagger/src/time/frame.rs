@@ -5,12 +5,15 @@ use crate::error::Result;
 use crate::grid::field::{Field, Main, values};
 use crate::model::loads::Loads;
 use crate::model::state::State;
-use crate::operators::boundary::{Face, Given};
+use crate::operators::boundary::Given;
 use crate::operators::shift::Shift;
 use crate::operators::space::Space;
+use crate::setup::problem::BoundaryKind;
 
 pub(super) struct Frame {
     shift: Shift,
+    /// Whether the present data let fluid through the boundary. The faces themselves also remember earlier data.
+    is_open: bool,
     /// While the frame moves: the momentum that the flow had, with what the force gives it in the whole step.
     momentum: Option<f64>,
     /// What the walls of this rank have given it so far.
@@ -19,7 +22,13 @@ pub(super) struct Frame {
 
 impl Frame {
     pub(super) fn new(space: &Space) -> Self {
-        Self { shift: Shift::new(&space.grid), momentum: None, from_walls: 0.0 }
+        let domain = &space.grid.domain;
+        let is_open = domain.faces.iter().any(|(face, placement)| {
+            let condition = &domain.conditions[placement.condition];
+            condition.kind.gives_pressure()
+                || condition.kind == BoundaryKind::Velocity && !condition.data[face.axis].is_zero()
+        });
+        Self { shift: Shift::new(&space.grid), is_open, momentum: None, from_walls: 0.0 }
     }
 
     pub(super) fn enter(&mut self, space: &Space, state: &mut State, step: Step) {
@@ -53,11 +62,10 @@ impl Frame {
     /// that is added here undoes that too, unless fluid carries some through the boundary.
     pub(super) fn leave(&mut self, space: &Space, state: &mut State, step: Step) -> Result<()> {
         let (grid, Some(momentum)) = (&space.grid, self.momentum.take()) else { return Ok(()) };
-        let mut sums = [self.from_walls, f64::from(space.faces.list.iter().any(Face::is_permeable))];
-        grid.ranks().sum(&mut sums);
-        let [from_walls, open_ranks] = sums;
+        let mut from_walls = [self.from_walls];
+        grid.ranks().sum(&mut from_walls);
         let lost =
-            if open_ranks > 0.0 { 0.0 } else { momentum + from_walls - grid.integral(&state.velocity[0]) };
+            if self.is_open { 0.0 } else { momentum + from_walls[0] - grid.integral(&state.velocity[0]) };
         self.shift.apply(grid, step.frame * step.dt, state.velocity.iter_mut().chain([&mut state.pressure]));
         grid.add_in_fluid(&mut state.velocity[0], step.frame + lost / grid.domain.volume());
         state.sample_boundary(space, step.end)
