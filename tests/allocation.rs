@@ -42,6 +42,8 @@ fn a_step_after_the_first_allocates_nothing() {
         }
         let slowed = Method::rk3(3).highest_mode(HighestMode::Slowed);
         check(&channel, &slowed.clone().dt(1e-4));
+        // `auto` first takes implicit viscosity in the second step here, and that may allocate.
+        check_after(2, &channel, &slowed);
         // The second step of these is the first with six stages.
         check(&channel, &slowed.clone().viscous(Viscous::Implicit));
         let ring = Axis::uniform(0.0, 1.0, 4).unwrap().periodic();
@@ -50,8 +52,14 @@ fn a_step_after_the_first_allocates_nothing() {
 }
 
 fn check<const D: usize>(flow: &Flow<D>, method: &Method) {
+    check_after(1, flow, method);
+}
+
+fn check_after<const D: usize>(steps: usize, flow: &Flow<D>, method: &Method) {
     let mut solver = Solver::new(flow, method).unwrap();
-    solver.step_towards(1.0).unwrap();
+    for _ in 0..steps {
+        solver.step_towards(1.0).unwrap();
+    }
     let region = Region::new(ALLOCATOR);
     solver.step_towards(1.0).unwrap();
     let change = region.change();

@@ -364,7 +364,10 @@ impl Rk3 {
 
     /// Takes what the projection found into Φ, and into the loads.
     fn correct_pressure(&mut self, space: &Space, state: &mut State, stage: Substep) {
-        let Some(potential) = keeps_pressure(stage.step).then_some(&mut self.potential) else { return };
+        if !keeps_pressure(stage.step) {
+            return;
+        }
+        let potential = &mut self.potential;
         let (found, gain, per_time) =
             (&state.projection.increment, stage.pressure_gain(), 1.0 / stage.step.dt);
         // Unless a pressure was carried, the projection has found all of the stage's Φ.
