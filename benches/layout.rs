@@ -18,7 +18,8 @@ struct Cube {
 impl Cube {
     /// The values do not matter to the timing, but H's mirror symmetry does.
     fn new(degree: usize, elements: usize) -> Self {
-        let (simd, nodes) = (Simd::best(), degree + 1);
+        let simd = Simd::best();
+        let nodes = degree + 1;
         let row = [0.1, 0.2, 0.1].map(|entry| vec![entry; nodes * nodes]);
         let stencils = space_kernels(3, degree).expect("a compiled degree").stencils(simd, &[row]);
         Self { simd, stencils, nodes, elements }
@@ -32,10 +33,12 @@ impl Cube {
         target: &mut [Lanes],
         mut along_x: impl FnMut(&[Lanes], &mut [Lanes]),
     ) {
-        let (count, length) = (self.elements, blocks * self.nodes * self.nodes);
+        let count = self.elements;
+        let length = blocks * self.nodes * self.nodes;
         let tile = |y: usize, z: usize| &source[(z % count * count + y % count) * length..][..length];
         for (index, target) in target.chunks_mut(length).enumerate() {
-            let (y, z) = (index % count + count, index / count + count);
+            let y = index % count + count;
+            let z = index / count + count;
             along_x(tile(y, z), target);
             for (axis, before, after) in
                 [(1, tile(y - 1, z), tile(y + 1, z)), (2, tile(y, z - 1), tile(y, z + 1))]
@@ -52,8 +55,9 @@ impl Cube {
 
     /// Lanes along grid rows. The x sweep transposes eight rows at a time.
     fn rows(&self) -> impl FnMut() {
-        let (width, rows, ids) =
-            (self.elements * self.nodes, self.nodes * self.nodes, vec![0; self.elements]);
+        let width = self.elements * self.nodes;
+        let rows = self.nodes * self.nodes;
+        let ids = vec![0; self.elements];
         let blocks = width.div_ceil(LANES);
         let (source, mut target) = self.fields(blocks);
         let [mut line, mut result] = [(); 2].map(|()| vec![Lanes::ZERO; blocks * LANES]);
@@ -73,7 +77,8 @@ impl Cube {
     /// Lanes across the elements of a row. The x sweep reads copies shifted by one lane. It borrows
     /// the kernel of the y sweep, which does the same work at another stride.
     fn across_elements(&self) -> impl FnMut() {
-        let (blocks, rows) = (self.nodes * self.elements.div_ceil(LANES), self.nodes * self.nodes);
+        let blocks = self.nodes * self.elements.div_ceil(LANES);
+        let rows = self.nodes * self.nodes;
         let (source, mut target) = self.fields(blocks);
         let [mut before, mut after] = [(); 2].map(|()| vec![Lanes::ZERO; blocks * rows]);
         move || {
@@ -101,10 +106,12 @@ fn main() {
     for (degree, elements) in
         [3, 4, 6, 7].into_iter().flat_map(|degree| [(degree, 4), (degree, (128 + degree / 2) / (degree + 1))])
     {
-        let (cube, size) = (Cube::new(degree, elements), format!("N={degree},E={elements}"));
+        let cube = Cube::new(degree, elements);
+        let size = format!("N={degree},E={elements}");
         let points = (cube.nodes * elements).pow(3);
         group.throughput(Throughput::Elements(points as u64));
-        let (source, mut target) = (vec![1.0_f64; points], vec![2.0; points]);
+        let source = vec![1.0_f64; points];
+        let mut target = vec![2.0; points];
         let ways: [(&str, &mut dyn FnMut()); 3] = [
             ("copy", &mut || target.copy_from_slice(std::hint::black_box(&source))),
             ("rows", &mut cube.rows()),

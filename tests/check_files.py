@@ -13,7 +13,10 @@ from pathlib import Path
 
 import numpy as np
 from jsonschema import Draft7Validator
-from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkPolyData, vtkStaticCellLocator
+from vtkmodules.vtkFiltersCore import vtkProbeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 ROOT = Path(__file__).parent.parent
@@ -156,6 +159,23 @@ def check_curved(program: list[str], folder: Path) -> None:
             assert jacobian > 0
             volume += jacobian * weights[list(place)].prod() / 8
     assert abs(volume / (np.pi / 2) - 1) < 1e-5, volume
+    check_probe(grid)
+
+
+def check_probe(grid) -> None:
+    """With the locator that the manual names, VTK finds every point of the pipe."""
+    box = np.random.default_rng(0).uniform([0, -0.5, -0.5], [2, 0.5, 0.5], (500, 3))
+    points, places = vtkPoints(), vtkPolyData()
+    points.SetData(numpy_to_vtk(box[np.hypot(*box.T[1:]) < 0.499], deep=True))
+    places.SetPoints(points)
+    probe = vtkProbeFilter()
+    probe.SetInputData(places)
+    probe.SetSourceData(grid)
+    name = "SetCellLocator" + ("" if hasattr(probe, "SetCellLocator") else "Prototype")
+    getattr(probe, name)(vtkStaticCellLocator())
+    probe.Update()
+    found = probe.GetOutput().GetPointData().GetArray("vtkValidPointMask")
+    assert vtk_to_numpy(found).all()
 
 
 def check_schema(program: list[str]) -> None:

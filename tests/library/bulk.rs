@@ -13,7 +13,7 @@ fn integral(engine: &Engine, component: usize) -> f64 {
             * z[number / y.len()]
             * row.iter().zip(x).map(|(u, weight)| u * weight).sum::<f64>()
     };
-    engine.rows(component).map(of_row).sum()
+    engine.state().rows(component).map(of_row).sum()
 }
 
 #[test]
@@ -31,7 +31,8 @@ fn the_drive_of_a_laminar_channel_is_poiseuilles() {
 #[test]
 fn the_mean_over_the_fluid_holds_on_stretched_grids_with_solids_and_the_drive_balances_them() {
     let axis = |ratio| Axis::stretched(0.0, 1.0, 4, ratio, Towards::Start).unwrap().periodic();
-    let (axes, speeds) = ([axis(2.0), axis(3.0)], [0.7, -0.2]);
+    let axes = [axis(2.0), axis(3.0)];
+    let speeds = [0.7, -0.2];
     let [x, y] = axes.each_ref().map(|axis| axis.edges().to_vec());
     let volume = 1.0 - (x[3] - x[1]) * (y[2] - y[1]) - (x[2] - x[1]) * (y[3] - y[2]);
     let flow = Flow::new(axes, 0.2)

@@ -17,13 +17,16 @@ fn tank<const D: usize>(up: usize, diffusivity: f64, profile: fn(f64) -> f64) ->
         .tracer(tracer)
 }
 
-fn assert_rests<const D: usize>(flow: &Flow<D>, method: &Method) {
+/// The buoyancy frequency is 2, and `rk3` keeps Δt times that within 0.15. That takes 1,334 steps, and a few more for a gentle start.
+const RK3_STEPS: u64 = 1400;
+const LONG_STEPS: u64 = 520;
+
+fn assert_rests<const D: usize>(flow: &Flow<D>, method: &Method, most_steps: u64) {
     let solver = run(flow, method, 100.0);
     let speed = (2.0 * solver.kinetic_energy()).sqrt();
     println!("{D}D: speed {speed:e} after {} steps", solver.steps());
-    // The buoyancy frequency is 2, so the period is π.
     assert!(
-        speed < 1e-11 && solver.steps() < 520,
+        speed < 1e-11 && solver.steps() < most_steps,
         "speed {speed:e} after {} steps of {method:?}",
         solver.steps()
     );
@@ -34,23 +37,23 @@ fn a_stratified_fluid_stays_at_rest_at_the_step_that_its_waves_allow() {
     let profiles: [fn(f64) -> f64; 2] = [|y| y, |y| 0.5 * (2.0 * (y - 0.4)).tanh()];
     for (profile, diffusivity) in profiles.into_iter().flat_map(|profile| [(profile, 0.0), (profile, 1e-4)]) {
         let methods = [
-            Method::rk3(3),
-            Method::rk3(2).dt(0.8),
-            Method::rk3(6).viscous(Viscous::Implicit),
-            Method::space_time(3, 3),
+            (Method::rk3(3), RK3_STEPS),
+            (Method::rk3(2).dt(0.8), LONG_STEPS),
+            (Method::rk3(6).viscous(Viscous::Implicit), RK3_STEPS),
+            (Method::space_time(3, 3), LONG_STEPS),
         ];
-        for method in &methods {
-            (0..2).for_each(|up| assert_rests(&tank::<2>(up, diffusivity, profile), method));
+        for (method, steps) in &methods {
+            (0..2).for_each(|up| assert_rests(&tank::<2>(up, diffusivity, profile), method, *steps));
         }
-        assert_rests(&tank::<3>(2, diffusivity, profile), &methods[0]);
+        assert_rests(&tank::<3>(2, diffusivity, profile), &Method::rk3(3), RK3_STEPS);
     }
 }
 
 #[test]
 fn so_does_one_around_a_solid_or_under_an_open_top() {
     let tank = |diffusivity| tank::<2>(1, diffusivity, |y| 0.5 * (2.0 * (y - 0.4)).tanh());
-    assert_rests(&tank(0.0).solid("hill", [[0.0, 0.5], [0.0, 0.5]]), &Method::rk3(3));
-    assert_rests(&tank(1e-4).boundary(["y+"], Boundary::outflow(1e5)), &Method::rk3(3));
+    assert_rests(&tank(0.0).solid("hill", [[0.0, 0.5], [0.0, 0.5]]), &Method::rk3(3), RK3_STEPS);
+    assert_rests(&tank(1e-4).boundary(["y+"], Boundary::outflow(1e5)), &Method::rk3(3), RK3_STEPS);
 }
 
 #[test]

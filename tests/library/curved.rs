@@ -168,7 +168,8 @@ fn a_shape_on_element_edges_is_a_box() {
 
 #[test]
 fn an_extruded_flow_is_the_plane_one_with_either_viscosity() {
-    let (axis, body) = (line(0.0, 1.0, 5), Body::circle([0.45, 0.52], 0.17));
+    let axis = line(0.0, 1.0, 5);
+    let body = Body::circle([0.45, 0.52], 0.17);
     let plane = Flow::new([axis.clone().periodic(), axis.clone()], 1e-3)
         .force([1.0, 0.0])
         .body("rod", body.clone())
@@ -200,7 +201,7 @@ fn the_wall_has_its_shear_and_can_be_sampled() {
     assert_relative_eq!(on_wall.gradient[0][..], [0.0, -2.4, 3.2], epsilon = 1e-8);
     assert!(solver.sample([0.3, CENTRE[0] + 0.3, CENTRE[1] - 0.401]).is_err());
     let engine = engine(solver);
-    let points = &engine.wall_points()[0].1;
+    let points = &engine.state().wall_points()[0].1;
     assert_relative_eq!(points.iter().map(|point| point.area).sum::<f64>(), PI, max_relative = 1e-12);
     assert!(points.iter().all(|point| (point.shear[0] - 0.4).abs() < 1e-7));
 }
@@ -211,7 +212,8 @@ fn what_cannot_be_represented_is_refused_with_its_cause() {
         Flow::new([line(0.0, 1.0, 4), line(0.0, 1.0, 4)], 0.01)
             .boundary(SIDES[..2].concat(), Boundary::wall())
     };
-    let (disc, rk3) = (|| cavity().body("disc", Body::circle([0.5, 0.5], 0.2)), Method::rk3(3));
+    let disc = || cavity().body("disc", Body::circle([0.5, 0.5], 0.2));
+    let rk3 = Method::rk3(3);
     let refusals = [
         (disc(), Method::space_time(3, 1), "must be rk3"),
         (disc().boundary(["disc"], Boundary::slip()), rk3.clone(), "must be a wall or a velocity"),

@@ -16,14 +16,13 @@ fn coordinate(rng: &mut Rng) -> f64 {
 
 /// A body, and its centre if it can spin.
 fn body(rng: &mut Rng) -> (Body, Option<[f64; 2]>) {
-    let (size, angle) = (
-        [1.0 / 12.0, 1.0 / 6.0, 0.05 + 0.15 * rng.f64()][rng.usize(..3)],
-        TAU * rng.f64() * f64::from(rng.u8(..3)),
-    );
+    let size = [1.0 / 12.0, 1.0 / 6.0, 0.05 + 0.15 * rng.f64()][rng.usize(..3)];
+    let angle = TAU * rng.f64() * f64::from(rng.u8(..3));
     // Its leftmost and its lowest point are the ones that are placed.
     let centre = [coordinate(rng) + size - 1.0 / 6.0, coordinate(rng) + size - 1.0 / 6.0];
     let turned = move |[x, y]: [f64; 2]| {
-        let ((sine, cosine), [x, y]) = (angle.sin_cos(), [x - centre[0], y - centre[1]]);
+        let (sine, cosine) = angle.sin_cos();
+        let [x, y] = [x - centre[0], y - centre[1]];
         [cosine * x + sine * y, cosine * y - sine * x].map(|x| x / size)
     };
     let shape =
@@ -44,7 +43,8 @@ fn body(rng: &mut Rng) -> (Body, Option<[f64; 2]>) {
 
 /// A stream past a few bodies, and whether it is periodic.
 fn stream<const D: usize>(rng: &mut Rng, viscosity: f64) -> (Flow<D>, bool) {
-    let (is_periodic, is_deep) = (rng.bool(), rng.bool());
+    let is_periodic = rng.bool();
+    let is_deep = rng.bool();
     let joined = |axis: Axis, periodic: bool| if periodic { axis.periodic() } else { axis };
     let axes = [
         joined(line(0.0, 1.0, ELEMENTS), is_periodic),
@@ -67,7 +67,10 @@ fn stream<const D: usize>(rng: &mut Rng, viscosity: f64) -> (Flow<D>, bool) {
     for number in 0..count {
         let ((body, centre), name) = (body(rng), format!("body{number}"));
         flow = flow.body(&name, body);
-        if let Some([a, b]) = centre.filter(|_| count == 1 && viscosity < 0.1) {
+        if let Some([a, b]) = centre
+            && count == 1
+            && viscosity < 0.1
+        {
             flow = flow.boundary(
                 [name],
                 Boundary::velocity(Vector::steady(move |x: [f64; D]| {
@@ -115,26 +118,30 @@ fn stays_stable_and_conserves<const D: usize>(rng: &mut Rng) -> stagger::Result<
     let flow =
         flow.tracer(held(heat, 0.0)).tracer(held(Tracer::new("dye", 0.0).initial(wave), 0.0)).tracer(level);
     let mut solver = Solver::new(&flow, &Method::rk3(rng.usize(2..=9 - 2 * D)).linear_tolerance(1e-13))?;
-    let (first, mut volume) = (solver.tracer_moments("dye")?, None);
+    let first = solver.tracer_moments("dye")?;
+    // By step: the change of the mean of T, and what has entered of it.
+    let mut balances = Vec::new();
     for _ in 0..if D == 2 { 150 } else { 25 } {
         let before = solver.tracer_moments("T")?[0];
         solver.step_towards(100.0)?;
         let [entered, of_level] = ["T", "level"].map(|name| {
             solver.fluxes().iter().filter(|flux| flux.tracer == name).map(|flux| flux.entered).sum::<f64>()
         });
-        let change = solver.tracer_moments("T")?[0] - before;
-        // The volume follows from the first step that changes the total by much, and must then explain all the others.
-        if change.abs() > 1e-6 {
-            let volume = *volume.get_or_insert(entered / change);
-            assert!(
-                (0.1..=1.0).contains(&volume)
-                    && (volume * change - entered).abs() < 1e-9 * (1e-3 + entered.abs()),
-                "{volume} {change:e} {entered:e}"
-            );
-        }
+        balances.push((solver.tracer_moments("T")?[0] - before, entered));
         assert!(of_level.abs() < 1e-9, "{of_level:e} of mass is lost");
     }
-    let (level, dye) = (solver.tracer_moments("level")?, solver.tracer_moments("dye")?);
+    // The volume follows from the largest change, and must then explain that of every step.
+    let (change, entered) = balances.iter().copied().max_by(|a, b| a.0.abs().total_cmp(&b.0.abs())).unwrap();
+    let volume = entered / change;
+    assert!((0.1..=1.0).contains(&volume), "{volume}");
+    for (change, entered) in balances {
+        assert!(
+            (volume * change - entered).abs() < 1e-9 * (1e-3 + entered.abs()),
+            "{volume} {change:e} {entered:e}"
+        );
+    }
+    let level = solver.tracer_moments("level")?;
+    let dye = solver.tracer_moments("dye")?;
     assert!((level[0] - 1.0 - solver.time()).abs() < 1e-8 && level[1] < 1e-15, "{level:?}");
     assert!(
         !is_periodic || (dye[0] - first[0]).abs() < 1e-10 && dye[1] <= first[1],

@@ -71,10 +71,8 @@ fn a_jump_in_the_outlet_pressure_only_adds_to_the_pressure() {
 
 #[test]
 fn a_jump_in_a_pressure_drop_acts_as_the_same_jump_in_a_force() {
-    let (push, walled) = (
-        |t: f64| f64::from(t > 0.205),
-        Flow::new([line(0.0, 4.0, 4), line(-1.0, 1.0, 2)], 0.1).boundary(SIDES[1], Boundary::wall()),
-    );
+    let push = |t: f64| f64::from(t > 0.205);
+    let walled = Flow::new([line(0.0, 4.0, 4), line(-1.0, 1.0, 2)], 0.1).boundary(SIDES[1], Boundary::wall());
     let by_drop =
         walled.clone().boundary(SIDES[0], Boundary::pressure(Scalar::new(move |[x, _], t| -x * push(t))));
     let by_force =
@@ -143,7 +141,8 @@ fn a_pulse_is_resolved_whenever_it_comes() {
                 &method,
             )
             .unwrap();
-            let (mut shift, mut last) = (0.0, (0.0, 0.0));
+            let mut shift = 0.0;
+            let mut last = (0.0, 0.0);
             while solver.time() < 10.0 {
                 solver.step_towards(10.0).unwrap();
                 let now = (solver.time(), solver.sample([0.3, 0.3]).unwrap().velocity[0]);
@@ -167,8 +166,8 @@ fn the_first_pressure_follows_the_boundarys_acceleration() {
         let swing = Vector::new(move |_, t| [period / TAU * (TAU * (t - start) / period).sin(), 0.0]);
         assert_abs_diff_eq!(first_pressure(start, swing), 1.0, epsilon = 1e-5);
     }
-    type Shape = fn(f64) -> f64;
-    let shapes: [(Shape, f64); 4] = [
+    type Waveform = fn(f64) -> f64;
+    let shapes: [(Waveform, f64); 4] = [
         (|t| 1.0 - (-t).exp(), 1.0),
         (|t| (1.0 - t / 5e-8).sqrt(), -1e7),
         (|t| (t - 5.0).max(0.0), 0.0),

@@ -91,3 +91,14 @@ fn imports_run_one_way() {
         assert!(edges.is_empty(), "{name} has a circle among {:?}", edges.keys());
     }
 }
+
+#[test]
+fn the_time_schemes_do_not_know_of_cut_cells() {
+    let mut all = BTreeMap::new();
+    modules(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../crates/stagger/src/time"), "", &mut all);
+    assert!(all.len() > 20);
+    for (module, code) in all {
+        let mut words = code.split(|letter: char| !letter.is_alphabetic());
+        assert!(words.all(|word| !word.to_lowercase().starts_with("cut")), "time::{module}");
+    }
+}

@@ -33,9 +33,9 @@ fn thread_counts_do_not_change_a_bit() {
         let bits = |threads| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
                 let engine = engine(run(flow, &method, 2e-5));
-                let state = (0..4).flat_map(|field| engine.rows(field)).flat_map(|(_, row)| row);
+                let state = (0..4).flat_map(|field| engine.state().rows(field)).flat_map(|(_, row)| row);
                 state
-                    .chain([engine.kinetic_energy(), engine.enstrophy()])
+                    .chain([engine.state().kinetic_energy(), engine.state().enstrophy()])
                     .map(f64::to_bits)
                     .collect::<Vec<_>>()
             })
@@ -72,7 +72,7 @@ fn thread_counts_do_not_change_a_bit_of_a_tracer() {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
                 let engine = engine(run(&flow, &method.clone().dt(1e-3), 2e-3));
                 (0..6)
-                    .flat_map(|field| engine.rows(field))
+                    .flat_map(|field| engine.state().rows(field))
                     .flat_map(|(_, row)| row)
                     .map(f64::to_bits)
                     .collect::<Vec<_>>()
@@ -108,7 +108,7 @@ fn threads_and_ranks_do_not_change_a_flow_round_a_curved_body() {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             let engine = engine(run(&flow, &Method::rk3(3).dt(1e-3), 2e-3));
             (0..6)
-                .flat_map(|field| engine.rows(field))
+                .flat_map(|field| engine.state().rows(field))
                 .flat_map(|(_, row)| row)
                 .map(f64::to_bits)
                 .collect::<Vec<_>>()
@@ -261,18 +261,19 @@ fn assert_ranks_agree(flow: &AnyFlow, method: &Method, sizes: &[usize]) {
         (0..2).for_each(|_| engine.step_towards(100.0).unwrap());
         let totals = vec![
             engine.clock().time,
-            engine.kinetic_energy(),
-            engine.fluxes().iter().map(|flux| flux.flux + flux.entered).sum(),
+            engine.state().kinetic_energy(),
+            engine.state().fluxes().iter().map(|flux| flux.flux + flux.entered).sum(),
             engine.forces().iter().map(|force| force.viscous[0]).sum(),
             engine.forces().iter().map(|force| engine.clock().dt * force.pressure[1]).sum(),
         ];
         // The pressure acts through its integral over a step, and has the round-off of that.
-        let (dimension, dt) = (engine.mesh().dimension, engine.clock().dt);
+        let dimension = engine.mesh().dimension;
+        let dt = engine.clock().dt;
         let scaled = |field: usize, row: Vec<f64>| {
             row.iter().map(|value| if field == dimension { dt * value } else { *value }).collect()
         };
         let rows = (0..engine.fields().len()).flat_map(|field| {
-            engine.rows(field).map(move |(number, row)| ((field, number), scaled(field, row)))
+            engine.state().rows(field).map(move |(number, row)| ((field, number), scaled(field, row)))
         });
         rows.chain([((9, 0), totals)]).collect::<BTreeMap<_, _>>()
     };

@@ -42,11 +42,11 @@ fn an_extruded_flow_equals_the_plane_one_along_each_axis() {
             .boundary([SIDES[b][1]], lid);
         for method in schemes(2 + elements).map(|method| method.dt(0.005).viscous(stagger::Viscous::Implicit))
         {
-            let (plane, volume) =
-                (run(&cavity::<2>(line(0.0, 1.0, 3), 0.01), &method, 0.02), run(&extruded, &method, 0.02));
+            let plane = run(&cavity::<2>(line(0.0, 1.0, 3), 0.01), &method, 0.02);
+            let volume = run(&extruded, &method, 0.02);
             for point in points::<3>() {
-                let (flat, full) =
-                    (plane.sample([point[a], point[b]]).unwrap(), volume.sample(point).unwrap());
+                let flat = plane.sample([point[a], point[b]]).unwrap();
+                let full = volume.sample(point).unwrap();
                 let full = [full.velocity[a], full.velocity[b], full.velocity[normal], 0.005 * full.pressure];
                 assert_abs_diff_eq!(
                     full[..],
@@ -110,7 +110,8 @@ fn a_strong_vortex_leaves_through_the_outflow_with_bounded_energy() {
         Method::space_time(5, 2).picard(stagger::Picard::Iterations(3)),
     ] {
         let mut solver = Solver::new(&flow, &method).unwrap();
-        let (first, mut slowest) = (solver.kinetic_energy(), 1.0_f64);
+        let first = solver.kinetic_energy();
+        let mut slowest = 1.0_f64;
         while solver.time() < 4.0 {
             solver.step_towards(4.0).unwrap();
             slowest = slowest.min(solver.sample([2.0, 0.2]).unwrap().velocity[0]);

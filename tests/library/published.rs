@@ -5,14 +5,15 @@ use approx::{assert_abs_diff_eq, assert_relative_eq};
 use stagger::{Axis, Degree, Method, Picard, Variant, Viscous};
 use std::f64::consts::TAU;
 use xtask::flows::{moving_vortex, taylor_green, womersley, womersley_profile};
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 #[test]
 fn the_moving_vortex_matches_the_independent_implementation() {
-    let table = Table::parse(include_str!("../../xtask/data/moving_vortex.csv"));
+    let table = ResultTable::parse(include_str!("../../xtask/data/moving_vortex.csv"));
     assert_eq!(table.rows().count(), 22);
     for row in table.rows() {
-        let (degree, time_degree) = (row.count("degree"), row.count("time_degree"));
+        let degree = row.count("degree");
+        let time_degree = row.count("time_degree");
         let (axis, steps) = match row.text("domain") {
             "periodic" => (Axis::uniform(0.0, TAU, 6).unwrap().periodic(), 20.0),
             _ => (Axis::from_edges([0.0, 0.5, 1.2, 2.2]).unwrap(), 50.0),

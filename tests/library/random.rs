@@ -75,11 +75,8 @@ fn stays_bounded<const D: usize>(seed: u64, unresolved: bool) {
     {
         solver.step_towards(2.0).unwrap_or_else(|error| panic!("seed {seed}: {error}, with {method:?}"));
     }
-    assert!(
-        solver.kinetic_energy() < 50.0,
-        "seed {seed}: energy {} with {method:?}",
-        solver.kinetic_energy()
-    );
+    // The data have speeds of one at most, and the fastest of these flows comes to an energy of 1.7.
+    assert!(solver.kinetic_energy() < 2.5, "seed {seed}: energy {} with {method:?}", solver.kinetic_energy());
 }
 
 #[test]

@@ -41,8 +41,8 @@ fn bad_methods_are_refused() {
 
 #[test]
 fn bad_flows_are_refused() {
-    let (sound, refusal) =
-        (cavity::<2>(line(0.0, 1.0, 4), 0.1), |flow: Flow<2>| refusal(&flow, Method::rk3(2)));
+    let sound = cavity::<2>(line(0.0, 1.0, 4), 0.1);
+    let refusal = |flow: Flow<2>| refusal(&flow, Method::rk3(2));
     let open =
         Flow::new([line(0.0, 1.0, 2).periodic(), line(0.0, 1.0, 2)], 0.1).boundary(["y-"], Boundary::wall());
     let root = || Vector::steady(|[x, _]| [(x - 0.5).sqrt(), 0.0]);

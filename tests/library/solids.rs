@@ -111,9 +111,10 @@ fn each_sealed_region_keeps_a_mean_pressure_of_zero() {
             Method::space_time(3, 1).picard(Picard::Iterations(2)),
         ] {
             let engine = engine(run(&flow, &method.dt(0.002), 2.0));
-            let ((x, widths), (_, heights)) = (engine.nodes(0), engine.nodes(1));
+            let (x, widths) = engine.nodes(0);
+            let (_, heights) = engine.nodes(1);
             let mut integrals = [0.0; 2];
-            for (row, values) in engine.rows(2) {
+            for (row, values) in engine.state().rows(2) {
                 (0..x.len()).for_each(|i| {
                     integrals[usize::from(x[i] > 0.3) % regions] += values[i] * widths[i] * heights[row]
                 });

@@ -35,7 +35,9 @@ fn rough<const D: usize>(seed: u64) -> Rough<D> {
         std::array::from_fn(|c| (6.3 * x[(c + 1) % D]).sin() + noise(x, c as f64))
     });
     let mut flow = Flow::new(axes.clone(), 10_f64.powf(-1.5 - 3.0 * rng.f64())).initial(swirl);
-    let (mut inflows, mut others, mut is_closed) = (Vec::new(), Vec::new(), true);
+    let mut inflows = Vec::new();
+    let mut others = Vec::new();
+    let mut is_closed = true;
     for axis in (0..D).filter(|&axis| !axes[axis].is_periodic()) {
         let towards = |along: usize| Boundary::velocity(std::array::from_fn(|c| f64::from(c == along % D)));
         let choice = rng.u8(..6);
@@ -78,14 +80,16 @@ impl<const D: usize> Rough<D> {
         let mut tracer = Tracer::new(name, self.diffusivity)
             .initial(around(7.0))
             .boundary(&self.inflows, TracerBoundary::value(around(8.0)));
-        for (index, surface) in self.others.iter().enumerate().filter(|_| self.diffusivity > 0.0) {
-            let flux = self.diffusivity;
-            let condition = match index % 3 {
-                0 => TracerBoundary::transfer(20.0 * self.diffusivity, around(9.0)),
-                1 => TracerBoundary::value(around(10.0)),
-                _ => TracerBoundary::flux(Scalar::steady(move |x| flux * noise(x, 11.0))),
-            };
-            tracer = tracer.boundary([surface], condition);
+        if self.diffusivity > 0.0 {
+            for (index, surface) in self.others.iter().enumerate() {
+                let flux = self.diffusivity;
+                let condition = match index % 3 {
+                    0 => TracerBoundary::transfer(20.0 * self.diffusivity, around(9.0)),
+                    1 => TracerBoundary::value(around(10.0)),
+                    _ => TracerBoundary::flux(Scalar::steady(move |x| flux * noise(x, 11.0))),
+                };
+                tracer = tracer.boundary([surface], condition);
+            }
         }
         tracer
     }
@@ -112,8 +116,8 @@ fn keeps_its_invariants<const D: usize>(seed: u64) -> bool {
     let flow = rough.flow.clone().tracer(constant).tracer(sealed).tracer(rough.tracer("T", 3.0));
     let mut solver = Solver::new(&flow, &rough.method).unwrap();
     for step in 0..rough.steps() {
-        let ([mean, _], [_, variance]) =
-            (solver.tracer_moments("T").unwrap(), solver.tracer_moments("sealed").unwrap());
+        let [mean, _] = solver.tracer_moments("T").unwrap();
+        let [_, variance] = solver.tracer_moments("sealed").unwrap();
         solver.step_towards(100.0).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         let entered: f64 =
             solver.fluxes().iter().filter(|flux| flux.tracer == "T").map(|flux| flux.entered).sum();
@@ -155,7 +159,8 @@ fn ignores_its_zero<const D: usize>(seed: u64) {
         .zip(values(&kelvin, "T"))
         .map(|(a, b)| (a + 300.0 - b).abs())
         .fold(0.0, f64::max);
-    let (flow_gap, time_gap) = (distance(&celsius, &kelvin), (celsius.time() / kelvin.time() - 1.0).abs());
+    let flow_gap = distance(&celsius, &kelvin);
+    let time_gap = (celsius.time() / kelvin.time() - 1.0).abs();
     println!("T {gap:e}, u {flow_gap:e}, t {time_gap:e}");
     assert!(gap.max(flow_gap).max(time_gap) < 1e-9, "seed {seed}: T {gap:e}, u {flow_gap:e}, t {time_gap:e}");
 }

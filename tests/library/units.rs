@@ -22,7 +22,8 @@ impl Frame {
 
     fn random(rng: &mut Rng) -> Self {
         let mut power = |most: f64| 10_f64.powf(most * (2.0 * rng.f64() - 1.0));
-        let (length, time) = (power(9.0), power(9.0));
+        let length = power(9.0);
+        let time = power(9.0);
         let mut shift = || if rng.bool() { (rng.f64() - 0.3) * 10_f64.powf(6.0 * rng.f64()) } else { 0.0 };
         Self { length, time, origin: shift(), start: shift(), pressure: shift() }
     }
@@ -75,7 +76,9 @@ fn case<const D: usize>(seed: u64, frame: Frame) -> (Flow<D>, Method) {
             Axis::stretched(frame.x(0.0), frame.x(1.0), rng.usize(3..7 - D), ratio, Towards::Start).unwrap();
         if rng.u8(..4) == 0 { axis.periodic() } else { axis }
     });
-    let (speed, swing, swirl) = (frame.speed(), f64::from(rng.bool()), f64::from(rng.bool()));
+    let speed = frame.speed();
+    let swing = f64::from(rng.bool());
+    let swirl = f64::from(rng.bool());
     let wave = move |t: f64| 1.0 + 0.3 * swing * (7.0 * t).sin();
     let mut flow = Flow::new(axes.clone(), speed * frame.length * 10_f64.powf(-0.5 - 1.5 * rng.f64()))
         .starting_at(frame.t(0.0))

@@ -9,14 +9,14 @@ use stagger_io::plot::{Chart, Style, save_charts};
 use std::f64::consts::TAU;
 use std::path::Path;
 use xtask::flows;
-use xtask::table::{Row, Table};
+use xtask::table::{ResultTable, Row};
 
 /// Each variant, its name, and how many times the paper's L2 error it may have.
 pub const VARIANTS: [(Variant, &str, f64); 2] =
     [(Variant::Paper, "paper", 4.0), (Variant::Stabilised, "stabilised", 1.5)];
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Case {
+pub enum PaperFlow {
     Abc3d,
     Tgv2d,
     Womersley,
@@ -44,21 +44,20 @@ pub fn error(
 }
 
 /// A row of one of the paper's tables, with our errors and the expected ones for each variant.
-struct Entry<'a> {
+struct TableEntry<'a> {
     printed: Row<'a>,
     expected: [Row<'a>; 2],
     errors: [Norms; 2],
 }
 
-pub fn run(case: Case, quick: bool, check: bool, out: &Path) -> Result<()> {
-    let (printed, expected) = (
-        Table::parse(include_str!("../data/paper_tables.csv")),
-        Table::parse(include_str!("../data/convergence.csv")),
-    );
+pub fn run(case: PaperFlow, quick: bool, check: bool, out: &Path) -> Result<()> {
+    let printed = ResultTable::parse(include_str!("../data/paper_tables.csv"));
+    let expected = ResultTable::parse(include_str!("../data/convergence.csv"));
     let mut misses = Vec::new();
-    for (_, name) in [(Case::Womersley, "womersley"), (Case::Tgv2d, "tgv2d"), (Case::Abc3d, "abc3d")]
-        .into_iter()
-        .filter(|(this, _)| [*this, Case::All].contains(&case))
+    for (_, name) in
+        [(PaperFlow::Womersley, "womersley"), (PaperFlow::Tgv2d, "tgv2d"), (PaperFlow::Abc3d, "abc3d")]
+            .into_iter()
+            .filter(|(this, _)| [*this, PaperFlow::All].contains(&case))
     {
         // Each degree has four grids. A quick run takes the two coarsest.
         let rows = printed
@@ -79,8 +78,8 @@ pub fn run(case: Case, quick: bool, check: bool, out: &Path) -> Result<()> {
                     .expect("the two data files list the same grids")
             })
         };
-        let mut entries: Vec<Entry> = rows
-            .map(|(_, printed)| Entry { printed, expected: twins(printed), errors: Default::default() })
+        let mut entries: Vec<TableEntry> = rows
+            .map(|(_, printed)| TableEntry { printed, expected: twins(printed), errors: Default::default() })
             .collect();
         let work = |row: Row| {
             let nodes = row.count("degree") + 1;
@@ -109,7 +108,7 @@ pub fn run(case: Case, quick: bool, check: bool, out: &Path) -> Result<()> {
         }
         bar.finish_and_clear();
         report(name, &entries, &out.join("convergence"))?;
-        misses.extend(entries.iter().flat_map(Entry::misses));
+        misses.extend(entries.iter().flat_map(TableEntry::misses));
     }
     ensure!(!check || misses.is_empty(), "{} checks failed:\n{}", misses.len(), misses.join("\n"));
     if check {
@@ -118,7 +117,7 @@ pub fn run(case: Case, quick: bool, check: bool, out: &Path) -> Result<()> {
     Ok(())
 }
 
-impl Entry<'_> {
+impl TableEntry<'_> {
     /// For each compared norm of a variant: its name, our value and the expected one.
     fn comparisons(&self, variant: usize) -> [(&'static str, f64, f64); 3] {
         let errors = self.errors[variant];
@@ -153,8 +152,8 @@ impl Entry<'_> {
     }
 }
 
-fn report(case: &str, entries: &[Entry], folder: &Path) -> Result<()> {
-    let order = |index: usize, error: &dyn Fn(&Entry) -> f64| match entries[..=index] {
+fn report(case: &str, entries: &[TableEntry], folder: &Path) -> Result<()> {
+    let order = |index: usize, error: &dyn Fn(&TableEntry) -> f64| match entries[..=index] {
         [.., ref coarse, ref fine] if coarse.printed.text("degree") == fine.printed.text("degree") => {
             format!(
                 "{:.2}",
@@ -166,10 +165,10 @@ fn report(case: &str, entries: &[Entry], folder: &Path) -> Result<()> {
     };
     let norms: [fn(Norms) -> f64; 4] =
         [|norms| norms.l2, |norms| norms.linf, |norms| norms.l2_nodal, |norms| norms.linf_nodal];
-    let mut csv = Table::new(
+    let mut csv = ResultTable::new(
         "variant,degree,elements,steps,l2,linf,l2_nodal,linf_nodal,order_l2,order_linf,order_l2_nodal,order_linf_nodal,paper_l2,paper_linf",
     );
-    let mut table = Table::new(
+    let mut table = ResultTable::new(
         "N,elements,steps,printed L2,order,printed L∞,`paper` nodal L2,order,nodal L∞,true L2,order,`stabilised` nodal L2,order,nodal L∞,true L2,order",
     );
     for (index, entry) in entries.iter().enumerate() {
@@ -185,10 +184,8 @@ fn report(case: &str, entries: &[Entry], folder: &Path) -> Result<()> {
         ]
         .concat();
         for (variant, (_, name, _)) in VARIANTS.into_iter().enumerate() {
-            let (errors, orders) = (
-                norms.map(|norm| norm(entry.errors[variant])),
-                norms.map(|norm| order(index, &|entry| norm(entry.errors[variant]))),
-            );
+            let errors = norms.map(|norm| norm(entry.errors[variant]));
+            let orders = norms.map(|norm| order(index, &|entry| norm(entry.errors[variant])));
             csv.push(
                 [
                     &[name.into()],

@@ -4,15 +4,16 @@ use anyhow::{Result, ensure};
 use stagger::Sample;
 use stagger::internal::Engine;
 use std::path::Path;
-use xtask::table::{Row, Table};
+use xtask::table::{ResultTable, Row};
 
 /// Points in order of their first coordinate.
-pub type Curve = Vec<(f64, f64)>;
+pub type Sampled = Vec<(f64, f64)>;
 
 /// Interpolates linearly, and extends the end pieces.
 pub fn value_at(curve: &[(f64, f64)], x: f64) -> f64 {
     let above = curve.partition_point(|point| point.0 < x).clamp(1, curve.len() - 1);
-    let ((x0, y0), (x1, y1)) = (curve[above - 1], curve[above]);
+    let (x0, y0) = curve[above - 1];
+    let (x1, y1) = curve[above];
     y0 + (y1 - y0) * (x - x0) / (x1 - x0)
 }
 
@@ -42,7 +43,7 @@ pub fn rises(curve: &[(f64, f64)]) -> Vec<f64> {
 }
 
 /// Minus the slope of each piece, at its middle.
-pub fn decline(curve: &[(f64, f64)]) -> Curve {
+pub fn decline(curve: &[(f64, f64)]) -> Sampled {
     curve
         .windows(2)
         .map(|pair| (0.5 * (pair[0].0 + pair[1].0), (pair[0].1 - pair[1].1) / (pair[1].0 - pair[0].0)))
@@ -56,7 +57,7 @@ pub fn profile(
     axis: usize,
     [from, to]: [f64; 2],
     value: impl Fn(Sample) -> f64,
-) -> Curve {
+) -> Sampled {
     let positions: Vec<f64> = (0..=2000).map(|i| from + (to - from) * f64::from(i) / 2000.0).collect();
     let mut lattice = point.each_ref().map(std::slice::from_ref);
     lattice[axis] = &positions;
@@ -65,24 +66,24 @@ pub fn profile(
     }
     positions
         .iter()
-        .zip(engine.sample_lattice(lattice))
+        .zip(engine.state().sample_lattice(lattice))
         .filter_map(|(&x, sample)| Some((x, value(sample?))))
         .collect()
 }
 
 /// Published data: the key figures that the project quotes, and whole curves if their folder is there.
 pub struct Published<'a> {
-    key_figures: Table,
+    key_figures: ResultTable,
     folder: &'a Path,
 }
 
 impl<'a> Published<'a> {
     pub fn new(folder: &'a Path) -> Self {
-        Self { key_figures: Table::parse(include_str!("../data/key_figures.csv")), folder }
+        Self { key_figures: ResultTable::parse(include_str!("../data/key_figures.csv")), folder }
     }
 
     /// The quoted points of a curve.
-    pub fn points(&self, source: &str, reynolds: usize) -> Curve {
+    pub fn points(&self, source: &str, reynolds: usize) -> Sampled {
         self.key_figures
             .curve("at", "value", |row| row.text("source") == source && row.count("Re") == reynolds)
     }
@@ -95,12 +96,12 @@ impl<'a> Published<'a> {
     }
 
     /// Two columns of a reference file; empty without the folder. With it, a missing file or column is an error.
-    pub fn curve(&self, file: &str, x: &str, y: &str, keep: impl Fn(Row) -> bool) -> Result<Curve> {
+    pub fn curve(&self, file: &str, x: &str, y: &str, keep: impl Fn(Row) -> bool) -> Result<Sampled> {
         let path = self.folder.join(format!("{file}.csv"));
         if !self.folder.is_dir() {
             return Ok(Vec::new());
         }
-        let table = Table::read(&path)?;
+        let table = ResultTable::read(&path)?;
         ensure!(
             !table.curve(x, y, |_| true).is_empty(),
             "{} has no numbers under {x} and {y}",
@@ -110,7 +111,7 @@ impl<'a> Published<'a> {
     }
 
     /// The dissipation of the 512³ run at Re = 1600 up to t = 10: whole, or as quoted.
-    pub fn spectral_run(&self) -> Result<Curve> {
+    pub fn spectral_run(&self) -> Result<Sampled> {
         let whole =
             self.curve("tgv3d_Re1600_spectral512", "t", "dissipation", |row| row.number("t") <= 10.0)?;
         Ok(if whole.is_empty() { self.points("spectral512", 1600) } else { whole })

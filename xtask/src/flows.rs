@@ -50,7 +50,9 @@ pub fn abc(elements: usize) -> Result<Known<3>> {
 /// The 2D Taylor-Green vortex, carried along at the velocity `drift`.
 pub fn vortex(viscosity: f64, drift: [f64; 2]) -> Vector<2> {
     Vector::new(move |[x, y], t| {
-        let (x, y, decay) = (x - drift[0] * t, y - drift[1] * t, (-2.0 * viscosity * t).exp());
+        let x = x - drift[0] * t;
+        let y = y - drift[1] * t;
+        let decay = (-2.0 * viscosity * t).exp();
         [drift[0] + x.sin() * y.cos() * decay, drift[1] - x.cos() * y.sin() * decay]
     })
 }

@@ -32,7 +32,7 @@ enum Task {
     Convergence {
         /// The table to make.
         #[arg(long, default_value = "all")]
-        case: convergence::Case,
+        case: convergence::PaperFlow,
         /// Only the two coarsest grids of each degree.
         #[arg(long)]
         quick: bool,
@@ -46,7 +46,7 @@ enum Task {
     Validate {
         /// Only this flow.
         #[arg(long, value_name = "NAME")]
-        case: Option<validate::Flow>,
+        case: Option<validate::Benchmark>,
         /// Only the cheap runs, at their full tolerances.
         #[arg(long)]
         quick: bool,
@@ -57,7 +57,7 @@ enum Task {
     Perf {
         /// Only this part.
         #[arg(long)]
-        only: Option<perf::Part>,
+        only: Option<perf::Measurement>,
     },
 }
 

@@ -11,7 +11,7 @@ use stagger_io::plot::{Chart, Style, save_charts, save_maps};
 use std::f64::consts::TAU;
 use std::path::Path;
 use xtask::flows;
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 pub fn run(out: &Path) -> Result<()> {
     let folder = out.join("spectral");
@@ -22,7 +22,7 @@ pub fn run(out: &Path) -> Result<()> {
 }
 
 fn decay(case: &str, elements: usize, title: &str, folder: &Path) -> Result<()> {
-    let mut table = Table::new("variant,degree,elements,steps,l2,linf,l2_nodal,linf_nodal");
+    let mut table = ResultTable::new("variant,degree,elements,steps,l2,linf,l2_nodal,linf_nodal");
     let bar = progress(12).with_message(case.to_string());
     for degree in 1..=12 {
         // The step of the convergence tables: a CFL number of 0.2 at the largest Σ |u|.

@@ -5,7 +5,7 @@ use std::path::Path;
 
 /// Rows of cells under a header.
 #[derive(Clone, Debug, Default)]
-pub struct Table {
+pub struct ResultTable {
     header: Vec<String>,
     rows: Vec<Vec<String>>,
 }
@@ -38,7 +38,7 @@ impl<'a> Row<'a> {
     }
 }
 
-impl Table {
+impl ResultTable {
     /// An empty table, from its header as a line of CSV.
     pub fn new(header: &str) -> Self {
         Self::parse(header)
@@ -116,7 +116,7 @@ impl Table {
 
 #[test]
 fn a_cell_with_a_comma_stays_one_cell() {
-    let mut table = Table::new("settings,error");
+    let mut table = ResultTable::new("settings,error");
     table.push(["velocity=[\"y\", 0]", "1e-5"].map(String::from));
     assert_eq!(table.csv(), "settings,error\n\"velocity=[\"\"y\"\", 0]\",1e-5\n");
 }

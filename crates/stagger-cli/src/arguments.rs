@@ -26,6 +26,9 @@ pub struct Input {
     /// Overrides a key, as in method.degree=8 or boundary.1.type=slip. An empty value removes the key.
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
+    /// Threads per process [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
 }
 
 #[derive(Args)]
@@ -35,9 +38,6 @@ pub struct RunOptions {
     /// The run's folder [default: the case's name, ending in .run]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Threads per process [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
-    pub threads: Option<u16>,
     /// Continues the run in the folder from its last checkpoint, also to a later end time.
     #[arg(long, conflicts_with_all = ["overwrite", "from"])]
     pub resume: bool,

@@ -1,6 +1,6 @@
 //! The one place where MPI appears.
 
-use crate::node::Node;
+use crate::node::Computer;
 use mpi::collective::SystemOperation;
 use mpi::request::WaitGuard;
 use mpi::topology::SimpleCommunicator;
@@ -17,7 +17,7 @@ pub struct World {
 }
 
 /// Starts MPI. Returns what ends it when dropped, the ranks, and those on this computer.
-pub fn join() -> Option<(Box<dyn std::any::Any>, World, Node)> {
+pub fn join() -> Option<(Box<dyn std::any::Any>, World, Computer)> {
     let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
     let world = universe.world();
     // Unwinding would wait for the other ranks, which wait for this one.
@@ -27,9 +27,10 @@ pub fn join() -> Option<(Box<dyn std::any::Any>, World, Node)> {
         std::process::abort();
     }));
     let neighbours = world.split_shared(world.rank());
-    let (own, mut any) = (allowed_cores(), [0_u32; CORE_WORDS]);
+    let own = allowed_cores();
+    let mut any = [0_u32; CORE_WORDS];
     neighbours.all_reduce_into(&own[..], &mut any[..], SystemOperation::bitwise_or());
-    let node = Node {
+    let node = Computer {
         ranks: neighbours.size() as usize,
         cores: Some(any.iter().map(|word| word.count_ones() as usize).sum()).filter(|&cores| cores > 0),
         allows_threads: granted >= mpi::Threading::Funneled,

@@ -4,7 +4,7 @@ use crate::arguments::Input;
 use crate::console::{complain, print, size};
 use crate::machine::Machine;
 use crate::{memory, setup};
-use stagger::internal::{Serial, full, significant};
+use stagger::internal::{Outlook, Serial, full, significant};
 use stagger_io::case::{SHIPPED, shipped};
 use stagger_io::store::checkpoint::Checkpoint;
 use stagger_io::store::snapshot::Snapshot;
@@ -13,7 +13,7 @@ use stagger_io::{Error, Result, Simulation, files, points};
 use std::path::{Path, PathBuf};
 
 pub fn check(input: &Input, machine: &Machine) -> Result<()> {
-    machine.start_threads(None)?;
+    machine.start_threads(input.threads)?;
     let simulation = Simulation::with(setup::load(input, machine)?, setup::options(machine))?;
     let mut lines = vec![format!("{} is valid.", input.case.display()), setup::describe(&simulation)];
     let available = memory::of_job().map_or(String::new(), |bytes| format!(", of {}", size(bytes)));
@@ -23,12 +23,42 @@ pub fn check(input: &Input, machine: &Machine) -> Result<()> {
     ));
     let [start, end] = simulation.case().span();
     if end > start {
-        let outlook = simulation.into_engine().outlook(end)?;
-        let treatment = if outlook.explicit { "explicit" } else { "implicit" };
-        let steps = significant(((end - start) / outlook.limit * (1.0 - 1e-9)).ceil(), 9);
-        lines.push(format!("time step  {:.6e} at the start, with {treatment} viscosity; at that rate {steps} steps to t = {}", outlook.limit, full(end)));
+        let has_noise = simulation.case().has_noise();
+        let mut engine = simulation.into_engine();
+        let outlook = engine.outlook(end)?;
+        let treatment = match outlook.stiff_axis {
+            _ if outlook.explicit => "explicit viscosity".into(),
+            Some(axis) => format!("implicit viscosity along {} alone", ["x", "y", "z"][axis]),
+            None => "implicit viscosity".into(),
+        };
+        let mut line = format!("time step  {:.6e} at the start, with {treatment}", outlook.limit);
+        let later = if has_noise { engine.turbulent_limit(end)? } else { outlook.limit };
+        if later > outlook.limit {
+            line += &format!(", and about {later:.1e} once the flow is turbulent");
+        }
+        let steps = significant(((end - start) / later * (1.0 - 1e-9)).ceil(), 9);
+        lines.push(format!("{line}; at that rate {steps} steps to t = {}", full(end)));
+        lines.extend(describe_plan(&outlook));
     }
     if machine.is_first() { print(&lines.join("\n")) } else { Ok(()) }
+}
+
+/// The limits on the step, and the state of each speed-up.
+fn describe_plan(outlook: &Outlook) -> Vec<String> {
+    let label = |index: usize, label: &'static str| if index == 0 { label } else { "" };
+    let limits = outlook.limits.iter().enumerate().map(|(index, (name, dt))| {
+        format!("{:11}{dt:<9.2e} {name}{}", label(index, "limits"), label(index, " (binds)"))
+    });
+    let allowed = if outlook.is_sped_up {
+        "allowed from the start"
+    } else {
+        "allowed once the grid stops resolving the flow to many digits"
+    };
+    let speed_ups = outlook.speed_ups.iter().enumerate().map(|(index, (name, reason))| {
+        let state = reason.as_ref().map_or(allowed.into(), |reason| format!("off, as {reason}"));
+        format!("{:11}{name}: {state}", label(index, "speed-ups"))
+    });
+    limits.chain(speed_ups).collect()
 }
 
 pub fn cases() -> Result<()> {
@@ -40,7 +70,8 @@ pub fn cases() -> Result<()> {
 
 pub fn new(name: &str) -> Result<()> {
     let name = name.strip_suffix(".toml").unwrap_or(name);
-    let (text, path) = (shipped(name)?, PathBuf::from(format!("{}.toml", name.to_lowercase())));
+    let text = shipped(name)?;
+    let path = PathBuf::from(format!("{}.toml", name.to_lowercase()));
     files::create(&path, text)?;
     print(&format!("Wrote {0}. Edit it, then: stagger run {0}", path.display()))
 }
@@ -48,10 +79,11 @@ pub fn new(name: &str) -> Result<()> {
 pub fn sample(folder: &Path, list: &Path) -> Result<()> {
     let warn = |warning: &str| complain("warning", warning);
     let snapshot = Snapshot::new(Checkpoint::open(folder, &Serial, &warn)?)?;
-    let (dimension, fields) = (snapshot.mesh.dimension, &snapshot.fields);
+    let dimension = snapshot.mesh.dimension;
+    let fields = &snapshot.fields;
     let (lines, points): (Vec<_>, Vec<_>) = points::read(list, dimension, &warn)?.into_iter().unzip();
     let mut rows = vec![point_header(dimension, fields.iter().map(String::as_str))];
-    for ((line, point), values) in lines.iter().zip(&points).zip(snapshot.at(&points)) {
+    for ((line, point), values) in lines.iter().zip(&points).zip(snapshot.at(&points)?) {
         let point = &point[..dimension];
         if values.is_none() {
             return Err(Error::Input(format!(

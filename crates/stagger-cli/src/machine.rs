@@ -1,16 +1,20 @@
 //! What the program runs on: processes, threads and signals.
 
-use crate::node::Node;
+use crate::node::Computer;
 use signal_hook::consts::signal;
 use stagger::internal::{Communicator, Serial};
 use stagger_io::files::agree;
 use stagger_io::{Error, Result};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+/// A repeat of Ctrl-C within this time is the same one. `timeout` and `mpirun` pass on what the terminal has sent already.
+const REPEAT: Duration = Duration::from_secs(1);
 
 pub struct Machine {
     pub ranks: Arc<dyn Communicator>,
-    pub node: Node,
+    pub node: Computer,
     /// Ends MPI when it is dropped.
     _session: Option<Box<dyn std::any::Any>>,
 }
@@ -33,7 +37,7 @@ impl Machine {
         {
             return Self { ranks: Arc::new(world), node, _session: Some(session) };
         }
-        Self { ranks: Arc::new(Serial), node: Node::ALONE, _session: None }
+        Self { ranks: Arc::new(Serial), node: Computer::ALONE, _session: None }
     }
 
     /// Refuses to be one of several copies that were meant to share a run. Slurm also starts farms of
@@ -68,12 +72,11 @@ impl Machine {
     }
 }
 
-/// A flag that Ctrl-C, SIGTERM and SIGUSR1 raise. A second Ctrl-C ends the program at once.
+/// A flag that Ctrl-C, SIGTERM and SIGUSR1 raise. A later Ctrl-C ends the program at once.
 pub fn stop_flag() -> Result<Arc<AtomicBool>> {
-    let (flag, interrupted) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+    let flag = Arc::new(AtomicBool::new(false));
     let register = || -> std::io::Result<()> {
-        signal_hook::flag::register_conditional_shutdown(signal::SIGINT, 130, interrupted.clone())?;
-        signal_hook::flag::register(signal::SIGINT, interrupted.clone())?;
+        end_on_a_later_interrupt()?;
         signal_hook::flag::register(signal::SIGINT, flag.clone())?;
         signal_hook::flag::register(signal::SIGTERM, flag.clone())?;
         #[cfg(unix)]
@@ -86,4 +89,19 @@ pub fn stop_flag() -> Result<Arc<AtomicBool>> {
     };
     register().map_err(|cause| Error::System(format!("cannot listen for signals: {cause}")))?;
     Ok(flag)
+}
+
+#[allow(unsafe_code)]
+fn end_on_a_later_interrupt() -> std::io::Result<()> {
+    let start = Instant::now();
+    // The milliseconds from the start to the first one.
+    let first = AtomicU64::new(u64::MAX);
+    let on_interrupt = move || {
+        let now = start.elapsed().as_millis() as u64;
+        if now.saturating_sub(first.fetch_min(now, Ordering::Relaxed)) > REPEAT.as_millis() as u64 {
+            signal_hook::low_level::exit(130);
+        }
+    };
+    // SAFETY: the handler reads the monotonic clock, changes an atomic and calls `_exit`, all of which a signal handler may do.
+    unsafe { signal_hook::low_level::register(signal::SIGINT, on_interrupt) }.map(drop)
 }

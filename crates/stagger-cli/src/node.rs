@@ -3,7 +3,7 @@
 use stagger_io::{Error, Result};
 
 #[derive(Clone, Copy)]
-pub struct Node {
+pub struct Computer {
     pub ranks: usize,
     /// The cores that any of them may run on, if the system tells.
     pub cores: Option<usize>,
@@ -11,7 +11,7 @@ pub struct Node {
     pub allows_threads: bool,
 }
 
-impl Node {
+impl Computer {
     pub const ALONE: Self = Self { ranks: 1, cores: None, allows_threads: true };
 
     /// The threads of a rank that may run on `own` cores. A launcher that binds ranks has shared them out already.
@@ -29,9 +29,9 @@ impl Node {
 
 #[test]
 fn bound_ranks_keep_their_cores_and_unbound_ones_share_them() {
-    let node = Node { ranks: 4, cores: Some(32), allows_threads: true };
+    let node = Computer { ranks: 4, cores: Some(32), allows_threads: true };
     assert_eq!([8, 32, 2].map(|own| node.threads(None, own).unwrap()), [8, 8, 2]);
-    assert_eq!(Node::ALONE.threads(None, 6), Ok(6));
-    let single = Node { allows_threads: false, ..node };
+    assert_eq!(Computer::ALONE.threads(None, 6), Ok(6));
+    let single = Computer { allows_threads: false, ..node };
     assert!(single.threads(None, 8) == Ok(1) && single.threads(Some(2), 8).is_err());
 }

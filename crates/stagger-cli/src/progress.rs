@@ -31,10 +31,10 @@ pub struct Progress {
 
 impl Progress {
     pub fn new(visible: bool, span: [f64; 2], stop: Arc<AtomicBool>) -> Self {
-        let style = ProgressStyle::with_template("{bar:24} {percent:>3}%  {wide_msg}")
-            .ok()
-            .filter(|_| visible && std::io::stderr().is_terminal());
-        let bar = style.map(|style| ProgressBar::new(TICKS as u64).with_style(style));
+        let style = ProgressStyle::with_template("{bar:24} {percent:>3}%  {wide_msg}").ok();
+        let has_bar = visible && std::io::stderr().is_terminal();
+        let bar =
+            if has_bar { style.map(|style| ProgressBar::new(TICKS as u64).with_style(style)) } else { None };
         Self { visible, bar, span, stop, started: Instant::now(), due: Duration::ZERO }
     }
 

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 pub fn run(arguments: &RunOptions, machine: &Machine) -> Result<()> {
     machine.check_launch()?;
     let stop = stop_flag()?;
-    let threads = machine.start_threads(arguments.threads)?;
+    let threads = machine.start_threads(arguments.input.threads)?;
     let case = setup::load(&arguments.input, machine)?;
     let folder = folder(arguments);
     let earlier = match (arguments.resume, arguments.overwrite) {
@@ -49,7 +49,7 @@ fn folder(arguments: &RunOptions) -> PathBuf {
     let is_copy = arguments.resume
         && CASE.iter().any(|name| case.ends_with(name))
         && case.with_file_name(HISTORY).exists();
-    match (&arguments.out, case.parent().filter(|_| is_copy)) {
+    match (&arguments.out, if is_copy { case.parent() } else { None }) {
         (Some(out), _) => out.clone(),
         (None, Some(parent)) if parent.as_os_str().is_empty() => ".".into(),
         (None, Some(parent)) => parent.into(),

@@ -29,7 +29,8 @@ pub fn check_memory(case: &Case, ranks: usize, here: usize) -> Result<()> {
     ];
     limits.into_iter().try_for_each(|(needed, available, source)| match available {
         Some(available) if needed > available => {
-            let (needed, available) = (size(needed), size(available));
+            let needed = size(needed);
+            let available = size(available);
             let remedy = "use fewer elements or a lower degree";
             Err(case.fault(
                 "grid",

@@ -5,25 +5,99 @@ use stagger::internal::Communicator;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// The pauses before a blocked rename is tried again, in milliseconds.
+const RETRIES: [u64; 7] = [10, 20, 50, 100, 200, 500, 1000];
 
 /// Where a file grows until it is whole, under a name that nobody else would choose.
 pub(crate) fn draft_of(path: &Path) -> PathBuf {
     path.with_file_name(format!(".{}.stagger-part", path.file_name().unwrap_or_default().display()))
 }
 
-/// Replaces `path` by `contents`, creating its folder if need be.
-pub fn replace(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+/// Whether a rename failed because another program has the file open, as Windows and its shares forbid that.
+fn is_blocked(cause: &io::Error) -> bool {
+    const SHARING_VIOLATION: i32 = 32;
+    matches!(cause.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::ResourceBusy)
+        || cfg!(windows) && cause.raw_os_error() == Some(SHARING_VIOLATION)
+}
+
+/// Does something again for about two seconds, while a reader blocks it.
+fn patiently(mut attempt: impl FnMut() -> io::Result<()>) -> io::Result<()> {
+    for pause in RETRIES {
+        match attempt() {
+            Err(cause) if is_blocked(&cause) => std::thread::sleep(Duration::from_millis(pause)),
+            outcome => return outcome,
+        }
+    }
+    attempt()
+}
+
+/// Renames a file, and waits for a reader that is in the way.
+pub(crate) fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    patiently(|| fs::rename(from, to))
+}
+
+/// Puts a whole draft in the place of `path`. Returns a warning if a reader keeps an older file there.
+pub(crate) fn publish(draft: &Path, path: &Path) -> Result<Option<String>> {
+    let Err(cause) = rename(draft, path) else { return Ok(None) };
+    let _ = fs::remove_file(draft);
+    if is_blocked(&cause) && path.is_file() {
+        Ok(Some(format!("cannot replace {}, which another program may have open: {cause}", path.display())))
+    } else {
+        Err(Error::writing(path, cause))
+    }
+}
+
+/// Writes the draft of `path`, creating its folder if need be.
+pub(crate) fn write_draft(path: &Path, contents: impl AsRef<[u8]>) -> Result<PathBuf> {
     let draft = draft_of(path);
-    let write = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        fs::write(&draft, contents)?;
-        fs::rename(&draft, path)
-    };
-    write().map_err(|cause| {
+    let written = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&draft, contents));
+    if let Err(cause) = written {
         // The draft is of no use, and on a full disk its room is.
         let _ = fs::remove_file(&draft);
-        Error::writing(path, cause)
-    })
+        return Err(Error::writing(path, cause));
+    }
+    Ok(draft)
+}
+
+/// Replaces `path` by `contents`, creating its folder if need be.
+pub fn replace(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    publish(&write_draft(path, contents)?, path)?.map_or(Ok(()), |blocked| Err(Error::System(blocked)))
+}
+
+/// Waits until a file is on the disk. macOS asks the drive itself to flush, which network shares refuse.
+pub(crate) fn sync(file: &File) -> io::Result<()> {
+    let outcome = file.sync_all();
+    #[cfg(unix)]
+    if let Err(cause) = &outcome {
+        use rustix::io::Errno;
+        if Errno::from_io_error(cause).is_some_and(|errno| [Errno::NOTSUP, Errno::NOTTY].contains(&errno)) {
+            return Ok(rustix::fs::fsync(file)?);
+        }
+    }
+    outcome
+}
+
+/// Fills `bytes` from a position in a file. Unlike a seek, that disturbs no other process that shares the handle.
+pub(crate) fn read_at(file: &File, position: u64, bytes: &mut [u8]) -> io::Result<()> {
+    #[cfg(unix)]
+    return std::os::unix::fs::FileExt::read_exact_at(file, bytes, position);
+    #[cfg(windows)]
+    {
+        let mut filled = 0;
+        while filled < bytes.len() {
+            match std::os::windows::fs::FileExt::seek_read(
+                file,
+                &mut bytes[filled..],
+                position + filled as u64,
+            )? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                count => filled += count,
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Writes a file that must not exist yet.
@@ -107,7 +181,8 @@ pub(crate) fn write_together(
     header: &[u8],
     fill: impl FnOnce(&mut Parts) -> io::Result<()>,
 ) -> Result<PathBuf> {
-    let (draft, failure) = (draft_of(path), |cause| Error::writing(path, cause));
+    let draft = draft_of(path);
+    let failure = |cause| Error::writing(path, cause);
     let write = || {
         let mut parts = Parts {
             file: BufWriter::with_capacity(1 << 18, OpenOptions::new().write(true).open(&draft)?),
@@ -115,7 +190,7 @@ pub(crate) fn write_together(
         };
         fill(&mut parts)?;
         parts.file.flush()?;
-        parts.file.get_ref().sync_all()
+        sync(parts.file.get_ref())
     };
     let create = || {
         path.parent()
@@ -137,17 +212,6 @@ pub(crate) fn encode<'a>(values: &[f64], buffer: &'a mut Vec<u8>) -> &'a mut Vec
     buffer
 }
 
-/// Replaces `path` by `header` and what `fill` puts on each rank.
-pub(crate) fn replace_together(
-    ranks: &(dyn Communicator + 'static),
-    path: &Path,
-    header: &[u8],
-    fill: impl FnOnce(&mut Parts) -> io::Result<()>,
-) -> Result<()> {
-    let draft = write_together(ranks, path, header, fill)?;
-    on_first(ranks, || fs::rename(draft, path).map_err(|cause| Error::writing(path, cause)))
-}
-
 /// Another name for a file that Windows would take for a device.
 pub(crate) fn off_devices(name: &str) -> Option<String> {
     let stem = name.split('.').next()?.trim_end();
@@ -157,4 +221,16 @@ pub(crate) fn off_devices(name: &str) -> Option<String> {
         number.is_some_and(|number| number.chars().count() == 1 && number.chars().all(char::is_numeric));
     (is_port || ["CON", "PRN", "AUX", "NUL"].contains(&upper.as_str()))
         .then(|| format!("{stem}_{}", &name[stem.len()..]))
+}
+
+#[test]
+fn a_rename_waits_for_a_reader_but_not_for_a_missing_file() {
+    for (kind, attempts) in [(io::ErrorKind::PermissionDenied, 3), (io::ErrorKind::NotFound, 1)] {
+        let mut count = 0;
+        let outcome = patiently(|| {
+            count += 1;
+            if count < 3 { Err(kind.into()) } else { Ok(()) }
+        });
+        assert_eq!((count, outcome.is_ok()), (attempts, attempts == 3));
+    }
 }

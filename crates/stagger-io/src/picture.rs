@@ -2,7 +2,7 @@
 
 use crate::plot::Map;
 use stagger::Sample;
-use stagger::internal::{Engine, Reading, resolved};
+use stagger::internal::{Engine, Mesh, Reading, resolved};
 
 pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
 
@@ -61,9 +61,11 @@ impl Shade {
             Self::Pressure => of_flow(&|sample| sample.pressure),
             Self::Vorticity => of_flow(&|sample| sample.vorticity()[normal]),
             Self::Q => of_flow(&Sample::q_criterion),
-            Self::Scalar(scalar) => {
-                engine.sums(lattice, &[Reading::of(engine.mesh().dimension + 1 + scalar)]).means(0).collect()
-            }
+            Self::Scalar(scalar) => engine
+                .state()
+                .sums(lattice, &[Reading::of(engine.mesh().dimension + 1 + scalar)])
+                .means(0)
+                .collect(),
         }
     }
 }
@@ -91,31 +93,42 @@ impl Picture {
         Self { shade, normal: 2, at: None, window: [None; 3], range: None, streamlines: false }
     }
 
+    /// An estimate of the bytes that drawing it takes.
+    pub(crate) fn memory(&self, mesh: &Mesh, degree: usize) -> f64 {
+        /// For the values, their sorted copy and the image, and for the velocity of streamlines.
+        const PER_PIXEL: [f64; 2] = [40.0, 24.0];
+        let plane = [[1, 2], [0, 2], [0, 1]][self.normal];
+        let [width, height] = Map::size_for(plane.map(|axis| self.window[axis].unwrap_or(mesh.ends(axis))));
+        // A cut cell's basis is evaluated at all its pixels of a band at once, in two copies.
+        let bases = if mesh.curved.is_some() { 2 * 8 * BAND * width * (degree + 1).pow(2) } else { 0 };
+        (width * height) as f64 * (PER_PIXEL[0] + f64::from(self.streamlines) * PER_PIXEL[1]) + bases as f64
+    }
+
     /// Samples the flow. Every rank must call this.
     pub fn draw(&self, engine: &Engine, title: &str) -> Map {
         let ends = |axis: usize| self.window[axis].unwrap_or(engine.mesh().ends(axis));
         let plane = [[1, 2], [0, 2], [0, 1]][self.normal];
-        let (extent, position) =
-            (plane.map(ends), [self.at.unwrap_or(0.5 * ends(self.normal).iter().sum::<f64>())]);
+        let extent = plane.map(ends);
+        let position = [self.at.unwrap_or(0.5 * ends(self.normal).iter().sum::<f64>())];
         let size = Map::size_for(extent);
         let [across, up] = [0, 1].map(|k| {
             (0..size[k])
                 .map(|i| extent[k][0] + (extent[k][1] - extent[k][0]) * (i as f64 + 0.5) / size[k] as f64)
                 .collect::<Vec<_>>()
         });
-        let (mut values, mut velocity) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut velocity = Vec::new();
         for band in up.chunks(BAND) {
             let mut lattice = [&position[..]; 3];
             (lattice[plane[0]], lattice[plane[1]]) = (&across, band);
             let needs_flow = self.streamlines || !matches!(self.shade, Shade::Scalar(_));
-            let samples = if needs_flow { engine.sample_lattice(lattice) } else { Vec::new() };
+            let samples = if needs_flow { engine.state().sample_lattice(lattice) } else { Vec::new() };
             values.extend(self.shade.values(engine, lattice, &samples, self.normal));
-            velocity.extend(
-                samples
-                    .iter()
-                    .filter(|_| self.streamlines)
-                    .map(|sample| sample.map(|sample| plane.map(|axis| sample.velocity[axis]))),
-            );
+            if self.streamlines {
+                velocity.extend(
+                    samples.iter().map(|sample| sample.map(|sample| plane.map(|axis| sample.velocity[axis]))),
+                );
+            }
         }
         for (number, axis) in engine.mesh().plates() {
             let mesh = engine.mesh();
@@ -127,7 +140,8 @@ impl Picture {
             if axis != self.normal && (mesh.dimension == 2 || (low..=high).contains(&position[0])) {
                 // The pixels whose centres lie within one of it.
                 let [columns, rows] = [(0, &across), (1, &up)].map(|(k, centres)| {
-                    let ([low, high], pixel) = (edges(plane[k]), centres[1] - centres[0]);
+                    let [low, high] = edges(plane[k]);
+                    let pixel = centres[1] - centres[0];
                     centres.partition_point(|&x| x < low - pixel)
                         ..centres.partition_point(|&x| x < high + pixel)
                 });

@@ -50,7 +50,8 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
 
 /// A remedy for an unknown `word`: the nearest of `known` if one is near, and otherwise all of them.
 pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let (known, word): (Vec<_>, _) = (known.into_iter().collect(), word.to_lowercase());
+    let known: Vec<_> = known.into_iter().collect();
+    let word = word.to_lowercase();
     let distance = |name: &str| strsim::damerau_levenshtein(&word, &name.to_lowercase());
     match known.iter().min_by_key(|name| (distance(name), !word.starts_with(**name))) {
         Some(name) if distance(name) <= (name.len() / 3).max(1) + usize::from(name.len() > 3) => {

@@ -41,7 +41,9 @@ impl Simd {
         last_rate: &mut [Lanes],
     ) {
         dispatch!(self, V => {
-            let (of_start, of_rate, of_last) = (V::splat(weights[0]), V::splat(weights[1]), V::splat(weights[2]));
+            let of_start = V::splat(weights[0]);
+            let of_rate = V::splat(weights[1]);
+            let of_last = V::splat(weights[2]);
             for (((target, start), rate), last_rate) in target.iter_mut().zip(start).zip(rate).zip(last_rate) {
                 let rate = V::load(rate);
                 let sum = of_rate.mul_add(rate, of_start.mul(V::load(start)));
@@ -61,7 +63,8 @@ impl Simd {
         by_row: &[f64],
     ) {
         dispatch!(self, V => {
-            let (factors, by_lane) = (V::load(factors), V::load(by_lane));
+            let factors = V::load(factors);
+            let by_lane = V::load(by_lane);
             for ((target, values), &by_row) in target.iter_mut().zip(values).zip(by_row) {
                 let excess = V::load(values).sub(by_lane.add(V::splat(by_row)));
                 *target = factors.mul_add(excess, V::load(target)).lanes();
@@ -148,7 +151,8 @@ impl Simd {
     /// Divides each vector of `line` by `shifts` + `factor` · its eigenvalue. Zero divisors give zero.
     pub fn divide(self, line: &mut [Lanes], shifts: &Lanes, factor: f64, eigenvalues: &[f64]) {
         dispatch!(self, V => {
-            let (shift, factor) = (V::load(shifts), V::splat(factor));
+            let shift = V::load(shifts);
+            let factor = V::splat(factor);
             let in_kernel = Lanes(shifts.0.map(|shift| if shift == 0.0 { f64::INFINITY } else { shift }));
             for (values, &eigenvalue) in line.iter_mut().zip(eigenvalues) {
                 let divisor = match eigenvalue {
@@ -165,10 +169,13 @@ impl Simd {
     pub fn fastest(self, [u, v, w]: [&[Lanes]; 3], along_x: &[Lanes], across: [f64; 2]) -> [f64; 2] {
         let rows = u.len() / along_x.len();
         dispatch!(self, V => {
-            let (mut rates, mut speeds, mut check) = (V::zero(), V::zero(), V::zero());
+            let mut rates = V::zero();
+            let mut speeds = V::zero();
+            let mut check = V::zero();
             for (block, along_x) in along_x.iter().enumerate() {
                 for at in block * rows..(block + 1) * rows {
-                    let (u, v) = (V::load(&u[at]).abs(), V::load(&v[at]).abs());
+                    let u = V::load(&u[at]).abs();
+                    let v = V::load(&v[at]).abs();
                     let w = if let Some(w) = w.get(at) { V::load(w).abs() } else { V::zero() };
                     let sideways = v.mul_add(V::splat(across[0]), w.mul(V::splat(across[1])));
                     let rate = u.mul_add(V::load(along_x), sideways);

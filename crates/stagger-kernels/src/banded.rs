@@ -45,7 +45,8 @@ macro_rules! add_product {
         add_product!(REST, $target, ($i, $j) => $entry, $value);
     };
     ($part:ident, $target:expr, ($i:ident, $j:ident) => $entry:expr, $value:expr) => {{
-        let (target, mut sums) = (&mut $target, [V::zero(); P]);
+        let target = &mut $target;
+        let mut sums = [V::zero(); P];
         unrolled!($i in P, $part => sums[$i] = V::load(&target[$i]));
         for $j in 0..P {
             let value = $value;
@@ -57,7 +58,7 @@ macro_rules! add_product {
 
 type Square<const P: usize> = [[Lanes; P]; P];
 
-struct Row<const P: usize> {
+struct BandRow<const P: usize> {
     own: SMatrix<f64, P, P>,
     /// −B.
     before: SMatrix<f64, P, P>,
@@ -66,7 +67,7 @@ struct Row<const P: usize> {
 
 pub(crate) struct Tridiagonal<const P: usize> {
     simd: Simd,
-    rows: Vec<Row<P>>,
+    rows: Vec<BandRow<P>>,
     ids: Vec<u32>,
     singular: bool,
 }
@@ -78,7 +79,7 @@ impl<const P: usize> Tridiagonal<P> {
             let block = |tap: usize, sign: f64| {
                 SMatrix::from_fn(|i, j| sign * mass[i] * line.rows[id as usize][tap][i + P * j])
             };
-            rows[id as usize].get_or_insert_with(|| Row {
+            rows[id as usize].get_or_insert_with(|| BandRow {
                 own: block(1, 1.0),
                 before: block(0, -1.0),
                 mass: SVector::from_fn(|i, _| mass[i]),
@@ -99,7 +100,7 @@ impl<const P: usize> Tridiagonal<P> {
         for (cell, &id) in self.ids.iter().enumerate() {
             let repeats = cell > 0 && self.ids[cell - 1] == id;
             if !(converged && repeats) {
-                let Row { own, before, mass } = &self.rows[id as usize];
+                let BandRow { own, before, mass } = &self.rows[id as usize];
                 converged = repeats;
                 for k in 0..P {
                     let old = schur[k][k];
@@ -141,7 +142,7 @@ impl<const P: usize> Tridiagonal<P> {
                 .ids
                 .get(cell + 1)
                 .map_or(SMatrix::zeros(), |&next| self.rows[next as usize].before.transpose());
-            let Row { before, mass, .. } = &self.rows[id as usize];
+            let BandRow { before, mass, .. } = &self.rows[id as usize];
             for factor in [&SMatrix::from_diagonal(mass), before, &after] {
                 products.extend_from_slice((inverse * factor).as_slice());
             }
@@ -165,7 +166,8 @@ impl<const P: usize> Tridiagonal<P> {
             }
         }
         for cell in (1..cells.len()).rev() {
-            let ([_, _, after], (rest, done)) = (&products[cell - 1], cells.split_at_mut(cell));
+            let [_, _, after] = &products[cell - 1];
+            let (rest, done) = cells.split_at_mut(cell);
             add_product!(rest[cell - 1], (i, j) => V::splat(after[j][i]), V::load(&done[0][j]));
         }
     }
@@ -176,7 +178,9 @@ impl<const P: usize> Tridiagonal<P> {
         let inverse = |cell: usize| &inverses[elimination.of_cell[cell] as usize];
         let row = |cell: usize| &self.rows[self.ids[cell] as usize];
         for cell in 0..cells.len() {
-            let (Row { before, mass, .. }, inverse, mut source) = (row(cell), inverse(cell), cells[cell]);
+            let BandRow { before, mass, .. } = row(cell);
+            let inverse = inverse(cell);
+            let mut source = cells[cell];
             for i in 0..P {
                 source[i] = V::splat(scale * mass.data.0[0][i]).mul(V::load(&source[i])).lanes();
             }
@@ -188,8 +192,10 @@ impl<const P: usize> Tridiagonal<P> {
             add_product!(cells[cell], (i, j) => V::load(&inverse[j][i]), V::load(&source[j]));
         }
         for cell in (1..cells.len()).rev() {
-            let (before, inverse, next, mut source) =
-                (&row(cell).before, inverse(cell - 1), &cells[cell], [Lanes::ZERO; P]);
+            let before = &row(cell).before;
+            let inverse = inverse(cell - 1);
+            let next = &cells[cell];
+            let mut source = [Lanes::ZERO; P];
             add_product!(source, (i, j) => V::splat(before.data.0[i][j]), V::load(&next[j]));
             add_product!(cells[cell - 1], (i, j) => V::load(&inverse[j][i]), V::load(&source[j]));
         }

@@ -12,7 +12,8 @@ pub struct Basis {
 impl Basis {
     /// The basis with `count` nodes, of degree `count - 1`.
     pub fn new(count: usize) -> Self {
-        let (mut nodes, mut weights) = (vec![0.0; count], vec![0.0; count]);
+        let mut nodes = vec![0.0; count];
+        let mut weights = vec![0.0; count];
         for i in 0..count.div_ceil(2) {
             let mut x = (std::f64::consts::PI * (i as f64 + 0.75) / (count as f64 + 0.5)).cos();
             // Newton's method converges from this guess in four steps at most.
@@ -69,7 +70,8 @@ impl Basis {
 
 /// The Legendre polynomial of `degree` and its derivative, at `x` inside (-1, 1).
 fn legendre(degree: usize, x: f64) -> (f64, f64) {
-    let (mut previous, mut value) = (1.0, x);
+    let mut previous = 1.0;
+    let mut value = x;
     for k in (1..degree).map(|k| k as f64) {
         (previous, value) = (value, ((2.0 * k + 1.0) * x * value - k * previous) / (k + 1.0));
     }

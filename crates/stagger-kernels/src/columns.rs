@@ -30,7 +30,8 @@ impl ColumnShape {
     pub fn position(&self, index: usize) -> ([usize; 2], std::ops::Range<usize>) {
         let [_, _, middle, blocks] = self.extents;
         let pieces = blocks.div_ceil(self.width);
-        let (row, piece) = (index / pieces, index % pieces);
+        let row = index / pieces;
+        let piece = index % pieces;
         ([row / middle, row % middle], piece * blocks / pieces..(piece + 1) * blocks / pieces)
     }
 }
@@ -83,7 +84,8 @@ impl Column<'_> {
     /// The next column's share for one `line` of this one.
     pub fn lookahead(&self, line: usize) -> Lookahead {
         let Columns { data, shape, .. } = *self.columns;
-        let ([_, cells, middles, blocks], [nodes, sheets]) = (shape.extents, shape.nodes);
+        let [_, cells, middles, blocks] = shape.extents;
+        let [nodes, sheets] = shape.nodes;
         let ([outer, middle], next) = shape.position(self.index + 1);
         let start =
             ((outer * cells * middles + middle) * blocks + next.start) * nodes * sheets + line * nodes;
@@ -116,9 +118,11 @@ impl Column<'_> {
     #[inline(always)]
     fn pair_with(&mut self, lines: &mut [Lanes], copy: impl Fn(&mut Lanes, &mut Lanes)) {
         let Columns { simd, data, shape, .. } = *self.columns;
-        let ([_, cells, middles, blocks], [nodes, sheets]) = (shape.extents, shape.nodes);
+        let [_, cells, middles, blocks] = shape.extents;
+        let [nodes, sheets] = shape.nodes;
         let ([outer, middle], own_blocks) = shape.position(self.index);
-        let (block, length) = (nodes * sheets, cells * nodes);
+        let block = nodes * sheets;
+        let length = cells * nodes;
         let (node_stride, sheet_stride) = if shape.along_faster { (1, nodes) } else { (sheets, 1) };
         simd.vectorise(
             #[inline(always)]

@@ -54,7 +54,8 @@ pub(crate) struct Rusanov<const P: usize> {
 
 impl<const P: usize> Rusanov<P> {
     pub(crate) fn new(form: ConvectionForm) -> Self {
-        let (basis, share) = (Basis::new(P), if form.skew { 0.5 } else { 1.0 });
+        let basis = Basis::new(P);
+        let share = if form.skew { 0.5 } else { 1.0 };
         let Basis { nodes, weights } = &basis;
         let slowed = |i: usize, column: &dyn Fn(usize) -> f64| {
             column(i) + (form.highest - 1.0) * (0..P).map(|k| basis.highest(i, k) * column(k)).sum::<f64>()
@@ -85,7 +86,8 @@ impl<const P: usize> Rusanov<P> {
     ) -> Sides<V> {
         let mut traces = [V::zero(); 4];
         unrolled!(j in P, ALL => {
-            let (factor, mirror) = (V::splat(self.trace.data.0[0][j]), P - 1 - j);
+            let factor = V::splat(self.trace.data.0[0][j]);
+            let mirror = P - 1 - j;
             // SAFETY: j < P.
             let values: Sides<V> = unsafe { [before.get(mirror), own.get(j), own.get(mirror), after.get(j)] };
             unrolled!(side in 4, ALL => traces[side] = match j {
@@ -99,9 +101,11 @@ impl<const P: usize> Rusanov<P> {
     /// The weights of a component's traces in its two face fluxes, from the normal one's traces, with fluid on both sides.
     #[inline(always)]
     pub(crate) fn upwind<V: Vector>(&self, normal: Sides<V>) -> Sides<V> {
-        let (mut weights, half) = ([V::zero(); 4], V::splat(0.5));
+        let mut weights = [V::zero(); 4];
+        let half = V::splat(0.5);
         unrolled!(face in 2, ALL => {
-            let (before, after) = (normal[2 * face], normal[2 * face + 1]);
+            let before = normal[2 * face];
+            let after = normal[2 * face + 1];
             let speed = before.abs().max(after.abs()).mul(V::splat(self.form.speed));
             let mut carriers = [before, after];
             if self.form.skew {
@@ -158,7 +162,8 @@ impl<const P: usize> Rusanov<P> {
                 );
                 products.put(target, weights, add);
             }
-            let (sum, difference) = (fluxes[0].add(fluxes[1]), fluxes[0].sub(fluxes[1]));
+            let sum = fluxes[0].add(fluxes[1]);
+            let difference = fluxes[0].sub(fluxes[1]);
             let mut odd = Sums::new(&self.lift[ODD].data.0[0], sum);
             columns!(V, j in P, EVEN => {
                 let a = normal.get::<V>(j).mul(carried.get(j));

@@ -29,10 +29,12 @@ impl TileMotion<'_> {
     pub fn signed_peaks(self, simd: Simd) -> [f64; 2] {
         let rows = self.rows();
         dispatch!(simd, V => {
-            let (mut forward, mut backward) = (V::zero(), V::zero());
+            let mut forward = V::zero();
+            let mut backward = V::zero();
             for (block, along_x) in self.along_x.iter().enumerate() {
                 for at in block * rows..(block + 1) * rows {
-                    let ([v, w], u) = (self.sideways::<V>(at), V::load(&self.velocity[0][at]).mul(V::load(along_x)));
+                    let [v, w] = self.sideways::<V>(at);
+                    let u = V::load(&self.velocity[0][at]).mul(V::load(along_x));
                     forward = forward.max(v.add(w).add(u));
                     backward = backward.max(v.add(w).sub(u));
                 }
@@ -46,10 +48,12 @@ impl TileMotion<'_> {
     /// `means` gets lines along x, of one vector a block. The first is the rate's mean over y and z, by the `weights`
     /// of these two. Then come its means over z at each y, and those over y at each z.
     pub fn peak_and_means(self, simd: Simd, frame: f64, weights: [&[f64]; 2], means: &mut [Lanes]) -> f64 {
-        let ([of_y, of_z], blocks) = (weights, self.along_x.len());
+        let [of_y, of_z] = weights;
+        let blocks = self.along_x.len();
         means.fill(Lanes::ZERO);
         dispatch!(simd, V => {
-            let (mut single, mut at) = (V::zero(), 0);
+            let mut single = V::zero();
+            let mut at = 0;
             for (block, along_x) in self.along_x.iter().enumerate() {
                 let mut over_both = V::zero();
                 for (z, &z_weight) in of_z.iter().enumerate() {
@@ -57,7 +61,8 @@ impl TileMotion<'_> {
                     for (y, &y_weight) in of_y.iter().enumerate() {
                         let u = V::load(&self.velocity[0][at]).sub(V::splat(frame)).abs().mul(V::load(along_x));
                         let [v, w] = self.sideways::<V>(at);
-                        let (rate, over_z) = (u.add(v).add(w), &mut means[(1 + y) * blocks + block]);
+                        let rate = u.add(v).add(w);
+                        let over_z = &mut means[(1 + y) * blocks + block];
                         single = single.max(u.max(v).max(w));
                         over_y = rate.mul_add(V::splat(y_weight), over_y);
                         *over_z = rate.mul_add(V::splat(z_weight), V::load(over_z)).lanes();

@@ -17,7 +17,7 @@ pub struct Crossing {
 }
 
 /// The values of an element along x, in the lanes that they have in its blocks.
-type Strip = [Lanes; 3];
+type FaceStrip = [Lanes; 3];
 
 impl Crossing {
     /// The blocks that an element of `n` nodes touches, and its nodes among their lanes.
@@ -35,9 +35,13 @@ impl Crossing {
 
     /// Sets `sums` to each line's sum against `profile`.
     pub fn contract(self, simd: Simd, tile: &[Lanes], profile: &[f64], sums: &mut [f64]) {
-        let (n, rows, mut strip) = (profile.len(), self.rows, Strip::default());
-        let ((blocks, lanes), [stride, sheet_stride]) = (self.place(n), self.strides(n));
-        let (tile, sums) = (&tile[blocks.start * rows..blocks.end * rows], &mut sums[..rows]);
+        let n = profile.len();
+        let rows = self.rows;
+        let mut strip = FaceStrip::default();
+        let (blocks, lanes) = self.place(n);
+        let [stride, sheet_stride] = self.strides(n);
+        let tile = &tile[blocks.start * rows..blocks.end * rows];
+        let sums = &mut sums[..rows];
         dispatch!(simd, V => if self.axis == 0 {
             cast_slice_mut(&mut strip)[lanes].copy_from_slice(profile);
             for row in 0..rows {
@@ -51,7 +55,8 @@ impl Crossing {
         } else {
             for (sheet, sums) in sums.chunks_mut(n).enumerate() {
                 for block in 0..blocks.len() {
-                    let (line, mut sum) = (&tile[block * rows + sheet * sheet_stride..], V::zero());
+                    let line = &tile[block * rows + sheet * sheet_stride..];
+                    let mut sum = V::zero();
                     for (i, &weight) in profile.iter().enumerate() {
                         sum = V::splat(weight).mul_add(V::load(&line[i * stride]), sum);
                     }
@@ -64,9 +69,13 @@ impl Crossing {
 
     /// Adds `profile` times `factor` times its entry of `data` to each line.
     pub fn lift(self, simd: Simd, tile: &mut [Lanes], profile: &[f64], factor: f64, data: &[f64]) {
-        let (n, rows, mut strip) = (profile.len(), self.rows, Strip::default());
-        let ((blocks, lanes), [stride, sheet_stride]) = (self.place(n), self.strides(n));
-        let (tile, data) = (&mut tile[blocks.start * rows..blocks.end * rows], &data[..rows]);
+        let n = profile.len();
+        let rows = self.rows;
+        let mut strip = FaceStrip::default();
+        let (blocks, lanes) = self.place(n);
+        let [stride, sheet_stride] = self.strides(n);
+        let tile = &mut tile[blocks.start * rows..blocks.end * rows];
+        let data = &data[..rows];
         // Each case is the outer product of something along x with something across.
         let (along_x, across, stride) = match self.axis {
             0 => (profile, data, 1),

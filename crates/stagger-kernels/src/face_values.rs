@@ -41,7 +41,8 @@ impl<const D: usize, const P: usize> Traces<D, P> {
     ) {
         let length = sources[1].len();
         assert!(sources.iter().all(|source| source.len() == length) && faces.len() >= 2 * length.div_ceil(P));
-        let (sources, faces) = (sources.map(Nodes::<S>::source), Nodes::target(faces));
+        let sources = sources.map(Nodes::<S>::source);
+        let faces = Nodes::target(faces);
         span.runs::<D, P, S>(length, factor, |run| {
             // SAFETY: `runs` stays inside the tiles, which have one length, and `faces` has a pair for each cell.
             unsafe { add(self.simd, &self.rows[id as usize], run, sources, faces) }
@@ -52,7 +53,8 @@ impl<const D: usize, const P: usize> Traces<D, P> {
 impl<const D: usize, const P: usize> FaceValues for Traces<D, P> {
     fn along(&self, ids: &[u32], source: &[Lanes], factor: f64, faces: &mut [Lanes]) {
         assert!(source.len() / P >= ids.len() && faces.len() / 2 >= ids.len());
-        let (source, faces) = (Nodes::<1>::source(source), Nodes::target(faces));
+        let source = Nodes::<1>::source(source);
+        let faces = Nodes::target(faces);
         runs_along::<P, _>(ids, ids.len(), factor, &[], |&id, run, shifts| {
             // SAFETY: the line and the faces hold `ids.len()` cells.
             unsafe {
@@ -83,7 +85,8 @@ unsafe fn add<const P: usize, const S: usize>(
         // Local copies stay in registers.
         let (row, [before, own, after], faces, weights) = (&row.data.0, sources, faces, V::load(&run.weights));
         run.walk::<P, S>(#[inline(always)] |at, position| {
-            let (cells, mut sums) = ([before.at(at), own.at(at), own.at(at), after.at(at)], [V::zero(); 4]);
+            let cells = [before.at(at), own.at(at), own.at(at), after.at(at)];
+            let mut sums = [V::zero(); 4];
             // SAFETY: the caller's promise, and j < P.
             unsafe {
                 unrolled!(j in P, ALL => unrolled!(side in 4, ALL => {

@@ -11,7 +11,7 @@ const STRIP: usize = 6;
 
 /// How a piece of a factor is multiplied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Piece {
+enum FactorPiece {
     /// A few rows of a dense block, with their entries column by column.
     Strip { rows: usize, columns: usize },
     /// Walsh's matrix of signs, which takes only sums and differences, with a scale on each column
@@ -21,20 +21,20 @@ enum Piece {
 
 /// All pieces of one kind in a factor, laid out in the order of use.
 #[derive(Default)]
-struct Batch {
+struct BlockBatch {
     /// Where the pieces read and write, in bytes. A strip has only its first column here.
     columns: Vec<u32>,
     rows: Vec<u32>,
     entries: Vec<f64>,
 }
 
-pub(crate) struct Factor {
+pub(crate) struct CompiledFactor {
     length: usize,
-    batches: Vec<(Piece, Batch)>,
+    batches: Vec<(FactorPiece, BlockBatch)>,
 }
 
 /// The kind and the scales of a block, if it is a butterfly.
-fn butterfly(block: &Block) -> Option<(Piece, Vec<f64>)> {
+fn butterfly(block: &Block) -> Option<(FactorPiece, Vec<f64>)> {
     let size = block.rows.len();
     if ![2, 4, 8].contains(&size) || block.columns.len() != size {
         return None;
@@ -43,15 +43,21 @@ fn butterfly(block: &Block) -> Option<(Piece, Vec<f64>)> {
         let scales: Vec<f64> =
             (0..size).map(|k| block.entries[if scales_rows { k * size } else { k }]).collect();
         let fits = |(at, entry): (usize, &f64)| {
-            let (i, j) = (at / size, at % size);
+            let i = at / size;
+            let j = at % size;
             let scale = scales[if scales_rows { i } else { j }];
             *entry == Block::walsh_sign(i, j) * scale
         };
-        block.entries.iter().enumerate().all(fits).then_some((Piece::Butterfly { size, scales_rows }, scales))
+        block
+            .entries
+            .iter()
+            .enumerate()
+            .all(fits)
+            .then_some((FactorPiece::Butterfly { size, scales_rows }, scales))
     })
 }
 
-impl Factor {
+impl CompiledFactor {
     /// Whether a block can be multiplied with its columns at their own positions.
     pub(crate) fn reads_in_place(block: &Block) -> bool {
         butterfly(block).is_some() || block.columns.windows(2).all(|pair| pair[1] == pair[0] + 1)
@@ -59,14 +65,14 @@ impl Factor {
 
     /// `reads` and `writes` say where each position lies in the source and in the target.
     pub(crate) fn new(blocks: &[Block], reads: &[usize], writes: &[usize]) -> Self {
-        let mut batches = BTreeMap::<Piece, Batch>::new();
+        let mut batches = BTreeMap::<FactorPiece, BlockBatch>::new();
         let mut push = |kind, columns: &[usize], rows: &[usize], entries: Vec<f64>| {
             let batch = batches.entry(kind).or_default();
             let offset = |place: usize| {
                 assert!(place < reads.len().min(u32::MAX as usize / size_of::<Lanes>()));
                 (place * size_of::<Lanes>()) as u32
             };
-            let is_strip = matches!(kind, Piece::Strip { .. });
+            let is_strip = matches!(kind, FactorPiece::Strip { .. });
             assert!(!is_strip || columns.windows(2).all(|pair| reads[pair[1]] == reads[pair[0]] + 1));
             batch.columns.extend(
                 columns.iter().take(if is_strip { 1 } else { columns.len() }).map(|&at| offset(reads[at])),
@@ -80,11 +86,17 @@ impl Factor {
                 push(kind, columns, rows, scales);
                 continue;
             }
-            let (count, width) = (rows.len().div_ceil(STRIP), columns.len());
+            let count = rows.len().div_ceil(STRIP);
+            let width = columns.len();
             for strip in (0..count).map(|k| k * rows.len() / count..(k + 1) * rows.len() / count) {
                 let entries =
                     (0..width).flat_map(|j| strip.clone().map(move |i| entries[i * width + j])).collect();
-                push(Piece::Strip { rows: strip.len(), columns: width }, columns, &rows[strip], entries);
+                push(
+                    FactorPiece::Strip { rows: strip.len(), columns: width },
+                    columns,
+                    &rows[strip],
+                    entries,
+                );
             }
         }
         Self { length: reads.len(), batches: batches.into_iter().collect() }
@@ -110,15 +122,15 @@ impl Factor {
                 };
             }
             match *kind {
-                Piece::Strip { rows: 1, columns } => run!(strips::<1>(columns, lookahead)),
-                Piece::Strip { rows: 2, columns } => run!(strips::<2>(columns, lookahead)),
-                Piece::Strip { rows: 3, columns } => run!(strips::<3>(columns, lookahead)),
-                Piece::Strip { rows: 4, columns } => run!(strips::<4>(columns, lookahead)),
-                Piece::Strip { rows: 5, columns } => run!(strips::<5>(columns, lookahead)),
-                Piece::Strip { columns, .. } => run!(strips::<STRIP>(columns, lookahead)),
-                Piece::Butterfly { size: 2, scales_rows } => run!(butterflies::<2>(scales_rows)),
-                Piece::Butterfly { size: 4, scales_rows } => run!(butterflies::<4>(scales_rows)),
-                Piece::Butterfly { scales_rows, .. } => run!(butterflies::<8>(scales_rows)),
+                FactorPiece::Strip { rows: 1, columns } => run!(strips::<1>(columns, lookahead)),
+                FactorPiece::Strip { rows: 2, columns } => run!(strips::<2>(columns, lookahead)),
+                FactorPiece::Strip { rows: 3, columns } => run!(strips::<3>(columns, lookahead)),
+                FactorPiece::Strip { rows: 4, columns } => run!(strips::<4>(columns, lookahead)),
+                FactorPiece::Strip { rows: 5, columns } => run!(strips::<5>(columns, lookahead)),
+                FactorPiece::Strip { columns, .. } => run!(strips::<STRIP>(columns, lookahead)),
+                FactorPiece::Butterfly { size: 2, scales_rows } => run!(butterflies::<2>(scales_rows)),
+                FactorPiece::Butterfly { size: 4, scales_rows } => run!(butterflies::<4>(scales_rows)),
+                FactorPiece::Butterfly { scales_rows, .. } => run!(butterflies::<8>(scales_rows)),
             }
         }
     }
@@ -153,11 +165,12 @@ impl Lines<'_> {
     #[inline(always)]
     unsafe fn strips<V: Vector, const ROWS: usize>(
         self,
-        batch: &Batch,
+        batch: &BlockBatch,
         width: usize,
         lookahead: &mut Lookahead,
     ) {
-        let (entries, mut ahead) = (batch.entries.as_chunks::<ROWS>().0.chunks_exact(width), *lookahead);
+        let entries = batch.entries.as_chunks::<ROWS>().0.chunks_exact(width);
+        let mut ahead = *lookahead;
         for ((&first, rows), entries) in
             batch.columns.iter().zip(batch.rows.as_chunks::<ROWS>().0).zip(entries)
         {
@@ -166,8 +179,8 @@ impl Lines<'_> {
             unsafe {
                 let values = std::slice::from_raw_parts(self.source.as_ptr().byte_add(first as usize), width);
                 let mut sums = Sums::<V, ROWS, ALL>::new(&entries[0], V::load(&values[0]));
-                let ((entries, last_entries), (values, last_values)) =
-                    (entries[1..].as_chunks::<3>(), values[1..].as_chunks::<3>());
+                let (entries, last_entries) = entries[1..].as_chunks::<3>();
+                let (values, last_values) = values[1..].as_chunks::<3>();
                 for (entries, values) in entries.iter().zip(values) {
                     unrolled!(j in 3, ALL => sums.add(&entries[j], V::load(&values[j])));
                 }
@@ -183,7 +196,7 @@ impl Lines<'_> {
     /// # Safety
     /// See [`Lines`].
     #[inline(always)]
-    unsafe fn butterflies<V: Vector, const SIZE: usize>(self, batch: &Batch, scales_rows: bool) {
+    unsafe fn butterflies<V: Vector, const SIZE: usize>(self, batch: &BlockBatch, scales_rows: bool) {
         let offsets = batch.columns.as_chunks::<SIZE>().0.iter().zip(batch.rows.as_chunks::<SIZE>().0);
         for ((columns, rows), scales) in offsets.zip(batch.entries.as_chunks::<SIZE>().0) {
             let mut values = [V::zero(); SIZE];

@@ -171,7 +171,8 @@ impl<const P: usize, const FLIPS: bool> Fold<P, FLIPS> {
         [first, last]: [Nodes<S>; 2],
         start: Option<Sums<V, P, PART>>,
     ) -> Sums<V, P, PART> {
-        let (takes_sums, mut sums) = ((PART == ODD) == FLIPS, start.unwrap_or(Sums([V::zero(); P])));
+        let takes_sums = (PART == ODD) == FLIPS;
+        let mut sums = start.unwrap_or(Sums([V::zero(); P]));
         // The middle node of one cell differs from itself by nothing.
         columns!(V, j in P, PAIRS => if takes_sums || PAIRS == ALL || j < P / 2 {
             // SAFETY: j < P.

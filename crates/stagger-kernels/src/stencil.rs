@@ -99,7 +99,8 @@ impl<const P: usize, const FLIPS: bool> Mirrored<P, FLIPS> {
     /// `None` if the row lacks this symmetry.
     pub(crate) fn new(blocks: &Blocks) -> Option<Self> {
         let [first, .., last] = taps(blocks).collect::<Vec<_>>()[..] else { return None };
-        let (row, sign) = (blocks[first..=last].concat(), if FLIPS { -1.0 } else { 1.0 });
+        let row = blocks[first..=last].concat();
+        let sign = if FLIPS { -1.0 } else { 1.0 };
         let tolerance = 1e-14 * row.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
         row.iter().zip(row.iter().rev()).all(|(a, b)| (a - sign * b).abs() <= tolerance).then(|| Self {
             outer: [first, last],
@@ -147,13 +148,13 @@ impl<const P: usize, const FLIPS: bool> Mirrored<P, FLIPS> {
     }
 }
 
-enum Stencil<const P: usize> {
+enum CompiledStencil<const P: usize> {
     General(General<P>),
     Even(Mirrored<P, false>),
     Odd(Mirrored<P, true>),
 }
 
-impl<const P: usize> Stencil<P> {
+impl<const P: usize> CompiledStencil<P> {
     fn new(blocks: &Blocks) -> Self {
         let mirrored = Mirrored::new(blocks).map(Self::Even).or_else(|| Mirrored::new(blocks).map(Self::Odd));
         mirrored.unwrap_or_else(|| Self::General(General::new(blocks)))
@@ -175,8 +176,10 @@ impl<const P: usize> Stencil<P> {
                 dispatch!(simd, V => {
                     // Local copies stay in registers.
                     let (row, [a, b, c], target, add) = ($row, $sources, target, add);
-                    let (weights, upcoming) = (&run.weights, run.upcoming);
-                    let (pair, third) = (upcoming.first_chunk::<2>().copied(), upcoming.get(2).copied());
+                    let weights = &run.weights;
+                    let upcoming = run.upcoming;
+                    let pair = upcoming.first_chunk::<2>().copied();
+                    let third = upcoming.get(2).copied();
                     run.walk::<P, S>(#[inline(always)] |at, position| {
                         if let Some(pair) = pair {
                             Upcoming::load::<P>(&pair, position);
@@ -199,12 +202,12 @@ impl<const P: usize> Stencil<P> {
 
 pub(crate) struct Compiled<const D: usize, const P: usize> {
     simd: Simd,
-    rows: Vec<Stencil<P>>,
+    rows: Vec<CompiledStencil<P>>,
 }
 
 impl<const D: usize, const P: usize> Compiled<D, P> {
     pub(crate) fn new(simd: Simd, rows: &[Blocks]) -> Self {
-        Self { simd, rows: rows.iter().map(Stencil::new).collect() }
+        Self { simd, rows: rows.iter().map(CompiledStencil::new).collect() }
     }
 
     /// [`Stencils::across`] along the axis whose nodes lie `S` vectors apart.
@@ -217,8 +220,9 @@ impl<const D: usize, const P: usize> Compiled<D, P> {
         store: Store,
     ) {
         assert!(sources.iter().all(|source| source.len() == target.len()));
-        let (length, sources, target) =
-            (target.len(), sources.map(Nodes::<S>::source), Nodes::target(target));
+        let length = target.len();
+        let sources = sources.map(Nodes::<S>::source);
+        let target = Nodes::target(target);
         span.runs::<D, P, S>(length, store.factor(), |run| {
             // SAFETY: `runs` stays inside the tiles, which have one length.
             unsafe { self.rows[id as usize].sweep(self.simd, run, sources, target, store.adds()) }
@@ -236,7 +240,9 @@ impl<const D: usize, const P: usize> Stencils for Compiled<D, P> {
         upcoming: &[Upcoming],
     ) {
         assert!(source.len() >= P && target.len() / P >= ids.len());
-        let (count, source, target) = (source.len() / P, Nodes::<1>::source(source), Nodes::target(target));
+        let count = source.len() / P;
+        let source = Nodes::<1>::source(source);
+        let target = Nodes::target(target);
         runs_along::<P, _>(ids, count, store.factor(), upcoming, |&id, run, shifts| {
             let sources = shifts.map(|shift| source.shifted(shift));
             // SAFETY: the source cells are below `count`, and the target holds `ids.len()` cells.
@@ -253,7 +259,8 @@ impl<const D: usize, const P: usize> Stencils for Compiled<D, P> {
 
     fn replace(&mut self, id: u32, blocks: &Blocks) {
         let row = &mut self.rows[id as usize];
-        let room = if let Stencil::General(row) = row { std::mem::take(&mut row.0) } else { Vec::new() };
-        *row = Stencil::General(General(room).replaced(blocks));
+        let room =
+            if let CompiledStencil::General(row) = row { std::mem::take(&mut row.0) } else { Vec::new() };
+        *row = CompiledStencil::General(General(room).replaced(blocks));
     }
 }

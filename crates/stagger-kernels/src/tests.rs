@@ -75,10 +75,13 @@ fn stencils_agree_with_a_plain_loop() {
         let rows = random_rows(rng, n);
         let stencils = kernels.stencils(simd, &rows);
         let ids: Vec<u32> = (0..3 * rows.len() as u32).map(|cell| cell / 3).collect();
-        let (source, mut target) = (vectors(rng, ids.len() * n), vectors(rng, ids.len() * n));
+        let source = vectors(rng, ids.len() * n);
+        let mut target = vectors(rng, ids.len() * n);
         stencils.along(&ids, &source, &mut target, Store::Set(2.0), &[Upcoming::new(&source, 1000); 2]);
         for (at, &value) in flat(&target).iter().enumerate() {
-            let (cell, i, lane) = (at / LANES / n, at / LANES % n, at % LANES);
+            let cell = at / LANES / n;
+            let i = at / LANES % n;
+            let lane = at % LANES;
             let node =
                 |tap: usize, j: usize| source[(cell + ids.len() + tap - 1) % ids.len() * n + j].0[lane];
             assert_abs_diff_eq!(value, 2.0 * plain_row(&rows[cell / 3], n, i, node), epsilon = 1e-12);
@@ -115,7 +118,8 @@ fn plain_convection(
         let [u, q] = [normal, carried].map(|c| [trace(c, face, 1.0), trace(c, face + 1, 0.0)]);
         let speed = 2.0 * u[0].abs().max(u[1].abs());
         let central = if skew { 0.25 * (u[0] + u[1]) * q[face] } else { 0.5 * (u[0] * q[0] + u[1] * q[1]) };
-        let (inner_u, inner) = (u[1 - face], q[1 - face]);
+        let inner_u = u[1 - face];
+        let inner = q[1 - face];
         let at_rest = if skew { 0.0 } else { 0.5 * inner_u * inner };
         match cell.beyond[face] {
             Beyond::Fluid => central - 0.5 * speed * (q[1] - q[0]),
@@ -142,7 +146,8 @@ fn transport_agrees_with_a_plain_loop() {
 
 fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
     each_instance(|rng, simd, kernels, dimension, n| {
-        let (basis, rows) = (Basis::new(n), random_rows(rng, n));
+        let basis = Basis::new(n);
+        let rows = random_rows(rng, n);
         let transport =
             kernels.transport(simd, skew.map(|skew| ConvectionForm { speed: 2.0, skew, highest }), &rows);
         let cell = |beyond, rows| TransportCell { inverse_width: 0.7, beyond, rows };
@@ -183,7 +188,8 @@ fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
             );
         }
         for axis in 1..dimension {
-            let ((span, stride), length) = (ragged_span(axis, n), 4 * n.pow(dimension as u32 - 1));
+            let (span, stride) = ragged_span(axis, n);
+            let length = 4 * n.pow(dimension as u32 - 1);
             let tiles = [(); 3].map(|()| [(); 3].map(|()| vectors(rng, length)));
             let mut targets = [(); 3].map(|()| vec![Lanes([1.0; LANES]); length]);
             let sources = tiles.each_ref().map(|three| three.each_ref().map(|tile| &tile[..]));
@@ -221,8 +227,9 @@ fn each_size(seed: u64, sizes: std::ops::Range<usize>, check: impl Fn(&mut Rng, 
 #[test]
 fn packing_transposes_and_unpacking_undoes_it() {
     each_size(2, 1..20, |rng, simd, rows| {
-        let (tile, mut doubled, mut line) =
-            (vectors(rng, 2 * rows), vectors(rng, 2 * rows), vec![Lanes::ZERO; 16]);
+        let tile = vectors(rng, 2 * rows);
+        let mut doubled = vectors(rng, 2 * rows);
+        let mut line = vec![Lanes::ZERO; 16];
         for first in (0..rows).step_by(LANES) {
             pack(simd, &tile, rows, first, &mut line);
             for (x, row) in (0..16).flat_map(|x| (first..rows.min(first + LANES)).map(move |row| (x, row))) {
@@ -240,10 +247,13 @@ fn faces_agree_with_a_plain_loop() {
     each_instance(|rng, simd, _, dimension, n| {
         let rows = n.pow(dimension as u32 - 1);
         for (axis, element) in (0..dimension).flat_map(|axis| (0..8).map(move |element| (axis, element))) {
-            let (crossing, profile, data) =
-                (Crossing { axis, element, rows }, numbers(rng, n), numbers(rng, rows));
-            let (tile, mut sums) = (vectors(rng, n * rows), vec![1.0; rows]);
-            let (mut lifted, mut expected) = (tile.clone(), flat(&tile).to_vec());
+            let crossing = Crossing { axis, element, rows };
+            let profile = numbers(rng, n);
+            let data = numbers(rng, rows);
+            let tile = vectors(rng, n * rows);
+            let mut sums = vec![1.0; rows];
+            let mut lifted = tile.clone();
+            let mut expected = flat(&tile).to_vec();
             crossing.contract(simd, &tile, &profile, &mut sums);
             crossing.lift(simd, &mut lifted, &profile, 3.0, &data);
             for (i, line) in (0..n * rows).map(|at| (at % n, at / n)) {
@@ -263,13 +273,19 @@ fn faces_agree_with_a_plain_loop() {
 #[test]
 fn pointwise_arithmetic_agrees_with_plain_loops() {
     each_size(5, 1..5, |rng, simd, count| {
-        let ([a, b, c], along_x, rows) =
-            ([(); 3].map(|()| vectors(rng, 3 * count)), vectors(rng, 3), numbers(rng, count));
-        let (all, x) = (0..3 * count * LANES, |at: usize| along_x[at / LANES / count].0[at % LANES]);
-        let (weights, weight) =
-            (Weights { along_x: &along_x, rows: &rows }, |at| x(at) * rows[at / LANES % count]);
-        let (u, v, w, mut result) = (flat(&a), flat(&b), flat(&c), a.clone());
-        let (mut sum, mut last) = (vec![Lanes([f64::NAN; LANES]); a.len()], c.clone());
+        let [a, b, c] = [(); 3].map(|()| vectors(rng, 3 * count));
+        let along_x = vectors(rng, 3);
+        let rows = numbers(rng, count);
+        let all = 0..3 * count * LANES;
+        let x = |at: usize| along_x[at / LANES / count].0[at % LANES];
+        let weights = Weights { along_x: &along_x, rows: &rows };
+        let weight = |at| x(at) * rows[at / LANES % count];
+        let u = flat(&a);
+        let v = flat(&b);
+        let w = flat(&c);
+        let mut result = a.clone();
+        let mut sum = vec![Lanes([f64::NAN; LANES]); a.len()];
+        let mut last = c.clone();
         simd.advance(&mut sum, [0.5, 2.0, 3.0], [&a, &b], &mut last);
         simd.combine(&mut result, 0.5, [(2.0, &b), (3.0, &c)]);
         assert_abs_diff_eq!(flat(&sum), flat(&result), epsilon = 1e-14);
@@ -307,7 +323,8 @@ fn transforms_agree_with_a_plain_loop() {
     let mut rng = Rng::with_seed(3);
     for (simd, size) in Simd::available().into_iter().flat_map(|simd| (1..15).map(move |size| (simd, size))) {
         let mut factor = || {
-            let (mut order, entries): (Vec<_>, _) = ((0..2 * size).collect(), numbers(&mut rng, size * size));
+            let mut order: Vec<_> = (0..2 * size).collect();
+            let entries = numbers(&mut rng, size * size);
             rng.shuffle(&mut order);
             // The second block is a butterfly where its size allows, with scales on its rows or its columns.
             let on_rows = rng.bool();
@@ -348,11 +365,13 @@ fn time_kernels_agree_with_a_plain_loop() {
         let identity: Vec<f64> = (0..q * q).map(|k| f64::from(k % q == k / q)).collect();
         let a: Vec<f64> =
             (0..q * q).map(|k| if k % q > k / q + 1 { 0.0 } else { identity[k] + 0.1 * rng.f64() }).collect();
-        let (enter, leave) = (identity.clone(), identity.clone());
+        let enter = identity.clone();
+        let leave = identity.clone();
         let matrices =
             TimeMatrices { integral: a.clone(), derivative: identity, enter, hessenberg: a.clone(), leave };
         let kernels = time_kernels(simd, q - 1, &matrices).unwrap();
-        let (x, eigenvalues) = (vectors(&mut rng, q), vectors(&mut rng, 1));
+        let x = vectors(&mut rng, q);
+        let eigenvalues = vectors(&mut rng, 1);
         let mut product = x.clone();
         kernels.multiply(TimeMatrix::Integral, 3.0, &mut product.chunks_mut(1).collect::<Vec<_>>());
         let mut b = x.clone();
@@ -374,13 +393,15 @@ fn time_kernels_agree_with_a_plain_loop() {
 fn face_values_agree_with_a_plain_loop() {
     each_instance(|rng, simd, kernels, dimension, n| {
         let rows: Vec<FaceRow> = (0..2).map(|_| std::array::from_fn(|_| numbers(rng, n))).collect();
-        let (kernel, ids) = (kernels.face_values(simd, &rows), [0, 1, 1, 1, 0]);
+        let kernel = kernels.face_values(simd, &rows);
+        let ids = [0, 1, 1, 1, 0];
         let plain = |id: u32, end: usize, node: &dyn Fn(usize, usize) -> f64| {
             (0..2 * n)
                 .map(|k| 0.5 * rows[id as usize][2 * end + k / n][k % n] * node(end + k / n, k % n))
                 .sum::<f64>()
         };
-        let (line, mut faces) = (vectors(rng, 5 * n), vec![Lanes([1.0; LANES]); 10]);
+        let line = vectors(rng, 5 * n);
+        let mut faces = vec![Lanes([1.0; LANES]); 10];
         kernel.along(&ids, &line, 0.5, &mut faces);
         for (at, face) in faces.iter().enumerate() {
             let node = |tap: usize, j: usize| line[(at / 2 + 4 + tap) % 5 * n + j].0[3];
@@ -388,8 +409,8 @@ fn face_values_agree_with_a_plain_loop() {
         }
         let length = 4 * n.pow(dimension as u32 - 1);
         for axis in 1..dimension {
-            let (tiles, mut faces) =
-                ([(); 3].map(|()| vectors(rng, length)), vec![Lanes::ZERO; 2 * length / n]);
+            let tiles = [(); 3].map(|()| vectors(rng, length));
+            let mut faces = vec![Lanes::ZERO; 2 * length / n];
             let (span, _) = ragged_span(axis, n);
             kernel.across(1, tiles.each_ref().map(|tile| &tile[..]), 0.5, &mut faces, &span);
             for (at, &face) in flat(&faces).iter().enumerate() {
@@ -410,7 +431,8 @@ fn cell_in_tile(cell: usize, axis: usize, n: usize) -> (usize, usize) {
 #[test]
 fn a_carried_scalar_agrees_with_a_plain_loop() {
     each_instance(|rng, simd, kernels, dimension, n| {
-        let (basis, rows) = (Basis::new(n), random_rows(rng, n));
+        let basis = Basis::new(n);
+        let rows = random_rows(rng, n);
         let kernel =
             kernels.transport(simd, Some(ConvectionForm { speed: 1.0, skew: true, highest: 1.0 }), &rows);
         let cell = TransportCell { inverse_width: 0.7, beyond: [Beyond::Fluid; 2], rows: [1; 3] };
@@ -429,10 +451,12 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
                 0.7 * ((0.5 * weak + lifted) / basis.weights[i] - 0.5 * speed(i) * slope)
                     - 0.3 * plain_row(&rows[1], n, i, node)
             };
-        let ([line, speeds, mut target], faces) = ([(); 3].map(|()| vectors(rng, 3 * n)), vectors(rng, 6));
+        let [line, speeds, mut target] = [(); 3].map(|()| vectors(rng, 3 * n));
+        let faces = vectors(rng, 6);
         kernel.carry_along(&[cell; 3], 0.3, Carrying { nodes: &speeds, faces: &faces }, &line, &mut target);
         for (at, value) in target.iter().enumerate() {
-            let (own, node) = (at / n, |tap: usize, j: usize| line[(at / n + 2 + tap) % 3 * n + j].0[5]);
+            let own = at / n;
+            let node = |tap: usize, j: usize| line[(at / n + 2 + tap) % 3 * n + j].0[5];
             let expected = plain(
                 at % n,
                 [0, 1].map(|end| faces[2 * own + end].0[5]),
@@ -443,9 +467,10 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
         }
         let length = 2 * n.pow(dimension as u32 - 1);
         for axis in 1..dimension {
-            let ([before, own, after, speeds], faces) =
-                ([(); 4].map(|()| vectors(rng, length)), vectors(rng, 2 * length / n));
-            let (tiles, mut target) = ([&before[..], &own, &after], vec![Lanes::ZERO; length]);
+            let [before, own, after, speeds] = [(); 4].map(|()| vectors(rng, length));
+            let faces = vectors(rng, 2 * length / n);
+            let tiles = [&before[..], &own, &after];
+            let mut target = vec![Lanes::ZERO; length];
             let span = Span { axis, x: 0..2 * LANES, upcoming: &[] };
             kernel.carry_across(
                 &cell,
@@ -457,10 +482,8 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
             );
             for (number, i) in (0..length).map(|at| (at / n, at % n)) {
                 let (first, stride) = cell_in_tile(number, axis, n);
-                let (speed, node) = (
-                    |j: usize| speeds[first + j * stride].0[2],
-                    |tap: usize, j: usize| tiles[tap][first + j * stride].0[2],
-                );
+                let speed = |j: usize| speeds[first + j * stride].0[2];
+                let node = |tap: usize, j: usize| tiles[tap][first + j * stride].0[2];
                 let expected = plain(i, [0, 1].map(|end| faces[2 * number + end].0[2]), &speed, &node);
                 assert_abs_diff_eq!(target[first + i * stride].0[2], expected, epsilon = 1e-10);
             }
@@ -471,21 +494,28 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
 #[test]
 fn crossing_rates_agree_with_a_plain_loop() {
     each_size(9, 1..6, |rng, simd, n| {
-        let (weights, across, frame) = ([numbers(rng, n), numbers(rng, n)], [0.7, 1.3], 0.2);
-        let (velocity, along_x) = ([(); 3].map(|()| vectors(rng, 2 * n * n)), [Lanes([0.9; LANES]); 2]);
+        let weights = [numbers(rng, n), numbers(rng, n)];
+        let across = [0.7, 1.3];
+        let frame = 0.2;
+        let velocity = [(); 3].map(|()| vectors(rng, 2 * n * n));
+        let along_x = [Lanes([0.9; LANES]); 2];
         let motion =
             TileMotion { velocity: velocity.each_ref().map(|tile| &tile[..]), along_x: &along_x, across };
         let mut means = vectors(rng, 2 * (1 + 2 * n));
         let single =
             motion.peak_and_means(simd, frame, weights.each_ref().map(|weights| &weights[..]), &mut means);
-        let (mut expected, mut largest) = (vec![0.0; LANES * means.len()], [0.0_f64; 3]);
+        let mut expected = vec![0.0; LANES * means.len()];
+        let mut largest = [0.0_f64; 3];
         for at in 0..2 * n * n * LANES {
             let [u, v, w] = velocity.each_ref().map(|tile| flat(tile)[at]);
             let parts = [0.9 * (u - frame).abs(), across[0] * v.abs(), across[1] * w.abs()];
-            let (rate, sideways) = (parts.iter().sum::<f64>(), parts[1] + parts[2]);
+            let rate = parts.iter().sum::<f64>();
+            let sideways = parts[1] + parts[2];
             let found = [parts.into_iter().fold(0.0, f64::max), sideways + 0.9 * u, sideways - 0.9 * u];
             largest = std::array::from_fn(|k| largest[k].max(found[k]));
-            let (x, y, z) = (x_of(at, 3, n), at / LANES % n, at / LANES / n % n);
+            let x = x_of(at, 3, n);
+            let y = at / LANES % n;
+            let z = at / LANES / n % n;
             let [of_y, of_z] = [weights[0][y], weights[1][z]];
             for (line, weight) in [(0, of_y * of_z), (1 + y, of_z), (1 + n + z, of_y)] {
                 expected[2 * LANES * line + x] += weight * rate;
@@ -500,7 +530,9 @@ fn crossing_rates_agree_with_a_plain_loop() {
 #[test]
 fn a_matrix_for_each_lane_agrees_with_a_plain_loop() {
     each_size(10, 1..6, |rng, simd, n| {
-        let (matrix, source, mut target) = (vectors(rng, n * n), vectors(rng, 6 * n), vectors(rng, 6 * n));
+        let matrix = vectors(rng, n * n);
+        let source = vectors(rng, 6 * n);
+        let mut target = vectors(rng, 6 * n);
         simd.multiply_lanes(&matrix, 3, &source, &mut target);
         for (at, i, lane) in (0..6 * n).map(|at| (at, at / 3 % n, at % LANES)) {
             let expected: f64 =

@@ -100,7 +100,8 @@ impl Span<'_> {
         factor: f64,
         mut visit: impl FnMut(&Run),
     ) {
-        let (block, end) = (P.pow(D as u32 - 1), self.x.end.div_ceil(LANES));
+        let block = P.pow(D as u32 - 1);
+        let end = self.x.end.div_ceil(LANES);
         assert!((1..D).contains(&self.axis) && end <= length / block);
         let mut start = self.x.start / LANES;
         while start < end {
@@ -135,7 +136,9 @@ impl Run<'_> {
     #[inline(always)]
     pub(crate) fn walk<const P: usize, const S: usize>(&self, mut visit: impl FnMut(usize, usize)) {
         let Range { start, end } = self.vectors;
-        let (mut offset, mut position, mut left) = (start, start, S);
+        let mut offset = start;
+        let mut position = start;
+        let mut left = S;
         while position < end {
             visit(offset, position);
             position += P;
@@ -154,7 +157,8 @@ pub(crate) fn runs_along<const P: usize, T: PartialEq>(
     upcoming: &[Upcoming],
     mut visit: impl FnMut(&T, &Run, [isize; 3]),
 ) {
-    let (mut start, last) = (0, count - 1);
+    let mut start = 0;
+    let last = count - 1;
     while let Some(cell) = cells.get(start) {
         let inner =
             if start == 0 { &[] } else { cells.get(start + 1..last.min(cells.len())).unwrap_or_default() };

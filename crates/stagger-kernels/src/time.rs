@@ -64,8 +64,10 @@ fn product<V: Vector, const Q: usize>(matrix: &SMatrix<f64, Q, Q>, value: impl F
 /// column to the first. That needs one working column, where row operations need a triangle.
 #[inline(always)]
 fn solve_hessenberg<V: Vector, const Q: usize>(hessenberg: &SMatrix<f64, Q, Q>, mu: V, b: &mut [V; Q]) {
-    let (h, one) = (&hessenberg.data.0, V::splat(1.0));
-    let (mut column, mut ratios) = ([V::zero(); Q], [V::zero(); Q]);
+    let h = &hessenberg.data.0;
+    let one = V::splat(1.0);
+    let mut column = [V::zero(); Q];
+    let mut ratios = [V::zero(); Q];
     for i in 0..Q {
         column[i] = mu.mul(V::splat(h[Q - 1][i]));
     }
@@ -88,7 +90,8 @@ fn solve_hessenberg<V: Vector, const Q: usize>(hessenberg: &SMatrix<f64, Q, Q>, 
 
 impl<const Q: usize> TimeKernels for Slab<Q> {
     fn multiply(&self, matrix: TimeMatrix, factor: f64, nodes: &mut [&mut [Lanes]]) {
-        let (matrix, nodes) = (&self.matrices[matrix as usize], &mut nodes[..Q]);
+        let matrix = &self.matrices[matrix as usize];
+        let nodes = &mut nodes[..Q];
         dispatch!(self.simd, V => for at in 0..nodes[0].len() {
             let result: [V; Q] = product(matrix, #[inline(always)] |j| V::load(&nodes[j][at]));
             for i in 0..Q {
@@ -98,7 +101,8 @@ impl<const Q: usize> TimeKernels for Slab<Q> {
     }
 
     fn solve(&self, factor: f64, eigenvalues: &[Lanes], nodes: &mut [&mut [Lanes]]) {
-        let ([.., enter, hessenberg, leave], nodes) = (&self.matrices, &mut nodes[..Q]);
+        let [.., enter, hessenberg, leave] = &self.matrices;
+        let nodes = &mut nodes[..Q];
         dispatch!(self.simd, V => for (at, eigenvalue) in eigenvalues.iter().enumerate() {
             let mu = V::load(eigenvalue).mul(V::splat(factor));
             let mut values: [V; Q] = product(enter, #[inline(always)] |j| V::load(&nodes[j][at]));

@@ -3,7 +3,7 @@
 //! One dense block is a general transform. Several factors of small blocks give the even-odd split
 //! and the Fourier transform over elements, with the same kernels.
 
-use crate::factor::Factor;
+use crate::factor::CompiledFactor;
 use crate::simd::{Lanes, Simd};
 use crate::tile::Lookahead;
 
@@ -48,7 +48,7 @@ impl Block {
 pub struct Transform {
     simd: Simd,
     length: usize,
-    factors: Vec<Factor>,
+    factors: Vec<CompiledFactor>,
 }
 
 impl Transform {
@@ -56,13 +56,14 @@ impl Transform {
     /// `length` once, and write it once.
     pub fn new(simd: Simd, length: usize, factors: &[Vec<Block>]) -> Self {
         // Dense blocks read their columns in one piece, so scattered ones are first collected.
-        let ready = factors.len() > 1 && factors[0].iter().all(Factor::reads_in_place);
+        let ready = factors.len() > 1 && factors[0].iter().all(CompiledFactor::reads_in_place);
         let copy = (!ready).then(|| Block::identity(length));
         let factors: Vec<&Vec<Block>> = copy.iter().chain(factors).collect();
         // Between two factors, values lie in the order in which the second reads them. At their own
         // positions, a block's would be a power of two apart and compete for one set of the cache.
         let order = |factor: usize| {
-            let (mut places, mut next) = (vec![None; length], 0..);
+            let mut places = vec![None; length];
+            let mut next = 0..;
             let blocks = if factor > 0 && factor < factors.len() { &factors[factor][..] } else { &[] };
             for position in blocks.iter().flat_map(|block| &block.columns).copied().chain(0..length) {
                 places[position] = places[position].or_else(|| next.next());
@@ -72,7 +73,7 @@ impl Transform {
         let compiled = factors
             .iter()
             .enumerate()
-            .map(|(index, blocks)| Factor::new(blocks, &order(index), &order(index + 1)));
+            .map(|(index, blocks)| CompiledFactor::new(blocks, &order(index), &order(index + 1)));
         Self { simd, length, factors: compiled.collect() }
     }
 

@@ -68,7 +68,7 @@ pub trait Transport: Send + Sync {
     );
 }
 
-enum Viscous<const P: usize> {
+enum ViscousRows<const P: usize> {
     General(General<P>),
     Mirrored(Mirrored<P, false>),
 }
@@ -78,7 +78,7 @@ enum Viscous<const P: usize> {
 struct Component<'a, const P: usize, const S: usize> {
     sources: [Nodes<S>; 3],
     target: Nodes<S>,
-    row: &'a Viscous<P>,
+    row: &'a ViscousRows<P>,
     /// Its share of what the run loads meanwhile.
     upcoming: &'a [Upcoming],
 }
@@ -100,7 +100,7 @@ impl<const S: usize> Normal<S> {
 pub(crate) struct Fused<const D: usize, const P: usize> {
     simd: Simd,
     convection: Option<Rusanov<P>>,
-    rows: Vec<Viscous<P>>,
+    rows: Vec<ViscousRows<P>>,
 }
 
 impl<const D: usize, const P: usize> Fused<D, P> {
@@ -108,7 +108,7 @@ impl<const D: usize, const P: usize> Fused<D, P> {
         let row = |blocks| {
             Mirrored::new(blocks)
                 .filter(Mirrored::is_centred)
-                .map_or_else(|| Viscous::General(General::new(blocks)), Viscous::Mirrored)
+                .map_or_else(|| ViscousRows::General(General::new(blocks)), ViscousRows::Mirrored)
         };
         Self { simd, convection: form.map(Rusanov::new), rows: rows.iter().map(row).collect() }
     }
@@ -122,7 +122,8 @@ impl<const D: usize, const P: usize> Fused<D, P> {
         targets: &mut [&mut [Lanes]; 3],
         span: &Span,
     ) {
-        let (length, streams) = (targets[0].len(), span.upcoming.len());
+        let length = targets[0].len();
+        let streams = span.upcoming.len();
         assert!(
             (0..D).all(|c| targets[c].len() == length && velocity[c].iter().all(|tile| tile.len() == length))
         );
@@ -275,10 +276,12 @@ unsafe fn transport<const P: usize, const S: usize>(
         // Local copies stay in registers.
         let (convection, components, add, mut upwind) = (convection, components, add, [V::zero(); 4]);
         let Normal { nodes: normal, faces } = normal;
-        let (is_inside, mut inner) = (cell.beyond == [Beyond::Fluid; 2], [Lanes::ZERO; 2]);
+        let is_inside = cell.beyond == [Beyond::Fluid; 2];
+        let mut inner = [Lanes::ZERO; 2];
         let numbered = || components.iter().enumerate();
         run.walk::<P, S>(#[inline(always)] |at, position| for (index, component) in numbered() {
-            let ([before, own, after], target) = (component.sources, component.target.at(at));
+            let [before, own, after] = component.sources;
+            let target = component.target.at(at);
             let sources = [before.at(at), own.at(at), after.at(at)];
             // In two lots, since the processor tracks only so many loads at once.
             let (early, late) = component.upcoming.split_at(component.upcoming.len() / 2);
@@ -309,8 +312,8 @@ unsafe fn transport<const P: usize, const S: usize>(
                 Upcoming::load::<P>(late, position);
                 match component.row {
                     _ if viscosity == 0.0 => {}
-                    Viscous::General(row) => row.apply::<V, S>(sources, target, &viscous, true),
-                    Viscous::Mirrored(row) => row.apply::<V, S>(sources, target, &viscous, true),
+                    ViscousRows::General(row) => row.apply::<V, S>(sources, target, &viscous, true),
+                    ViscousRows::Mirrored(row) => row.apply::<V, S>(sources, target, &viscous, true),
                 }
             }
         })

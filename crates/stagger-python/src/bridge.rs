@@ -1,7 +1,8 @@
 //! Takes errors, panics and arrays across to Python.
 
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
+use stagger::internal::Mesh;
 use stagger_io::{Error, Result};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -23,32 +24,39 @@ pub fn unlocked<T: Send>(py: Python, work: impl FnOnce() -> Result<T> + Send) ->
     }
 }
 
-pub fn to_bytes<'py>(py: Python<'py>, values: &[f64]) -> PyResult<Bound<'py, PyByteArray>> {
-    PyByteArray::new_with(py, size_of_val(values), |bytes| {
-        bytes
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .zip(values)
-            .for_each(|(bytes, value)| *bytes = value.to_ne_bytes());
-        Ok(())
-    })
+/// A flat array that Python owns.
+pub type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
+
+/// The names of the fields, and the nodes and the weights of each axis.
+pub type NodeLayout<'py> = (Vec<String>, Vec<Array<'py>>, Vec<Array<'py>>);
+
+/// A copy, since another thread may change the array while the GIL is released.
+pub fn copied(array: &PyReadonlyArray1<f64>) -> Vec<f64> {
+    array.as_array().to_vec()
 }
 
-pub fn from_bytes(bytes: &[u8]) -> Vec<f64> {
-    bytes.as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes)).collect()
+/// The nodes and the weights of each axis. Running and stored flows both take them from here, so they agree to the bit.
+pub fn quadratures(mesh: &Mesh, degree: usize) -> Vec<[Vec<f64>; 2]> {
+    (0..mesh.dimension).map(|axis| mesh.quadrature(axis, degree)).collect()
+}
+
+pub fn layout(py: Python, names: Vec<String>, quadratures: Vec<[Vec<f64>; 2]>) -> NodeLayout {
+    let to_arrays =
+        |[nodes, weights]: [Vec<f64>; 2]| (PyArray1::from_vec(py, nodes), PyArray1::from_vec(py, weights));
+    let (nodes, weights) = quadratures.into_iter().map(to_arrays).unzip();
+    (names, nodes, weights)
 }
 
 /// Every field at each of some points, which `find` gives unless a point is outside the fluid.
 pub fn sample(
-    points: &[u8],
+    points: &[f64],
     dimension: usize,
-    find: impl FnOnce(&[[f64; 3]]) -> Vec<Option<Vec<f64>>>,
+    find: impl FnOnce(&[[f64; 3]]) -> Result<Vec<Option<Vec<f64>>>>,
 ) -> Result<Vec<f64>> {
     let widen = |point: &[f64]| std::array::from_fn(|axis| point.get(axis).copied().unwrap_or(0.0));
-    let points: Vec<[f64; 3]> = from_bytes(points).chunks(dimension).map(widen).collect();
+    let points: Vec<[f64; 3]> = points.chunks(dimension).map(widen).collect();
     let outside = |point: &[f64; 3]| stagger::Error::Outside { point: point[..dimension].into() }.into();
     let rows =
-        find(&points).into_iter().zip(&points).map(|(values, point)| values.ok_or_else(|| outside(point)));
+        find(&points)?.into_iter().zip(&points).map(|(values, point)| values.ok_or_else(|| outside(point)));
     Ok(rows.collect::<Result<Vec<_>>>()?.concat())
 }

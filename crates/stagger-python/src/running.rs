@@ -1,8 +1,8 @@
 //! A simulation with threads of its own. It pauses often, so that Python can see signals and call back.
 
-use crate::bridge::{from_bytes, sample, to_bytes, unlocked};
+use crate::bridge::{Array, NodeLayout, copied, layout, quadratures, sample, unlocked};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use stagger_io::{Case, Earlier, Error, Moment, Observer, Options, Result, Schedule, Simulation, Status};
 use std::collections::BTreeMap;
@@ -49,6 +49,10 @@ impl Observer for Pause {
     }
 
     fn observe(&mut self, moment: &mut Moment) -> Result<()> {
+        // An observer also sees the last state of a run, but a callback keeps to its interval.
+        if matches!(self.schedule, Schedule::Steps(count) if !moment.view.steps().is_multiple_of(count)) {
+            return Ok(());
+        }
         let mut mail = self.mailbox.open();
         mail.due.extend(self.callback.clone());
         if self.callback.is_some() || mail.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
@@ -59,22 +63,50 @@ impl Observer for Pause {
 }
 
 /// A surface with its pressure force, its viscous force and its torque.
-type Loads = (String, [[f64; 3]; 3]);
+type SurfaceLoads = (String, [[f64; 3]; 3]);
 /// The errors of a field, as the summary has them.
 type Errors = (String, [f64; 4]);
-/// The names of the fields, and the nodes and the weights of each axis.
-type Layout = (Vec<String>, Vec<Vec<f64>>, Vec<Vec<f64>>);
+
+/// Zero `threads` are one for each core.
+pub fn pool(threads: usize) -> Result<ThreadPool> {
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|cause| Error::System(format!("cannot start the threads: {cause}")))
+}
+
+/// What only the process that made it may use, or drop. A fork copies neither its threads nor its right to the files.
+struct Owned {
+    simulation: Mutex<Simulation>,
+    pool: ThreadPool,
+}
 
 #[pyclass(frozen)]
 pub struct Running {
-    simulation: Mutex<Simulation>,
-    pool: ThreadPool,
+    /// Present until it is dropped.
+    owned: Option<Owned>,
+    process: u32,
     mailbox: Mailbox,
 }
 
+impl Drop for Running {
+    fn drop(&mut self) {
+        if self.process != std::process::id() {
+            std::mem::forget(self.owned.take());
+        }
+    }
+}
+
 impl Running {
+    fn owned(&self) -> Result<&Owned> {
+        match &self.owned {
+            Some(owned) if self.process == std::process::id() => Ok(owned),
+            _ => Err(Error::Input(
+                "this simulation belongs to another process, and its threads did not survive the fork: make the simulation in the child".into(),
+            )),
+        }
+    }
+
     fn lock(&self) -> Result<MutexGuard<'_, Simulation>> {
-        self.simulation.try_lock().map_err(|error| match error {
+        self.owned()?.simulation.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => Error::Input("another thread is using this simulation".into()),
             TryLockError::Poisoned(_) => Error::System("an earlier fault has spoilt this simulation".into()),
         })
@@ -87,7 +119,7 @@ impl Running {
     ) -> PyResult<T> {
         unlocked(py, || {
             let simulation = &mut *self.lock()?;
-            self.pool.install(|| work(simulation))
+            self.owned()?.pool.install(|| work(simulation))
         })
     }
 }
@@ -104,17 +136,15 @@ impl Running {
         resume: Option<PathBuf>,
         carried: Option<PathBuf>,
     ) -> PyResult<Self> {
-        let (mailbox, (name, text)) = (Mailbox::default(), source);
+        let mailbox = Mailbox::default();
+        let (name, text) = source;
         let warned = mailbox.clone();
         let mut options =
             Options::default().on_warning(move |warning| warned.open().warnings.push(warning.into()));
         options = resume.into_iter().fold(options, |options, folder| options.folder(folder, Earlier::Resume));
         options = carried.into_iter().fold(options, Options::from);
         unlocked(py, || {
-            let pool = ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .build()
-                .map_err(|cause| Error::System(format!("cannot start the threads: {cause}")))?;
+            let pool = pool(threads)?;
             let mut simulation = pool.install(|| {
                 let case = text.map_or_else(
                     || Case::load(&name, &overrides),
@@ -128,20 +158,22 @@ impl Running {
                 schedule: Schedule::Steps(1),
                 mailbox: mailbox.clone(),
             })?;
-            Ok(Self { simulation: Mutex::new(simulation), pool, mailbox })
+            let owned = Some(Owned { simulation: Mutex::new(simulation), pool });
+            Ok(Self { owned, process: std::process::id(), mailbox })
         })
     }
 
-    fn layout(&self, py: Python) -> PyResult<Layout> {
-        self.with(py, |simulation| {
-            let (view, owned) =
-                (simulation.view(), |axes: Vec<&[f64]>| axes.into_iter().map(Vec::from).collect());
-            Ok((
-                view.field_names().into_iter().map(String::from).collect(),
-                owned(view.nodes()),
-                owned(view.weights()),
-            ))
-        })
+    fn layout<'py>(&self, py: Python<'py>) -> PyResult<NodeLayout<'py>> {
+        let (names, quadratures) = self.with(py, |simulation| {
+            let view = simulation.view();
+            let names = view.field_names().into_iter().map(String::from).collect();
+            Ok((names, quadratures(view.engine().mesh(), view.engine().degree())))
+        })?;
+        Ok(layout(py, names, quadratures))
+    }
+
+    fn fluid<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, bool>> {
+        Ok(self.with(py, |simulation| Ok(simulation.case().fluid_nodes()))?.into_pyarray(py))
     }
 
     /// The time, the steps so far, the last one's length, and the end of the case.
@@ -209,7 +241,7 @@ impl Running {
 
     /// Makes a callback due at an interval of time, or else of steps.
     fn schedule(&self, py: Python, name: String, every: Option<f64>, steps: u64) -> PyResult<()> {
-        let schedule = every.map_or(Schedule::Steps(steps), Schedule::Interval);
+        let schedule = every.map_or(Schedule::Steps(steps), Schedule::Multiples);
         self.with(py, |simulation| {
             simulation.observe(Pause { callback: Some(name), schedule, mailbox: self.mailbox.clone() })
         })
@@ -222,15 +254,15 @@ impl Running {
         })
     }
 
-    fn field<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyByteArray>> {
-        to_bytes(py, &self.with(py, |simulation| simulation.view().field(name))?)
+    fn field<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Array<'py>> {
+        Ok(self.with(py, |simulation| simulation.view().field(name))?.into_pyarray(py))
     }
 
-    fn set_fields(&self, py: Python, names: Vec<String>, values: &[u8]) -> PyResult<()> {
+    fn set_fields(&self, py: Python, fields: Vec<(String, PyReadonlyArray1<f64>)>) -> PyResult<()> {
+        let fields: Vec<_> = fields.iter().map(|(name, values)| (name.as_str(), copied(values))).collect();
         self.with(py, |simulation| {
-            let values = from_bytes(values);
-            let arrays = values.chunks((values.len() / names.len().max(1)).max(1));
-            simulation.set_fields(&names.iter().map(String::as_str).zip(arrays).collect::<Vec<_>>())
+            simulation
+                .set_fields(&fields.iter().map(|(name, values)| (*name, &values[..])).collect::<Vec<_>>())
         })
     }
 
@@ -242,19 +274,20 @@ impl Running {
         })
     }
 
-    fn sample<'py>(&self, py: Python<'py>, points: &[u8]) -> PyResult<Bound<'py, PyByteArray>> {
+    fn sample<'py>(&self, py: Python<'py>, points: PyReadonlyArray1<f64>) -> PyResult<Array<'py>> {
+        let points = copied(&points);
         let values = self.with(py, |simulation| {
             let engine = simulation.view().engine();
-            sample(points, engine.mesh().dimension, |points| engine.values_at(points))
-        });
-        to_bytes(py, &values?)
+            sample(&points, engine.mesh().dimension, |points| Ok(engine.state().values_at(points)))
+        })?;
+        Ok(values.into_pyarray(py))
     }
 
     fn kinetic_energy(&self, py: Python) -> PyResult<f64> {
         self.with(py, |simulation| Ok(simulation.view().kinetic_energy()))
     }
 
-    fn loads(&self, py: Python) -> PyResult<Vec<Loads>> {
+    fn loads(&self, py: Python) -> PyResult<Vec<SurfaceLoads>> {
         let forces = self.with(py, |simulation| Ok(simulation.view().forces()))?;
         Ok(forces
             .into_iter()

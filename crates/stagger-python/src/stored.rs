@@ -1,8 +1,8 @@
 //! The last state of a run in its folder.
 
-use crate::bridge::{sample, to_bytes, unlocked};
+use crate::bridge::{Array, NodeLayout, copied, layout, quadratures, sample, unlocked};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
 use stagger::internal::Serial;
 use stagger_io::store::checkpoint::Checkpoint;
 use stagger_io::store::snapshot::Snapshot;
@@ -28,27 +28,27 @@ impl Stored {
         })
     }
 
-    /// The time, the degree, the names of the fields, and the element edges along each axis.
-    fn describe(&self) -> (f64, usize, Vec<String>, Vec<Vec<f64>>) {
-        let (snapshot, mesh) = (&self.snapshot, &self.snapshot.mesh);
-        (
-            snapshot.time(),
-            snapshot.degree(),
-            snapshot.fields.clone(),
-            mesh.axes[..mesh.dimension].iter().map(|axis| axis.edges().into()).collect(),
-        )
+    fn time(&self) -> f64 {
+        self.snapshot.time()
     }
 
-    fn field<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyByteArray>> {
-        to_bytes(py, &unlocked(py, || self.snapshot.field(name))?)
+    fn layout<'py>(&self, py: Python<'py>) -> NodeLayout<'py> {
+        layout(py, self.snapshot.fields.clone(), quadratures(&self.snapshot.mesh, self.snapshot.degree()))
     }
 
-    fn sample<'py>(&self, py: Python<'py>, points: &[u8]) -> PyResult<Bound<'py, PyByteArray>> {
-        to_bytes(
-            py,
-            &unlocked(py, || {
-                sample(points, self.snapshot.mesh.dimension, |points| self.snapshot.at(points))
-            })?,
-        )
+    fn fluid<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, bool>> {
+        Ok(unlocked(py, || Ok(self.snapshot.mesh.fluid_nodes(self.snapshot.degree())))?.into_pyarray(py))
+    }
+
+    fn field<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Array<'py>> {
+        Ok(unlocked(py, || self.snapshot.field(name))?.into_pyarray(py))
+    }
+
+    fn sample<'py>(&self, py: Python<'py>, points: PyReadonlyArray1<f64>) -> PyResult<Array<'py>> {
+        let points = copied(&points);
+        let values = unlocked(py, || {
+            sample(&points, self.snapshot.mesh.dimension, |points| self.snapshot.at(points))
+        })?;
+        Ok(values.into_pyarray(py))
     }
 }

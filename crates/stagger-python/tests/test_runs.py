@@ -65,7 +65,9 @@ def test_a_run_opens_as_tables_samples_and_xarray(fixtures):
     ].sum() == pytest.approx(0.4 * np.pi)
     last, series = run.to_xarray(), run.to_xarray(series=True)
     assert last.u.dims == ("y", "x") and last.x_weights.values == pytest.approx(flow.weights["x"])
-    assert list(series.t.values) == [0, 0.1, 0.2] and (series["T"].values[-1] == last["T"].values).all()
+    assert list(series.t.values) == [0, 0.1, 0.2]
+    np.testing.assert_array_equal(series["T"].values[-1], last["T"].values)
+    np.testing.assert_array_equal(np.isnan(last["T"].values), ~flow.fluid)
 
 
 def test_a_run_of_the_first_release_opens(fixtures):

@@ -6,7 +6,8 @@ pub fn significant(value: f64, digits: usize) -> String {
     match format!("{value:.decimals$e}").parse().unwrap_or(value) {
         0.0 => "0".into(),
         rounded => {
-            let (plain, exponential) = (rounded.to_string(), format!("{rounded:e}"));
+            let plain = rounded.to_string();
+            let exponential = format!("{rounded:e}");
             let is_handy = (1e-3..1e5).contains(&rounded.abs()) || plain.len() <= exponential.len();
             if is_handy { plain } else { exponential }
         }
@@ -19,7 +20,7 @@ pub fn resolved(value: f64, resolution: f64) -> String {
     let text = significant(value, (needed as usize).max(4));
     // Far from the origin, a round number should look like its neighbours.
     let is_far = needed > 5.0 && (1.0..1e15).contains(&value.abs());
-    text.parse().ok().filter(|_| is_far).map_or(text, |rounded: f64| rounded.to_string())
+    if is_far { text.parse().map_or(text, |rounded: f64| rounded.to_string()) } else { text }
 }
 
 /// A coordinate or a time whose scale is unknown: every digit but those that round-off may have touched.

@@ -1,15 +1,11 @@
 //! The typed description of a flow.
 
-use crate::physics::term::{Maker, Term};
-use crate::setup::axis::Axis;
-use crate::setup::body::Body;
-use crate::setup::function::{Function, Vector};
-use crate::setup::problem::{Boundary, Form, Problem, Solid};
-use crate::setup::tracer::Tracer;
+use crate::physics::{Extensions, Stress, Term};
+use crate::setup::{Axis, Body, Boundary, Form, Function, Problem, Solid, Tracer, Vector};
 
 /// An incompressible flow of unit density in `D` = 2 or 3 dimensions. A solver checks it.
 #[derive(Clone)]
-pub struct Flow<const D: usize>(pub(crate) Problem, pub(crate) Vec<Maker>);
+pub struct Flow<const D: usize>(pub(crate) Problem, pub(crate) Extensions);
 
 impl<const D: usize> Flow<D> {
     /// Fluid of this kinematic viscosity, at rest in a box.
@@ -23,7 +19,7 @@ impl<const D: usize> Flow<D> {
             convection: true,
             force: [Function::ZERO; 3],
             rotation: [0.0; 3],
-            bulk: [None; 3],
+            bulk: [None, None, None],
             noise: 0.0,
             seed: 0,
             tracers: Vec::new(),
@@ -32,7 +28,7 @@ impl<const D: usize> Flow<D> {
             initial: [Function::ZERO; 3],
             boundaries: Vec::new(),
         };
-        Self(problem, Vec::new())
+        Self(problem, Extensions::default())
     }
 
     /// Sets the velocity at the start.
@@ -59,7 +55,8 @@ impl<const D: usize> Flow<D> {
     /// Holds the mean over the fluid of each given component, by a uniform force. Their axes must be periodic.
     #[must_use]
     pub fn bulk_velocity(mut self, velocity: [Option<f64>; D]) -> Self {
-        self.0.bulk[..D].copy_from_slice(&velocity);
+        self.0.bulk =
+            std::array::from_fn(|axis| velocity.get(axis).copied().flatten().map(Function::Constant));
         self
     }
 
@@ -94,7 +91,14 @@ impl<const D: usize> Flow<D> {
     /// Adds a term to the momentum equation. Each solver gets a copy of its own.
     #[must_use]
     pub fn term(mut self, term: impl Term + Clone + 'static) -> Self {
-        self.1.push(Maker::of(term));
+        self.1.add_term(term);
+        self
+    }
+
+    /// Adds a stress to that of the viscosity.
+    #[must_use]
+    pub fn stress(mut self, stress: impl Stress + 'static) -> Self {
+        self.1.add_stress(stress);
         self
     }
 

@@ -4,35 +4,45 @@
 
 pub use crate::analysis::averages::{Averaging, BudgetLayout};
 pub use crate::analysis::bench::{Bench, Operation};
-pub use crate::analysis::cut::{Brick, BrickValues};
-pub use crate::analysis::element::{CutElement, Element, Interpolation, PointSums, Reading};
+pub use crate::analysis::cut::BrickValues;
+pub use crate::analysis::element::{Element, PointSums};
+pub use crate::analysis::fourier::Fourier;
 pub use crate::analysis::moments::{Layout, Moments};
-pub use crate::analysis::spectra::Fourier;
+pub use crate::analysis::state::State;
 pub use crate::analysis::walls::WallPoint;
 pub use crate::digits::{full, resolved, significant};
 pub use crate::geometry::cutting::Cutting;
+pub use crate::geometry::rules::Rules;
 pub use crate::geometry::walls::Walls;
 pub use crate::grid::cut::basis::CutBasis;
+pub use crate::grid::cut::points::{Brick, CutElement};
 pub use crate::grid::domain::Quantity;
 pub use crate::grid::mesh::{Index, Mesh, indices};
 pub use crate::grid::partition::{Communicator, Serial, Swap, Traffic};
+pub use crate::grid::reading::{Interpolation, Reading};
+pub use crate::model::clock::Clock;
+pub use crate::model::equations::Model;
 pub use crate::model::fields::{NamedField, named_fields};
-pub use crate::physics::term::Maker;
+pub use crate::model::solution::Solution;
+pub use crate::physics::extensions::{Extensions, Ode};
 pub use crate::setup::function::{FieldFormula, FieldValues};
 pub use crate::subject::Subject;
-pub use crate::time::clock::Clock;
-pub use crate::time::engine::{Engine, Outlook};
+pub use crate::time::engine::Engine;
+pub use crate::time::outlook::Outlook;
+pub use crate::time::plan::Plan;
 pub use crate::time::steady::Steady;
+pub use stagger_kernels::Basis;
 
-use crate::setup::function::Function;
-use crate::setup::problem::Problem;
-use crate::setup::tracer::Substance;
-use crate::{Flow, Method, Norms, Result, Scalar, Solver};
+use crate::geometry::last_digit;
+use crate::linear::memory_of_solids;
+use crate::model::footprint;
+use crate::setup::{Exchange, Function, Problem, Profile};
+use crate::{Body, Flow, Method, Norms, Result, Scalar, Solver};
 use std::sync::Arc;
 
 /// A [`Flow`] of either dimension.
 #[derive(Clone)]
-pub struct AnyFlow(Problem, Vec<Maker>);
+pub struct AnyFlow(Problem, Extensions);
 
 impl<const D: usize> From<Flow<D>> for AnyFlow {
     fn from(flow: Flow<D>) -> Self {
@@ -43,7 +53,7 @@ impl<const D: usize> From<Flow<D>> for AnyFlow {
 impl AnyFlow {
     /// The geometry.
     pub fn mesh(&self) -> Result<Mesh> {
-        Mesh::carve(&self.0.axes, &self.0.solids)
+        Mesh::carve(&self.0)
     }
 
     /// Replaces the initial velocity.
@@ -57,9 +67,27 @@ impl AnyFlow {
         all.map(std::mem::take).sum::<f64>() > 0.0
     }
 
-    /// Adds a term.
-    pub fn add_term(&mut self, term: Maker) {
-        self.1.push(term);
+    /// The physics that a program adds.
+    pub fn extensions(&mut self) -> &mut Extensions {
+        &mut self.1
+    }
+
+    /// Replaces the bulk velocity along an axis by a function of time.
+    pub fn set_bulk_velocity(&mut self, axis: usize, speed: Scalar<3>) {
+        self.0.bulk[axis] = Some(speed.0);
+    }
+
+    /// Replaces what a tracer's boundary `condition` gives by a flux that depends on the fields, and comes from this `setting`.
+    pub fn set_wall_law(
+        &mut self,
+        tracer: usize,
+        condition: usize,
+        setting: &'static str,
+        flux: Arc<dyn FieldFormula>,
+    ) {
+        let condition = &mut self.0.tracers[tracer].conditions[condition];
+        condition.kind = Exchange::Law(setting);
+        condition.datum = Function::OfFields(flux);
     }
 
     /// Replaces a component of the force by one that depends on the fields.
@@ -80,10 +108,7 @@ impl AnyFlow {
 
     /// Makes the checks of the tracers, and of the method against the solids, that need no grid.
     pub fn check_method(&self, method: &Method) -> Result<()> {
-        if self.0.is_curved() {
-            method.check_curves()?;
-        }
-        Substance::check_all(&self.0.tracers, method)
+        self.0.check_features(method)
     }
 
     /// The fields of the flow.
@@ -96,9 +121,31 @@ impl AnyFlow {
         self.0.horizon = time;
     }
 
-    /// An estimate of the bytes that each of `ranks` ranks needs.
-    pub fn memory(&self, method: &Method, ranks: usize) -> f64 {
-        crate::time::footprint::memory(&self.0, method, ranks)
+    /// Whether the force changes with the velocity anywhere, as a drag does. A factor of zero may have turned one off.
+    pub fn has_drag(&self, engine: &Engine) -> bool {
+        let [x, y, z] = [0, 1, 2].map(|axis| engine.nodes(axis).0);
+        let dimension = self.0.axes.len();
+        let in_plane = |force: &Function, z: f64, speed: f64| {
+            let mut values = vec![0.0; x.len() * y.len()];
+            let [velocity, scalar] = [[speed], [1.0]];
+            let fields = |field: usize| if field < dimension { &velocity[..] } else { &scalar[..] };
+            force.fill_with([x, y, &[z]], engine.clock().time, &fields, &mut values);
+            values
+        };
+        let reads_velocity = |force: &&Function| matches!(force, Function::OfFields(formula) if (0..dimension).any(|c| formula.reads(c)));
+        let mut forces = self.0.force.iter().filter(reads_velocity);
+        forces.any(|force| z.iter().any(|&z| in_plane(force, z, -1.0) != in_plane(force, z, 2.0)))
+    }
+
+    /// An estimate of the bytes that each of `ranks` ranks needs, given its `mesh`: for good, and at times besides.
+    pub fn memory(&self, mesh: &Mesh, method: &Method, ranks: usize) -> [f64; 2] {
+        let [kept, passing] = memory_of_solids(&self.0, mesh, method, ranks);
+        [footprint::memory(&self.0, method, ranks) + kept, passing]
+    }
+
+    /// Whether the velocity starts with noise, as a flow does that is meant to become turbulent.
+    pub fn has_noise(&self) -> bool {
+        self.0.noise > 0.0
     }
 
     /// Gives an engine that has this flow's data those of another. If that fails, nothing changes.
@@ -135,7 +182,7 @@ impl crate::Formula for Overlay {
     }
 }
 
-impl Engine {
+impl State<'_> {
     /// Fails if an exact solution is not finite at the centre of a fluid element.
     pub fn check_exact(&self, exact: &Scalar<3>, time: f64) -> Result<()> {
         // Just off the centre, where a removable singularity is least likely to sit.
@@ -151,6 +198,13 @@ impl Engine {
     pub fn field_error(&self, field: usize, exact: &Scalar<3>) -> Result<Norms> {
         self.error(field, &exact.0)
     }
+}
+
+/// An outline whose `points` are moved by `place`, which stretches them by `scale`. It remembers how they were rounded.
+pub fn placed_outline(points: &[[f64; 2]], scale: f64, place: impl Fn([f64; 2]) -> [f64; 2]) -> Body {
+    let digit = Some(scale * last_digit(points));
+    let profile = Profile::Outline { points: points.iter().copied().map(place).collect(), digit };
+    Body { profile, ..Body::outline([]) }
 }
 
 /// The body of a solver.

@@ -1,15 +1,11 @@
 //! The typed front of the solver.
 
-use crate::analysis::element::Sample;
-use crate::analysis::errors::Norms;
-use crate::analysis::integrals::SurfaceForce;
-use crate::analysis::tracers::SurfaceFlux;
+use crate::analysis::{Norms, Sample, SurfaceFlux, SurfaceForce};
 use crate::error::{Error, Result};
 use crate::flow::Flow;
-use crate::grid::partition::Serial;
-use crate::setup::function::{Scalar, Vector};
-use crate::setup::method::Method;
-use crate::time::engine::Engine;
+use crate::grid::Serial;
+use crate::setup::{Method, Scalar, Vector};
+use crate::time::Engine;
 use std::sync::Arc;
 
 /// A flow in `D` dimensions on its way through time.
@@ -59,12 +55,12 @@ impl<const D: usize> Solver<D> {
 
     /// The volume mean of |u|² / 2.
     pub fn kinetic_energy(&self) -> f64 {
-        self.0.kinetic_energy()
+        self.0.state().kinetic_energy()
     }
 
     /// The volume mean of |curl u|² / 2.
     pub fn enstrophy(&self) -> f64 {
-        self.0.enstrophy()
+        self.0.state().enstrophy()
     }
 
     /// The largest residual of the discrete incompressibility constraint.
@@ -77,10 +73,10 @@ impl<const D: usize> Solver<D> {
         self.0.forces()
     }
 
-    /// The uniform force that holds the bulk velocity, as a mean over the last step. It is zero along a free axis.
+    /// The uniform force that holds the bulk velocity, as a mean over the last step if that velocity is constant. It is zero along a free axis.
     pub fn drive(&self) -> [f64; D] {
         let mut forces = [0.0; D];
-        self.0.drives().for_each(|(axis, force)| forces[axis] = force);
+        self.0.state().drives().for_each(|(axis, force)| forces[axis] = force);
         forces
     }
 
@@ -88,36 +84,36 @@ impl<const D: usize> Solver<D> {
     pub fn velocity_error(&self, exact: &Vector<D>) -> Result<[Norms; D]> {
         let mut norms = [Norms::default(); D];
         for component in 0..D {
-            norms[component] = self.0.error(component, &exact.0[component])?;
+            norms[component] = self.0.state().error(component, &exact.0[component])?;
         }
         Ok(norms)
     }
 
     /// The error of the pressure, less its mean in each region where no boundary fixes it.
     pub fn pressure_error(&self, exact: &Scalar<D>) -> Result<Norms> {
-        self.0.error(D, &exact.0)
+        self.0.state().error(D, &exact.0)
     }
 
     /// A tracer at a point.
     pub fn tracer_at(&self, name: &str, point: [f64; D]) -> Result<f64> {
         let field = self.0.tracer_field(name)?;
-        let values = self.0.values_at(&[widen(point)]).pop().flatten();
+        let values = self.0.state().values_at(&[widen(point)]).pop().flatten();
         values.map(|values| values[field]).ok_or_else(|| Error::Outside { point: point.into() })
     }
 
     /// The mean of a tracer over the fluid, and its variance.
     pub fn tracer_moments(&self, name: &str) -> Result<[f64; 2]> {
-        Ok(self.0.tracer_moments(self.0.tracer_field(name)? - D - 1))
+        Ok(self.0.state().tracer_moments(self.0.tracer_field(name)? - D - 1))
     }
 
     /// The error of a tracer.
     pub fn tracer_error(&self, name: &str, exact: &Scalar<D>) -> Result<Norms> {
-        self.0.error(self.0.tracer_field(name)?, &exact.0)
+        self.0.state().error(self.0.tracer_field(name)?, &exact.0)
     }
 
     /// What enters the fluid of each tracer, through each side and solid.
     pub fn fluxes(&self) -> Vec<SurfaceFlux> {
-        self.0.fluxes()
+        self.0.state().fluxes()
     }
 }
 

@@ -1,21 +1,24 @@
 //! Identities of the operators, and the linear solvers against them.
 
 use crate::grid::domain::{Hold, Quantity};
-use crate::grid::field::{Dual, Field, Main, data_of, values, values_mut};
+use crate::grid::field::{Dual, Field, Main, values, values_mut};
 use crate::grid::mesh::with;
 use crate::grid::nodes::Grid;
 use crate::internal::{Engine, engine, indices};
 use crate::linear::banded::saving;
 use crate::linear::boxes::JOINED_NODES;
 use crate::linear::equation::Equation;
+use crate::linear::krylov::{KrylovVector, System, Tolerance, gmres};
 use crate::linear::modes::Modes;
 use crate::linear::solvers::Implicit;
+use crate::model::equations::Model;
+use crate::model::solution::Solution;
 use crate::operators::line::Stencil;
 use crate::operators::projection::{Constraint, Potential};
 use crate::operators::space::each_axis;
-use crate::operators::transport::Savings;
-use crate::operators::transport::Stage;
-use crate::physics::tile::Instant;
+use crate::operators::stage::Stage;
+use crate::physics::term::Instant;
+use crate::time::plan::Plan;
 use crate::{Axis, Boundary, Error, Flow, LinearSolver, Method, Scalar, Solver, Towards, Variant};
 use approx::assert_abs_diff_eq;
 use fastrand::Rng;
@@ -33,7 +36,8 @@ fn unit_torus<const D: usize>(elements: [usize; D], method: Method) -> Engine {
 /// Any mix of spacings and side conditions and, if asked, solids and sides of mixed kind.
 fn random_flow<const D: usize>(rng: &mut Rng, irregular: bool) -> Flow<D> {
     let axes: [Axis; D] = std::array::from_fn(|_| {
-        let (count, spread) = (rng.usize(1 + usize::from(irregular)..7 - D), [0.0, 3.0][rng.usize(..2)]);
+        let count = rng.usize(1 + usize::from(irregular)..7 - D);
+        let spread = [0.0, 3.0][rng.usize(..2)];
         let axis = Axis::from_edges(
             (0..=count)
                 .scan(0.0, |x, _| Some(std::mem::replace(x, *x + 1.0 + spread * rng.f64())))
@@ -50,23 +54,27 @@ fn random_flow<const D: usize>(rng: &mut Rng, irregular: bool) -> Flow<D> {
     {
         flow = flow.boundary([side], condition(rng));
         if irregular && rng.u8(..4) == 0 {
-            let (along, edge) = ((axis + 1) % D, axes[(axis + 1) % D].edges()[1]);
+            let along = (axis + 1) % D;
+            let edge = axes[(axis + 1) % D].edges()[1];
             flow = flow.boundary(
                 [side],
                 condition(rng).only_where(Scalar::steady(move |x| f64::from(x[along] > edge))),
             );
         }
     }
-    for name in ["a", "b"].into_iter().filter(|_| irregular) {
-        let extent = std::array::from_fn(|axis| {
-            let (edges, start) = (axes[axis].edges(), rng.usize(1..axes[axis].elements()));
-            if axis > 0 && rng.bool() {
-                [edges[0], edges[edges.len() - 1]]
-            } else {
-                [edges[start], edges[start + 1]]
-            }
-        });
-        flow = flow.solid(name, extent).boundary([name], condition(rng));
+    if irregular {
+        for name in ["a", "b"].into_iter() {
+            let extent = std::array::from_fn(|axis| {
+                let edges = axes[axis].edges();
+                let start = rng.usize(1..axes[axis].elements());
+                if axis > 0 && rng.bool() {
+                    [edges[0], edges[edges.len() - 1]]
+                } else {
+                    [edges[start], edges[start + 1]]
+                }
+            });
+            flow = flow.solid(name, extent).boundary([name], condition(rng));
+        }
     }
     flow
 }
@@ -76,13 +84,15 @@ fn each_flow(seed: u64, check: impl Fn(&mut Rng, &dyn Fn(LinearSolver) -> Engine
     let mut skipped = 0;
     for trial in 0..120 {
         let mut rng = Rng::with_seed(1000 * seed + trial);
-        let (irregular, planar) = (trial % 2 == 1, trial % 3 > 0);
+        let irregular = trial % 2 == 1;
+        let planar = trial % 3 > 0;
         let method = Method::rk3(rng.usize(..if planar { 7 } else { 4 })).variant(if rng.u8(..4) == 0 {
             Variant::Paper
         } else {
             Variant::Stabilised
         });
-        let (plane, volume) = (random_flow::<2>(&mut rng, irregular), random_flow::<3>(&mut rng, irregular));
+        let plane = random_flow::<2>(&mut rng, irregular);
+        let volume = random_flow::<3>(&mut rng, irregular);
         let build = |solver| {
             let method = method.clone().linear_solver(solver).linear_tolerance(1e-13);
             if planar {
@@ -116,11 +126,11 @@ fn assert_same(grid: &Grid, a: &Field<Main>, b: &Field<Main>, tolerance: f64) {
 #[test]
 fn h_is_symmetric_and_semi_definite() {
     each_flow(1, |rng, build| {
-        let space = build(LinearSolver::Auto).space;
+        let space = build(LinearSolver::Auto).model.space;
         for quantity in [Quantity::Pressure, Quantity::Velocity(0), Quantity::Velocity(1)] {
             let [mut p, mut q, mut lp, mut lq] = [(); 4].map(|()| random_field(rng, &space.grid));
-            Equation::POISSON.apply(&space, quantity, &mut p, &mut lp);
-            Equation::POISSON.apply(&space, quantity, &mut q, &mut lq);
+            space.apply_helmholtz(quantity, Equation::POISSON.weights(), &mut p, &mut lp);
+            space.apply_helmholtz(quantity, Equation::POISSON.weights(), &mut q, &mut lq);
             let dot = |a, b| space.grid.dot(from_ref(a), from_ref(b));
             assert!(dot(&p, &lp) >= -1e-12);
             assert_abs_diff_eq!(dot(&q, &lp), dot(&p, &lq), epsilon = 1e-12 * (1.0 + dot(&p, &lp)));
@@ -130,10 +140,13 @@ fn h_is_symmetric_and_semi_definite() {
 
 /// L times a single node in element (2, 2, 2), at the first node of each element that it reaches.
 fn response(engine: &Engine) -> Vec<([usize; 3], f64)> {
-    let (grid, centre) = (&engine.space.grid, [2, 2, 2 * (engine.space.grid.dimension - 2)]);
-    let (mut unit, mut image, n) = (grid.scalar(), grid.scalar(), grid.basis.count());
+    let grid = &engine.space.grid;
+    let centre = [2, 2, 2 * (engine.space.grid.dimension - 2)];
+    let mut unit = grid.scalar();
+    let mut image = grid.scalar();
+    let n = grid.basis.count();
     values_mut(unit.tile_mut(grid.main.tile_of(centre).unwrap()))[grid.main.offset(2 * n, 0)] = 1.0;
-    Equation::POISSON.apply(&engine.space, Quantity::Pressure, &mut unit, &mut image);
+    engine.space.apply_helmholtz(Quantity::Pressure, Equation::POISSON.weights(), &mut unit, &mut image);
     let nodes = |element: [usize; 3]| {
         let tile = image.tile(grid.main.tile_of(element).unwrap());
         (0..grid.main.rows())
@@ -174,7 +187,7 @@ fn the_lowest_eigenvalues_are_those_of_the_independent_implementation() {
     ];
     for (degree, paper, stabilised) in table {
         for (sigma, expected) in [(0.0, paper), (1.0, [stabilised; 2])] {
-            let grid = unit_torus([8, 1], Method::rk3(degree)).space.grid;
+            let grid = unit_torus([8, 1], Method::rk3(degree)).model.space.grid;
             let mut lowest =
                 Modes::new(&grid, 0, &grid.domain.mesh.axes[0], [Hold::Free; 2], sigma).unwrap().eigenvalues;
             lowest.sort_by(f64::total_cmp);
@@ -186,7 +199,9 @@ fn the_lowest_eigenvalues_are_those_of_the_independent_implementation() {
 
 /// Solves for a known field with both equations, checks the residuals, and returns the solutions.
 fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
-    let (space, solvers, grid) = (&engine.space, &mut engine.state.solvers, &engine.space.grid);
+    let space = &engine.model.space;
+    let solvers = &mut engine.workspace.scratch.solvers;
+    let grid = &engine.model.space.grid;
     solvers.steps_held = u64::MAX;
     [
         (Quantity::Pressure, Equation::POISSON),
@@ -194,7 +209,7 @@ fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
     ]
     .map(|(quantity, equation)| {
         let [mut right_side, mut solution, mut image] = [(); 3].map(|()| grid.scalar());
-        equation.apply(space, quantity, &mut random_field(rng, grid), &mut right_side);
+        space.apply_helmholtz(quantity, equation.weights(), &mut random_field(rng, grid), &mut right_side);
         grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);
         match quantity {
             Quantity::Pressure => solvers.pressure(space, &mut solution, &|| 1e-14).unwrap(),
@@ -202,7 +217,7 @@ fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
                 .diffuse(space, quantity, Implicit { duration: 1.0, stiff_axis: None }, &mut solution)
                 .unwrap(),
         }
-        equation.apply(space, quantity, &mut solution, &mut image);
+        space.apply_helmholtz(quantity, equation.weights(), &mut solution, &mut image);
         assert_same(grid, &right_side, &image, 1e-10);
         solution
     })
@@ -211,8 +226,10 @@ fn solve_both(rng: &mut Rng, engine: &mut Engine) -> [Field<Main>; 2] {
 #[test]
 fn direct_and_krylov_solutions_agree() {
     each_flow(2, |rng, build| {
-        let (mut direct, mut krylov) = (build(LinearSolver::Auto), build(LinearSolver::Krylov));
-        let ([a, b], [c, d]) = (solve_both(&mut rng.clone(), &mut direct), solve_both(rng, &mut krylov));
+        let mut direct = build(LinearSolver::Auto);
+        let mut krylov = build(LinearSolver::Krylov);
+        let [a, b] = solve_both(&mut rng.clone(), &mut direct);
+        let [c, d] = solve_both(rng, &mut krylov);
         assert_same(&direct.space.grid, &b, &d, 1e-9);
         // The paper's H has more in its kernel than the constants, so its pressure is not unique.
         if direct.space.sigma > 0.0 {
@@ -254,9 +271,11 @@ fn long_flow<const D: usize>(rng: &mut Rng, elements: [usize; D], ratio: f64, so
 fn long_axes_are_solved_directly_by_elimination() {
     let mut rng = Rng::with_seed(6);
     for trial in 0..60 {
-        let (degree, ratio, solid) =
-            (rng.usize(..if trial % 5 < 2 { 13 } else { 4 }), [1.0, 4.0][trial % 2], trial % 3 == 0);
-        let (method, long) = (Method::rk3(degree), if solid { 40 } else { 90 });
+        let degree = rng.usize(..if trial % 5 < 2 { 13 } else { 4 });
+        let ratio = [1.0, 4.0][trial % 2];
+        let solid = trial % 3 == 0;
+        let method = Method::rk3(degree);
+        let long = if solid { 40 } else { 90 };
         let mut engine = match trial % 5 {
             axis @ (0 | 1) => engine(
                 Solver::new(&long_flow(&mut rng, [[long, 3], [3, long]][axis], ratio, solid), &method)
@@ -294,9 +313,7 @@ fn a_very_long_channel_needs_no_dense_transform() {
     for flow in [channel.clone(), channel.solid("floor", [[0.0, 4000.0], [0.0, 0.5]])] {
         // Each thread has scratch space for a few whole lines. A dense transform would take 100 GB.
         let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-        assert!(
-            alone.install(|| crate::internal::AnyFlow::from(flow.clone()).memory(&Method::rk3(3), 1)) < 1.5e8
-        );
+        assert!(alone.install(|| crate::model::footprint::memory(&flow.0, &Method::rk3(3), 1)) < 1.5e8);
         solve_both(
             &mut Rng::with_seed(8),
             &mut engine(Solver::new(&flow, &Method::rk3(3).linear_tolerance(1e-13)).unwrap()),
@@ -312,7 +329,7 @@ fn two_long_axes_are_solved_directly_by_joining_one() {
         let mut engine =
             engine(Solver::new(&long_flow(&mut rng, elements, 1.0, false), &Method::rk3(degree)).unwrap());
         solve_both(&mut rng, &mut engine);
-        assert!(engine.state.solvers.depend_on_step(), "no axis was joined");
+        assert!(engine.workspace.scratch.solvers.depend_on_step(), "no axis was joined");
         assert_eq!(engine.iterations()[1], 0);
     }
 }
@@ -320,21 +337,25 @@ fn two_long_axes_are_solved_directly_by_joining_one() {
 #[test]
 fn fused_operators_agree_with_their_factors() {
     each_flow(4, |rng, build| {
-        let Engine { space, state, .. } = build(LinearSolver::Auto);
-        let (grid, given, mut dual) = (&space.grid, &state.given, space.grid.staggered_vector());
+        let Engine { model: Model { space, .. }, solution: state, .. } = build(LinearSolver::Auto);
+        let grid = &space.grid;
+        let given = &state.given;
+        let mut dual = space.grid.staggered_vector();
         let mut velocity: Vec<_> = (0..grid.dimension).map(|_| random_field(rng, grid)).collect();
-        let (mut slow, mut fast) = (grid.vector(), grid.vector());
+        let mut slow = grid.vector();
+        let mut fast = grid.vector();
         let mut potential = random_field(rng, grid);
         for (c, to_dual) in each_axis::<Main, Dual>(grid, Stencil::ToDual).iter().enumerate() {
             to_dual.apply(grid, &mut velocity[c], &mut dual[c], Store::Set(1.0));
         }
-        let constraint = Constraint { flux: given, pressure: None, carried: None };
+        let constraint = Constraint::with_flux(given);
         space.residual_with(&each_axis(grid, Stencil::Divergence), &mut dual, constraint, &mut slow[0]);
         space.residual(&mut velocity, constraint, &mut fast[0]);
         assert_same(grid, &slow[0], &fast[0], 1e-12);
 
-        space.correct_and_filter(&mut fast, 0.0, &velocity, Potential { field: &potential, boundary: None });
-        let (gradient, to_main) = (each_axis(grid, Stencil::Gradient), each_axis(grid, Stencil::ToMain));
+        space.correct_and_filter(&mut fast, 0.0, &velocity, Potential::of(&potential));
+        let gradient = each_axis(grid, Stencil::Gradient);
+        let to_main = each_axis(grid, Stencil::ToMain);
         for c in 0..grid.dimension {
             gradient[c].apply(grid, &mut potential, &mut dual[c], Store::Add(-1.0));
             to_main[c].apply(grid, &mut dual[c], &mut slow[c], Store::Set(1.0));
@@ -350,13 +371,9 @@ fn fused_operators_agree_with_their_factors() {
         }
 
         for (rates, diffusion) in [(&mut slow, None), (&mut fast, Some(&space.diffusion))] {
-            let stage = Stage {
-                at: Instant { velocity: &velocity, ..state.instant(grid, 0.0) },
-                given,
-                diffusion,
-                savings: Savings::default(),
-            };
-            grid.main.for_each_tile(data_of(rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
+            let stage =
+                Stage::new(Instant { velocity: &velocity, ..state.instant(grid, 0.0) }, given, diffusion);
+            space.rate(stage, rates);
         }
         for c in 0..grid.dimension {
             space.laplacian(Quantity::Velocity(c)).iter().for_each(|operator| {
@@ -371,26 +388,61 @@ fn fused_operators_agree_with_their_factors() {
 fn skew_convection_never_adds_energy() {
     let checked = std::cell::Cell::new(0);
     each_flow(5, |rng, build| {
-        let Engine { space, state, .. } = build(LinearSolver::Auto);
+        let Engine { model: Model { space, .. }, solution: state, .. } = build(LinearSolver::Auto);
         // A pressure boundary lets energy in, and the paper's variant keeps the conservative form.
         if space.sigma > 0.0 && space.grid.domain.regions.iter().all(|region| region.sealed) {
-            let (velocity, mut rates): (Vec<_>, _) = (
-                (0..space.grid.dimension).map(|_| random_field(rng, &space.grid)).collect(),
-                space.grid.vector(),
+            let velocity: Vec<_> =
+                (0..space.grid.dimension).map(|_| random_field(rng, &space.grid)).collect();
+            let mut rates = space.grid.vector();
+            let stage = Stage::new(
+                Instant { velocity: &velocity, ..state.instant(&space.grid, 0.0) },
+                &state.given,
+                None,
             );
-            let stage = Stage {
-                at: Instant { velocity: &velocity, ..state.instant(&space.grid, 0.0) },
-                given: &state.given,
-                diffusion: None,
-                savings: Savings::default(),
-            };
-            space
-                .grid
-                .main
-                .for_each_tile(data_of(&mut rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
+            space.rate(stage, &mut rates);
             assert!(space.grid.dot(&velocity, &rates) < 1e-12);
             checked.set(checked.get() + 1);
         }
     });
     assert!(checked.get() >= 15, "only {} flows were sealed", checked.get());
+}
+
+/// I less the linear part of a step, which is affine in a flow without convection.
+struct FixedPoint<'a> {
+    engine: &'a mut Engine,
+    plan: Plan,
+    /// The step from zero.
+    offset: Solution,
+}
+
+impl System<Solution> for FixedPoint<'_> {
+    fn apply(&mut self, source: &mut Solution, target: &mut Solution) {
+        let mut stepped = source.clone();
+        self.engine.step_from(&self.plan, &mut stepped).unwrap();
+        let grid = &self.engine.space.grid;
+        target.combine(grid, 0.0, 1.0, source);
+        target.combine(grid, 1.0, -1.0, &stepped);
+        target.combine(grid, 1.0, 1.0, &self.offset);
+    }
+
+    fn precondition(&mut self, _: &mut Solution) {}
+}
+
+#[test]
+fn gmres_on_solutions_finds_the_steady_state_of_a_step() {
+    let axes = [Axis::uniform(0.0, 1.0, 1).unwrap().periodic(), Axis::uniform(-1.0, 1.0, 2).unwrap()];
+    let flow = Flow::new(axes, 0.1).convection(false).force([0.2, 0.0]).boundary(SIDES[1], Boundary::wall());
+    let build = || engine(Solver::new(&flow, &Method::rk3(2).dt(0.005)).unwrap());
+    let mut engine = build();
+    let plan = engine.plan(1.0).unwrap();
+    let mut offset = engine.solution().clone();
+    engine.step_from(&plan, &mut offset).unwrap();
+    let mut steady = offset.clone();
+    let mut work = std::array::from_fn(|_| offset.clone());
+    let tolerance = Tolerance { relative: 1e-11, absolute: 0.0 };
+    let mut system = FixedPoint { engine: &mut engine, plan, offset };
+    gmres::<Solution>(&build().space.grid, &mut system, tolerance, &mut steady, &mut work).unwrap();
+    let poiseuille = Scalar::<2>::steady(|[_, y]| 1.0 - y * y);
+    assert!(engine.read(&steady).error(0, &poiseuille.0).unwrap().linf < 1e-8);
+    assert!(engine.residual(&plan, &mut steady).norm(&engine.space.grid) < 1e-8);
 }

@@ -7,25 +7,25 @@ use anyhow::Result;
 use stagger::internal::Engine;
 use stagger_io::plot::{Chart, Style, save_charts};
 use std::path::Path;
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 /// The cavity's velocity is compared at the centres of so many cells along each axis.
 const CELLS: u32 = 200;
 
 /// A degree, the elements along each axis, and their stretch.
-type Grid = (usize, usize, f64);
+type Resolution = (usize, usize, f64);
 
 /// A shipped case on some grids.
-struct Series<'a> {
+struct Runs<'a> {
     flow: &'a str,
     title: &'a str,
     job: Job,
     axes: &'a [&'a str],
-    grids: &'a [Grid],
+    grids: &'a [Resolution],
     error: &'a dyn Fn(&Outcome) -> f64,
 }
 
-fn on_grid(job: &Job, axes: &[&str], (degree, elements, stretch): Grid) -> Job {
+fn on_grid(job: &Job, axes: &[&str], (degree, elements, stretch): Resolution) -> Job {
     let of_axes = axes.iter().flat_map(|axis| {
         [format!("grid.{axis}.elements={elements}"), format!("grid.{axis}.stretch={stretch}")]
     });
@@ -36,6 +36,7 @@ fn on_grid(job: &Job, axes: &[&str], (degree, elements, stretch): Grid) -> Job {
 fn velocities(engine: &Engine) -> Vec<f64> {
     let centres: Vec<f64> = (0..CELLS).map(|cell| (f64::from(cell) + 0.5) / f64::from(CELLS)).collect();
     engine
+        .state()
         .sample_lattice([&centres, &centres, &[0.0]])
         .into_iter()
         .flatten()
@@ -54,7 +55,7 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
         (squares / resolved.iter().map(|value| value * value).sum::<f64>()).sqrt()
     };
     let all = [
-        Series {
+        Runs {
             flow: "tgv3d-octant",
             title: "Taylor-Green vortex, Re = 1600: dissipation",
             job: Job::new("tgv3d-octant", 0),
@@ -71,7 +72,7 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
             ],
             error: &|outcome| relative_gap(&decline(&outcome.watched), &spectral),
         },
-        Series {
+        Runs {
             flow: "cavity",
             title: "Cavity, Re = 1000: velocity at t = 40",
             job: cavity.clone(),
@@ -88,12 +89,13 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
             error: &distance,
         },
     ];
-    let peers = Table::read(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../results/perf/peers.csv")))?;
-    let (mut table, mut charts) =
-        (Table::new("flow,degree,elements,stretch,steps,seconds,error"), Vec::new());
-    for Series { flow, title, job, axes, grids, error } in all {
+    let peers =
+        ResultTable::read(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../results/perf/peers.csv")))?;
+    let mut table = ResultTable::new("flow,degree,elements,stretch,steps,seconds,error");
+    let mut charts = Vec::new();
+    for Runs { flow, title, job, axes, grids, error } in all {
         for &grid in grids {
-            let outcome = on_grid(&job, axes, grid).run(Engine::kinetic_energy)?;
+            let outcome = on_grid(&job, axes, grid).run(|engine| engine.state().kinetic_energy())?;
             let settings = [flow.into(), grid.0.to_string(), grid.1.to_string(), grid.2.to_string()];
             let figures = [
                 outcome.engine.clock().steps.to_string(),

@@ -5,13 +5,15 @@ use anyhow::Result;
 use stagger::internal::Engine;
 use stagger_io::{Case, Simulation};
 use std::time::Instant;
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 /// The edges of an axis, with `factor` times as many elements.
 fn refined(edges: &[f64], factor: f64) -> Vec<f64> {
-    let (old, new) = (edges.len() - 1, ((edges.len() - 1) as f64 * factor).round() as usize);
+    let old = edges.len() - 1;
+    let new = ((edges.len() - 1) as f64 * factor).round() as usize;
     let edge = |k: usize| {
-        let (at, rest) = (k * old / new, (k * old % new) as f64 / new as f64);
+        let at = k * old / new;
+        let rest = (k * old % new) as f64 / new as f64;
         edges[at] + rest * (edges[(at + 1).min(old)] - edges[at])
     };
     (0..=new).map(edge).collect()
@@ -25,7 +27,7 @@ fn started(settings: &[String]) -> Result<Engine> {
 
 pub(super) fn run(output: &Output) -> Result<()> {
     let shipped = started(&["solid=[]".into()])?.mesh().clone();
-    let mut table = Table::new("dimension,elements,cut_cells,setup_seconds,step_ms,over_plain");
+    let mut table = ResultTable::new("dimension,elements,cut_cells,setup_seconds,step_ms,over_plain");
     // The refinement of each axis of the cross-section, and the elements along the cylinder.
     for (factor, layers) in [(1.0, 0), (10_f64.sqrt(), 0), (1.0, 1), (1.0, 10)] {
         let edges = |(axis, name): (usize, &str)| {

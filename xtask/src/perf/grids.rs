@@ -7,7 +7,7 @@ use stagger::{Axis, Boundary, Flow, Method, Solver, Vector, Viscous};
 use stagger_kernels::Simd;
 use std::f64::consts::TAU;
 use xtask::flows::transition;
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 fn vortex<const D: usize>(side: usize, periodic: bool, method: &Method) -> Result<Engine> {
     let axis = Axis::uniform(0.0, TAU, side / 8)?;
@@ -17,7 +17,7 @@ fn vortex<const D: usize>(side: usize, periodic: bool, method: &Method) -> Resul
 
 /// Adds the nanoseconds per point and step of two runs, and their ratio.
 fn compare(
-    table: &mut Table,
+    table: &mut ResultTable,
     label: String,
     rounds: usize,
     threads: [usize; 2],
@@ -25,7 +25,8 @@ fn compare(
 ) -> Result<()> {
     let [pool_a, pool_b] =
         threads.map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
-    let (pool_a, pool_b) = (pool_a?, pool_b?);
+    let pool_a = pool_a?;
+    let pool_b = pool_b?;
     let seconds = in_turn(
         rounds,
         [&mut || Ok(pool_a.install(|| a.step_towards(100.0))?), &mut || {
@@ -38,7 +39,7 @@ fn compare(
 }
 
 pub(super) fn scaling(output: &Output) -> Result<()> {
-    let mut table = Table::new("comparison,first_ns,second_ns,ratio");
+    let mut table = ResultTable::new("comparison,first_ns,second_ns,ratio");
     let method = Method::rk3(7);
     let cube = |method: &Method| vortex::<3>(128, true, method);
     compare(&mut table, "128³: one thread over two".into(), 21, [1, 2], [cube(&method)?, cube(&method)?])?;
@@ -109,13 +110,13 @@ fn cubes(count: usize) -> Result<Engine> {
 }
 
 pub(super) fn solids(output: &Output) -> Result<()> {
-    fn pair<const D: usize>(table: &mut Table, degree: usize, elements: [usize; D]) -> Result<()> {
+    fn pair<const D: usize>(table: &mut ResultTable, degree: usize, elements: [usize; D]) -> Result<()> {
         let engines =
             with_threads(2, || Ok([channel(degree, elements, true)?, channel(degree, elements, false)?]))?;
         let label = format!("{D}D: step over box; N = {degree}; {} points", engines[0].points());
         compare(table, label, if D == 2 { 41 } else { 7 }, [1, 1], engines)
     }
-    let mut table = Table::new("comparison,step_ns,box_ns,ratio");
+    let mut table = ResultTable::new("comparison,step_ns,box_ns,ratio");
     pair(&mut table, 6, [30, 4])?;
     pair(&mut table, 6, [99, 12])?;
     pair(&mut table, 3, [30, 4, 20])?;

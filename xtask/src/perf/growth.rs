@@ -4,7 +4,7 @@ use super::Output;
 use anyhow::{Context, Result, ensure};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 const ROUNDS: usize = 3;
 
@@ -73,7 +73,7 @@ pub(super) fn measure(folder: &Path, arguments: &[&str]) -> Result<[f64; 2]> {
 pub(super) fn run(output: &Output) -> Result<()> {
     let scratch = tempfile::tempdir()?;
     let folder: PathBuf = scratch.path().into();
-    let mut table = Table::new("what,count,seconds,megabytes,time_for_ten_times,memory_for_ten_times");
+    let mut table = ResultTable::new("what,count,seconds,megabytes,time_for_ten_times,memory_for_ten_times");
     for (what, count, case) in GROWTHS {
         let mut least = [[f64::INFINITY; 2]; 2];
         for (size, count) in (0..ROUNDS).flat_map(|_| [count, 10 * count].into_iter().enumerate()) {

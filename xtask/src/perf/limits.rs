@@ -10,7 +10,7 @@ use std::f64::consts::TAU;
 use std::hint::black_box;
 use std::time::Instant;
 use xtask::flows::{torus, transition};
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 /// Degrees and element counts, prime ones among them.
 const GRIDS: [(usize, usize); 7] = [(3, 32), (4, 26), (5, 21), (6, 19), (7, 16), (7, 17), (8, 14)];
@@ -31,7 +31,8 @@ fn model(operation: Operation, n: f64, elements: f64) -> (f64, f64) {
 }
 
 pub(super) fn operators(output: &Output) -> Result<()> {
-    let (simd, mut operations) = (Simd::best(), 0);
+    let simd = Simd::best();
+    let mut operations = 0;
     let [seconds] = in_turn(
         9,
         [&mut || {
@@ -40,21 +41,24 @@ pub(super) fn operators(output: &Output) -> Result<()> {
         }],
     )?;
     let peak = operations as f64 / seconds / 1e9;
-    let mut table = Table::new(
+    let mut table = ResultTable::new(
         "degree,elements,copy_ns,peak_gflops,h_copies,transport_copies,solve_copies,step_copies,step_ns",
     );
     let timed = [Operation::Laplacian, Operation::Transport, Operation::PressureSolve];
-    let (mut dots, mut bandwidth) = ([(); 3].map(|()| Vec::new()), 0.0);
+    let mut dots = [(); 3].map(|()| Vec::new());
+    let mut bandwidth = 0.0;
     for (degree, elements) in GRIDS {
         let mut engine = vortex(elements, &Method::rk3(degree))?;
         let points = engine.points() as f64;
-        let (source, mut target) = (vec![1.0_f64; engine.points()], vec![2.0; engine.points()]);
+        let source = vec![1.0_f64; engine.points()];
+        let mut target = vec![2.0; engine.points()];
         let mut copy = || {
             black_box(&mut target).copy_from_slice(black_box(&source));
             Ok(())
         };
         let [copied, step] = in_turn(9, [&mut copy, &mut || Ok(engine.step_towards(10.0)?)])?;
-        let (mut bench, mut copies) = (Bench::new(&mut engine), vec![copied]);
+        let mut bench = Bench::new(&mut engine);
+        let mut copies = vec![copied];
         let mut times = Vec::new();
         for (operation, dots) in timed.into_iter().zip(&mut dots) {
             let [copied, seconds] = in_turn(25, [&mut copy, &mut || Ok(bench.run(operation)?)])?;
@@ -97,7 +101,8 @@ pub(super) fn operators(output: &Output) -> Result<()> {
 }
 
 pub(super) fn krylov(output: &Output) -> Result<()> {
-    let (degree, elements) = (7, 16);
+    let degree = 7;
+    let elements = 16;
     let mut direct = vortex(elements, &Method::rk3(degree))?;
     let mut bench = Bench::new(&mut direct);
     let [direct] = in_turn(5, [&mut || Ok(bench.run(Operation::PressureSolve)?)])?;
@@ -107,7 +112,7 @@ pub(super) fn krylov(output: &Output) -> Result<()> {
     let start = Instant::now();
     bench.run(Operation::PressureSolve)?;
     let seconds = start.elapsed().as_secs_f64();
-    let mut table = Table::new("degree,elements,direct_s,cg_s,cg_iterations,cg_over_direct");
+    let mut table = ResultTable::new("degree,elements,direct_s,cg_s,cg_iterations,cg_over_direct");
     let iterations = iterative.iterations()[1] - before;
     table.push([
         degree.to_string(),

@@ -13,10 +13,10 @@ use clap::ValueEnum;
 use stagger_io::files::replace;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Part {
+pub enum Measurement {
     /// Operators and steps at about 128³ points, in field copies, and the roofline.
     Operators,
     /// The direct pressure solve against the paper's CG.
@@ -37,19 +37,19 @@ pub enum Part {
     Accuracy,
 }
 
-pub fn run(only: Option<Part>, reference: &Path, out: &Path) -> Result<()> {
+pub fn run(only: Option<Measurement>, reference: &Path, out: &Path) -> Result<()> {
     let output = Output(out.join("perf"));
-    for part in Part::value_variants().iter().filter(|&&part| only.is_none_or(|only| only == part)) {
+    for part in Measurement::value_variants().iter().filter(|&&part| only.is_none_or(|only| only == part)) {
         with_threads(1, || match part {
-            Part::Operators => limits::operators(&output),
-            Part::Krylov => limits::krylov(&output),
-            Part::Scaling => grids::scaling(&output),
-            Part::Solids => grids::solids(&output),
-            Part::Curved => curved::run(&output),
-            Part::Statistics => statistics::run(&output),
-            Part::Scalars => scalars::run(&output),
-            Part::Growth => growth::run(&output),
-            Part::Accuracy => accuracy::run(reference, &output),
+            Measurement::Operators => limits::operators(&output),
+            Measurement::Krylov => limits::krylov(&output),
+            Measurement::Scaling => grids::scaling(&output),
+            Measurement::Solids => grids::solids(&output),
+            Measurement::Curved => curved::run(&output),
+            Measurement::Statistics => statistics::run(&output),
+            Measurement::Scalars => scalars::run(&output),
+            Measurement::Growth => growth::run(&output),
+            Measurement::Accuracy => accuracy::run(reference, &output),
         })?;
     }
     Ok(())
@@ -58,7 +58,7 @@ pub fn run(only: Option<Part>, reference: &Path, out: &Path) -> Result<()> {
 struct Output(PathBuf);
 
 impl Output {
-    fn table(&self, name: &str, table: &Table) -> Result<()> {
+    fn table(&self, name: &str, table: &ResultTable) -> Result<()> {
         println!("{}", table.markdown());
         Ok(replace(&self.0.join(format!("{name}.csv")), table.csv())?)
     }

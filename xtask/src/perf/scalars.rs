@@ -8,7 +8,7 @@ use stagger::{Flow, Method, Scalar, Solver, Tracer};
 use stagger_io::case::shipped;
 use std::f64::consts::TAU;
 use xtask::flows::{torus, transition};
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 fn started(flow: &Flow<3>, degree: usize) -> Result<Engine> {
     let mut engine = engine(Solver::new(flow, &Method::rk3(degree))?);
@@ -29,7 +29,7 @@ fn bytes(degree: usize, elements: usize, scalars: usize) -> Result<f64> {
 }
 
 pub(super) fn run(output: &Output) -> Result<()> {
-    let mut table = Table::new(
+    let mut table = ResultTable::new(
         "degree,elements,step_ns,one_scalar,two_scalars,buoyant,bytes,bytes_of_first,bytes_of_second",
     );
     for (degree, elements) in [(3, 32), (4, 26), (5, 21), (7, 16)] {

@@ -3,7 +3,7 @@
 use super::{Output, in_turn};
 use anyhow::Result;
 use stagger_io::{Case, Simulation};
-use xtask::table::Table;
+use xtask::table::ResultTable;
 
 /// A multiple of the steps between two samples.
 const STEPS: usize = 4;
@@ -19,7 +19,7 @@ pub(super) fn run(output: &Output) -> Result<()> {
     let mut profiles = channel(&["statistics.start=0", "statistics.spectra=", "statistics.budgets=false"])?;
     let mut all = channel(&["statistics.start=0"])?;
     let [plain, with @ ..] = in_turn(9, [&mut plain, &mut profiles, &mut all])?;
-    let mut table = Table::new("step_ms,with_profiles,with_budgets_and_spectra");
+    let mut table = ResultTable::new("step_ms,with_profiles,with_budgets_and_spectra");
     table.push(
         [1e3 * plain / STEPS as f64, with[0] / plain, with[1] / plain].map(|figure| format!("{figure:.2}")),
     );

@@ -1,7 +1,7 @@
 //! The lid-driven cavity in 2D and 3D.
 
-use super::{Job, Outcome, Study, Tolerance};
-use crate::curve::{Curve, extrema, largest_gap, profile};
+use super::{Allowance, Job, Outcome, Study};
+use crate::curve::{Sampled, extrema, largest_gap, profile};
 use anyhow::Result;
 use stagger_io::picture::{Picture, Shade};
 use stagger_io::plot::{Chart, Style, save_charts, save_maps};
@@ -9,11 +9,11 @@ use stagger_io::plot::{Chart, Style, save_charts, save_maps};
 /// Each velocity component, and the coordinate along its centreline.
 const LINES: [(&str, &str); 2] = [("u", "y"), ("v", "x")];
 
-fn centrelines(outcome: &Outcome) -> [Curve; 2] {
+fn centrelines(outcome: &Outcome) -> [Sampled; 2] {
     [0, 1].map(|c| profile(&outcome.engine, [0.5; 3], 1 - c, [0.0, 1.0], |sample| sample.velocity[c]))
 }
 
-fn check_extrema(study: &mut Study, outcome: &Outcome, source: &str, tolerance: Tolerance) {
+fn check_extrema(study: &mut Study, outcome: &Outcome, source: &str, tolerance: Allowance) {
     let [[u_min, _], [v_min, v_max]] = centrelines(outcome).map(|line| extrema(&line));
     for (name, value) in [("u_min", u_min), ("v_max", v_max), ("v_min", v_min)] {
         let published = study.published.figure(source, outcome.job.reynolds, name);
@@ -26,7 +26,7 @@ fn plot(
     study: &Study,
     file: &str,
     outcomes: &[Outcome],
-    published: impl Fn(usize, usize) -> Result<(&'static str, Curve)>,
+    published: impl Fn(usize, usize) -> Result<(&'static str, Sampled)>,
 ) -> Result<()> {
     let mut charts = Vec::new();
     for runs in outcomes.chunk_by(|a, b| a.job.reynolds == b.job.reynolds) {
@@ -50,14 +50,14 @@ fn plot(
     Ok(save_charts(&study.path(file), 2, &charts)?)
 }
 
-fn ghia(study: &Study, reynolds: usize, c: usize) -> Result<Curve> {
+fn ghia(study: &Study, reynolds: usize, c: usize) -> Result<Sampled> {
     let (name, along) = LINES[c];
     study.published.curve(&format!("cavity2d_ghia1982_{name}"), along, name, |row| {
         row.count("Re") == reynolds && row.text("suspect") == "0"
     })
 }
 
-fn sheu(study: &Study, c: usize) -> Result<Curve> {
+fn sheu(study: &Study, c: usize) -> Result<Sampled> {
     study.published.curve("cavity3d_sheu2002_Re400_digitised", "coord", "value", |row| {
         row.text("component") == LINES[c].0
     })
@@ -81,14 +81,15 @@ pub(super) fn square(study: &mut Study) -> Result<()> {
     ];
     let outcomes = study.run(jobs, |_| 0.0)?;
     for outcome in &outcomes {
-        let (reynolds, lines) = (outcome.job.reynolds, centrelines(outcome));
+        let reynolds = outcome.job.reynolds;
+        let lines = centrelines(outcome);
         for c in 0..2 {
             let points = [
                 study.published.points(&format!("ghia_{}", LINES[c].0), reynolds),
                 ghia(study, reynolds, c)?,
             ]
             .concat();
-            let tolerance = Tolerance::Below(if reynolds > 1000 { 0.05 } else { 0.03 });
+            let tolerance = Allowance::Below(if reynolds > 1000 { 0.05 } else { 0.03 });
             study.check(
                 outcome,
                 &format!("largest gap to Ghia in {}", LINES[c].0),
@@ -98,7 +99,7 @@ pub(super) fn square(study: &mut Study) -> Result<()> {
             );
         }
         if !outcome.job.is_paper() && [100, 1000].contains(&reynolds) {
-            check_extrema(study, outcome, "botella", Tolerance::Absolute(1e-4));
+            check_extrema(study, outcome, "botella", Allowance::Absolute(1e-4));
         }
     }
     plot(study, "cavity2d.svg", &outcomes, |reynolds, c| Ok(("Ghia et al.", ghia(study, reynolds, c)?)))?;
@@ -128,7 +129,7 @@ pub(super) fn cube(study: &mut Study) -> Result<()> {
         let (source, tolerance) = match (outcome.job.is_paper(), outcome.job.reynolds) {
             (false, 100) => continue,
             (false, _) => {
-                check_extrema(study, outcome, "albensoeder", Tolerance::Absolute(1e-3));
+                check_extrema(study, outcome, "albensoeder", Allowance::Absolute(1e-3));
                 continue;
             }
             (true, 100) => ("our defaults", 0.01),
@@ -145,12 +146,13 @@ pub(super) fn cube(study: &mut Study) -> Result<()> {
                 &quantity,
                 largest_gap(line, &points),
                 f64::NAN,
-                Tolerance::Below(tolerance),
+                Allowance::Below(tolerance),
             );
         }
     }
     plot(study, "cavity3d.svg", &outcomes, |reynolds, c| {
-        let ((name, along), data) = (LINES[c], &study.published);
+        let (name, along) = LINES[c];
+        let data = &study.published;
         Ok(match reynolds {
             400 => ("Sheu and Tsai, digitised", sheu(study, c)?),
             _ => (

@@ -1,6 +1,6 @@
 //! Natural convection: the heated cavity, steady rolls, and their onset.
 
-use super::{Job, Outcome, Study, Tolerance};
+use super::{Allowance, Job, Outcome, Study};
 use anyhow::{Context, Result, ensure};
 use stagger::internal::Engine;
 use stagger_io::picture::{Picture, Shade};
@@ -8,7 +8,8 @@ use stagger_io::plot::save_maps;
 
 /// The heat that enters through a side of this length, over what conduction across the unit gap would give.
 fn nusselt(engine: &Engine, side: &str, length: f64, peclet: f64) -> Result<f64> {
-    let flux = engine.fluxes().into_iter().find(|flux| flux.surface == side).context("no such side")?;
+    let flux =
+        engine.state().fluxes().into_iter().find(|flux| flux.surface == side).context("no such side")?;
     Ok(flux.flux * peclet / length)
 }
 
@@ -31,7 +32,7 @@ pub(super) fn cavity(study: &mut Study) -> Result<()> {
     let mut maps = Vec::new();
     for (outcome, (rayleigh, expected)) in study.run(jobs, |_| 0.0)?.iter().zip(published) {
         let measured = nusselt(&outcome.engine, "x-", 1.0, (0.71 * rayleigh).sqrt())?;
-        study.check(outcome, "Nusselt number", measured, expected, Tolerance::Relative(1e-4));
+        study.check(outcome, "Nusselt number", measured, expected, Allowance::Relative(1e-4));
         maps.push(temperature(outcome, &format!("T at Ra = {rayleigh:e}")));
     }
     Ok(save_maps(&study.path("heatedcavity.png"), 2, &maps)?)
@@ -56,15 +57,15 @@ pub(super) fn rolls(study: &mut Study) -> Result<()> {
     let mut maps = Vec::new();
     for (outcome, (rayleigh, heat, reynolds)) in study.run(published.map(job), |_| 0.0)?.iter().zip(published)
     {
-        let speed = (2.0 * outcome.engine.kinetic_energy() * rayleigh).sqrt();
+        let speed = (2.0 * outcome.engine.state().kinetic_energy() * rayleigh).sqrt();
         study.check(
             outcome,
             "Nusselt number",
             nusselt(&outcome.engine, "y-", 2.0, rayleigh.sqrt())?,
             heat,
-            Tolerance::Absolute(1e-5),
+            Allowance::Absolute(1e-5),
         );
-        study.check(outcome, "Reynolds number", speed, reynolds, Tolerance::Relative(1e-5));
+        study.check(outcome, "Reynolds number", speed, reynolds, Allowance::Relative(1e-5));
         maps.push(temperature(outcome, &format!("T at Ra = {rayleigh}")));
     }
     Ok(save_maps(&study.path("rolls.png"), 2, &maps)?)
@@ -97,8 +98,9 @@ pub(super) fn onset(study: &mut Study) -> Result<()> {
     for (taylor, wave, critical) in [(0.0, 3.116324, 1707.761777), (1e4, 4.784847, 4712.042012)] {
         // Round numbers on either side, so that the published value does not decide the result.
         let bounds = [-1.0, 1.0].map(|side: f64| (0.1_f64 * critical + side).round() * 10.0);
-        let outcomes =
-            study.run(bounds.map(|rayleigh| layer(taylor, wave, rayleigh)), Engine::kinetic_energy)?;
+        let outcomes = study.run(bounds.map(|rayleigh| layer(taylor, wave, rayleigh)), |engine| {
+            engine.state().kinetic_energy()
+        })?;
         // In units of the time of diffusion, the growth is nearly linear in Ra.
         let [below, above] = [0, 1].map(|side| growth(&outcomes[side]) * bounds[side].sqrt());
         ensure!(below < 0.0 && above > 0.0, "the growth rates {below} and {above} do not enclose the onset");
@@ -112,7 +114,7 @@ pub(super) fn onset(study: &mut Study) -> Result<()> {
             .last()
             .map(|outcome| Outcome { job: shown, ..outcome })
             .context("nothing ran")?;
-        study.check(&outcome, "critical Rayleigh number", measured, critical, Tolerance::Relative(1e-4));
+        study.check(&outcome, "critical Rayleigh number", measured, critical, Allowance::Relative(1e-4));
     }
     Ok(())
 }

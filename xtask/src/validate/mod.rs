@@ -1,6 +1,7 @@
 //! Runs the shipped cases, and compares them with published data.
 
 mod cavity;
+mod channel;
 mod heat;
 mod plate;
 mod round;
@@ -15,13 +16,13 @@ use rayon::prelude::*;
 use stagger::internal::Engine;
 use stagger_io::case::shipped;
 use stagger_io::files::replace;
-use stagger_io::{Case, Moment, Observer, Schedule, Simulation};
+use stagger_io::{Case, Earlier, Moment, Observer, Options, Schedule, Simulation};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{Sender, channel};
-use xtask::table::Table;
+use std::sync::mpsc::{self, Sender};
+use xtask::table::ResultTable;
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub enum Flow {
+pub enum Benchmark {
     Blasius,
     Cavity2d,
     Cavity3d,
@@ -34,31 +35,36 @@ pub enum Flow {
     Onset,
     Couette,
     Roundcylinder,
+    Channel,
 }
 
-pub fn run(only: Option<Flow>, quick: bool, reference: &Path, out: &Path) -> Result<()> {
+pub fn run(only: Option<Benchmark>, quick: bool, reference: &Path, out: &Path) -> Result<()> {
     if !reference.is_dir() {
         println!("{} is not there: checking against the quoted figures alone.", reference.display());
     }
-    let (mut misses, mut checked) = (Vec::new(), 0);
-    for flow in Flow::value_variants().iter().filter(|&&flow| only.is_none_or(|only| only == flow)) {
-        let table =
-            Table::new("case,settings,steps,seconds,quantity,measured,published,error,tolerance,verdict");
-        let (name, folder) = (format!("{flow:?}").to_lowercase(), out.join("validation"));
+    let mut misses = Vec::new();
+    let mut checked = 0;
+    for flow in Benchmark::value_variants().iter().filter(|&&flow| only.is_none_or(|only| only == flow)) {
+        let table = ResultTable::new(
+            "case,settings,steps,seconds,quantity,measured,published,error,tolerance,verdict",
+        );
+        let name = format!("{flow:?}").to_lowercase();
+        let folder = out.join("validation");
         let mut study = Study { quick, published: Published::new(reference), folder, table };
         match flow {
-            Flow::Blasius => plate::blasius(&mut study),
-            Flow::Cavity2d => cavity::square(&mut study),
-            Flow::Cavity3d => cavity::cube(&mut study),
-            Flow::Step2d => step::plane(&mut study),
-            Flow::Step3d => step::duct(&mut study),
-            Flow::Tgv3d => vortices::taylor_green(&mut study),
-            Flow::Cylinder => vortices::cylinder(&mut study),
-            Flow::Heatedcavity => heat::cavity(&mut study),
-            Flow::Rolls => heat::rolls(&mut study),
-            Flow::Onset => heat::onset(&mut study),
-            Flow::Couette => round::couette(&mut study),
-            Flow::Roundcylinder => round::cylinder(&mut study),
+            Benchmark::Blasius => plate::blasius(&mut study),
+            Benchmark::Cavity2d => cavity::square(&mut study),
+            Benchmark::Cavity3d => cavity::cube(&mut study),
+            Benchmark::Step2d => step::plane(&mut study),
+            Benchmark::Step3d => step::duct(&mut study),
+            Benchmark::Tgv3d => vortices::taylor_green(&mut study),
+            Benchmark::Cylinder => vortices::cylinder(&mut study),
+            Benchmark::Heatedcavity => heat::cavity(&mut study),
+            Benchmark::Rolls => heat::rolls(&mut study),
+            Benchmark::Onset => heat::onset(&mut study),
+            Benchmark::Couette => round::couette(&mut study),
+            Benchmark::Roundcylinder => round::cylinder(&mut study),
+            Benchmark::Channel => channel::channel(&mut study),
         }?;
         let text = format!(
             "# {name}\n\nMade by `cargo xtask validate --case {name}{}`. Seconds are CPU time on one core.\n\n{}",
@@ -90,6 +96,8 @@ pub struct Job {
     reynolds: usize,
     settings: Vec<String>,
     quick: bool,
+    /// Where it writes its files, if they are needed.
+    folder: Option<PathBuf>,
 }
 
 impl Job {
@@ -103,6 +111,7 @@ impl Job {
             reynolds,
             settings: settings.into_iter().collect(),
             quick: false,
+            folder: None,
         }
     }
 
@@ -133,8 +142,12 @@ impl Job {
     pub fn run<T: Send + 'static>(&self, watch: fn(&Engine) -> T) -> Result<Outcome<T>> {
         let start = ThreadTime::now();
         let text = self.text.map_or_else(|| shipped(self.case), Ok)?;
-        let mut simulation = Simulation::new(Case::parse(self.case, text, &self.settings)?)?;
-        let (sender, watched) = channel();
+        let options = self
+            .folder
+            .iter()
+            .fold(Options::default(), |options, path| options.folder(path, Earlier::Refuse));
+        let mut simulation = Simulation::with(Case::parse(self.case, text, &self.settings)?, options)?;
+        let (sender, watched) = mpsc::channel();
         simulation.observe(Watcher { watch, sender })?;
         simulation.run().with_context(|| format!("{} {:?}", self.case, self.settings))?;
         let engine = simulation.into_engine();
@@ -178,7 +191,7 @@ pub struct Outcome<T = f64> {
 
 /// How far a figure may be from the published one.
 #[derive(Clone, Copy)]
-enum Tolerance {
+enum Allowance {
     Absolute(f64),
     Relative(f64),
     /// The figure is itself an error.
@@ -192,7 +205,7 @@ struct Study<'a> {
     quick: bool,
     published: Published<'a>,
     folder: PathBuf,
-    table: Table,
+    table: ResultTable,
 }
 
 impl Study<'_> {
@@ -231,24 +244,25 @@ impl Study<'_> {
         quantity: &str,
         measured: f64,
         published: f64,
-        tolerance: Tolerance,
+        tolerance: Allowance,
     ) {
-        let (gap, ratio) = ((measured - published).abs(), (measured / published - 1.0).abs());
+        let gap = (measured - published).abs();
+        let ratio = (measured / published - 1.0).abs();
         let (error, limit, holds) = match tolerance {
-            Tolerance::Absolute(limit) => (format!("{gap:.1e}"), format!("{limit:e}"), Some(gap <= limit)),
-            Tolerance::Relative(limit) if limit < 1e-3 => {
+            Allowance::Absolute(limit) => (format!("{gap:.1e}"), format!("{limit:e}"), Some(gap <= limit)),
+            Allowance::Relative(limit) if limit < 1e-3 => {
                 (format!("{ratio:.1e}, relative"), format!("{limit:e}"), Some(ratio <= limit))
             }
-            Tolerance::Relative(limit) => {
+            Allowance::Relative(limit) => {
                 (format!("{:.2}%", 100.0 * ratio), format!("{}%", 100.0 * limit), Some(ratio <= limit))
             }
-            Tolerance::Below(limit) => (
+            Allowance::Below(limit) => (
                 String::new(),
                 format!("below {}", if limit < 1e-3 { format!("{limit:.0e}") } else { limit.to_string() }),
                 Some(measured <= limit),
             ),
-            Tolerance::Above(limit) => (String::new(), format!("above {limit}"), Some(measured >= limit)),
-            Tolerance::None => (String::new(), String::new(), None),
+            Allowance::Above(limit) => (String::new(), format!("above {limit}"), Some(measured >= limit)),
+            Allowance::None => (String::new(), String::new(), None),
         };
         let number = |value: f64| match value.abs() {
             size if size.is_nan() => String::new(),

@@ -1,7 +1,7 @@
 //! The flat plate, against Blasius's similarity solution.
 
-use super::{Job, Study, Tolerance};
-use crate::curve::{Curve, largest_gap, profile, value_at};
+use super::{Allowance, Job, Study};
+use crate::curve::{Sampled, largest_gap, profile, value_at};
 use anyhow::Result;
 use stagger_io::plot::{Chart, Style, save_charts};
 
@@ -10,8 +10,10 @@ const VISCOSITY: f64 = 1e-3;
 /// u / U against η, from f‴ + f f″ / 2 = 0.
 ///
 /// If g solves it with g″(0) = 1, so does a g(aη) for every a. That meets f′(∞) = 1 without shooting.
-fn similarity() -> Curve {
-    let (step, mut g, mut curve) = (1e-3, [0.0, 0.0, 1.0], vec![(0.0, 0.0)]);
+fn similarity() -> Sampled {
+    let step = 1e-3;
+    let mut g = [0.0, 0.0, 1.0];
+    let mut curve = vec![(0.0, 0.0)];
     let slope = |g: [f64; 3]| [g[1], g[2], -0.5 * g[0] * g[2]];
     for count in 1..=12_000 {
         let along = |by: f64, direction: [f64; 3]| [0, 1, 2].map(|i| g[i] + by * step * direction[i]);
@@ -22,7 +24,8 @@ fn similarity() -> Curve {
 }
 
 pub(super) fn blasius(study: &mut Study) -> Result<()> {
-    let (exact, mut charts) = (similarity(), Vec::new());
+    let exact = similarity();
+    let mut charts = Vec::new();
     for outcome in
         study.run(["blasius-paper", "blasius"].map(|case| Job::new(case, 0).quick(true)), |_| 0.0)?
     {
@@ -30,13 +33,13 @@ pub(super) fn blasius(study: &mut Study) -> Result<()> {
             Chart::new(&format!("Flat plate at t = 5, {}", outcome.job.label()), "η = y / √(νx)", "u");
         for (colour, x) in [0.25, 0.5].into_iter().enumerate() {
             let across = profile(&outcome.engine, [x, 0.0, 0.0], 1, [0.0, 0.25], |sample| sample.velocity[0]);
-            let scaled: Curve = across.into_iter().map(|(y, u)| (y / (VISCOSITY * x).sqrt(), u)).collect();
+            let scaled: Sampled = across.into_iter().map(|(y, u)| (y / (VISCOSITY * x).sqrt(), u)).collect();
             study.check(
                 &outcome,
                 &format!("largest error of u at x = {x}"),
                 largest_gap(&exact, &scaled),
                 f64::NAN,
-                Tolerance::Below(0.02),
+                Allowance::Below(0.02),
             );
             chart.add(
                 &format!("x = {x}"),

@@ -1,7 +1,7 @@
 //! Curved bodies: Couette flow between circles, and the cylinder of Schäfer and Turek.
 
-use super::{Job, Outcome, Study, Tolerance};
-use crate::curve::{Curve, extrema, rises};
+use super::{Allowance, Job, Outcome, Study};
+use crate::curve::{Sampled, extrema, rises};
 use anyhow::Result;
 use stagger::internal::Engine;
 use stagger_io::picture::{Picture, Shade};
@@ -15,10 +15,12 @@ const ROUND_OFF: f64 = 1e-12;
 fn couette_error(engine: &Engine) -> f64 {
     let line: Vec<f64> = (0..=400).map(|k| 1.1 * (f64::from(k) / 400.0 - 0.5)).collect();
     let points = line.iter().flat_map(|y| line.iter().map(move |x| [x - 0.013, y + 0.021]));
-    let errors = points.zip(engine.sample_lattice([&line, &line, &[0.0]])).filter_map(|([x, y], sample)| {
-        let (rate, [u, v, _]) = ((1.0 / (x * x + y * y) - 4.0) / 3.0, sample?.velocity);
-        Some((u + rate * y).abs().max((v - rate * x).abs()))
-    });
+    let errors =
+        points.zip(engine.state().sample_lattice([&line, &line, &[0.0]])).filter_map(|([x, y], sample)| {
+            let rate = (1.0 / (x * x + y * y) - 4.0) / 3.0;
+            let [u, v, _] = sample?.velocity;
+            Some((u + rate * y).abs().max((v - rate * x).abs()))
+        });
     errors.fold(0.0, f64::max)
 }
 
@@ -33,9 +35,9 @@ pub(super) fn couette(study: &mut Study) -> Result<()> {
             ["largest error of the velocity", "relative error of the torque"].iter().enumerate()
         {
             let tolerance = match outcome.engine.degree() {
-                4 => Tolerance::None,
-                8 => Tolerance::Below(1e-6),
-                _ => Tolerance::Below(10_f64.powf(before[k].log10().floor()).max(ROUND_OFF)),
+                4 => Allowance::None,
+                8 => Allowance::Below(1e-6),
+                _ => Allowance::Below(10_f64.powf(before[k].log10().floor()).max(ROUND_OFF)),
             };
             study.check(&outcome, quantity, errors[k], f64::NAN, tolerance);
         }
@@ -52,7 +54,7 @@ fn force(engine: &Engine) -> [f64; 2] {
 }
 
 /// C_D and C_L from the time `from` on. The force is given over the mean inflow squared, and the cylinder's length.
-fn coefficients(outcome: &Outcome<[f64; 2]>, scale: f64, from: f64) -> [Curve; 2] {
+fn coefficients(outcome: &Outcome<[f64; 2]>, scale: f64, from: f64) -> [Sampled; 2] {
     let late = || outcome.watched.iter().filter(|(time, _)| *time >= from);
     [0, 1].map(|c| late().map(|(time, force)| (*time, 20.0 * force[c] / scale)).collect())
 }
@@ -97,8 +99,8 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
             Some("2D-1") => {
                 let [drag, lift] = largest(0.04, end);
                 vec![
-                    ("C_D", drag, 5.57953523384, Tolerance::Relative(1e-4)),
-                    ("C_L", lift, 0.010618948146, Tolerance::Absolute(1e-4)),
+                    ("C_D", drag, 5.57953523384, Allowance::Relative(1e-4)),
+                    ("C_L", lift, 0.010618948146, Allowance::Absolute(1e-4)),
                 ]
             }
             Some("2D-2") => {
@@ -111,23 +113,23 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
                     save_maps(&study.path("roundcylinder.png"), 1, &[map])?;
                 }
                 vec![
-                    ("Strouhal number", 0.1 / period, 0.30184, Tolerance::Relative(1e-3)),
-                    ("largest C_D", drag, 3.22739, Tolerance::Relative(1e-3)),
-                    ("largest C_L", lift, 0.98657, Tolerance::Relative(5e-3)),
+                    ("Strouhal number", 0.1 / period, 0.30184, Allowance::Relative(1e-3)),
+                    ("largest C_D", drag, 3.22739, Allowance::Relative(1e-3)),
+                    ("largest C_L", lift, 0.98657, Allowance::Relative(5e-3)),
                 ]
             }
             Some("2D-3") => {
                 let [drag, lift] = largest(1.0, 0.0);
                 vec![
-                    ("largest C_D", drag, 2.950921575, Tolerance::Absolute(1e-3)),
-                    ("largest C_L", lift, 0.47795, Tolerance::Absolute(1e-3)),
+                    ("largest C_D", drag, 2.950921575, Allowance::Absolute(1e-3)),
+                    ("largest C_L", lift, 0.47795, Allowance::Absolute(1e-3)),
                 ]
             }
             _ => {
                 let [drag, lift] = largest(0.04 * 0.41, end);
                 vec![
-                    ("C_D", drag, 6.18533, Tolerance::Relative(1e-3)),
-                    ("C_L", lift, 0.009401, Tolerance::None),
+                    ("C_D", drag, 6.18533, Allowance::Relative(1e-3)),
+                    ("C_L", lift, 0.009401, Allowance::Absolute(2e-4)),
                 ]
             }
         };

@@ -1,6 +1,6 @@
 //! The backward-facing step in 2D and 3D.
 
-use super::{Job, Outcome, Study, Tolerance};
+use super::{Allowance, Job, Outcome, Study};
 use crate::curve::{profile, rises};
 use anyhow::Result;
 use stagger::internal::Engine;
@@ -28,33 +28,32 @@ pub(super) fn plane(study: &mut Study) -> Result<()> {
     let both = |reynolds| ["step-paper", "step"].map(|case| Job::new(case, reynolds).quick(reynolds == 100));
     let outcomes = study.run([100, 200, 300, 400, 500, 600, 800].into_iter().flat_map(both), |_| 0.0)?;
     for outcome in &outcomes {
-        let (reynolds, paper) = (outcome.job.reynolds, outcome.job.is_paper());
+        let reynolds = outcome.job.reynolds;
+        let paper = outcome.job.is_paper();
         let published = ["x1", "x2", "x3"].map(|name| study.published.figure("erturk", reynolds, name));
         study.check(
             outcome,
             "reattachment x1/h",
             reattachment(outcome),
             published[0],
-            Tolerance::Relative(if paper { 0.05 } else { 0.01 }),
+            Allowance::Relative(if paper { 0.05 } else { 0.01 }),
         );
         if reynolds == 800 && !paper {
-            let (start, end) = (
-                reversals(&outcome.engine, 1.0, 1.0).first().copied(),
-                reversals(&outcome.engine, 1.0, -1.0).pop(),
-            );
+            let start = reversals(&outcome.engine, 1.0, 1.0).first().copied();
+            let end = reversals(&outcome.engine, 1.0, -1.0).pop();
             study.check(
                 outcome,
                 "upper separation x2/h",
                 start.unwrap_or(f64::NAN),
                 published[1],
-                Tolerance::Relative(0.02),
+                Allowance::Relative(0.02),
             );
             study.check(
                 outcome,
                 "upper reattachment x3/h",
                 end.unwrap_or(f64::NAN),
                 published[2],
-                Tolerance::Relative(0.02),
+                Allowance::Relative(0.02),
             );
         }
     }
@@ -89,14 +88,15 @@ pub(super) fn plane(study: &mut Study) -> Result<()> {
 
 /// The volume that flows through the last layer of elements in unit time.
 fn outflow(engine: &Engine) -> f64 {
-    let ([x, y, z], nodes) = ([0, 1, 2].map(|axis| engine.nodes(axis).1), engine.degree() + 1);
+    let [x, y, z] = [0, 1, 2].map(|axis| engine.nodes(axis).1);
+    let nodes = engine.degree() + 1;
     let last = &x[x.len() - nodes..];
     let through = |(number, row): (usize, Vec<f64>)| {
         y[number % y.len()]
             * z[number / y.len()]
             * row[x.len() - nodes..].iter().zip(last).map(|(u, weight)| u * weight).sum::<f64>()
     };
-    engine.rows(0).map(through).sum::<f64>() / last.iter().sum::<f64>()
+    engine.state().rows(0).map(through).sum::<f64>() / last.iter().sum::<f64>()
 }
 
 pub(super) fn duct(study: &mut Study) -> Result<()> {
@@ -105,13 +105,14 @@ pub(super) fn duct(study: &mut Study) -> Result<()> {
         .flat_map(|reynolds| ["step3d-paper", "step3d"].map(|case| Job::new(case, reynolds)));
     let mut maps = Vec::new();
     for outcome in study.run(jobs, |_| 0.0)? {
-        let (engine, reynolds) = (&outcome.engine, outcome.job.reynolds);
+        let engine = &outcome.engine;
+        let reynolds = outcome.job.reynolds;
         study.check(
             &outcome,
             "outflow against inflow",
             outflow(engine),
             HEIGHT * SPAN,
-            Tolerance::Relative(1e-4),
+            Allowance::Relative(1e-4),
         );
         let sideways = Picture {
             normal: 1,
@@ -121,14 +122,14 @@ pub(super) fn duct(study: &mut Study) -> Result<()> {
         };
         let map = sideways.draw(engine, &format!("w, Re = {reynolds}, {}", outcome.job.label()));
         let largest = map.values.iter().flatten().fold(0.0, |largest, w| w.abs().max(largest));
-        study.check(&outcome, "largest w near the floor", largest, f64::NAN, Tolerance::Above(0.01));
+        study.check(&outcome, "largest w near the floor", largest, f64::NAN, Allowance::Above(0.01));
         if reynolds == 100 {
             study.check(
                 &outcome,
                 "mid-span x1/h against 2D",
                 reattachment(&outcome),
                 study.published.figure("erturk", 100, "x1"),
-                Tolerance::Relative(0.05),
+                Allowance::Relative(0.05),
             );
         }
         maps.push(map);

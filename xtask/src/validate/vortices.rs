@@ -1,6 +1,6 @@
 //! The unsteady flows: the 3D Taylor-Green vortex, and the wake of a square cylinder.
 
-use super::{Job, Study, Tolerance};
+use super::{Allowance, Job, Study};
 use crate::curve::{decline, extrema, largest_gap, relative_gap, rises};
 use anyhow::Result;
 use stagger::internal::Engine;
@@ -23,21 +23,22 @@ pub(super) fn taylor_green(study: &mut Study) -> Result<()> {
         octant(800),
         octant(1600),
     ];
-    let outcomes = study.run(jobs, Engine::kinetic_energy)?;
+    let outcomes = study.run(jobs, |engine| engine.state().kinetic_energy())?;
     let mut charts = ["as in the paper, P4 on 20³", "our defaults"]
         .map(|title| Chart::new(&format!("Taylor-Green, {title}"), "t", "−dK/dt (circles: Brachet et al.)"));
     for outcome in &outcomes {
-        let (reynolds, paper, dissipation) =
-            (outcome.job.reynolds, outcome.job.is_paper(), decline(&outcome.watched));
+        let reynolds = outcome.job.reynolds;
+        let paper = outcome.job.is_paper();
+        let dissipation = decline(&outcome.watched);
         let digitised =
             study.published.curve("tgv3d_brachet1983_dissipation_digitised", "t", "dissipation", |row| {
                 row.count("Re") == reynolds
             })?;
         let points = [&study.published.points("brachet", reynolds)[..], &digitised].concat();
         let tolerance = if reynolds <= 400 || (reynolds == 800 && !paper) {
-            Tolerance::Below(0.05)
+            Allowance::Below(0.05)
         } else {
-            Tolerance::None
+            Allowance::None
         };
         study.check(
             outcome,
@@ -53,10 +54,11 @@ pub(super) fn taylor_green(study: &mut Study) -> Result<()> {
                 "relative L2 gap to the 512³ run",
                 gap,
                 f64::NAN,
-                if paper { Tolerance::None } else { Tolerance::Below(0.03) },
+                if paper { Allowance::None } else { Allowance::Below(0.03) },
             );
         }
-        let (chart, colour) = (&mut charts[usize::from(!paper)], (reynolds / 100).ilog2() as usize);
+        let chart = &mut charts[usize::from(!paper)];
+        let colour = (reynolds / 100).ilog2() as usize;
         chart.add(&format!("Re = {reynolds}"), Style::Line, colour, dissipation.into_iter().step_by(3));
         chart.add("", Style::Markers, colour, digitised.into_iter().step_by(6));
     }
@@ -76,13 +78,14 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
         |engine: &Engine| engine.sample([20.0, 0.0, 0.0], None).map_or(f64::NAN, |sample| sample.velocity[1]);
     for outcome in study.run([Job::new("cylinder", 0).quick(true)], at_the_outlet)? {
         let late = &outcome.watched[2 * outcome.watched.len() / 3..];
-        let ([low, high], cycles) = (extrema(late), rises(late));
+        let [low, high] = extrema(late);
+        let cycles = rises(late);
         study.check(
             &outcome,
             "amplitude of v on the outflow",
             0.5 * (high - low),
             f64::NAN,
-            Tolerance::Above(0.05),
+            Allowance::Above(0.05),
         );
         let period = if let [first, .., last] = cycles[..] {
             (last - first) / (cycles.len() - 1) as f64
@@ -91,7 +94,7 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
         };
         // The published figure is good to about 2%, and its inlet lies further upstream than ours.
         let published = study.published.figure("breuer", 100, "St");
-        study.check(&outcome, "Strouhal number", 1.0 / period, published, Tolerance::Relative(0.04));
+        study.check(&outcome, "Strouhal number", 1.0 / period, published, Allowance::Relative(0.04));
         let picture = Picture { range: Some([-2.0, 2.0]), ..Picture::of(Shade::Vorticity) };
         save_maps(
             &study.path("cylinder.png"),

@@ -40,7 +40,8 @@ fn distance(desk: &Desk, a: &str, b: &str) -> f64 {
     let is_3d = desk.text(&format!("{a}/case.toml")).contains("\nz = ");
     let fields = &[("u", 1.0), ("v", 1.0), ("p", dt), ("w", 1.0)][..3 + usize::from(is_3d)];
     let gaps = fields.iter().flat_map(|&(name, weight)| {
-        let (a, b) = (values(a, name), values(b, name));
+        let a = values(a, name);
+        let b = values(b, name);
         assert_eq!(a.len(), b.len());
         a.into_iter().zip(b).map(move |(a, b)| weight * (a - b).abs())
     });
@@ -60,7 +61,8 @@ fn one_to_four_ranks_agree_with_the_serial_run() {
         "round-cylinder method.degree=3 time.end=0.01",
     ];
     for case in cases {
-        let (desk, run) = (Desk::new(), format!("run {case} output.arrays=true"));
+        let desk = Desk::new();
+        let run = format!("run {case} output.arrays=true");
         desk.ok(&format!("{run} --out serial"));
         for ranks in 1..=4 {
             let log = finish(mpirun(&desk, ranks, &format!("{run} --out shared --overwrite")), 0).stdout;

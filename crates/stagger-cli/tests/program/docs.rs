@@ -13,7 +13,8 @@ fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
 
 #[test]
 fn the_reference_and_the_schema_hold_every_key() {
-    let (reference, schema) = (page("docs/case-files.md"), Desk::new().ok("schema"));
+    let reference = page("docs/case-files.md");
+    let schema = Desk::new().ok("schema");
     assert!(serde_json::from_str::<serde_json::Value>(&schema).unwrap()["properties"]["grid"].is_object());
     let table = format!("\n\n{}\n", stagger_io::case::reference());
     assert!(reference.contains(&table), "the table of keys is out of date: run `cargo xtask keys`");
@@ -23,7 +24,10 @@ fn the_reference_and_the_schema_hold_every_key() {
 #[test]
 fn every_case_in_the_docs_is_valid() {
     let desk = Desk::new();
-    for text in ["docs/tutorial.md", "docs/turbulence.md", "docs/curved.md", "docs/case-files.md"].map(page) {
+    for text in
+        ["README.md", "docs/tutorial.md", "docs/turbulence.md", "docs/curved.md", "docs/case-files.md"]
+            .map(page)
+    {
         assert!(!blocks(&text, "toml").is_empty());
         for case in blocks(&text, "toml") {
             desk.write("example.toml", case);
@@ -34,7 +38,8 @@ fn every_case_in_the_docs_is_valid() {
 
 #[test]
 fn the_tutorials_commands_work() {
-    let (desk, text) = (Desk::new(), page("docs/tutorial.md"));
+    let desk = Desk::new();
+    let text = page("docs/tutorial.md");
     desk.write("ribs.toml", blocks(&text, "toml")[0]);
     desk.write("window.toml", blocks(&text, "toml")[1]);
     desk.write("points.csv", blocks(&text, "csv")[0]);
@@ -59,9 +64,18 @@ fn the_manual_shows_the_librarys_own_example() {
 #[test]
 fn each_recipe_is_one_short_file_that_the_manual_quotes() {
     let manual = page("docs/architecture.md");
-    for (name, quoted) in ["add_a_force", "add_an_output"].into_iter().zip(blocks(&manual, "rust")) {
+    for (name, quoted) in
+        ["add_a_force", "add_a_stress", "add_an_output"].into_iter().zip(blocks(&manual, "rust"))
+    {
         let example = page(&format!("crates/stagger-io/examples/{name}.rs"));
         assert!(example.lines().count() < 80 && example.contains(quoted.trim()), "{name}");
     }
-    assert_eq!(blocks(&manual, "rust").len(), 2);
+    assert_eq!(blocks(&manual, "rust").len(), 3);
+}
+
+#[test]
+fn each_package_has_the_licence() {
+    for name in ["stagger", "stagger-cli", "stagger-io", "stagger-kernels", "stagger-python"] {
+        assert_eq!(page(&format!("crates/{name}/LICENSE")), page("LICENSE"), "{name}");
+    }
 }

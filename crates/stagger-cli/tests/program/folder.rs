@@ -20,7 +20,8 @@ fn a_users_files_outlive_every_flag() {
     ];
     names.iter().for_each(|name| desk.write(name, "mine"));
     desk.write("case.toml", DUCT);
-    let (mine, run) = (desk.tree("."), format!("run case.toml --out . {ALL_OUTPUTS}"));
+    let mine = desk.tree(".");
+    let run = format!("run case.toml --out . {ALL_OUTPUTS}");
     let are_kept = || mine.iter().all(|(name, contents)| desk.bytes(name) == *contents);
     desk.complains(&format!("{run} --resume"), 2, &["no run"]);
     assert!(desk.tree(".") == mine);

@@ -136,8 +136,10 @@ fn no_mangled_case_panics() {
         "2020-01-01",
         "inf",
     ];
-    let (mut rng, mut accepted) = (fastrand::Rng::with_seed(1), 0);
-    let (small, mut stepped) = (2.0 * Case::parse("", DUCT, &[]).unwrap().memory(1), 0);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut accepted = 0;
+    let small = Case::parse("", DUCT, &[]).unwrap().memory(1) + 1e6;
+    let mut stepped = 0;
     for _ in 0..4000 {
         let mut words: Vec<&str> = if rng.bool() { DUCT } else { SHIPPED[rng.usize(..SHIPPED.len())].1 }
             .split_inclusive([' ', '\n', ','])
@@ -171,7 +173,8 @@ fn no_mangled_checkpoint_panics_or_passes() {
 }
 
 fn mangle(whole: &[u8]) {
-    let (desk, mut rng) = (Desk::new(), fastrand::Rng::with_seed(2));
+    let desk = Desk::new();
+    let mut rng = fastrand::Rng::with_seed(2);
     let open = |bytes: &[u8]| {
         desk.write("checkpoint.stg", bytes);
         Checkpoint::open(&desk.path(""), &Serial, &|_| ())

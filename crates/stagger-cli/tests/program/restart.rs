@@ -22,7 +22,8 @@ fn a_run_stopped_and_resumed_twice_equals_the_unbroken_one() {
         "method.scheme=semi-implicit method.theta=0.6",
         "method.scheme=space-time method.time_degree=1",
     ] {
-        let (desk, run) = (Desk::new(), format!("run duct.toml output.fields_every=0.1 {method}"));
+        let desk = Desk::new();
+        let run = format!("run duct.toml output.fields_every=0.1 {method}");
         desk.ok(&format!("{run} time.end=0.3 --out whole"));
         desk.ok(&format!("{run} time.end=0.1 --out parts"));
         desk.ok(&format!("{run} time.end=0.2 --out parts --resume"));
@@ -36,6 +37,32 @@ fn a_run_stopped_and_resumed_twice_equals_the_unbroken_one() {
         desk.ok(&format!("{run} time.end=0.3 --out cut --resume"));
         assert_same_run(&desk, "whole", "cut");
     }
+}
+
+#[test]
+fn a_repeat_of_ctrl_c_at_once_is_the_same_signal() {
+    let desk = Desk::new();
+    let child = desk.spawn("run tgv3d --out out");
+    desk.wait_for("out/history.csv");
+    (0..2).for_each(|_| signal("INT", child.id()));
+    finish(child, 0);
+    assert!(desk.summary("out")["status"] == "interrupted" && desk.path("out/checkpoint.stg").exists());
+}
+
+#[test]
+fn a_failed_output_leaves_a_checkpoint() {
+    let desk = Desk::new();
+    let child = desk.spawn("run duct.toml time.end=1e4 output.fields_every=0.1");
+    desk.wait_for("duct.run/fields.pvd");
+    // A file takes the place of the folder of the snapshots, unless the run has made that anew meanwhile.
+    for attempt in 0.. {
+        let _ = std::fs::rename(desk.path("duct.run/fields"), desk.path(&format!("moved-{attempt}")));
+        if std::fs::write(desk.path("duct.run/fields"), "").is_ok() {
+            break;
+        }
+    }
+    finish(child, 1);
+    assert!(desk.path("duct.run/checkpoint.stg").exists());
 }
 
 #[test]
@@ -54,7 +81,8 @@ fn a_signal_leaves_a_checkpoint() {
 
 #[test]
 fn a_run_killed_at_any_moment_resumes() {
-    let (desk, mut rng) = (Desk::new(), fastrand::Rng::with_seed(1));
+    let desk = Desk::new();
+    let mut rng = fastrand::Rng::with_seed(1);
     let run = "run duct.toml time.end=3 output.checkpoint_every=0.01 output.fields_every=0.5";
     desk.ok(&format!("{run} --out whole"));
     for attempt in 0..12 {
@@ -72,7 +100,8 @@ fn a_run_killed_at_any_moment_resumes() {
 
 #[test]
 fn a_damaged_checkpoint_is_named_and_the_one_before_is_used() {
-    let (desk, run) = (Desk::new(), "run duct.toml output.checkpoint_every=0.15");
+    let desk = Desk::new();
+    let run = "run duct.toml output.checkpoint_every=0.15";
     desk.ok(&format!("{run} --out whole"));
     desk.ok(run);
     let damages: [fn(&mut Vec<u8>); 2] = [|bytes| bytes.truncate(3000), |bytes| bytes[3000] ^= 4];
@@ -185,7 +214,8 @@ fn a_folder_of_the_first_release_resumes_whole() {
 
 #[test]
 fn a_resume_drops_only_what_came_after_its_checkpoint() {
-    let (desk, run) = (Desk::new(), "run duct.toml time.dt=0.01");
+    let desk = Desk::new();
+    let run = "run duct.toml time.dt=0.01";
     desk.ok(&format!("{run} time.end=0.1"));
     desk.ok(&format!("{run} time.end=0.2 --resume output.probe="));
     desk.ok(&format!("{run} time.end=0.25 --resume output.checkpoint=false"));
@@ -212,7 +242,8 @@ fn a_torn_row_is_never_spliced() {
 
 #[test]
 fn a_run_that_filled_the_disk_before_its_first_checkpoint_starts_over() {
-    let (desk, run) = (Desk::new(), "run duct.toml method.degree=12 time.end=1e-4 time.dt=1e-4");
+    let desk = Desk::new();
+    let run = "run duct.toml method.degree=12 time.end=1e-4 time.dt=1e-4";
     finish(desk.spawn_after("ulimit -f 40", run), 1);
     assert!(desk.summary("duct.run")["message"].is_string());
     desk.ok(&format!("{run} --resume"));
@@ -224,7 +255,8 @@ fn a_run_that_filled_the_disk_before_its_first_checkpoint_starts_over() {
 
 #[test]
 fn a_checkpoint_that_may_be_sound_is_not_passed_over() {
-    let (desk, run) = (Desk::new(), "run duct.toml output.checkpoint_every=0.15");
+    let desk = Desk::new();
+    let run = "run duct.toml output.checkpoint_every=0.15";
     desk.ok(run);
     let whole = desk.bytes("duct.run/checkpoint.stg");
     let end = 20 + usize::from(u16::from_le_bytes([whole[12], whole[13]]));
@@ -247,7 +279,8 @@ fn a_checkpoint_that_may_be_sound_is_not_passed_over() {
 
 #[test]
 fn a_new_outlet_pressure_on_resuming_only_adds_to_the_pressure() {
-    let (desk, run) = (Desk::new(), "run duct.toml method.viscous=implicit output.fields_every=0.1");
+    let desk = Desk::new();
+    let run = "run duct.toml method.viscous=implicit output.fields_every=0.1";
     desk.ok(&format!("{run} --out level"));
     desk.ok(&format!("{run} time.end=0.1"));
     desk.ok(&format!("{run} --resume boundary.2.pressure=101325"));

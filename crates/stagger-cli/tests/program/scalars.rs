@@ -65,7 +65,8 @@ fn a_heated_run_resumes_to_the_bit() {
         "method.viscous=implicit",
         "method.scheme=space-time method.time_degree=1",
     ] {
-        let (desk, run) = (desk(), format!("run heated.toml output.fields_every=0.1 {method}"));
+        let desk = desk();
+        let run = format!("run heated.toml output.fields_every=0.1 {method}");
         desk.ok(&format!("{run} --out whole"));
         desk.ok(&format!("{run} time.wall_limit=1e-9 --out parts"));
         desk.ok(&format!("{run} time.end=0.2 --out parts --resume"));
@@ -86,10 +87,8 @@ fn from_carries_scalars_over_by_name() {
     desk.ok("run heated.toml");
     desk.write("other.toml", HEATED.replace("dye", "ink"));
     desk.ok("run other.toml --from heated.run method.degree=5 time.end=0.01");
-    let (before, after) = (
-        |column| *desk.column("heated.run/history.csv", column).last().unwrap(),
-        |column| desk.column("other.run/history.csv", column)[0],
-    );
+    let before = |column| *desk.column("heated.run/history.csv", column).last().unwrap();
+    let after = |column| desk.column("other.run/history.csv", column)[0];
     assert_abs_diff_eq!(before(7), after(7), epsilon = 1e-11);
     assert_abs_diff_eq!(desk.column("heated.run/history.csv", 9)[0], after(9), epsilon = 1e-8);
     desk.complains(

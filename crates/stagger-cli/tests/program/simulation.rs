@@ -73,7 +73,8 @@ fn fields_are_read_and_set_as_plain_arrays() {
     let at_nodes = |value: fn(f64, f64) -> f64| {
         nodes[1].iter().flat_map(|&y| nodes[0].iter().map(move |&x| value(x, y))).collect::<Vec<_>>()
     };
-    let (u, v) = (at_nodes(|x, y| x.sin() * y.cos()), at_nodes(|x, y| -x.cos() * y.sin()));
+    let u = at_nodes(|x, y| x.sin() * y.cos());
+    let v = at_nodes(|x, y| -x.cos() * y.sin());
     let p = at_nodes(|x, y| 0.25 * ((2.0 * x).cos() + (2.0 * y).cos()));
     let spoilt = [&v[1..], &[f64::NAN]].concat();
     for bad in [("v", &v[1..]), ("v", &spoilt), ("p", &v), ("T", &v)] {
@@ -98,7 +99,9 @@ impl Term for Governor {
     }
 
     fn add(&self, _: &Tile, component: usize, rates: &mut [f64]) {
-        rates.iter_mut().filter(|_| component == 0).for_each(|rate| *rate += self.0);
+        if component == 0 {
+            rates.iter_mut().for_each(|rate| *rate += self.0);
+        }
     }
 
     fn frequency(&self, _: &Tile, _: f64) -> f64 {
@@ -135,4 +138,36 @@ fn terms_resume_to_the_bit() {
         leg("parts", Earlier::Refuse, 0.1);
         assert!(leg("parts", Earlier::Resume, 0.2) == leg("whole", Earlier::Refuse, 0.2), "{scheme}");
     }
+}
+
+#[test]
+fn clipping_a_dye_leaves_the_flow_alone() {
+    let dye = "scalar=[{name='c',diffusivity=0.005,boundary=[{on='rod',value=1}]}]";
+    let settings = [dye.into(), "time.dt=0.002".into()];
+    let [plain, clipped] = [f64::NEG_INFINITY, 1e-3].map(|floor| {
+        let case = Case::parse("", include_str!("../fixtures/curved.toml"), &settings).unwrap();
+        let mut simulation = Simulation::new(case).unwrap();
+        for _ in 0..20 {
+            let dye: Vec<f64> = simulation.view().field("c").unwrap().iter().map(|c| c.max(floor)).collect();
+            simulation.set_field("c", &dye).unwrap();
+            simulation.step().unwrap();
+        }
+        let view = simulation.view();
+        (view.field("c").unwrap(), view.field("u").unwrap(), view.forces())
+    });
+    assert!(plain.0 != clipped.0 && plain.1 == clipped.1 && plain.2 == clipped.2);
+    // The wall still holds its value, although the level of the dye has moved.
+    let largest = |dye: &[f64]| dye.iter().copied().fold(0.0, f64::max);
+    assert_relative_eq!(largest(&plain.0), largest(&clipped.0), max_relative = 0.1);
+}
+
+#[test]
+fn a_resumed_flow_has_its_forces_before_its_first_step() {
+    let desk = Desk::new();
+    desk.ok("run poiseuille time.end=20 time.steady= --out out");
+    let case = Case::load(&desk.path("out/case.toml"), &[]).unwrap();
+    let resumed =
+        Simulation::with(case, Options::default().folder(desk.path("out"), Earlier::Resume)).unwrap();
+    let stored = desk.named("out/forces.csv", "viscous_x").pop().unwrap();
+    assert_relative_eq!(resumed.view().forces().pop().unwrap().viscous[0], stored, max_relative = 1e-4);
 }

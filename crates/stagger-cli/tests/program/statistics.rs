@@ -36,7 +36,8 @@ fn a_drifting_vortex_has_its_known_averages_and_spectra() {
         ),
     );
     desk.ok("run box.toml grid.x.elements=5");
-    let (column, decay) = (|name| desk.named("box.run/statistics.csv", name), decayed(0.5));
+    let column = |name| desk.named("box.run/statistics.csv", name);
+    let decay = decayed(0.5);
     assert!(
         desk.text("box.run/statistics.csv")
             .starts_with("y,u,u_error,v,v_error,p,p_error,T,T_error,uu,uu_error,vv,vv_error,uv,")
@@ -118,8 +119,8 @@ fn every_choice_of_axes_gives_the_same_overall_moments() {
             let along = array(&format!("{axis}_weights"));
             weights.iter().flat_map(|outer| along.iter().map(move |inner| outer * inner / TAU)).collect()
         };
-        let (weights, [of_u, of_v, of_uv]) =
-            (kept.chars().fold(vec![1.0], outer), ["u", "v", "uv"].map(array));
+        let weights = kept.chars().fold(vec![1.0], outer);
+        let [of_u, of_v, of_uv] = ["u", "v", "uv"].map(array);
         let total: f64 =
             (0..weights.len()).map(|bin| weights[bin] * (of_uv[bin] + of_u[bin] * of_v[bin])).sum();
         assert_abs_diff_eq!(total, uv + u * v, epsilon = 1e-13);
@@ -133,7 +134,8 @@ fn the_spectra_of_an_unresolved_flow_sum_to_its_variances_and_its_energy() {
     desk.ok("run channel.toml");
     let nodes = desk.named("channel.run/statistics.csv", "y");
     desk.ok(&format!("run channel.toml --overwrite statistics.spectra=[{:?}] grid.z.stretch=2", nodes[1]));
-    let (table, axes) = (desk.text("channel.run/spectra.csv"), ["x", "z"]);
+    let table = desk.text("channel.run/spectra.csv");
+    let axes = ["x", "z"];
     assert!(table.starts_with("axis,position,k,uu,vv,ww\n"));
     for (name, axis) in ["uu", "vv", "ww"].into_iter().flat_map(|name| axes.map(|axis| (name, axis))) {
         let powers = desk.named("channel.run/spectra.csv", name).into_iter().zip(table.lines().skip(1));
@@ -173,7 +175,8 @@ fn statistics_resume_to_the_bit() {
         ),
     ];
     for (settings, files) in lists {
-        let (desk, run) = (Desk::new(), format!("run channel.toml output.fields_every=0.5 {settings}"));
+        let desk = Desk::new();
+        let run = format!("run channel.toml output.fields_every=0.5 {settings}");
         desk.write("channel.toml", TURBULENT);
         desk.ok(&format!("{run} --out whole"));
         desk.ok(&format!("{run} time.wall_limit=1e-9 --out parts"));

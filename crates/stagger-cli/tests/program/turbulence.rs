@@ -39,6 +39,7 @@ fn from_repeats_a_periodic_flow_in_a_longer_box() {
     desk.ok(&format!("{longer} grid.x.to=6 initial.noise=0.05"));
     assert!(sample().iter().all(|values| (values[0] - values[1]).abs() > 1e-5));
     desk.complains(&format!("{longer} grid.x.to=5"), 2, &["whole number of periods"]);
+    desk.complains(&format!("{longer} grid.x.to=2"), 0, &["jump at the periodic seam"]);
 }
 
 #[test]
@@ -66,4 +67,19 @@ fn the_relative_steady_criterion_stops_at_the_same_step_in_any_units() {
         desk.summary("cavity.run")["steps"].as_u64().unwrap()
     });
     assert!(steps[0] > 50 && steps[0] == steps[1], "{steps:?}");
+}
+
+#[test]
+fn check_counts_on_the_longer_steps_of_a_channel() {
+    let desk = Desk::new();
+    let case = "channel-minimal time.end=70 statistics= output.pictures=false --threads 1";
+    let report = desk.ok(&format!("check {case}"));
+    let predicted: f64 =
+        report.split_once("at that rate ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
+    desk.ok(&format!("run {case}"));
+    assert_relative_eq!(
+        predicted,
+        desk.summary("channel-minimal.run")["steps"].as_f64().unwrap(),
+        max_relative = 0.4
+    );
 }

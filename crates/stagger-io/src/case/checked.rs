@@ -3,17 +3,16 @@
 use super::blame::blame;
 use super::constants::{constants, is_name};
 use super::method::method;
-use super::node::{Fault, Node, Read, join};
+use super::node::{Fault, Node, Read};
 use super::output::{Outputs, outputs};
 use super::shipped::shipped;
 use super::source::Source;
 use super::statistics::{Gathering, gathering};
-use super::{physics, scalars};
+use super::{physics, scalars, solids};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
 use crate::text;
-use serde_json::Value as Json;
-use stagger::internal::{AnyFlow, Communicator, Engine, Mesh, NamedField, Quantity, Steady, full};
+use stagger::internal::{AnyFlow, Communicator, Engine, Fourier, Mesh, NamedField, Quantity, Steady, full};
 use stagger::{Method, Scalar};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -24,13 +23,13 @@ const VERSION: usize = 1;
 
 /// A checked case. docs/case-files.md describes its text.
 pub struct Case {
-    source: Arc<Source>,
+    pub(super) source: Arc<Source>,
     constants: BTreeMap<String, f64>,
     pub(crate) flow: AnyFlow,
     pub(crate) mesh: Mesh,
     pub(crate) fields: Vec<NamedField>,
     method: Method,
-    degree: usize,
+    pub(crate) degree: usize,
     /// The scheme, the variant and the degrees, in words.
     description: String,
     pub(crate) span: [f64; 2],
@@ -42,6 +41,8 @@ pub struct Case {
     pub(crate) exact: Vec<(usize, Scalar<3>)>,
     pub(crate) output: Outputs,
     pub(crate) statistics: Option<Gathering>,
+    /// Whether the case leaves it to the solver how often they are sampled.
+    pub(crate) samples_freely: bool,
     /// The file to draw over them, as the case names it.
     reference: Option<String>,
     /// What a user should know about it.
@@ -59,7 +60,11 @@ impl Case {
 
     /// Reads `text`, with `KEY=VALUE` overrides. Messages call it `label`.
     pub fn parse(label: &str, text: &str, overrides: &[String]) -> Result<Self> {
-        let source = Arc::new(Source::new(label, text, overrides)?);
+        Self::of(Source::new(label, text, overrides)?)
+    }
+
+    pub(super) fn of(source: Source) -> Result<Self> {
+        let source = Arc::new(source);
         Self::read(&source).map_err(|fault| source.explain(fault))
     }
 
@@ -86,7 +91,10 @@ impl Case {
                 full(end)
             )));
         }
-        let (mut warnings, statistics) = (Vec::new(), root.table("statistics")?);
+        let mut warnings = source.warnings.clone();
+        warnings.extend(mesh.curved.iter().flat_map(|cutting| cutting.warnings()));
+        solids::check_profiles(&root, &mesh, &source.from_files, &mut warnings)?;
+        let statistics = root.table("statistics")?;
         let absolute = time.get("steady").optional(Node::positive)?;
         let relative = time.get("steady_relative").optional(Node::positive)?;
         Ok(Self {
@@ -99,6 +107,7 @@ impl Case {
             exact: exact(&root, mesh.dimension)?,
             steady: absolute.map(Steady::Absolute).or(relative.map(Steady::Relative)),
             statistics: statistics.optional(|table| gathering(table, &mesh, &flow.fields(), end))?,
+            samples_freely: !statistics.get("every").is_given(),
             reference: statistics.get("reference").optional(Node::text)?.map(String::from),
             wall_limit: time.get("wall_limit").optional(Node::positive)?,
             output: outputs(&root, &mesh, &scalars, [start, end], &mut warnings)?,
@@ -125,6 +134,12 @@ impl Case {
         &self.description
     }
 
+    /// Whether the velocity starts with noise.
+    #[doc(hidden)]
+    pub fn has_noise(&self) -> bool {
+        self.flow.has_noise()
+    }
+
     /// Whether the run writes checkpoints.
     #[doc(hidden)]
     pub fn has_checkpoints(&self) -> bool {
@@ -134,9 +149,30 @@ impl Case {
     /// An estimate of the bytes that each of `ranks` ranks needs.
     #[doc(hidden)]
     pub fn memory(&self, ranks: usize) -> f64 {
+        /// The program's own code and buffers.
+        const PROGRAM: f64 = 14e6;
         let of_statistics =
             |gathering: &Gathering| gathering.memory(self.mesh.nodes(self.degree), self.fields.len(), ranks);
-        self.flow.memory(&self.method, ranks) + self.statistics.as_ref().map_or(0.0, of_statistics)
+        let has_spectra = |&axis: &usize| {
+            let in_planes = |gathering: &Gathering| gathering.averaged[axis] && !gathering.spectra.is_empty();
+            self.output.spectrum || self.statistics.as_ref().is_some_and(in_planes)
+        };
+        let transform = |axis: usize| Fourier::memory(&self.mesh.axes[axis], self.degree);
+        let pictures =
+            self.output.pictures.iter().map(|(_, picture)| picture.memory(&self.mesh, self.degree));
+        let drawing = if self.output.draw { pictures.fold(0.0, f64::max) } else { 0.0 };
+        let [kept, passing] = self.flow.memory(&self.mesh, &self.method, ranks);
+        PROGRAM
+            + kept
+            + passing.max(drawing)
+            + self.statistics.as_ref().map_or(0.0, of_statistics)
+            + (0..self.mesh.dimension).filter(has_spectra).map(transform).sum::<f64>()
+    }
+
+    /// Whether each node lies in the fluid, x running fastest.
+    #[doc(hidden)]
+    pub fn fluid_nodes(&self) -> Vec<bool> {
+        self.mesh.fluid_nodes(self.degree)
     }
 
     /// The file to draw over the statistics.
@@ -175,9 +211,13 @@ impl Case {
         self.flow.set_horizon(self.next_output(self.span[0]));
         let mut engine = self.flow.start(&self.method, ranks).map_err(|error| self.explain(error))?;
         for (field, exact) in &self.exact {
-            engine.check_exact(exact, self.span[1]).map_err(|error| match self.fields[*field].quantity {
-                Quantity::Tracer(scalar) => self.fault(&format!("scalar.{scalar}.exact"), error.to_string()),
-                _ => self.explain(error),
+            engine.state().check_exact(exact, self.span[1]).map_err(|error| {
+                match self.fields[*field].quantity {
+                    Quantity::Tracer(scalar) => {
+                        self.fault(&format!("scalar.{scalar}.exact"), error.to_string())
+                    }
+                    _ => self.explain(error),
+                }
             })?;
         }
         engine.set_reference_pressure(self.output.reference_pressure);
@@ -213,34 +253,11 @@ impl Case {
     pub fn constants(&self) -> &BTreeMap<String, f64> {
         &self.constants
     }
-
-    /// A key outside `[time]` and `[output]` in which `earlier` differs, and that no override asks to change.
-    pub(crate) fn unasked_change(&self, earlier: &Self) -> Option<String> {
-        fn find(source: &Source, path: &str, new: &Json, old: &Json) -> Option<String> {
-            // The statistics themselves know whether they can go on.
-            let is_free =
-                ["time", "output", "exact"].contains(&path) || path == "statistics" && new.is_object();
-            if new == old || is_free || source.override_of(path).is_some() {
-                return None;
-            }
-            match (new, old) {
-                (Json::Array(a), Json::Array(b)) if a.len() == b.len() => {
-                    (0..a.len()).find_map(|i| find(source, &join(path, &i.to_string()), &a[i], &b[i]))
-                }
-                _ if new.is_object() || old.is_object() => {
-                    let mut keys =
-                        [new, old].into_iter().filter_map(Json::as_object).flat_map(|table| table.keys());
-                    keys.find_map(|key| find(source, &join(path, key), &new[key], &old[key]))
-                }
-                _ => Some(path.into()),
-            }
-        }
-        find(&self.source, "", &self.source.tree, &earlier.source.tree)
-    }
 }
 
 fn exact(root: &Node, dimension: usize) -> Read<Vec<(usize, Scalar<3>)>> {
-    let (table, scalars) = (root.table("exact")?, root.tables("scalar")?);
+    let table = root.table("exact")?;
+    let scalars = root.tables("scalar")?;
     let velocity = table.get("velocity").optional(|node| node.components(dimension))?.unwrap_or_default();
     let given = velocity
         .into_iter()

@@ -63,7 +63,7 @@ pub(super) fn is_name(name: &str) -> bool {
 }
 
 /// The words of an expression, without the functions that it calls.
-fn names_in(text: &str) -> impl Iterator<Item = &str> {
+pub(super) fn names_in(text: &str) -> impl Iterator<Item = &str> {
     let mut end = 0;
     text.split_inclusive(|letter| !is_part_of_name(letter)).filter_map(move |piece| {
         let word = piece.trim_end_matches(|letter| !is_part_of_name(letter));

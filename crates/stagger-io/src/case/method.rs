@@ -5,7 +5,8 @@ use stagger::{HighestMode, LinearSolver, Method, Picard, Variant, Viscous};
 
 /// The method, its degree, and a few words that describe it.
 pub(super) fn method(root: &Node) -> Read<(Method, usize, String)> {
-    let (table, time) = (root.table("method")?, root.table("time")?);
+    let table = root.table("method")?;
+    let time = root.table("time")?;
     let degree_of = |key| table.get(key).optional(|node| node.count(0, 12));
     let degree = degree_of("degree")?.unwrap_or(6);
     let time_degree = degree_of("time_degree")?.unwrap_or(degree);

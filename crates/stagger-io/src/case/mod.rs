@@ -1,6 +1,7 @@
 //! Case files: from text to a flow that is ready to run, or to an error that names its line.
 
 mod blame;
+pub(crate) mod changes;
 mod checked;
 mod constants;
 mod keys;

@@ -49,7 +49,8 @@ pub(super) fn outputs(
     [start, end]: [f64; 2],
     warnings: &mut Vec<String>,
 ) -> Read<Outputs> {
-    let (table, span) = (root.table("output")?, end - start);
+    let table = root.table("output")?;
+    let span = end - start;
     let resolution = 16.0 * f64::EPSILON * start.abs().max(end.abs());
     let interval =
         |node: &Node| match node.positive()? {
@@ -60,7 +61,8 @@ pub(super) fn outputs(
             }
             every => Ok(every),
         };
-    let (checkpoint, draw) = (table.get("checkpoint").flag(true)?, table.get("pictures").flag(true)?);
+    let checkpoint = table.get("checkpoint").flag(true)?;
+    let draw = table.get("pictures").flag(true)?;
     let probe = |entry: &Node| {
         let point = inside_box(&entry.get("at"), mesh)?;
         if mesh.contains(point) {
@@ -70,7 +72,8 @@ pub(super) fn outputs(
         }
     };
     let line = |entry: &Node| {
-        let (from, to) = (inside_box(&entry.get("from"), mesh)?, inside_box(&entry.get("to"), mesh)?);
+        let from = inside_box(&entry.get("from"), mesh)?;
+        let to = inside_box(&entry.get("to"), mesh)?;
         let last = entry.get("points").optional(|node| node.count(2, 100_000))?.unwrap_or(101) - 1;
         Ok((0..=last)
             .map(|i| [0, 1, 2].map(|axis| from[axis] + (to[axis] - from[axis]) * i as f64 / last as f64))
@@ -125,7 +128,8 @@ fn named<T>(
     let mut list: Vec<(String, T)> = Vec::new();
     let mut taken = HashSet::new();
     for entry in table.tables(key)? {
-        let (value, node) = (read(&entry)?, entry.get("name"));
+        let value = read(&entry)?;
+        let node = entry.get("name");
         let mut name =
             node.optional(Node::text)?.map_or_else(|| default(list.len() + 1, &value), String::from);
         let plain = name.len() <= 100
@@ -134,7 +138,9 @@ fn named<T>(
         if key != "probe" && !plain {
             return Err(node.fault("this becomes a file name: use up to 100 letters, digits, spaces and _ - + = . and start with a letter or digit"));
         }
-        if let Some(safe) = off_devices(&name).filter(|_| key != "probe") {
+        if let Some(safe) = off_devices(&name)
+            && key != "probe"
+        {
             warnings.push(format!("Windows keeps the name \"{name}\" for a device, so the files of this {key} are called \"{safe}\""));
             name = safe;
         }

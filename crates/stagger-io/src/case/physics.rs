@@ -25,8 +25,9 @@ fn axis(node: &Node) -> Read<Axis> {
             ("start", Towards::Start),
             ("end", Towards::End),
         ])?;
-        let (from, to, elements) =
-            (node.get("from").number()?, node.get("to").number()?, node.get("elements").count(1, 1_000_000)?);
+        let from = node.get("from").number()?;
+        let to = node.get("to").number()?;
+        let elements = node.get("elements").count(1, 1_000_000)?;
         Axis::stretched(from, to, elements, stretch.unwrap_or(1.0), towards.unwrap_or(Towards::Both))
     };
     let axis = axis.map_err(|error| match (error.subject(), error) {
@@ -38,7 +39,8 @@ fn axis(node: &Node) -> Read<Axis> {
 
 pub(super) fn flow(root: &Node, scalars: &[&str], start: f64) -> Read<AnyFlow> {
     let grid = root.table("grid")?;
-    let (x, y) = (axis(&grid.table("x")?)?, axis(&grid.table("y")?)?);
+    let x = axis(&grid.table("x")?)?;
+    let y = axis(&grid.table("y")?)?;
     match grid.table("z")?.optional(axis)? {
         Some(z) => flow_along(root, [x, y, z], scalars, start),
         None => flow_along(root, [x, y], scalars, start),
@@ -52,21 +54,18 @@ fn vector<const D: usize>(node: &Node) -> Read<Vector<D>> {
 }
 
 fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], names: &[&str], start: f64) -> Read<AnyFlow> {
-    let (fluid, whole) =
-        (root.table("fluid")?, axes.each_ref().map(|axis| [axis.edges()[0], axis.edges()[axis.elements()]]));
+    let fluid = root.table("fluid")?;
+    let whole = axes.each_ref().map(|axis| [axis.edges()[0], axis.edges()[axis.elements()]]);
     let mut flow = Flow::new(axes, fluid.get("viscosity").number()?)
         .convection(fluid.get("convection").flag(true)?)
         .rotation(fluid.get("rotation").optional(|node| rotation(node, D))?.unwrap_or_default())
         .starting_at(start);
-    let (initial, bulk, mut held) = (root.table("initial")?, fluid.table("bulk_velocity")?, [None; D]);
-    for (axis, name) in AXES.into_iter().enumerate() {
-        match held.get_mut(axis) {
-            Some(speed) => *speed = bulk.get(name).optional(Node::number)?,
-            None => bulk.get(name).forbid("the grid has no z axis")?,
-        }
+    let initial = root.table("initial")?;
+    let bulk = fluid.table("bulk_velocity")?;
+    if D == 2 {
+        bulk.get("z").forbid("the grid has no z axis")?;
     }
     flow = flow
-        .bulk_velocity(held)
         .noise(initial.get("noise").optional(Node::number)?.unwrap_or(0.0))
         .seed(initial.get("seed").optional(|node| node.count(0, u32::MAX as usize))?.unwrap_or(0) as u64);
     let force = fluid.get("force").optional(|node| node.components(D))?.unwrap_or_default();
@@ -81,15 +80,19 @@ fn flow_along<const D: usize>(root: &Node, axes: [Axis; D], names: &[&str], star
     for entry in root.tables("boundary")? {
         flow = flow.boundary(entry.get("on").surfaces()?, boundary(&entry)?);
     }
-    let mut sources = Vec::new();
     for (entry, name) in root.tables("scalar")?.iter().zip(names) {
-        let (tracer, source) = scalars::tracer(entry, name, names)?;
-        flow = flow.tracer(tracer);
-        sources.push(source);
+        flow = flow.tracer(scalars::tracer(entry, name, names)?);
     }
     let mut flow = AnyFlow::from(flow);
-    for (tracer, source) in sources.into_iter().enumerate() {
-        source.into_iter().for_each(|source| flow.set_source(tracer, Arc::new(source)));
+    for (tracer, entry) in root.tables("scalar")?.iter().enumerate() {
+        scalars::add_responses(&mut flow, tracer, entry, D, names)?;
+    }
+    for (axis, name) in AXES[..D].iter().enumerate() {
+        if let Some(speed) =
+            bulk.get(name).optional(|node| node.expression([false, false, false, true], &[]))?
+        {
+            flow.set_bulk_velocity(axis, scalar(speed));
+        }
     }
     for (component, force) in force.into_iter().enumerate().filter(|(_, force)| force.reads_fields()) {
         flow.set_force(component, Arc::new(force));

@@ -4,7 +4,10 @@ use super::constants::is_name;
 use super::node::{Node, Read, scalar};
 use crate::expression::Expression;
 use crate::files::off_devices;
+use stagger::internal::{AnyFlow, FieldFormula, FieldValues};
 use stagger::{Tracer, TracerBoundary};
+use std::cell::RefCell;
+use std::sync::Arc;
 
 /// Names that would share a file with the arrays of the axes, where a disk ignores letter case.
 const AXIS_ARRAYS: [&str; 6] = ["x", "y", "z", "x_weights", "y_weights", "z_weights"];
@@ -37,12 +40,8 @@ pub(super) fn names<'a>(root: &Node<'a>) -> Read<Vec<&'a str>> {
     root.tables("scalar")?.iter().map(name).collect()
 }
 
-/// One scalar, and its source if that reads the fields.
-pub(super) fn tracer<const D: usize>(
-    entry: &Node,
-    name: &str,
-    names: &[&str],
-) -> Read<(Tracer<D>, Option<Expression>)> {
+/// One scalar. What depends on the fields has a stand-in, until [`add_responses`].
+pub(super) fn tracer<const D: usize>(entry: &Node, name: &str, names: &[&str]) -> Read<Tracer<D>> {
     let mut tracer = Tracer::new(name, entry.get("diffusivity").number()?)
         .noise(entry.get("noise").optional(Node::number)?.unwrap_or(0.0));
     if let Some(initial) = entry.get("initial").optional(|node| node.field(D, true))? {
@@ -56,15 +55,76 @@ pub(super) fn tracer<const D: usize>(
         None => entry.get("reference").forbid("this has no effect without `buoyancy`")?,
     }
     for condition in entry.tables("boundary")? {
-        tracer = tracer.boundary(condition.get("on").surfaces()?, boundary(&condition)?);
+        tracer = tracer.boundary(condition.get("on").surfaces()?, boundary(&condition, names)?);
     }
     Ok(match entry.get("source").optional(|node| node.of_flow(D, names))? {
-        Some(source) if !source.reads_fields() => (tracer.source(scalar(source)), None),
-        source => (tracer, source),
+        Some(source) if !source.reads_fields() => tracer.source(scalar(source)),
+        _ => tracer,
     })
 }
 
-fn boundary<const D: usize>(entry: &Node) -> Read<TracerBoundary<D>> {
+/// Gives a scalar of a flow the source and the boundary fluxes that depend on the fields.
+pub(super) fn add_responses(
+    flow: &mut AnyFlow,
+    tracer: usize,
+    entry: &Node,
+    dimension: usize,
+    names: &[&str],
+) -> Read<()> {
+    let read = |entry: &Node, key| entry.get(key).optional(|node| node.of_flow(dimension, names));
+    if let Some(source) = read(entry, "source")?.filter(Expression::reads_fields) {
+        flow.set_source(tracer, Arc::new(source));
+    }
+    for (number, condition) in entry.tables("boundary")?.iter().enumerate() {
+        if let Some(flux) = read(condition, "flux")?.filter(Expression::reads_fields) {
+            flow.set_wall_law(tracer, number, "flux", Arc::new(flux));
+        } else if let (Some(coefficient), Some(ambient)) =
+            (read(condition, "transfer")?, read(condition, "ambient")?)
+            && (coefficient.constant().is_none() || ambient.reads_fields())
+        {
+            flow.set_wall_law(
+                tracer,
+                number,
+                "transfer",
+                Arc::new(VaryingTransfer { coefficient, ambient, field: dimension + tracer }),
+            );
+        }
+    }
+    Ok(())
+}
+
+/// The flux `coefficient` · (`ambient` − T) of the scalar with this `field` number. It is NaN where the coefficient is negative.
+struct VaryingTransfer {
+    coefficient: Expression,
+    ambient: Expression,
+    field: usize,
+}
+
+impl FieldFormula for VaryingTransfer {
+    fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &FieldValues, values: &mut [f64]) {
+        thread_local!(static AMBIENT: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
+        AMBIENT.with_borrow_mut(|ambient| {
+            ambient.resize(values.len(), 0.0);
+            FieldFormula::fill(&self.ambient, lattice, time, fields, ambient);
+            FieldFormula::fill(&self.coefficient, lattice, time, fields, values);
+            for ((value, ambient), own) in
+                values.iter_mut().zip(ambient).zip(fields(self.field).iter().cycle())
+            {
+                *value = if *value < 0.0 { f64::NAN } else { *value * (*ambient - own) };
+            }
+        });
+    }
+
+    fn is_steady(&self) -> bool {
+        FieldFormula::is_steady(&self.coefficient) && FieldFormula::is_steady(&self.ambient)
+    }
+
+    fn reads(&self, field: usize) -> bool {
+        field == self.field || self.coefficient.reads(field) || self.ambient.reads(field)
+    }
+}
+
+fn boundary<const D: usize>(entry: &Node, names: &[&str]) -> Read<TracerBoundary<D>> {
     let mut kinds = ["value", "flux", "transfer"].into_iter().filter(|key| entry.get(key).is_given());
     let kind = kinds.next().ok_or_else(|| {
         entry.fault("this condition needs a `value`, a `flux`, or a `transfer` with an `ambient`")
@@ -74,11 +134,14 @@ fn boundary<const D: usize>(entry: &Node) -> Read<TracerBoundary<D>> {
     } else if kind != "transfer" {
         entry.get("ambient").forbid("this has no effect without `transfer`")?;
     }
-    let field = |key| entry.get(key).field(D, true);
+    let field = |key| Ok(scalar(entry.get(key).of_flow(D, names)?));
     let condition = match kind {
-        "value" => TracerBoundary::value(field(kind)?),
+        "value" => TracerBoundary::value(entry.get(kind).field(D, true)?),
         "flux" => TracerBoundary::flux(field(kind)?),
-        _ => TracerBoundary::transfer(entry.get(kind).number()?, field("ambient")?),
+        _ => TracerBoundary::transfer(
+            entry.get(kind).of_flow(D, names)?.constant().unwrap_or(0.0),
+            field("ambient")?,
+        ),
     };
     Ok(match entry.get("where").optional(|node| node.field(D, false))? {
         Some(indicator) => condition.only_where(indicator),

@@ -3,8 +3,11 @@
 use super::node::{Node, Read};
 use crate::expression::Expression;
 use crate::picture::AXES;
+use stagger::internal::{Mesh, placed_outline};
 use stagger::{Body, Flow, Formula, Scalar};
 use std::collections::HashMap;
+
+type Point = [f64; 2];
 
 /// The keys that each make a solid a curved one.
 const CURVED: [&str; 3] = ["shape", "circle", "outline"];
@@ -107,7 +110,8 @@ fn body(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
     if dimension == 2 {
         solid.get("along").forbid("a 2D grid has nothing to extrude along")?;
     }
-    let (node, mut along) = (solid.get(form), solid.get("along").pick(&[("x", 0), ("y", 1), ("z", 2)])?);
+    let node = solid.get(form);
+    let mut along = solid.get("along").pick(&[("x", 0), ("y", 1), ("z", 2)])?;
     let body = match form {
         "shape" => {
             let level = node.expression([true, true, dimension == 3, false], &[])?;
@@ -126,18 +130,70 @@ fn body(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
             Body::circle(pair(&circle.get("centre"))?, circle.get("radius").positive()?)
         }
         _ => {
-            let scale = solid.get("scale").optional(Node::positive)?.unwrap_or(1.0);
-            let (sine, cosine) =
-                solid.get("angle").optional(Node::number)?.unwrap_or(0.0).to_radians().sin_cos();
-            let shift = solid.get("shift").optional(pair)?.unwrap_or_default();
-            let place = |[x, y]: [f64; 2]| {
-                [scale * (cosine * x + sine * y) + shift[0], scale * (cosine * y - sine * x) + shift[1]]
-            };
-            Body::outline(node.list()?.iter().map(|point| pair(point).map(place)).collect::<Read<Vec<_>>>()?)
+            let (points, scale, place) = outline(solid)?;
+            placed_outline(&points, scale, place)
         }
     }
     .along(along.unwrap_or(2));
     Ok(if solid.get("inverted").flag(false)? { body.inverted() } else { body })
+}
+
+/// The points of an outline, its scale, and the map that puts a point in its place.
+fn outline(solid: &Node) -> Read<(Vec<Point>, f64, impl Fn(Point) -> Point + use<>)> {
+    let scale = solid.get("scale").optional(Node::positive)?.unwrap_or(1.0);
+    let (sine, cosine) = solid.get("angle").optional(Node::number)?.unwrap_or(0.0).to_radians().sin_cos();
+    let shift = solid.get("shift").optional(pair)?.unwrap_or_default();
+    let place = move |[x, y]: Point| {
+        [scale * (cosine * x + sine * y) + shift[0], scale * (cosine * y - sine * x) + shift[1]]
+    };
+    Ok((solid.get("outline").list()?.iter().map(pair).collect::<Read<_>>()?, scale, place))
+}
+
+/// Refuses an outline from a file that is an open profile across the box, like that of a hill. Its chord would close it
+/// through the fluid. Points that stand in the case get a warning, since a stored run has them there.
+pub(super) fn check_profiles(
+    root: &Node,
+    mesh: &Mesh,
+    from_files: &[usize],
+    warnings: &mut Vec<String>,
+) -> Read<()> {
+    let Some(along) = mesh.curved.as_ref().map(|cutting| cutting.along()) else { return Ok(()) };
+    let section: Vec<usize> = (0..3).filter(|&axis| axis != along).collect();
+    for (index, solid) in
+        root.tables("solid")?.iter().enumerate().filter(|(_, solid)| solid.get("outline").is_given())
+    {
+        let (points, _, place) = outline(solid)?;
+        let points: Vec<Point> = points.into_iter().map(place).collect();
+        for k in 0..2 {
+            if !is_open_profile(&points, k, mesh.ends(section[k]), mesh.ends(section[1 - k])) {
+                continue;
+            }
+            let reason = format!(
+                "this is an open line across the box, and its chord would close it through the fluid: add two points beyond the side {0}- or {0}+, whichever is solid, level with its last and its first point. If the chord is meant, repeat the first point at the end",
+                AXES[section[1 - k]]
+            );
+            if from_files.contains(&index) {
+                return Err(solid.get("outline").fault(reason));
+            }
+            warnings.push(format!("solid.{index}.outline: {reason}"));
+        }
+    }
+    Ok(())
+}
+
+/// Whether points run along coordinate `k` over the whole `length` of the box, and end within its `height`.
+fn is_open_profile(points: &[Point], k: usize, length: [f64; 2], height: [f64; 2]) -> bool {
+    /// The share of the length that a profile may fall short by, as a periodic one leaves out its last point.
+    const SHORT: f64 = 0.15;
+    let [first, second, _, .., last_but_one, last] = *points else { return false };
+    let chord = last[k] - first[k];
+    let steps = || points.windows(2).map(|pair| (pair[1][k] - pair[0][k]) * chord.signum());
+    let is_line = steps().all(|step| step >= 0.0) || steps().all(|step| step.abs() < chord.abs() / 3.0);
+    let has_feet = first[k] == second[k] && last[k] == last_but_one[k];
+    let [low, high] = [first[1 - k].min(last[1 - k]), first[1 - k].max(last[1 - k])];
+    let round_off = 1e-12 * (height[1] - height[0]);
+    let is_inside = high > height[0] + round_off && low < height[1] - round_off;
+    is_line && !has_feet && is_inside && chord.abs() >= (1.0 - SHORT) * (length[1] - length[0])
 }
 
 /// An expression as a function of the two coordinates that it may use.

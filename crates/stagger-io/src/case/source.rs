@@ -28,6 +28,9 @@ pub(super) struct Source {
     pub(super) text: String,
     /// Its contents, with every key known and, outside `constants`, in lower case.
     pub(super) tree: Json,
+    /// The numbers of the solids whose outlines came from files, and what was doubtful in those.
+    pub(super) from_files: Vec<usize>,
+    pub(super) warnings: Vec<String>,
 }
 
 impl Source {
@@ -61,18 +64,31 @@ impl Source {
             overrides: Vec::new(),
             text: String::new(),
             tree: Json::Null,
+            from_files: Vec::new(),
+            warnings: Vec::new(),
         };
         for setting in overrides {
             let key = apply(&mut document, setting, overrides)
                 .map_err(|reason| Error::Input(format!("--set {setting}: {reason}")))?;
             source.overrides.push((key, setting.clone()));
         }
-        let has_files = source.embed_outlines(&mut document)?;
-        source.text = if overrides.is_empty() && !has_files { text.into() } else { document.to_string() };
+        source.embed_outlines(&mut document)?;
+        source.text = if overrides.is_empty() && source.from_files.is_empty() {
+            text.into()
+        } else {
+            document.to_string()
+        };
         let tree = convert(document.as_item(), "", "");
         drop(document);
         source.tree = tree.map_err(|fault| source.explain(fault))?;
         Ok(source)
+    }
+
+    /// The same with further overrides.
+    pub(super) fn with(&self, more: impl Iterator<Item = String>) -> Result<Self> {
+        let overrides: Vec<String> =
+            self.overrides.iter().map(|(_, setting)| setting.clone()).chain(more).collect();
+        Self::new(&self.label, &self.original, &overrides)
     }
 
     /// A file that the case names: beside the case if it is there, and otherwise as it is named.
@@ -81,12 +97,10 @@ impl Source {
         beside.filter(|path| path.exists()).unwrap_or_else(|| name.into())
     }
 
-    /// Puts the points of each outline in the place of its file's name, so that a run's copy of the case is whole. Says whether there was any.
-    fn embed_outlines(&self, document: &mut DocumentMut) -> Result<bool> {
+    /// Puts the points of each outline in the place of its file's name, so that a run's copy of the case is whole.
+    fn embed_outlines(&mut self, document: &mut DocumentMut) -> Result<()> {
         let key = spelling(document.iter().map(|(key, _)| key), "solid").map(String::from);
-        let (Some(solids), mut found) = (key.and_then(|key| document.get_mut(&key)), false) else {
-            return Ok(false);
-        };
+        let Some(solids) = key.and_then(|key| document.get_mut(&key)) else { return Ok(()) };
         let tables: Vec<&mut dyn TableLike> = match solids {
             Item::ArrayOfTables(tables) => tables.iter_mut().map(|table| table as _).collect(),
             Item::Value(Value::Array(list)) => {
@@ -97,14 +111,15 @@ impl Source {
         for (index, table) in tables.into_iter().enumerate() {
             for (_, item) in table.iter_mut().filter(|(key, _)| key.eq_ignore_ascii_case("outline")) {
                 let Some(name) = item.as_str() else { continue };
-                let points = outline::read(&self.file(name.trim())).map_err(|error| {
+                let (points, warnings) = outline::read(&self.file(name.trim())).map_err(|error| {
                     self.explain(Fault { path: format!("solid.{index}.outline"), message: error.to_string() })
                 })?;
                 *item = Item::Value(points.into_iter().map(Value::from_iter).collect());
-                found = true;
+                self.from_files.push(index);
+                self.warnings.extend(warnings);
             }
         }
-        Ok(found)
+        Ok(())
     }
 
     /// The `--set` that gave this key or a table around it.
@@ -121,7 +136,8 @@ impl Source {
             return Error::Input(format!("--set {setting}: {message}"));
         }
         let Ok(original) = Document::parse(self.original.as_str()) else { return Error::Input(message) };
-        let (mut item, mut offset) = (original.as_item(), None);
+        let mut item = original.as_item();
+        let mut offset = None;
         for segment in path.split('.') {
             let table = item.as_table_like();
             let key = table.and_then(|table| table.key(spelling(table.iter().map(|(key, _)| key), segment)?));
@@ -162,9 +178,11 @@ fn spelling<'a>(keys: impl Iterator<Item = &'a str>, wanted: &str) -> Option<&'a
 /// Applies one `KEY=VALUE`, and returns the key. An empty value removes it.
 fn apply(document: &mut DocumentMut, setting: &str, all: &[String]) -> std::result::Result<String, String> {
     let (path, text) = setting.split_once('=').ok_or("expected KEY=VALUE, as in method.degree=8")?;
-    let (path, text) = (path.trim().replace('[', ".").replace(']', ""), text.trim());
+    let path = path.trim().replace('[', ".").replace(']', "");
+    let text = text.trim();
     let value = text.parse().unwrap_or_else(|_| Value::from(text));
-    let (mut item, mut segments) = (document.as_item_mut(), path.split('.').peekable());
+    let mut item = document.as_item_mut();
+    let mut segments = path.split('.').peekable();
     while let Some(segment) = segments.next() {
         let inline = item.is_value();
         if item.is_array() || item.is_array_of_tables() {
@@ -226,7 +244,8 @@ fn apply(document: &mut DocumentMut, setting: &str, all: &[String]) -> std::resu
 fn convert(item: &Item, path: &str, schema: &str) -> std::result::Result<Json, Fault> {
     let fault = |path: &str, message: String| Err(Fault { path: path.into(), message });
     if let Some(table) = item.as_table_like() {
-        let (mut map, free) = (Map::new(), schema == "constants");
+        let mut map = Map::new();
+        let free = schema == "constants";
         for (key, child) in table.iter() {
             let name = if free { key.to_string() } else { key.to_lowercase() };
             let known = children(schema).find(|(known, _)| *known == name).map(|(_, entry)| entry);

@@ -48,7 +48,8 @@ impl Gathering {
 
 /// The pairs of fields that get a covariance, in the order of their columns.
 pub(crate) fn pairs(dimension: usize, fields: usize) -> Vec<[usize; 2]> {
-    let (velocity, scalars) = (0..dimension, dimension + 1..fields);
+    let velocity = 0..dimension;
+    let scalars = dimension + 1..fields;
     let mut pairs: Vec<_> = velocity.clone().map(|c| [c, c]).collect();
     pairs.extend(velocity.clone().flat_map(|a| (a + 1..dimension).map(move |b| [a, b])));
     pairs.push([dimension; 2]);
@@ -96,17 +97,8 @@ pub(super) fn gathering(table: &Node, mesh: &Mesh, fields: &[NamedField], end: f
                 node.fault("spectra need an `average` along all axes but one, on which these positions lie")
             );
         };
-        let (position, edges) = (on_axis(node, mesh, axis, node.number()?)?, mesh.axes[axis].edges());
-        if mesh
-            .solids
-            .iter()
-            .any(|solid| (edges[solid[axis].start]..=edges[solid[axis].end]).contains(&position))
-            || mesh.curved.is_some()
-                && mesh.elements().any(|element| {
-                    !mesh.is_regular(element)
-                        && (edges[element[axis]]..=edges[element[axis] + 1]).contains(&position)
-                })
-        {
+        let position = on_axis(node, mesh, axis, node.number()?)?;
+        if !mesh.has_fluid_plane(axis, position) {
             return Err(node.fault("this plane meets a solid: move it into the fluid"));
         }
         Ok(position)
@@ -147,7 +139,8 @@ fn averaged(node: &Node, mesh: &Mesh) -> Read<[bool; 3]> {
         node.optional(Node::list)?.unwrap_or_default()
     };
     for entry in entries {
-        let (name, axes) = (entry.text()?, &AXES[..mesh.dimension]);
+        let name = entry.text()?;
+        let axes = &AXES[..mesh.dimension];
         let axis = axes.iter().position(|axis| axis.eq_ignore_ascii_case(name));
         let axis = axis.ok_or_else(|| {
             entry.fault(format!("\"{name}\" is no axis of the grid: choose from {}", axes.join(", ")))

@@ -1,6 +1,6 @@
 //! A precedence-climbing parser. The crates on offer read `-x^2` as `(-x)^2`, or `1/2` as zero.
 
-use super::program::{Expression, Operation};
+use super::program::{Expression, Instruction};
 use crate::text::suggest;
 use std::collections::BTreeMap;
 use std::f64::consts::{E, PI};
@@ -24,10 +24,10 @@ const SIGN: u8 = 6;
 const POWER: u8 = 7;
 
 /// Each symbol with its precedence. A symbol comes before those that it starts with.
-const OPERATORS: [(&str, u8, Operation); 16] = {
-    use Operation::{Add, Binary, Divide, Multiply, Subtract};
-    const OR: Operation = Binary(|a, b| truth(a, b, a != 0.0 || b != 0.0));
-    const AND: Operation = Binary(|a, b| truth(a, b, a != 0.0 && b != 0.0));
+const OPERATORS: [(&str, u8, Instruction); 16] = {
+    use Instruction::{Add, Binary, Divide, Multiply, Subtract};
+    const OR: Instruction = Binary(|a, b| truth(a, b, a != 0.0 || b != 0.0));
+    const AND: Instruction = Binary(|a, b| truth(a, b, a != 0.0 && b != 0.0));
     [
         ("||", 1, OR),
         ("or", 1, OR),
@@ -48,15 +48,15 @@ const OPERATORS: [(&str, u8, Operation); 16] = {
     ]
 };
 
-const NOT: Operation = Operation::Unary(|a| truth(a, a, a == 0.0));
+const NOT: Instruction = Instruction::Unary(|a| truth(a, a, a == 0.0));
 
 /// The first operand where the second is true, and zero elsewhere even if the first is not finite.
-const WHERE: Operation = Operation::Binary(|value, condition| {
+const WHERE: Instruction = Instruction::Binary(|value, condition| {
     keeping_nan(condition, 0.0, if condition != 0.0 { value } else { 0.0 })
 });
 
-const FUNCTIONS: [(&str, Operation); 24] = {
-    use Operation::{Binary, Unary};
+const FUNCTIONS: [(&str, Instruction); 24] = {
+    use Instruction::{Binary, Unary};
     [
         ("sin", Unary(f64::sin)),
         ("cos", Unary(f64::cos)),
@@ -122,7 +122,7 @@ impl Expression {
 struct Parser<'a> {
     rest: &'a str,
     names: Names<'a>,
-    program: Vec<Operation>,
+    program: Vec<Instruction>,
     depth: usize,
 }
 
@@ -173,7 +173,7 @@ impl<'a> Parser<'a> {
             self.take(symbol);
             self.expression(if precedence == POWER { POWER } else { precedence + 1 })?;
             match self.program.last_mut() {
-                Some(last @ Operation::Number(2.0)) if precedence == POWER => *last = Operation::Square,
+                Some(last @ Instruction::Number(2.0)) if precedence == POWER => *last = Instruction::Square,
                 _ => self.program.push(operation),
             }
         }
@@ -184,7 +184,7 @@ impl<'a> Parser<'a> {
     fn operand(&mut self) -> Result<(), String> {
         if self.take("-") {
             self.expression(SIGN)?;
-            self.program.push(Operation::Unary(|a| -a));
+            self.program.push(Instruction::Unary(|a| -a));
         } else if self.take("+") {
             self.expression(SIGN)?;
         } else if self.take("!") || self.take("not") {
@@ -217,7 +217,7 @@ impl<'a> Parser<'a> {
         let end = exponent
             .filter(|after| digits(after) > 0)
             .map_or(digits(rest), |after| rest.len() - after.len() + digits(after));
-        self.program.push(Operation::Number(
+        self.program.push(Instruction::Number(
             rest[..end].parse().map_err(|_| format!("`{}` is not a number", &rest[..end]))?,
         ));
         self.rest = &rest[end..];
@@ -237,13 +237,20 @@ impl<'a> Parser<'a> {
         }
         self.take(")").then_some(()).ok_or_else(|| self.expected("`)`"))?;
         let wanted =
-            if name == "if" { 3 } else { 1 + usize::from(matches!(operation, Operation::Binary(_))) };
+            if name == "if" { 3 } else { 1 + usize::from(matches!(operation, Instruction::Binary(_))) };
         match &arguments[..] {
+            [first, rest @ ..] if ["min", "max"].contains(&name) => {
+                if rest.is_empty() {
+                    return Err(format!("`{name}` takes 2 arguments or more, not 1"));
+                }
+                self.program
+                    .extend(first.iter().chain(rest.iter().flat_map(|next| next.iter().chain([&operation]))));
+            }
             given if given.len() != wanted => {
                 return Err(format!("`{name}` takes {wanted} argument(s), not {}", given.len()));
             }
             [condition, yes, no] => self.program.extend(
-                [yes, condition, &vec![WHERE], no, condition, &vec![NOT, WHERE, Operation::Add]]
+                [yes, condition, &vec![WHERE], no, condition, &vec![NOT, WHERE, Instruction::Add]]
                     .into_iter()
                     .flatten(),
             ),
@@ -258,26 +265,32 @@ impl<'a> Parser<'a> {
     /// The exact spelling wins, so that a constant `T` and the time `t` can live together.
     fn name(&mut self, name: &str) -> Result<(), String> {
         if let Some(&value) = self.names.constants.get(name) {
-            self.program.push(Operation::Number(value));
+            self.program.push(Instruction::Number(value));
             return Ok(());
         }
         let constants =
-            self.names.constants.iter().map(|(name, &value)| (name.as_str(), Operation::Number(value)));
-        let variables = (0..4).map(|variable| (VARIABLES[variable], Operation::Variable(variable)));
+            self.names.constants.iter().map(|(name, &value)| (name.as_str(), Instruction::Number(value)));
+        let variables = (0..4).map(|variable| (VARIABLES[variable], Instruction::Variable(variable)));
         let known: Vec<_> = constants
             .chain(variables)
-            .chain(self.names.fields.iter().enumerate().map(|(field, name)| (*name, Operation::Field(field))))
-            .chain([("pi", Operation::Number(PI)), ("π", Operation::Number(PI)), ("e", Operation::Number(E))])
+            .chain(
+                self.names.fields.iter().enumerate().map(|(field, name)| (*name, Instruction::Field(field))),
+            )
+            .chain([
+                ("pi", Instruction::Number(PI)),
+                ("π", Instruction::Number(PI)),
+                ("e", Instruction::Number(E)),
+            ])
             .collect();
         // One letter in the wrong case is more likely a constant that was never defined.
         let loosely: Vec<_> =
             known.iter().filter(|(known, _)| name.len() > 1 && known.eq_ignore_ascii_case(name)).collect();
-        match known
-            .iter()
-            .find(|(known, _)| *known == name)
-            .or(loosely.first().copied().filter(|_| loosely.len() == 1))
-        {
-            Some((_, Operation::Variable(variable))) if !self.names.variables[*variable] => {
+        match known.iter().find(|(known, _)| *known == name).or(if let [only] = loosely[..] {
+            Some(only)
+        } else {
+            None
+        }) {
+            Some((_, Instruction::Variable(variable))) if !self.names.variables[*variable] => {
                 Err(match self.names.variables {
                     [false, ..] => format!("`{name}` cannot be used here: this must be a single number"),
                     _ if *variable == 2 => "`z` cannot be used in 2D: add a z axis to the grid".into(),

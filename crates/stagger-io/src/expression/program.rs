@@ -5,7 +5,7 @@ use stagger::internal::{FieldFormula, FieldValues};
 use std::cell::RefCell;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Operation {
+pub(super) enum Instruction {
     Number(f64),
     /// x, y, z or t, from 0 to 3.
     Variable(usize),
@@ -22,7 +22,7 @@ pub(super) enum Operation {
 
 /// An expression in postfix order.
 #[derive(Clone, Debug)]
-pub(crate) struct Expression(pub(super) Vec<Operation>);
+pub(crate) struct Expression(pub(super) Vec<Instruction>);
 
 /// Values on a lattice, with a single one along the axes that they do not depend on.
 #[derive(Default)]
@@ -57,7 +57,7 @@ impl Operand {
 
 impl Expression {
     pub(crate) fn number(value: f64) -> Self {
-        Self(vec![Operation::Number(value)])
+        Self(vec![Instruction::Number(value)])
     }
 
     /// Its value, if it depends on nothing.
@@ -70,12 +70,37 @@ impl Expression {
     }
 
     pub(crate) fn reads_fields(&self) -> bool {
-        self.0.iter().any(|operation| matches!(operation, Operation::Field(_)))
+        self.0.iter().any(|operation| matches!(operation, Instruction::Field(_)))
     }
 
     /// Whether it depends on x, y, z or t, from 0 to 3.
     pub(crate) fn uses(&self, variable: usize) -> bool {
-        self.0.iter().any(|operation| matches!(operation, Operation::Variable(used) if *used == variable))
+        self.0.iter().any(|operation| matches!(operation, Instruction::Variable(used) if *used == variable))
+    }
+
+    /// The value at one point, without the buffers of a lattice. Following the wall of a shape takes millions of these.
+    /// `None` if the operands are nested too deeply for that.
+    fn at_point(&self, variables: [f64; 4], fields: &FieldValues) -> Option<f64> {
+        let mut stack = [0.0; 16];
+        let mut height = 0;
+        for &operation in &self.0 {
+            let [a, b] = [2, 1].map(|below: usize| stack[usize::saturating_sub(height, below)]);
+            let (operands, value) = match operation {
+                Instruction::Number(value) => (0, value),
+                Instruction::Variable(variable) => (0, variables[variable]),
+                Instruction::Field(field) => (0, fields(field)[0]),
+                Instruction::Unary(function) => (1, function(b)),
+                Instruction::Square => (1, b * b),
+                Instruction::Add => (2, a + b),
+                Instruction::Subtract => (2, a - b),
+                Instruction::Multiply => (2, a * b),
+                Instruction::Divide => (2, a / b),
+                Instruction::Binary(function) => (2, function(a, b)),
+            };
+            height = height + 1 - operands;
+            *stack.get_mut(height - 1)? = value;
+        }
+        Some(stack[0])
     }
 
     /// Leaves the result at the bottom of `stack`.
@@ -84,26 +109,26 @@ impl Expression {
         for &operation in &self.0 {
             stack.resize_with(stack.len().max(height + 1), Operand::default);
             match (operation, &mut stack[..=height]) {
-                (Operation::Number(value), [.., top]) => top.set([1; 3], &[value]),
-                (Operation::Variable(3), [.., top]) => top.set([1; 3], &[time]),
-                (Operation::Variable(axis), [.., top]) => top.set(
+                (Instruction::Number(value), [.., top]) => top.set([1; 3], &[value]),
+                (Instruction::Variable(3), [.., top]) => top.set([1; 3], &[time]),
+                (Instruction::Variable(axis), [.., top]) => top.set(
                     [0, 1, 2].map(|other| if other == axis { lattice[axis].len() } else { 1 }),
                     lattice[axis],
                 ),
-                (Operation::Field(field), [.., top]) if fields(field).len() == 1 => {
+                (Instruction::Field(field), [.., top]) if fields(field).len() == 1 => {
                     top.set([1; 3], fields(field))
                 }
-                (Operation::Field(field), [.., top]) => top.set(lattice.map(<[f64]>::len), fields(field)),
-                (Operation::Unary(function), [.., a, _]) => {
+                (Instruction::Field(field), [.., top]) => top.set(lattice.map(<[f64]>::len), fields(field)),
+                (Instruction::Unary(function), [.., a, _]) => {
                     a.values.iter_mut().for_each(|value| *value = function(*value))
                 }
-                (Operation::Square, [.., a, _]) => a.values.iter_mut().for_each(|value| *value *= *value),
+                (Instruction::Square, [.., a, _]) => a.values.iter_mut().for_each(|value| *value *= *value),
                 (_, [.., a, b, result]) => {
                     match operation {
-                        Operation::Add => result.combine(a, b, |a, b| a + b),
-                        Operation::Subtract => result.combine(a, b, |a, b| a - b),
-                        Operation::Multiply => result.combine(a, b, |a, b| a * b),
-                        Operation::Binary(function) => result.combine(a, b, function),
+                        Instruction::Add => result.combine(a, b, |a, b| a + b),
+                        Instruction::Subtract => result.combine(a, b, |a, b| a - b),
+                        Instruction::Multiply => result.combine(a, b, |a, b| a * b),
+                        Instruction::Binary(function) => result.combine(a, b, function),
                         _ => result.combine(a, b, |a, b| a / b),
                     }
                     // Copied, not swapped, so that each buffer keeps the size that its place needs.
@@ -112,8 +137,8 @@ impl Expression {
                 _ => unreachable!("the parser puts operands before their operation"),
             }
             match operation {
-                Operation::Number(_) | Operation::Variable(_) | Operation::Field(_) => height += 1,
-                Operation::Unary(_) | Operation::Square => {}
+                Instruction::Number(_) | Instruction::Variable(_) | Instruction::Field(_) => height += 1,
+                Instruction::Unary(_) | Instruction::Square => {}
                 _ => height -= 1,
             }
         }
@@ -132,10 +157,16 @@ impl Formula for Expression {
 
 impl FieldFormula for Expression {
     fn reads(&self, field: usize) -> bool {
-        self.0.iter().any(|operation| matches!(operation, Operation::Field(read) if *read == field))
+        self.0.iter().any(|operation| matches!(operation, Instruction::Field(read) if *read == field))
     }
 
     fn fill(&self, lattice: [&[f64]; 3], time: f64, fields: &FieldValues, values: &mut [f64]) {
+        if let ([&[x], &[y], &[z]], [value]) = (lattice, &mut *values)
+            && let Some(found) = self.at_point([x, y, z, time], fields)
+        {
+            *value = found;
+            return;
+        }
         thread_local!(static STACK: RefCell<Vec<Operand>> = const { RefCell::new(Vec::new()) });
         STACK.with_borrow_mut(|stack| {
             self.evaluate(lattice, time, fields, stack);

@@ -42,8 +42,9 @@ fn operators_bind_as_in_mathematics() {
 
 #[test]
 fn faults_are_named() {
-    let (deep, long, conditions) =
-        ("(".repeat(65) + "1", "1+".repeat(6000), "if(".repeat(30) + "x" + &",1,2)".repeat(30));
+    let deep = "(".repeat(65) + "1";
+    let long = "1+".repeat(6000);
+    let conditions = "if(".repeat(30) + "x" + &",1,2)".repeat(30);
     let cases = [
         ("sinn(x)", "`sin`"),
         ("Ree", "`Re`"),
@@ -67,7 +68,8 @@ fn a_lattice_agrees_with_single_points_and_no_text_panics() {
         "x", "y", "z", "t", "2", "1e", ".", "+", "-", "*", "/", "^", "<", "(", ")", ",", "sin(", "min(",
         "if(", " and ", "é", "π", " ",
     ];
-    let (mut rng, mut valid) = (fastrand::Rng::with_seed(1), 0);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut valid = 0;
     for _ in 0..100_000 {
         let text: String = (0..rng.usize(1..9)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
         if let Ok(expression) = parse(&text) {
@@ -81,4 +83,11 @@ fn a_lattice_agrees_with_single_points_and_no_text_panics() {
         }
     }
     assert!(valid > 1000);
+}
+
+#[test]
+fn min_and_max_take_any_number_of_arguments() {
+    for (text, expected) in [("min(3, 1, 2)", 1.0), ("max(1, 2, 5, 4) - min(4, 3, 2, 1)", 4.0)] {
+        assert_eq!(value(&parse(text).unwrap()), expected, "{text}");
+    }
 }

@@ -61,15 +61,20 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
     single.extend(outputs.draw.then_some(HISTORY_PICTURE));
     single.extend((!outputs.probes.is_empty()).then_some(PROBES));
     single.extend(outputs.fields.then_some(COLLECTION));
-    single.extend(checkpoint::NAMES.into_iter().filter(|_| outputs.checkpoint));
+    if outputs.checkpoint {
+        single.extend(checkpoint::NAMES);
+    }
     let mut found: Vec<Namesake> = within("")
         .filter(|name| single.contains(&name.as_str()))
         .map(|path| Namesake { path, step: None })
         .collect();
 
     let lines: HashSet<&str> = outputs.lines.iter().map(|(name, _)| name.as_str()).collect();
-    let pictures: HashSet<&str> =
-        outputs.pictures.iter().filter(|_| outputs.draw).map(|(name, _)| name.as_str()).collect();
+    let pictures: HashSet<&str> = if outputs.draw {
+        outputs.pictures.iter().map(|(name, _)| name.as_str()).collect()
+    } else {
+        HashSet::new()
+    };
     for (part, ending, names) in [
         ("lines", ".csv", lines),
         (WALLS, ".csv", outputs.walls.iter().map(String::as_str).collect()),
@@ -80,27 +85,32 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
             let is_numbered =
                 |(start, _): &(&str, u64)| start.strip_suffix('_').is_some_and(|name| names.contains(name));
             let step = split_label(stem)
-                .filter(is_numbered)
-                .filter(|_| outputs.fields_every.is_some())
+                .filter(|label| outputs.fields_every.is_some() && is_numbered(label))
                 .map(|(_, step)| step);
             if step.is_some() || names.contains(stem) {
                 found.push(Namesake { path: format!("{part}/{file}"), step });
             }
         }
     }
-    for file in within("fields").filter(|_| outputs.fields) {
-        if let Some(("", step)) = file.strip_suffix(".vtu").and_then(split_label) {
-            found.push(Namesake { path: format!("fields/{file}"), step: Some(step) });
+    if outputs.fields {
+        for file in within("fields") {
+            if let Some(("", step)) = file.strip_suffix(".vtu").and_then(split_label) {
+                found.push(Namesake { path: format!("fields/{file}"), step: Some(step) });
+            }
         }
     }
-    for part in within("arrays").filter(|_| outputs.arrays) {
-        let Some(("", step)) = split_label(&part) else { continue };
-        let is_array = |name: &str| {
-            fields.contains(&name) || crate::picture::AXES.contains(&name.trim_end_matches("_weights"))
-        };
-        let files =
-            within(&format!("arrays/{part}")).filter(|file| file.strip_suffix(".npy").is_some_and(is_array));
-        found.extend(files.map(|file| Namesake { path: format!("arrays/{part}/{file}"), step: Some(step) }));
+    if outputs.arrays {
+        for part in within("arrays") {
+            let Some(("", step)) = split_label(&part) else { continue };
+            let is_array = |name: &str| {
+                fields.contains(&name) || crate::picture::AXES.contains(&name.trim_end_matches("_weights"))
+            };
+            let files = within(&format!("arrays/{part}"))
+                .filter(|file| file.strip_suffix(".npy").is_some_and(is_array));
+            found.extend(
+                files.map(|file| Namesake { path: format!("arrays/{part}/{file}"), step: Some(step) }),
+            );
+        }
     }
     found
 }

@@ -16,12 +16,13 @@ pub(crate) fn header(shape: &[usize]) -> Vec<u8> {
 
 /// Writes each field, and the nodes and weights of each axis. `file` places an array by its name.
 pub(super) fn write(folder: &mut Folder, engine: &Engine, file: impl Fn(&str) -> Entry) -> Result<()> {
-    let (dimension, mut bytes) = (engine.mesh().dimension, Vec::new());
+    let dimension = engine.mesh().dimension;
+    let mut bytes = Vec::new();
     let shape: Vec<usize> = engine.mesh().nodes(engine.degree())[..dimension].iter().rev().copied().collect();
     let start = header(&shape);
     for (number, field) in engine.fields().iter().enumerate() {
         folder.write_together(file(&field.name), &start, |parts| {
-            engine.rows(number).try_for_each(|(number, row)| {
+            engine.state().rows(number).try_for_each(|(number, row)| {
                 parts.put((start.len() + 8 * number * row.len()) as u64, encode(&row, &mut bytes))
             })
         })?;
@@ -36,7 +37,8 @@ pub(crate) fn write_axis(
     axis: usize,
     file: impl Fn(&str) -> Entry,
 ) -> Result<()> {
-    let ((nodes, weights), name) = (engine.nodes(axis), AXES[axis]);
+    let (nodes, weights) = engine.nodes(axis);
+    let name = AXES[axis];
     [(name.to_string(), nodes), (format!("{name}_weights"), weights)].into_iter().try_for_each(
         |(name, values)| {
             folder.write(file(&name), || {

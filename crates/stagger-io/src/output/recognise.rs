@@ -47,7 +47,7 @@ pub(crate) fn unlisted_run(folder: &Path) -> Vec<Entry> {
 
     let stored =
         CASE.into_iter().rev().find_map(|name| Some((name, Case::load(&folder.join(name), &[]).ok()?)));
-    let Some((name, case)) = stored.filter(|_| is_run) else { return entries };
+    let (Some((name, case)), true) = (stored, is_run) else { return entries };
     let as_it_is = |entry: Entry| Some(entry.clone().holding(&fs::read(folder.join(&entry.path)).ok()?));
     entries.extend(as_it_is(Entry::named(name)));
     entries.extend(statistics_namesakes(folder, &case).iter().filter_map(|path| {

@@ -41,7 +41,7 @@ impl Observer for Snapshots {
     }
 
     fn finish(&mut self, moment: &mut Moment) -> Result<()> {
-        let Some(folder) = moment.folder.as_mut().filter(|_| !moment.has_failed) else { return Ok(()) };
+        let (Some(folder), false) = (moment.folder.as_mut(), moment.has_failed) else { return Ok(()) };
         if self.written != Some(moment.view.steps()) {
             self.write(folder, moment.view)?;
         }
@@ -60,7 +60,8 @@ impl Snapshots {
 
     /// Writes the present fields and arrays and, in a series, numbered lines and pictures.
     fn write(&mut self, folder: &mut Folder, view: View) -> Result<()> {
-        let (engine, step) = (view.engine(), view.steps());
+        let engine = view.engine();
+        let step = view.steps();
         let numbered = |path: &str| Entry { moment: Some((step, view.time())), ..Entry::named(path) };
         if self.outputs.arrays {
             npy::write(folder, engine, |name| numbered(&format!("arrays/{}/{name}.npy", label(step))))?;
@@ -87,7 +88,8 @@ impl Snapshots {
 
     /// Writes the lines, the walls and the pictures, under their plain names unless they are `numbered`.
     fn write_cuts(&self, folder: &mut Folder, view: View, numbered: bool) -> Result<()> {
-        let (engine, fields) = (view.engine(), view.field_names());
+        let engine = view.engine();
+        let fields = view.field_names();
         let dimension = engine.mesh().dimension;
         let suffix = if numbered { format!("_{}", label(view.steps())) } else { String::new() };
         let entry = |path: String| Entry {
@@ -98,29 +100,31 @@ impl Snapshots {
             let row = |(point, values): (&[f64; 3], _)| {
                 point_cells(&point[..dimension], fields.len(), values) + "\n"
             };
-            let rows: String = points.iter().zip(engine.values_at(points)).map(row).collect();
+            let rows: String = points.iter().zip(engine.state().values_at(points)).map(row).collect();
             let text = point_header(dimension, fields.iter().copied()) + "\n" + &rows;
             folder.write(entry(format!("lines/{name}{suffix}.csv")), || Ok(text.into()))?;
         }
-        for (name, points) in engine.wall_points() {
+        for (name, points) in engine.state().wall_points() {
             folder.write(entry(format!("{WALLS}/{}{suffix}.csv", file_name(name))), || {
                 Ok(walls::table(engine, &points).into())
             })?;
         }
         let is_drawn = self.outputs.draw && (!numbered || self.outputs.numbers_pictures);
-        for (name, picture) in self.outputs.pictures.iter().filter(|_| is_drawn) {
-            let scale = if view.dt() > 0.0 { view.dt() } else { 1e-12 * view.time() };
-            let map = picture.draw(
-                engine,
-                &format!(
-                    "{} at t = {}",
-                    picture.shade.name(&fields[dimension + 1..]),
-                    resolved(view.time(), scale)
-                ),
-            );
-            let entry = entry(format!("pictures/{name}{suffix}.png"));
-            let path = folder.path.join(&entry.path);
-            folder.write(entry, || maps_png(1, &[map]).map_err(|cause| Error::writing(&path, cause)))?;
+        if is_drawn {
+            for (name, picture) in self.outputs.pictures.iter() {
+                let scale = if view.dt() > 0.0 { view.dt() } else { 1e-12 * view.time() };
+                let map = picture.draw(
+                    engine,
+                    &format!(
+                        "{} at t = {}",
+                        picture.shade.name(&fields[dimension + 1..]),
+                        resolved(view.time(), scale)
+                    ),
+                );
+                let entry = entry(format!("pictures/{name}{suffix}.png"));
+                let path = folder.path.join(&entry.path);
+                folder.write(entry, || maps_png(1, &[map]).map_err(|cause| Error::writing(&path, cause)))?;
+            }
         }
         Ok(())
     }

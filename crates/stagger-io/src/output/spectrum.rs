@@ -29,7 +29,7 @@ impl Spectrum {
                 return Ok(());
             }
         }
-        let (width, energies) = engine.energy_spectrum(&self.transforms);
+        let (width, energies) = engine.state().energy_spectrum(&self.transforms);
         let rows = energies
             .into_iter()
             .enumerate()

@@ -29,27 +29,28 @@ impl Observer for History {
 
     fn observe(&mut self, moment: &mut Moment) -> Result<()> {
         let engine = moment.view.engine();
-        let enstrophy = engine.enstrophy();
+        let enstrophy = engine.state().enstrophy();
         // Before the first step there is no difference to take, and viscosity's share stands in.
         let dissipation = moment.energies.dissipation().unwrap_or(2.0 * engine.viscosity() * enstrophy);
         let mut columns = vec![
             ("dt", engine.clock().dt),
-            ("kinetic_energy", moment.energies.latest().unwrap_or_else(|| engine.kinetic_energy())),
+            ("kinetic_energy", moment.energies.latest().unwrap_or_else(|| engine.state().kinetic_energy())),
             ("dissipation", dissipation),
             ("enstrophy", enstrophy),
             ("max_divergence", engine.max_divergence()),
         ];
         let names = moment_names(engine);
-        let moments = (0..engine.tracers().count()).flat_map(|scalar| engine.tracer_moments(scalar));
-        let moments = moments.chain(engine.drives().map(|(_, force)| force));
+        let moments = (0..engine.tracers().count()).flat_map(|scalar| engine.state().tracer_moments(scalar));
+        let moments = moments.chain(engine.state().drives().map(|(_, force)| force));
         columns.extend(names.iter().map(String::as_str).zip(moments));
         moment.write_row(HISTORY, &columns)
     }
 
     fn finish(&mut self, moment: &mut Moment) -> Result<()> {
-        let Some(folder) = moment.folder.as_mut().filter(|_| self.draws) else { return Ok(()) };
+        let (Some(folder), true) = (moment.folder.as_mut(), self.draws) else { return Ok(()) };
         folder.flush()?;
-        let (table, moments) = (folder.path.join(HISTORY), moment_names(moment.view.engine()));
+        let table = folder.path.join(HISTORY);
+        let moments = moment_names(moment.view.engine());
         folder.write(Entry::named(HISTORY_PICTURE), || draw_history(&table, &moments))
     }
 }
@@ -59,7 +60,7 @@ fn moment_names(engine: &Engine) -> Vec<String> {
     engine
         .tracers()
         .flat_map(|name| [format!("{name}_mean"), format!("{name}_variance")])
-        .chain(engine.drives().map(|(axis, _)| format!("drive_{}", AXES[axis])))
+        .chain(engine.state().drives().map(|(axis, _)| format!("drive_{}", AXES[axis])))
         .collect()
 }
 
@@ -115,9 +116,10 @@ impl Observer for Probes {
     }
 
     fn observe(&mut self, moment: &mut Moment) -> Result<()> {
-        let (engine, fields) = (moment.view.engine(), moment.view.field_names());
+        let engine = moment.view.engine();
+        let fields = moment.view.field_names();
         let dimension = engine.mesh().dimension;
-        let probes = self.names.iter().zip(&self.points).zip(engine.values_at(&self.points));
+        let probes = self.names.iter().zip(&self.points).zip(engine.state().values_at(&self.points));
         let rows = probes.map(|((name, point), values)| {
             format!("{name},{}", point_cells(&point[..dimension], fields.len(), values))
         });
@@ -139,7 +141,8 @@ impl Observer for Forces {
     }
 
     fn observe(&mut self, moment: &mut Moment) -> Result<()> {
-        let (forces, dimension) = (moment.view.forces(), moment.view.engine().mesh().dimension);
+        let forces = moment.view.forces();
+        let dimension = moment.view.engine().mesh().dimension;
         if forces.is_empty() {
             return Ok(());
         }

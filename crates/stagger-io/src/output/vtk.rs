@@ -17,7 +17,9 @@ const BATCH: usize = 16_384;
 /// The equally spaced nodes of a Lagrange cell, in the order of file version 2.2: corners, edges,
 /// faces, then the inside.
 fn node_order(dimension: usize, order: usize) -> Vec<Index> {
-    let (low, high, inner) = (0..1, order..order + 1, 1..order);
+    let low = 0..1;
+    let high = order..order + 1;
+    let inner = 1..order;
     let corners = [[&low, &low], [&high, &low], [&high, &high], [&low, &high]];
     let edges = [[&inner, &low], [&high, &inner], [&inner, &high], [&low, &inner]];
     let layers = if dimension == 3 { vec![&low, &high] } else { vec![&low] };
@@ -70,7 +72,8 @@ pub(crate) fn header(
         ("offsets", "Int64", 1, 8 * cells),
         ("types", "UInt8", 1, cells),
     ];
-    let (mut tags, mut starts) = (Vec::new(), vec![0]);
+    let mut tags = Vec::new();
+    let mut starts = vec![0];
     for (index, (name, kind, components, bytes)) in reals.chain(topology).enumerate() {
         tags.push(format!("<DataArray Name=\"{name}\" type=\"{kind}\" NumberOfComponents=\"{components}\" format=\"appended\" offset=\"{}\"/>\n", starts[index]));
         starts.push(starts[index] + 8 + bytes);
@@ -91,18 +94,21 @@ pub(crate) fn header(
 }
 
 /// What becomes one cell of the file.
-enum Source {
+enum ArraySource {
     Element(Index),
     Brick(Brick),
 }
 
 pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result<()> {
-    let (mesh, ranks, order) = (engine.mesh(), engine.ranks(), engine.degree().max(1));
+    let mesh = engine.mesh();
+    let ranks = engine.ranks();
+    let order = engine.degree().max(1);
     let elements: Vec<_> = engine
+        .state()
         .elements()
         .into_iter()
-        .map(Source::Element)
-        .chain(engine.bricks().into_iter().map(Source::Brick))
+        .map(ArraySource::Element)
+        .chain(engine.bricks().into_iter().map(ArraySource::Brick))
         .collect();
     let nodes = node_order(mesh.dimension, order);
     let fractions: Vec<f64> = (0..=order).map(|i| i as f64 / order as f64).collect();
@@ -122,7 +128,7 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
     let (text, starts) =
         header(&reals, " Vectors=\"velocity\" Scalars=\"pressure\"", size, engine.clock().time);
     let of_element = |index: Index| {
-        let element = engine.element(index)?;
+        let element = engine.state().element(index)?;
         let lattice = indices([0, 1, 2].map(|axis| 0..if axis < mesh.dimension { order + 1 } else { 1 }));
         Some(BrickValues {
             points: lattice.map(|node| mesh.point(index, node.map(|at| fractions[at]))).collect(),
@@ -132,17 +138,18 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
                 .collect(),
         })
     };
-    let point_data = |source: &Source| {
+    let point_data = |source: &ArraySource| {
         let mut arrays: Vec<Vec<f64>> =
             reals.iter().map(|(_, components)| Vec::with_capacity(components * nodes.len())).collect();
         let values = match *source {
-            Source::Element(index) => of_element(index),
-            Source::Brick(brick) => engine.brick_values(brick, &fractions),
+            ArraySource::Element(index) => of_element(index),
+            ArraySource::Brick(brick) => engine.state().brick_values(brick, &fractions),
         };
         let Some(BrickValues { points, samples, scalars }) = values else { return arrays };
         for &[i, j, k] in &nodes {
             let at = (k * (order + 1) + j) * (order + 1) + i;
-            let (sample, point) = (samples[at], points[at]);
+            let sample = samples[at];
+            let point = points[at];
             let values: [&[f64]; 5] =
                 [&point, &sample.velocity, &[sample.pressure], &sample.vorticity(), &[sample.q_criterion()]];
             let values = values.into_iter().chain(scalars.iter().map(|scalar| &scalar[at..=at]));
@@ -157,7 +164,8 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
         let mut put = |array: usize, offset: usize, bytes: &[u8]| {
             parts.put((text.len() + starts[array] + offset) as u64, bytes)
         };
-        let (size, mut bytes) = (BATCH.div_ceil(nodes.len()), Vec::new());
+        let size = BATCH.div_ceil(nodes.len());
+        let mut bytes = Vec::new();
         for (first, batch) in (before..).step_by(size).zip(elements.chunks(size)) {
             let data: Vec<_> = batch.par_iter().map(point_data).collect();
             for (array, (_, components)) in reals.iter().enumerate() {

@@ -68,7 +68,9 @@ impl Chart {
             .collect();
         // More points than a few per pixel only make the file larger.
         let stride = points.len().div_ceil(2000).max(1);
-        points = points.iter().step_by(stride).chain(points.last().filter(|_| stride > 1)).copied().collect();
+        if stride > 1 {
+            points = points.iter().step_by(stride).chain(points.last()).copied().collect();
+        }
         self.series.push(Series { label: printable(label), style, colour, points });
     }
 
@@ -107,20 +109,21 @@ impl Chart {
             chart.draw_series([Polygon::new(outline.clone(), RGBColor(r, g, b).mix(0.25))])?;
         }
         for series in &self.series {
-            let (colorous::Color { r, g, b }, style) =
-                (colorous::CATEGORY10[series.colour % 10], series.style);
-            let (colour, points) = (RGBColor(r, g, b), series.points.iter().copied());
+            let colorous::Color { r, g, b } = colorous::CATEGORY10[series.colour % 10];
+            let style = series.style;
+            let colour = RGBColor(r, g, b);
+            let points = series.points.iter().copied();
             let line = if style == Style::Markers { TRANSPARENT.into() } else { colour.stroke_width(2) };
             let (radius, dot) = match style {
                 Style::Line => (0, TRANSPARENT.into()),
                 Style::Markers => (4, colour.stroke_width(1)),
                 Style::Dotted => (3, colour.filled()),
             };
-            chart.draw_series(
-                points.clone().filter(|_| radius > 0).map(|point| Circle::new(point, radius, dot)),
-            )?;
-            let drawn =
-                chart.draw_series(LineSeries::new(points.filter(|_| style != Style::Markers), line))?;
+            if radius > 0 {
+                chart.draw_series(points.clone().map(|point| Circle::new(point, radius, dot)))?;
+            }
+            let joined: Vec<_> = if style == Style::Markers { Vec::new() } else { points.collect() };
+            let drawn = chart.draw_series(LineSeries::new(joined, line))?;
             if !series.label.is_empty() {
                 let key = move |at| {
                     EmptyElement::at(at)

@@ -85,7 +85,8 @@ impl Map {
     }
 
     fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
-        let ([left, right, top, bottom], [width, height]) = (self.margins(), self.size);
+        let [left, right, top, bottom] = self.margins();
+        let [width, height] = self.size;
         let ([low, high], centred) = self.colour_range();
         let colour = |fraction: f64| {
             let colour = if centred {
@@ -101,10 +102,9 @@ impl Map {
             .map(|value| value.map_or(SOLID, |value| colour(((value - low) / (high - low)).clamp(0.0, 1.0))))
             .collect();
         if let Some(velocity) = &self.velocity {
-            let (pixel, ink) = (
-                [0, 1].map(|axis| (self.extent[axis][1] - self.extent[axis][0]) / self.size[axis] as f64),
-                if centred { 30.0 } else { 255.0 },
-            );
+            let pixel =
+                [0, 1].map(|axis| (self.extent[axis][1] - self.extent[axis][0]) / self.size[axis] as f64);
+            let ink = if centred { 30.0 } else { 255.0 };
             for (pixel, coverage) in pixels.iter_mut().zip(streamlines(velocity, self.size, pixel)) {
                 *pixel = pixel
                     .map(|channel| (f64::from(channel) + 0.7 * coverage * (ink - f64::from(channel))) as u8);

@@ -15,7 +15,9 @@ pub(super) fn streamlines(
     // The four pixels around a position, each with its weight.
     let corners = |[x, y]: [f64; 2]| {
         let inside = x >= 0.0 && y >= 0.0 && x < (width - 1) as f64 && y < (height - 1) as f64;
-        let (at, a, b) = (y as usize * width + x as usize, x.fract(), y.fract());
+        let at = y as usize * width + x as usize;
+        let a = x.fract();
+        let b = y.fract();
         inside.then(|| {
             [
                 (at, (1.0 - a) * (1.0 - b)),
@@ -38,13 +40,15 @@ pub(super) fn streamlines(
         };
         span(y, height).flat_map(move |row| span(x, width).map(move |column| row * width + column))
     };
-    let (mut coverage, mut taken) = (vec![0.0; width * height], vec![false; width * height]);
+    let mut coverage = vec![0.0; width * height];
+    let mut taken = vec![false; width * height];
     let seeds = (2..height).step_by(4).flat_map(|y| (2..width).step_by(4).map(move |x| [x as f64, y as f64]));
     for seed in seeds {
         if near(seed, SPACING).any(|at| taken[at]) {
             continue;
         }
-        let (mut line, mut passed) = (Vec::new(), HashMap::new());
+        let mut line = Vec::new();
+        let mut passed = HashMap::new();
         for step in [STEP, -STEP] {
             let mut position = seed;
             for count in 0..8 * (width + height) {
@@ -66,12 +70,13 @@ pub(super) fn streamlines(
                 }
             }
         }
-        for &position in line.iter().filter(|_| line.len() > 20) {
-            near(position, SPACING / 6).for_each(|at| taken[at] = true);
-            corners(position)
-                .into_iter()
-                .flatten()
-                .for_each(|(at, weight)| coverage[at] = f64::min(1.0, coverage[at] + 1.2 * STEP * weight));
+        if line.len() > 20 {
+            for &position in line.iter() {
+                near(position, SPACING / 6).for_each(|at| taken[at] = true);
+                corners(position).into_iter().flatten().for_each(|(at, weight)| {
+                    coverage[at] = f64::min(1.0, coverage[at] + 1.2 * STEP * weight)
+                });
+            }
         }
     }
     coverage

@@ -1,6 +1,6 @@
 //! Finds the columns of the coordinates in a header.
 
-use super::cells::{Mark, cells, filled, is_comment, number, readings};
+use super::cells::{Mark, filled, is_comment, number, raw_cells, readings};
 use crate::picture::AXES;
 
 /// Words that make a line a sentence about x and y, and not their header.
@@ -21,18 +21,15 @@ pub(super) struct Header {
 impl Header {
     /// The header in a row or a comment, if that names x and y.
     pub(super) fn parse(row: &str) -> Option<Self> {
-        let row = if is_comment(row) { row.trim_start().trim_start_matches('#') } else { row };
+        let row = without_prefix(row);
         let marks = [Some(','), Some(';'), Some('\t'), Some('|'), None];
         readings(row).find_map(|row| marks.into_iter().find_map(|mark| Self::with_mark(row, mark)))
     }
 
     fn with_mark(row: &str, mark: Mark) -> Option<Self> {
-        let mut names: Vec<String> = cells(row, mark).into_iter().map(String::from).collect();
-        if mark.is_none() {
-            names = with_units_attached(names);
-            if names.iter().any(|name| PROSE.contains(&name.to_lowercase().as_str())) {
-                return None;
-            }
+        let names = names(row, mark);
+        if mark.is_none() && names.iter().any(|name| PROSE.contains(&name.to_lowercase().as_str())) {
+            return None;
         }
         let columns = [0, 1, 2].map(|axis| {
             let called = |spellings: &[String]| {
@@ -53,6 +50,28 @@ impl Header {
             columns,
         })
     }
+}
+
+/// A header without the marks of a comment, or Tecplot's keyword.
+fn without_prefix(row: &str) -> &str {
+    match row.split_once('=') {
+        Some((keyword, names)) if keyword.trim().eq_ignore_ascii_case("variables") => names,
+        _ if is_comment(row) => row.trim_start().trim_start_matches(['#', '%']),
+        _ => row,
+    }
+}
+
+/// The names in a header, each with its unit. A prime stays on its name.
+pub(super) fn names(row: &str, mark: Mark) -> Vec<String> {
+    let name = |cell: &str| {
+        let cell = cell.trim().trim_matches('"');
+        cell.strip_prefix('\'')
+            .map_or(cell, |quoted| quoted.strip_suffix('\'').unwrap_or(quoted))
+            .trim()
+            .to_string()
+    };
+    let names = raw_cells(without_prefix(row), mark).map(name).collect();
+    if mark.is_none() { with_units_attached(names) } else { names }
 }
 
 /// A name without its unit.

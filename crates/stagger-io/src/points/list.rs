@@ -1,10 +1,10 @@
 //! Takes the points from the rows of a table. What could be read in two ways is refused.
 
 use super::cells::{
-    Mark, Row, cells, filled, guess_mark, has_mark, is_ambiguous, is_comment, number, readings, rows,
-    without_comment,
+    Mark, TextRow, cells, filled, guess_mark, has_mark, is_comment, number, readings, rows, without_comment,
 };
 use super::header::{Header, is_units};
+use super::table::{CellPlaces, Remark};
 use crate::error::{Error, Result};
 use crate::picture::AXES;
 use crate::text;
@@ -12,9 +12,6 @@ use std::path::Path;
 
 /// Points, each with its line.
 pub type Points = Vec<(usize, [f64; 3])>;
-
-/// A line, and what is wrong or doubtful there.
-pub(super) type Remark = (usize, String);
 
 /// The points in a file. `warn` hears of a row that was passed over, but might have been one.
 pub fn read(path: &Path, dimension: usize, warn: &dyn Fn(&str)) -> Result<Points> {
@@ -25,41 +22,10 @@ pub fn read(path: &Path, dimension: usize, warn: &dyn Fn(&str)) -> Result<Points
     Ok(points)
 }
 
-/// Where the coordinates are in a row.
-struct Layout {
-    mark: Mark,
-    width: usize,
-    columns: Vec<usize>,
-}
-
-impl Layout {
-    /// The cells of a row's coordinates.
-    fn coordinates<'a>(&self, row: &'a str) -> std::result::Result<Vec<&'a str>, String> {
-        let of_reading = |reading: &'a str| {
-            let cells = cells(reading, self.mark);
-            // A short row is safe only where the coordinates come first, since nothing can have shifted them.
-            let is_leading = self.columns.iter().all(|&column| column < self.columns.len());
-            let least = if is_leading { self.columns.len() } else { self.width };
-            if filled(&cells) > self.width || cells.len() < least {
-                return Err(format!(
-                    "the widths differ: expected {} values and found {}. Give each column one name in a header, and write decimals with a point",
-                    self.width,
-                    filled(&cells)
-                ));
-            }
-            Ok(self.columns.iter().map(|&column| cells[column]).collect::<Vec<_>>())
-        };
-        // A `#` belongs to a label if the row is not whole without it.
-        let is_whole = |cells: &Vec<&str>| cells.iter().all(|cell| number(cell).is_some());
-        let whole = readings(row).find_map(|reading| of_reading(reading).ok().filter(is_whole));
-        whole.map_or_else(|| of_reading(without_comment(row)), Ok)
-    }
-
-    /// Whether a row that starts with `#` is also a point with a label.
-    fn is_labelled(&self, row: &str) -> bool {
-        !self.columns.contains(&0)
-            && self.coordinates(row).is_ok_and(|cells| cells.iter().all(|cell| number(cell).is_some()))
-    }
+/// Whether a row that starts with `#` is also a point with a label.
+fn is_labelled(layout: &CellPlaces, row: &str) -> bool {
+    !layout.columns.contains(&0)
+        && layout.cells(row).is_ok_and(|cells| cells.iter().all(|cell| number(cell).is_some()))
 }
 
 /// The numbers in a row of unknown layout, and whether it starts with one.
@@ -71,8 +37,10 @@ fn numbers_in(row: &str) -> (usize, bool) {
 }
 
 /// The header with its row, if there is one, and the first row after it or after a title.
-fn find_header(rows: &[Row], dimension: usize) -> (Option<(usize, Header)>, usize) {
-    let (mut plain, mut commented, mut first_data) = (None, None, rows.len());
+fn find_header(rows: &[TextRow], dimension: usize) -> (Option<(usize, Header)>, usize) {
+    let mut plain = None;
+    let mut commented = None;
+    let mut first_data = rows.len();
     for (index, row) in rows.iter().enumerate() {
         let (numbers, starts_with_one) = numbers_in(&row.text);
         match Header::parse(&row.text) {
@@ -101,11 +69,11 @@ fn find_header(rows: &[Row], dimension: usize) -> (Option<(usize, Header)>, usiz
 }
 
 fn layout(
-    rows: &[Row],
+    rows: &[TextRow],
     header: Option<&(usize, Header)>,
     start: usize,
     dimension: usize,
-) -> std::result::Result<Layout, Remark> {
+) -> std::result::Result<CellPlaces, Remark> {
     let sample = rows[start..]
         .iter()
         .map(|row| row.text.as_str())
@@ -116,19 +84,19 @@ fn layout(
     let guessed = guess_mark(readings(sample).find(is_whole).unwrap_or(sample));
     let Some((index, header)) = header else {
         // A title is passed over, but not a row that could be a header or a point.
-        let could_be_meant = |row: &&Row| {
+        let could_be_meant = |row: &&TextRow| {
             filled(&cells(&row.text, guessed)) == dimension
                 || guessed.is_some() && numbers_in(&row.text).0 >= dimension
         };
         return match rows[..start].iter().rfind(|row| !is_comment(&row.text)).filter(could_be_meant) {
-            Some(Row { line, text }) => Err((
+            Some(TextRow { line, text }) => Err((
                 *line,
                 format!(
                     "`{text}` is neither a point nor the header {}: correct it, or start it with #",
                     AXES[..dimension].join(",")
                 ),
             )),
-            None => Ok(Layout { mark: guessed, width: dimension, columns: (0..dimension).collect() }),
+            None => Ok(CellPlaces::strict(guessed, dimension, (0..dimension).collect())),
         };
     };
     let column = |axis: usize| match header.columns[axis][..] {
@@ -146,11 +114,11 @@ fn layout(
         .chain([None]);
     let fits = |mark: &Mark| readings(sample).any(|reading| filled(&cells(reading, *mark)) == header.width);
     let mark = marks.clone().find(fits).or_else(|| marks.next()).flatten();
-    Ok(Layout {
+    Ok(CellPlaces::strict(
         mark,
-        width: header.width,
-        columns: (0..dimension).map(column).collect::<std::result::Result<_, _>>()?,
-    })
+        header.width,
+        (0..dimension).map(column).collect::<std::result::Result<_, _>>()?,
+    ))
 }
 
 /// The points, and the rows that were passed over but might have been some.
@@ -158,21 +126,22 @@ pub(super) fn parse(text: &str, dimension: usize) -> std::result::Result<(Points
     let rows = rows(text);
     let (header, start) = find_header(&rows, dimension);
     let layout = layout(&rows, header.as_ref(), start, dimension)?;
-    let (mut table, mut doubts) = (Vec::new(), Vec::new());
-    for (index, Row { line, text }) in rows.iter().enumerate().skip(start) {
+    let mut table = Vec::new();
+    let mut doubts = Vec::new();
+    for (index, row @ TextRow { line, text }) in rows.iter().enumerate().skip(start) {
         let is_numbered = text
             .trim_start()
             .strip_prefix('#')
             .is_some_and(|rest| rest.starts_with(|letter: char| letter.is_ascii_digit()));
-        if is_comment(text) && !(is_numbered && layout.is_labelled(text)) {
-            if layout.is_labelled(text) {
+        if is_comment(text) && !(is_numbered && is_labelled(&layout, text)) {
+            if is_labelled(&layout, text) {
                 doubts.push((
                     *line,
                     "this row is taken for a comment: if it is a point, put its label in quotes".into(),
                 ));
             }
         } else if header.is_none() || index > start || !is_units(&cells(text, layout.mark), &layout.columns) {
-            table.push((*line, layout.coordinates(text).map_err(|message| (*line, message))?, text));
+            table.push(row);
         }
     }
     if table.is_empty() {
@@ -184,24 +153,8 @@ pub(super) fn parse(text: &str, dimension: usize) -> std::result::Result<(Points
             ),
         ));
     }
-    let mut all_cells = table.iter().flat_map(|(.., row)| cells(without_comment(row), layout.mark));
-    let has_decimal_commas =
-        all_cells.any(|cell| cell.contains(',') && number(cell).is_some() && !is_ambiguous(cell));
-    let coordinate = |cell: &str| match number(cell) {
-        Some(_) if is_ambiguous(cell) && !has_decimal_commas => Err(format!(
-            "the comma in `{cell}` could mark decimals or thousands: write decimals with a point"
-        )),
-        Some(value) => Ok(value),
-        None if cell.is_empty() => Err("a coordinate is empty".into()),
-        None => Err(format!("`{cell}` is not a finite number")),
+    let point = |(row, values): (&&TextRow, Vec<f64>)| {
+        (row.line, std::array::from_fn(|axis| values.get(axis).copied().unwrap_or(0.0)))
     };
-    let mut points = Vec::new();
-    for (line, cells, _) in table {
-        let mut point = [0.0; 3];
-        for (slot, cell) in point.iter_mut().zip(cells) {
-            *slot = coordinate(cell).map_err(|message| (line, message))?;
-        }
-        points.push((line, point));
-    }
-    Ok((points, doubts))
+    Ok((table.iter().zip(layout.read(&table)?).map(point).collect(), doubts))
 }

@@ -5,6 +5,8 @@ pub(crate) mod columns;
 mod header;
 mod list;
 pub(crate) mod outline;
+mod surfaces;
+mod table;
 #[cfg(test)]
 mod tests;
 

@@ -74,9 +74,11 @@ fn a_comment_that_could_be_a_point_is_named() {
 #[test]
 fn no_text_panics() {
     let pieces = ["x", "y", "1", "2,5", ",", ";", " ", "\t", "\n", "\"", "#", "[", "m", "é", "/"];
-    let (mut rng, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut accepted = 0;
     for _ in 0..50_000 {
         let text: String = (0..rng.usize(..14)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
+        let _ = (super::outline::parse(&text), super::columns::parse(&text, &["y".into()]));
         accepted += usize::from(parse(&text, 2).is_ok());
     }
     assert!(accepted > 100);

@@ -13,7 +13,7 @@ impl Energies {
         let dt = engine.clock().dt;
         let stale = if dt == 0.0 { self.0.len() } else { self.0.len().saturating_sub(2) };
         self.0.drain(..stale);
-        self.0.push([dt, engine.kinetic_energy()]);
+        self.0.push([dt, engine.state().kinetic_energy()]);
     }
 
     pub(crate) fn latest(&self) -> Option<f64> {

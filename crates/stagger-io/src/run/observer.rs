@@ -68,7 +68,8 @@ impl Moment<'_> {
         header: &str,
         rows: impl IntoIterator<Item = String>,
     ) -> Result<()> {
-        let (step, time) = (self.view.steps(), self.view.time());
+        let step = self.view.steps();
+        let time = self.view.time();
         let rows = rows.into_iter().map(|row| format!("{step},{time:?},{row}"));
         self.folder.as_mut().map_or(Ok(()), |folder| folder.append(file, &format!("step,t,{header}"), rows))
     }

@@ -42,7 +42,7 @@ impl<'a> View<'a> {
     /// A field at every combination of the nodes, x running fastest. Solids hold zeros.
     pub fn field(self, name: &str) -> Result<Vec<f64>> {
         let mut values = vec![0.0; self.size()];
-        for (number, row) in self.0.rows(self.number_of(name)?) {
+        for (number, row) in self.0.state().rows(self.number_of(name)?) {
             values[number * row.len()..][..row.len()].copy_from_slice(&row);
         }
         self.0.ranks().sum(&mut values);
@@ -57,6 +57,7 @@ impl<'a> View<'a> {
         }
         let widened = std::array::from_fn(|axis| point.get(axis).copied().unwrap_or(0.0));
         self.0
+            .state()
             .values_at(&[widened])
             .pop()
             .flatten()
@@ -65,7 +66,7 @@ impl<'a> View<'a> {
 
     /// The volume mean of |u|² / 2.
     pub fn kinetic_energy(self) -> f64 {
-        self.0.kinetic_energy()
+        self.0.state().kinetic_energy()
     }
 
     /// The force on each side and solid that is not wholly open.
@@ -75,7 +76,7 @@ impl<'a> View<'a> {
 
     /// What enters the fluid of each scalar, through each side and solid.
     pub fn fluxes(self) -> Vec<SurfaceFlux> {
-        self.0.fluxes()
+        self.0.state().fluxes()
     }
 
     /// The solver's body, for Stagger's own tools.

@@ -70,24 +70,41 @@ impl Simulation {
             self.checkpoint(true)?;
             self.finish(false)?;
             self.write_statistics()?;
+            self.flush()?;
+            self.warn_of_missed_statistics(status);
             self.findings
                 .iter()
-                .flat_map(|findings| &findings.warning)
+                .flat_map(|findings| &findings.warnings)
                 .for_each(|warning| (self.warn)(warning));
             self.report(status)
         });
         if outcome.is_err() {
             // The first failure is the one to report, whatever becomes of the last outputs.
+            if self.has_sound_flow && self.steps_taken > 0 {
+                let _ = self.checkpoint(false);
+            }
             let _ = self.finish(true);
         }
         let written = self.write_summary(&outcome);
         outcome.and_then(|report| written.map(|()| report))
     }
 
+    fn warn_of_missed_statistics(&self, status: Status) {
+        let time = self.view().time();
+        let start = self.statistics.as_ref().and_then(|statistics| statistics.start_after(time));
+        if let (Some(start), Status::Steady) = (start, status) {
+            (self.warn)(&format!(
+                "the flow was steady at t = {}, before statistics.start = {}, so there are no statistics: start them earlier, or remove time.steady",
+                full(time),
+                full(start)
+            ));
+        }
+    }
+
     /// Gives `None` if it ends early, without ending the run.
     fn march(&mut self, until: Until, stop: Stop) -> Result<Option<Status>> {
-        let (now, goal) =
-            (self.view().time(), if let Until::Time(time) = until { time } else { self.case.span[1] });
+        let now = self.view().time();
+        let goal = if let Until::Time(time) = until { time } else { self.case.span[1] };
         if until == Until::Time(goal) && goal < now || !goal.is_finite() {
             return Err(Error::Input(format!("cannot advance from t = {} to {}", full(now), full(goal))));
         }
@@ -167,7 +184,9 @@ impl Simulation {
 
     fn take_step(&mut self, target: f64) -> Result<()> {
         let sent = self.engine.ranks().traffic();
-        self.engine.step_towards(target).map_err(|error| self.case.explain(error))?;
+        let outcome = self.engine.step_towards(target);
+        self.has_sound_flow = outcome.is_ok();
+        outcome.map_err(|error| self.case.explain(error))?;
         self.traffic.add_since(sent, self.engine.ranks().traffic());
         self.steps_taken += 1;
         self.origin = None;
@@ -197,7 +216,9 @@ impl Simulation {
     }
 
     fn flush(&mut self) -> Result<()> {
-        self.folder.as_mut().map_or(Ok(()), |folder| folder.flush())
+        let Some(folder) = &mut self.folder else { return Ok(()) };
+        folder.take_warnings().iter().for_each(|warning| (self.warn)(warning));
+        folder.flush()
     }
 
     /// A checkpoint follows the first step past each interval, and so never changes the steps.

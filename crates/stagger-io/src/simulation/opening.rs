@@ -1,10 +1,11 @@
 //! Everything before the first step. The folder is locked first, and changed only once all is known to be sound.
 
 use super::ledger::{Ledger, SETUP, Stopwatch};
-use super::state::{Simulation, Warn};
+use super::state::{STEERED, Simulation, Warn};
 use crate::case::Case;
+use crate::case::changes::{Changes, StoredCase};
 use crate::error::{Error, Result};
-use crate::files::{ask_first, is_taken};
+use crate::files::{agree, ask_first, is_taken};
 use crate::output::names::{
     CARRIED, CASE, COLLECTION, SUMMARY, is_of_statistics, namesakes, statistics_namesakes,
 };
@@ -13,10 +14,12 @@ use crate::statistics::gather::Statistics;
 use crate::store::checkpoint::{self, Checkpoint};
 use crate::store::folder::Folder;
 use crate::store::inventory::{Entry, Inventory};
+use crate::store::seed::Unreadable;
 use crate::store::snapshot::Snapshot;
 use serde_json::Value as Json;
-use stagger::Term;
-use stagger::internal::{Communicator, Maker, Serial, Traffic, full};
+use stagger::internal::{Communicator, Extensions, Serial, Traffic, full};
+use stagger::{Stress, Term};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -38,7 +41,7 @@ pub enum Earlier {
 pub struct Options {
     folder: Option<(PathBuf, Earlier)>,
     from: Option<PathBuf>,
-    terms: Vec<Maker>,
+    extensions: Extensions,
     warn: Warn,
     ranks: Arc<dyn Communicator>,
 }
@@ -46,7 +49,13 @@ pub struct Options {
 impl Default for Options {
     /// From the case's initial data, without files or warnings.
     fn default() -> Self {
-        Self { folder: None, from: None, terms: Vec::new(), warn: Arc::new(|_| ()), ranks: Arc::new(Serial) }
+        Self {
+            folder: None,
+            from: None,
+            extensions: Extensions::default(),
+            warn: Arc::new(|_| ()),
+            ranks: Arc::new(Serial),
+        }
     }
 }
 
@@ -66,7 +75,22 @@ impl Options {
     /// Adds a term to the case's momentum equation.
     #[must_use]
     pub fn term(mut self, term: impl Term + Clone + 'static) -> Self {
-        self.terms.push(Maker::of(term));
+        self.extensions.add_term(term);
+        self
+    }
+
+    /// Adds a stress to that of the case's viscosity.
+    #[must_use]
+    pub fn stress(mut self, stress: impl Stress + 'static) -> Self {
+        self.extensions.add_stress(stress);
+        self
+    }
+
+    /// Adds the unknowns of an ODE.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn ode(mut self, ode: impl stagger::internal::Ode + 'static) -> Self {
+        self.extensions.set_ode(ode);
         self
     }
 
@@ -91,33 +115,55 @@ impl Simulation {
     }
 
     /// Sets a case up. If that fails, the folder is left as it was.
-    pub fn with(mut case: Case, Options { folder, from, terms, warn, ranks }: Options) -> Result<Self> {
+    pub fn with(mut case: Case, Options { folder, from, extensions, warn, ranks }: Options) -> Result<Self> {
         let stopwatch = Stopwatch::start();
         case.warnings.iter().for_each(|warning| warn(warning));
-        terms.into_iter().for_each(|term| case.flow.add_term(term));
-        let (mut claimed, mut origin) = (None, None);
+        let mut claimed = None;
+        let mut origin = None;
+        let mut steered = BTreeMap::new();
+        let mut changes = Changes::default();
         if let Some((path, earlier)) = folder {
             let folder = Folder::claim(&path, ranks.clone(), || recognise::unlisted_run(&path))?;
             let resumes = ask_first(&*ranks, || {
                 folder.inventory().map_or(Ok(false), |files| judge(&path, files, &case, earlier))
             })?;
             origin = resumes.then(|| Checkpoint::open(&path, &*ranks, &*warn)).transpose()?;
+            if let Some(origin) = &origin {
+                steered = origin.record(STEERED)?.unwrap_or_default();
+                case = case.steered(&steered)?;
+                // A constant that the user has changed since then starts afresh.
+                steered.retain(|name, record| case.constants().get(name) == Some(&record.present));
+            }
+            if earlier == Earlier::Resume {
+                changes = compare_with_stored(&folder, &*ranks, &case)?;
+            }
             claimed = Some(folder);
         }
+        if extensions.has_stress() && case.statistics.as_ref().is_some_and(|gathering| gathering.budgets) {
+            return Err(case.fault(
+                "statistics.budgets",
+                "the budget has no term for the stress that this flow has: leave it out".to_string(),
+            ));
+        }
+        *case.flow.extensions() = extensions;
         if let Some(time) = origin.as_ref().map(Checkpoint::time).filter(|&time| time > case.span[1]) {
             return Err(case.fault(
                 "time.end",
                 format!("the run has already reached t = {}: give a later end", full(time)),
             ));
         }
+        let mut unreadable = Unreadable::default();
         if let Some(other) = &from {
-            Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?)?.seed(&mut case.flow, &case.mesh)?;
+            let snapshot = Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?)?;
+            unreadable = snapshot.seed(&mut case.flow, &case.mesh, case.degree, &*warn)?;
             if !case.insists_on_noise() && case.flow.remove_noise() {
                 warn("--from replaces the case's noise too: to add some, give it with --set");
             }
         }
+        let engine = case.start(ranks.clone());
+        agree(&*ranks, unreadable.get().map_or(Ok(()), |error| Err(Error::System(error.to_string()))))?;
         let mut simulation = Self {
-            engine: case.start(ranks)?,
+            engine: engine?,
             case,
             seats: Vec::new(),
             statistics: None,
@@ -128,24 +174,27 @@ impl Simulation {
             // The case alone could not start such a run again.
             lacks_checkpoint: from.is_some() && origin.is_none(),
             lacks_last_outputs: false,
+            steered,
             has_new_case: false,
             has_new_fields: from.is_some(),
             refresh: None,
             origin: None,
             warn,
             has_cautioned: false,
+            has_sound_flow: true,
             stopwatch,
             steps_taken: 0,
             traffic: Traffic::default(),
         };
         match origin {
-            Some(origin) => simulation.resume(origin)?,
+            Some(origin) => simulation.resume(origin, &changes)?,
             None => simulation.ledger.energies.push(&simulation.engine),
         }
         simulation.statistics = Statistics::open(
             &simulation.case,
             &simulation.engine,
             simulation.origin.as_mut(),
+            changes.physics,
             &*simulation.warn,
         )?;
         simulation.prepare()?;
@@ -156,10 +205,8 @@ impl Simulation {
     /// Writes the case's files into a folder from now on, for a front that learns of it late. It cannot resume.
     #[doc(hidden)]
     pub fn open_folder(&mut self, path: &Path, overwrite: bool) -> Result<()> {
-        let (folder, earlier) = (
-            Folder::claim(path, Arc::new(Serial), || recognise::unlisted_run(path))?,
-            if overwrite { Earlier::Overwrite } else { Earlier::Refuse },
-        );
+        let folder = Folder::claim(path, Arc::new(Serial), || recognise::unlisted_run(path))?;
+        let earlier = if overwrite { Earlier::Overwrite } else { Earlier::Refuse };
         folder.inventory().map_or(Ok(false), |files| judge(path, files, &self.case, earlier))?;
         self.close_folder();
         let has_history = self.engine.clock().steps > 0 || self.has_new_fields;
@@ -177,9 +224,9 @@ impl Simulation {
         output::observers(&self.case.output, true).iter().for_each(|observer| self.dismiss(observer.name()));
     }
 
-    fn resume(&mut self, mut origin: Checkpoint) -> Result<()> {
+    fn resume(&mut self, mut origin: Checkpoint, changes: &Changes) -> Result<()> {
         self.ledger = origin.record("run")?.ok_or_else(|| origin.malformed("run", "it is missing"))?;
-        if !origin.restore(&mut self.engine)? {
+        if !origin.restore(&mut self.engine, changes.physics.is_some() || changes.has_other_method)? {
             self.restart()?;
         }
         self.saved = Some(self.engine.clock().steps);
@@ -250,7 +297,7 @@ fn judge(folder: &Path, files: &Inventory, case: &Case, earlier: Earlier) -> Res
                 "{name} holds no run and no checkpoint to resume: check --out, or leave --resume out"
             )));
         }
-        (Earlier::Resume, _) => check_resumable(folder, files, case, has_checkpoint)?,
+        (Earlier::Resume, _) => check_resumable(folder, files, has_checkpoint)?,
         _ => {}
     }
     let resumes = earlier == Earlier::Resume && has_checkpoint;
@@ -265,23 +312,34 @@ fn judge(folder: &Path, files: &Inventory, case: &Case, earlier: Earlier) -> Res
     Ok(resumes)
 }
 
-fn check_resumable(folder: &Path, files: &Inventory, case: &Case, has_checkpoint: bool) -> Result<()> {
-    let name = folder.display();
-    let stored = CASE
-        .into_iter()
-        .rev()
-        .filter(|file| files.lists(file))
-        .map(|file| folder.join(file))
-        .find(|path| path.exists());
-    if let Some(stored) = stored
-        && let Some(key) = case.unasked_change(&Case::load(&stored, &[])?)
-    {
+/// Refuses a change from the run's own copy of its case that no override asks for. Gives those that one does.
+fn compare_with_stored(
+    folder: &Folder,
+    ranks: &(dyn Communicator + 'static),
+    case: &Case,
+) -> Result<Changes> {
+    for file in CASE.into_iter().rev() {
+        let path = folder.path.join(file);
+        if !ask_first(ranks, || {
+            Ok(folder.inventory().is_some_and(|files| files.lists(file)) && path.exists())
+        })? {
+            continue;
+        }
+        let stored = agree(ranks, StoredCase::load(&path))?;
+        let Some(key) = case.unasked_change(&stored) else { return Ok(case.changes(&stored)) };
         let remedy = format!(
             "repeat that run's --set options, resume {} instead, or ask for the change with --set",
-            stored.display()
+            path.display()
         );
-        return Err(case.fault(&key, format!("this differs from the run in {name}: {remedy}")));
+        return Err(
+            case.fault(&key, format!("this differs from the run in {}: {remedy}", folder.path.display()))
+        );
     }
+    Ok(Changes::default())
+}
+
+fn check_resumable(folder: &Path, files: &Inventory, has_checkpoint: bool) -> Result<()> {
+    let name = folder.display();
     // A run that was killed or failed before its first checkpoint starts over. One that came to an end has results to lose.
     let has_failed = |summary: Json| summary["status"] == "interrupted" && summary["message"].is_string();
     if has_checkpoint {

@@ -48,7 +48,8 @@ impl Simulation {
     pub(super) fn report(&mut self, status: Status) -> Result<Report> {
         let mut errors = Vec::new();
         for (field, exact) in &self.case.exact {
-            let norms = self.engine.field_error(*field, exact).map_err(|error| self.case.explain(error))?;
+            let norms =
+                self.engine.state().field_error(*field, exact).map_err(|error| self.case.explain(error))?;
             errors.push((self.engine.fields()[*field].name.clone(), norms));
             self.stopwatch.lap("errors");
         }
@@ -59,7 +60,8 @@ impl Simulation {
         if self.folder.is_none() {
             return Ok(());
         }
-        let (engine, clock) = (&self.engine, self.engine.clock());
+        let engine = &self.engine;
+        let clock = self.engine.clock();
         let seconds = |wanted: &dyn Fn(&str) -> bool| {
             self.stopwatch
                 .seconds

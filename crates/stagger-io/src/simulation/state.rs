@@ -2,6 +2,7 @@
 
 use super::ledger::{Ledger, Stopwatch};
 use crate::case::Case;
+use crate::case::changes::Steered;
 use crate::error::{Error, Result};
 use crate::files::ask_first;
 use crate::output::names::CASE;
@@ -15,9 +16,12 @@ use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use serde_json::{Map, json};
 use stagger::internal::{Engine, Quantity, Traffic};
-use std::convert::Infallible;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
+
+/// The record of the constants that a program has changed.
+pub(super) const STEERED: &str = "constants";
 
 /// Hears of what a user should know, but what does not stop the run.
 pub(super) type Warn = Arc<dyn Fn(&str) + Send + Sync>;
@@ -45,6 +49,8 @@ pub struct Simulation {
     /// What has yet to be done before the first step.
     pub(super) lacks_checkpoint: bool,
     pub(super) lacks_last_outputs: bool,
+    /// The constants that [`Self::set_constants`] has changed, in this run or before its checkpoint.
+    pub(super) steered: BTreeMap<String, Steered>,
     /// Whether constants have changed since the case was written, and whether fields have been set.
     pub(super) has_new_case: bool,
     pub(super) has_new_fields: bool,
@@ -52,6 +58,8 @@ pub struct Simulation {
     pub(super) refresh: Option<Instant>,
     pub(super) warn: Warn,
     pub(super) has_cautioned: bool,
+    /// Whether the last step succeeded, so that the flow is worth a checkpoint if an output fails.
+    pub(super) has_sound_flow: bool,
     pub(super) stopwatch: Stopwatch,
     /// The steps that this simulation took itself, and what this rank sent in them.
     pub(super) steps_taken: u64,
@@ -88,8 +96,8 @@ impl Simulation {
             )));
         } else if !observer.schedule().is_valid() {
             return Err(Error::Input(format!(
-                "the observer \"{name}\" needs a positive interval, not {:?}",
-                observer.schedule()
+                "the observer \"{name}\" needs a positive interval, not {}",
+                observer.schedule().interval()
             )));
         }
         if let Some(origin) = &self.origin {
@@ -106,52 +114,102 @@ impl Simulation {
         self.set_fields(&[(name, values)])
     }
 
-    /// Replaces some fields, and goes on from them as from initial data: the velocity is projected,
-    /// and the pressure found anew. So set all components of a new velocity in one call.
+    /// Replaces some fields.
     ///
-    /// An array of the wrong length, or with a value that is not finite, is refused and changes nothing.
+    /// - A velocity without the pressure is taken as initial data: it is projected, and the pressure is found anew. The
+    ///   result depends on the arrays alone, so set all components in one call.
+    /// - A velocity with the pressure is taken as it is, and the run goes on as from a step.
+    /// - So are scalars alone. Only one that drives the flow, set before the first step, counts as initial data.
+    ///
+    /// In the last two cases an array that has not changed changes no bit. An array of the wrong length, or with a value in
+    /// the fluid that is not finite, is refused and changes nothing.
     pub fn set_fields(&mut self, fields: &[(&str, &[f64])]) -> Result<()> {
-        let (view, mut numbers) = (self.view(), Vec::new());
+        let view = self.view();
+        let mut arrays = Vec::new();
         for &(name, values) in fields {
             let number = view.number_of(name)?;
-            if self.engine.fields()[number].quantity == Quantity::Pressure {
-                return Err(Error::Input("the pressure follows from the velocity, and cannot be set".into()));
-            } else if values.len() != view.size() {
+            if values.len() != view.size() {
                 return Err(Error::Input(format!(
                     "the field {name} has {} values, not {}",
                     view.size(),
                     values.len()
                 )));
-            } else if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+            } else if let Some(index) = self.first_in_fluid(|index| !values[index].is_finite()) {
                 return Err(Error::Input(format!(
                     "value {index} of the field {name} is {}, not a finite number",
                     values[index]
                 )));
             }
-            numbers.push(number);
+            arrays.push((number, self.engine.fields()[number].quantity, name, values));
         }
-        for (number, (_, values)) in numbers.into_iter().zip(fields) {
-            let Ok(()) = self.engine.load_rows::<Infallible>(number, |number, row| {
-                row.copy_from_slice(&values[number * row.len()..][..row.len()]);
-                Ok(())
-            });
-            self.engine.fit_cut_cells(number, values);
-            if let Quantity::Tracer(scalar) = self.engine.fields()[number].quantity {
-                // These values are the true ones, so their level is zero.
-                self.engine.set_tracer_scales(scalar, [0.0; 3]);
+        let is_set = |wanted: Quantity| arrays.iter().any(|&(_, quantity, ..)| quantity == wanted);
+        let mut components = (0..self.engine.mesh().dimension).map(Quantity::Velocity);
+        if is_set(Quantity::Pressure) && !components.clone().all(is_set) {
+            return Err(Error::Input(
+                "the pressure follows from the velocity, and cannot be set without all of that".into(),
+            ));
+        }
+        let has_only_scalars = !components.any(is_set);
+        let may_continue = self.has_sound_flow && (has_only_scalars || is_set(Quantity::Pressure));
+        let is_at_start = has_only_scalars && view.steps() == 0;
+        let mut changed = Vec::new();
+        for (number, quantity, name, values) in arrays {
+            if may_continue {
+                let present = self.view().field(name)?;
+                if self.first_in_fluid(|index| values[index] != present[index]).is_none() {
+                    continue;
+                }
             }
+            changed.push((number, quantity, values));
+        }
+        if changed.is_empty() {
+            return Ok(());
+        }
+        // The first pressure bears the weight of a scalar that drives the flow.
+        let drives_the_flow = changed.iter().any(|&(_, quantity, _)| !self.engine.is_passive(quantity));
+        let continues = may_continue && !(is_at_start && drives_the_flow);
+        changed.iter().for_each(|&(number, _, values)| self.engine.load_array(number, values, continues));
+        self.saved = None;
+        self.has_new_fields = true;
+        if continues {
+            let quantities: Vec<_> = changed.iter().map(|&(_, quantity, _)| quantity).collect();
+            return self.engine.renew(&quantities).map_err(|error| self.case.explain(error));
         }
         self.restart()?;
+        self.has_sound_flow = true;
         self.ledger.energies.push(&self.engine);
-        (self.saved, self.has_new_fields) = (None, true);
         Ok(())
+    }
+
+    /// The first place in the array of a field that lies in the fluid and passes a test.
+    fn first_in_fluid(&self, test: impl Fn(usize) -> bool) -> Option<usize> {
+        let first = (0..self.view().size()).find(|&index| test(index))?;
+        if !self.engine.mesh().has_solids() {
+            return Some(first);
+        }
+        let is_fluid = self.engine.mesh().fluid_nodes(self.engine.degree());
+        (first..is_fluid.len()).find(|&index| is_fluid[index] && test(index))
     }
 
     /// Changes constants of the case. Forces, sources, boundary values and diffusivities follow them from the next step on.
     ///
     /// One that would change the grid, a solid, the method or the kind of a boundary is refused, and changes nothing.
     pub fn set_constants(&mut self, constants: &[(&str, f64)]) -> Result<()> {
+        let is_named = |known: &&String| constants.iter().any(|(name, _)| known.eq_ignore_ascii_case(name));
+        let named = self.case.constants().keys().filter(is_named);
+        let before: Vec<_> =
+            named.filter_map(|name| Some((name.clone(), self.case.unsteered(name)?))).collect();
+        let viscosity = self.engine.viscosity();
         self.case.set_constants(&mut self.engine, constants)?;
+        for (name, record) in before {
+            let present = self.case.constants()[&name];
+            self.steered.entry(name).or_insert(record).present = present;
+        }
+        if let Some(statistics) = &mut self.statistics
+            && self.engine.viscosity() != viscosity
+        {
+            statistics.note_new_viscosity().iter().for_each(|warning| (self.warn)(warning));
+        }
         (self.saved, self.has_new_case) = (None, true);
         Ok(())
     }
@@ -175,7 +233,7 @@ impl Simulation {
         let name = self.case_file()?;
         let Some(folder) = &mut self.folder else { return Ok(()) };
         self.has_new_case = false;
-        folder.write(Entry::named(name), || Ok(self.case.text().into()))
+        folder.write_or_fail(Entry::named(name), self.case.text().as_bytes())
     }
 
     /// Treats the present fields as initial data.
@@ -240,6 +298,9 @@ impl Simulation {
         let ledger =
             Ledger { max_divergence: self.max_divergence().min(f64::MAX), is_last, ..self.ledger.clone() };
         let mut records = Map::from_iter([("run".into(), json!(ledger))]);
+        if !self.steered.is_empty() {
+            records.insert(STEERED.into(), json!(self.steered));
+        }
         for Seat { observer, .. } in &self.seats {
             keep_state(&mut records, "observer", observer.name(), observer.save())?;
         }

@@ -20,7 +20,8 @@ impl Estimate {
     /// What correlation is left between neighbouring batches is taken to fall off geometrically.
     pub(super) fn new(mean: f64, batches: &[(f64, f64)], scale: f64) -> Self {
         let parts = || batches.iter().map(|(share, value)| share * (value - mean));
-        let (count, squares) = (batches.len() as f64, parts().map(|part| part * part).sum::<f64>());
+        let count = batches.len() as f64;
+        let squares = parts().map(|part| part * part).sum::<f64>();
         let scatter = (count * squares).sqrt();
         if batches.len() < FEWEST_BATCHES {
             return Self { mean, error: None };

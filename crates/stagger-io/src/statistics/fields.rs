@@ -25,9 +25,12 @@ pub(super) fn write(
     let is_writer = averaging.is_split() || engine.ranks().rank() == 0;
     // Puts this rank's rows of an array that starts at the byte `start`.
     let put = |parts: &mut Parts, start: usize, values: &[f64]| -> io::Result<()> {
-        let (rows, mut bytes) = (values.chunks(values.len() / averaging.rows.len()), Vec::new());
-        let mut rows = averaging.rows.iter().zip(rows).filter(|_| is_writer);
-        rows.try_for_each(|(number, row)| {
+        if !is_writer {
+            return Ok(());
+        }
+        let rows = values.chunks(values.len() / averaging.rows.len());
+        let mut bytes = Vec::new();
+        averaging.rows.iter().zip(rows).try_for_each(|(number, row)| {
             parts.put((start + 8 * number * row.len()) as u64, encode(row, &mut bytes))
         })
     };
@@ -38,10 +41,11 @@ pub(super) fn write(
     }
     kept.iter().try_for_each(|&axis| npy::write_axis(folder, engine, axis, file))?;
 
-    let (counts, corners) = (averaging.counts, &CORNERS[..1 << kept.len()]);
-    let cells = || {
-        indices(counts.map(|count| 0..count.max(2) - 1)).filter(|_| kept.iter().all(|&axis| counts[axis] > 1))
-    };
+    let counts = averaging.counts;
+    let corners = &CORNERS[..1 << kept.len()];
+    let cell_counts: [usize; 3] =
+        std::array::from_fn(|axis| if kept.contains(&axis) { counts[axis] - 1 } else { 1 });
+    let cells = || indices(cell_counts.map(|count| 0..count));
     let reals: Vec<_> =
         [("Points", 3)].into_iter().chain(arrays.iter().map(|(name, _)| (name.as_str(), 1))).collect();
     let size = vtk::Size { cells: cells().count(), corners: corners.len(), points: counts.iter().product() };

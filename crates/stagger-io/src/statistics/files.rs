@@ -21,7 +21,7 @@ const TOO_SHORT: f64 = 0.1;
 pub(crate) struct Findings {
     /// The entry of `summary.json`.
     pub(crate) summary: Json,
-    pub(crate) warning: Option<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// A number that reads back to the same bits, or nothing for NaN.
@@ -96,7 +96,10 @@ impl Statistics {
                 100.0 * results.lacking
             )
         });
-        Ok(Some(Findings { summary: results.summary, warning }))
+        Ok(Some(Findings {
+            summary: results.summary,
+            warnings: results.warnings.into_iter().chain(warning).collect(),
+        }))
     }
 }
 

@@ -1,9 +1,11 @@
 //! Takes the samples of a run.
 
 use super::reference::Reference;
-use super::series::Series;
+use super::series::TimeSeries;
+use crate::case::Case;
 use crate::case::statistics::{Gathering, pairs};
 use crate::picture::AXES;
+use stagger::SurfaceForce;
 use stagger::internal::{Averaging, BudgetLayout, Engine, Fourier, Layout, Moments};
 
 pub(crate) struct Statistics {
@@ -12,27 +14,34 @@ pub(crate) struct Statistics {
     pub(super) averaging: Averaging,
     /// The transform along each averaged axis, if there are spectra.
     pub(super) transforms: Vec<Fourier>,
-    pub(super) fields: Series,
-    pub(super) budget: Series,
+    pub(super) fields: TimeSeries,
+    pub(super) budget: TimeSeries,
     /// The budget's first sample.
     pub(super) first: Moments,
     /// By position and component: the mean over the plane, and then the variance by axis and wave number.
-    pub(super) spectra: Series,
+    pub(super) spectra: TimeSeries,
     /// The forces and the fluxes, in the order of [`loads`].
-    pub(super) loads: Series,
-    pub(super) drives: Series,
+    pub(super) loads: TimeSeries,
+    pub(super) drives: TimeSeries,
+    /// In the order of [`torques`].
+    pub(super) torques: TimeSeries,
+    /// Whether every step is a sample while the flow changes quickly.
+    samples_freely: bool,
+    /// Whether the walls' shear may be only a part of the drag.
+    pub(super) has_drag: bool,
+    has_warned: bool,
 }
 
-/// A force or a flux.
+/// A force, a torque or a flux.
 pub(super) struct Load {
     /// Its place in the summary.
     pub(super) path: [String; 3],
     pub(super) value: f64,
 }
 
-pub(super) fn loads(engine: &Engine) -> Vec<Load> {
+pub(super) fn loads(engine: &Engine, forces: &[SurfaceForce]) -> Vec<Load> {
     let mut loads = Vec::new();
-    for force in engine.forces() {
+    for force in forces {
         for (axis, name) in AXES[..engine.mesh().dimension].iter().enumerate() {
             let [pressure, viscous] = [force.pressure[axis], force.viscous[axis]];
             for (part, value) in [("force", pressure + viscous), ("pressure", pressure), ("viscous", viscous)]
@@ -47,6 +56,7 @@ pub(super) fn loads(engine: &Engine) -> Vec<Load> {
     if engine.tracers().next().is_some() {
         loads.extend(
             engine
+                .state()
                 .fluxes()
                 .into_iter()
                 .map(|flux| Load { path: ["fluxes".into(), flux.surface, flux.tracer], value: flux.flux }),
@@ -55,37 +65,61 @@ pub(super) fn loads(engine: &Engine) -> Vec<Load> {
     loads
 }
 
+pub(super) fn torques(engine: &Engine, forces: &[SurfaceForce]) -> Vec<Load> {
+    let axes = if engine.mesh().dimension == 2 { 2..3 } else { 0..3 };
+    let of_surface = |force: &SurfaceForce| {
+        let torque = |axis: usize| Load {
+            path: ["forces".into(), force.surface.clone(), format!("torque_{}", AXES[axis])],
+            value: force.torque[axis],
+        };
+        axes.clone().map(torque).collect::<Vec<_>>()
+    };
+    forces.iter().flat_map(of_surface).collect()
+}
+
 /// Plain numbers, as one bin of unit weight.
 fn numbers(values: impl IntoIterator<Item = f64>) -> Moments {
     Moments([1.0].into_iter().chain(values).collect())
 }
 
 impl Statistics {
-    pub(super) fn new(engine: &Engine, gathering: Gathering, reference: Option<Reference>) -> Self {
+    pub(super) fn new(
+        case: &Case,
+        engine: &Engine,
+        gathering: Gathering,
+        reference: Option<Reference>,
+    ) -> Self {
         /// The batches of series that are a few numbers.
         const BATCHES: usize = 64;
-        let (dimension, means, averaging) =
-            (engine.mesh().dimension, engine.fields().len(), engine.averaging(gathering.averaged));
-        let of_numbers = |means| Series::new(Layout { means, pairs: Vec::new(), width: 1 }, BATCHES);
+        let dimension = engine.mesh().dimension;
+        let means = engine.fields().len();
+        let averaging = engine.averaging(gathering.averaged);
+        let of_numbers = |means| TimeSeries::new(Layout { means, pairs: Vec::new(), width: 1 }, BATCHES);
         let transformed =
             (0..dimension).filter(|&axis| gathering.averaged[axis] && !gathering.spectra.is_empty());
         let transforms: Vec<_> = transformed.map(|axis| engine.fourier(axis)).collect();
-        let (planes, stride) = (gathering.spectra.len() * dimension, plane_length(&transforms));
+        let planes = gathering.spectra.len() * dimension;
+        let stride = plane_length(&transforms);
         let of_planes = Layout {
             means: planes * stride,
             pairs: (0..planes).map(|plane| [plane * stride; 2]).collect(),
             width: 1,
         };
+        let forces = engine.forces();
         Self {
-            fields: Series::new(
+            fields: TimeSeries::new(
                 Layout { means, pairs: pairs(dimension, means), width: averaging.counts[0] },
                 gathering.batches(),
             ),
-            budget: Series::new(BudgetLayout(dimension).layout(&averaging), 1),
+            budget: TimeSeries::new(BudgetLayout(dimension).layout(&averaging), 1),
             first: Moments::default(),
-            spectra: Series::new(of_planes, 1),
-            loads: of_numbers(loads(engine).len()),
-            drives: of_numbers(engine.drives().count()),
+            spectra: TimeSeries::new(of_planes, 1),
+            loads: of_numbers(loads(engine, &forces).len()),
+            torques: of_numbers(torques(engine, &forces).len()),
+            samples_freely: case.samples_freely,
+            has_drag: case.flow.has_drag(engine),
+            has_warned: false,
+            drives: of_numbers(engine.state().drives().count()),
             gathering,
             reference,
             averaging,
@@ -96,6 +130,14 @@ impl Statistics {
     /// The time that a step must end at, for the first sample.
     pub(crate) fn start_after(&self, time: f64) -> Option<f64> {
         self.gathering.start.filter(|&start| start > time)
+    }
+
+    /// The warning that a change of the viscosity deserves, once.
+    pub(crate) fn note_new_viscosity(&mut self) -> Option<&'static str> {
+        let has_begun = !self.fields.batches.is_empty();
+        (has_begun && !std::mem::replace(&mut self.has_warned, true)).then_some(
+            "the viscosity has changed since the statistics began, so they mix two flows, and wall units and budgets take the last one: put statistics.start after the change",
+        )
     }
 
     /// Takes note of the present state, unless it has done so.
@@ -109,21 +151,26 @@ impl Statistics {
         }
         // A checkpoint has no forces.
         if is_new || clock.steps == 0 {
-            self.loads.add(clock.time, numbers(loads(engine).into_iter().map(|load| load.value)));
+            let forces = engine.forces();
+            self.loads.add(clock.time, numbers(loads(engine, &forces).into_iter().map(|load| load.value)));
+            self.torques
+                .add(clock.time, numbers(torques(engine, &forces).into_iter().map(|load| load.value)));
         }
         if !is_first {
-            self.drives.add_span(clock.dt, &numbers(engine.drives().map(|(_, force)| force)));
-            if !clock.steps.is_multiple_of(self.gathering.every) {
+            self.drives.add_span(clock.dt, &numbers(engine.state().drives().map(|(_, force)| force)));
+            let is_due = clock.steps.is_multiple_of(self.gathering.every)
+                || self.samples_freely && engine.changes_quickly();
+            if !is_due {
                 return;
             }
         }
-        self.fields.add(clock.time, engine.field_moments(&self.averaging, &self.fields.layout));
+        self.fields.add(clock.time, engine.state().field_moments(&self.averaging, &self.fields.layout));
         if !self.gathering.spectra.is_empty() {
             self.spectra.add(clock.time, self.sample_spectra(engine));
         }
         if self.gathering.budgets {
             engine.fetch_for_budget();
-            let sample = engine.budget_moments(&self.averaging, &self.budget.layout);
+            let sample = engine.state().budget_moments(&self.averaging, &self.budget.layout);
             if is_first {
                 self.first = sample.clone();
             }
@@ -132,10 +179,12 @@ impl Statistics {
     }
 
     pub(super) fn sample_spectra(&self, engine: &Engine) -> Moments {
-        let (mut values, normal) = (Vec::new(), self.gathering.kept()[0]);
+        let mut values = Vec::new();
+        let normal = self.gathering.kept()[0];
         for &position in &self.gathering.spectra {
             for component in 0..engine.mesh().dimension {
-                let (mean, powers) = engine.plane_spectra(component, normal, position, &self.transforms);
+                let (mean, powers) =
+                    engine.state().plane_spectra(component, normal, position, &self.transforms);
                 values.push(mean);
                 values.extend(powers.concat());
             }

@@ -1,7 +1,7 @@
 //! Charts of the profiles along the one axis that is left, of the spectra and of the budget.
 
 use super::reference::Reference;
-use super::results::{Column, Results, Spectrum, Walls};
+use super::results::{Estimates, PlaneSpectrum, Results, WallUnits};
 use crate::picture::AXES;
 use crate::plot::{Chart, Style};
 use stagger::internal::{Engine, significant};
@@ -29,8 +29,8 @@ pub(super) struct Profiles<'a> {
 
 /// How a column is drawn.
 #[derive(Clone, Copy)]
-struct Curve<'a> {
-    column: &'a Column,
+struct ChartLine<'a> {
+    column: &'a Estimates,
     /// Whether it is a variance, whose root is drawn.
     is_root: bool,
     /// What is taken from it, and what the rest is divided by.
@@ -53,7 +53,7 @@ impl<'a> Profiles<'a> {
 
     /// Where a position is drawn; NaN beyond the reach of the wall.
     fn place(&self, position: f64) -> f64 {
-        let Some(Walls { end, reach, speed, .. }) = self.results.walls else { return position };
+        let Some(WallUnits { end, reach, speed, .. }) = self.results.walls else { return position };
         let distance = (position - self.engine.mesh().ends(self.axis)[end]).abs();
         if distance <= reach { distance * speed / self.engine.viscosity() } else { f64::NAN }
     }
@@ -82,13 +82,13 @@ impl<'a> Profiles<'a> {
             .into_iter()
             .filter_map(|name| self.results.columns.iter().find(|column| column.name == name));
         columns.enumerate().for_each(|(colour, column)| {
-            self.draw(&mut chart, colour, Curve { column, is_root, origin: 0.0, unit })
+            self.draw(&mut chart, colour, ChartLine { column, is_root, origin: 0.0, unit })
         });
         chart
     }
 
-    fn draw(&self, chart: &mut Chart, colour: usize, curve: Curve) {
-        let Curve { column: Column { name, values, errors }, is_root, origin, unit } = curve;
+    fn draw(&self, chart: &mut Chart, colour: usize, curve: ChartLine) {
+        let ChartLine { column: Estimates { name, values, errors }, is_root, origin, unit } = curve;
         let shown = |value: f64| {
             (if is_root && value < 0.0 {
                 0.0
@@ -136,24 +136,26 @@ impl<'a> Profiles<'a> {
     }
 
     /// The mean velocity along the shear, relative to the wall's.
-    fn law_of_the_wall(&self, walls: Walls) -> Chart {
+    fn law_of_the_wall(&self, walls: WallUnits) -> Chart {
         let reynolds = walls.speed * walls.reach / self.engine.viscosity();
         let title = format!("mean velocity, at a friction Reynolds number of {}", significant(reynolds, 4));
         let mut chart = Chart::new(&title, &format!("{}+", AXES[self.axis]), "").logarithmic(true, false);
-        let (column, unit) = (&self.results.columns[walls.along], walls.sign * walls.speed);
+        let column = &self.results.columns[walls.along];
+        let unit = walls.sign * walls.speed;
         let nearest = self.places.iter().min_by(|a, b| a.1.total_cmp(&b.1));
         // The wall's own speed, unless that is within the error of finding it so.
         let origin = nearest
             .map(|&(bin, x)| column.values[bin] - unit * x)
             .filter(|origin| origin.abs() > walls.speed);
-        self.draw(&mut chart, 0, Curve { column, is_root: false, origin: origin.unwrap_or(0.0), unit });
+        self.draw(&mut chart, 0, ChartLine { column, is_root: false, origin: origin.unwrap_or(0.0), unit });
         let law = |x: f64| if x < BUFFER { x } else { x.ln() / KARMAN + INTERCEPT };
         chart.add("viscous and log laws", Style::Line, 7, self.places.iter().map(|&(_, x)| (x, law(x))));
         chart
     }
 
     pub(super) fn statistics(&self) -> Vec<Chart> {
-        let (fields, dimension) = (self.engine.fields(), self.engine.mesh().dimension);
+        let fields = self.engine.fields();
+        let dimension = self.engine.mesh().dimension;
         let velocity = || fields[..dimension].iter().map(|field| field.name.clone());
         let mut charts = vec![
             match self.results.walls {
@@ -203,7 +205,10 @@ impl<'a> Profiles<'a> {
         chart
     }
 
-    pub(super) fn spectrum(&self, Spectrum { axis, position, lowest, components }: &Spectrum) -> Chart {
+    pub(super) fn spectrum(
+        &self,
+        PlaneSpectrum { axis, position, lowest, components }: &PlaneSpectrum,
+    ) -> Chart {
         let title = format!("along {}, at {} = {}", AXES[*axis], AXES[self.axis], significant(*position, 4));
         let mut chart = Chart::new(&title, "k", "variance per wave number").logarithmic(true, true);
         let floor = FAINT * components.iter().flatten().copied().fold(0.0, f64::max);

@@ -1,8 +1,8 @@
 //! What the samples so far come to.
 
 use super::estimate::Estimate;
-use super::gather::{Statistics, loads, plane_length};
-use super::series::{Closed, Series};
+use super::gather::{Statistics, loads, plane_length, torques};
+use super::series::{Closed, TimeSeries};
 use crate::case::statistics::column_names;
 use crate::picture::AXES;
 use rayon::prelude::*;
@@ -12,16 +12,18 @@ use stagger::internal::{Engine, Moments};
 /// Wall units are used from this friction Reynolds number on, and if the shear is this many standard errors.
 const LEAST_REYNOLDS: f64 = 10.0;
 const CLEAR_SHEAR: f64 = 5.0;
+/// Two walls share their wall units if the weaker has this share of the other's shear.
+const ALIKE: f64 = 0.8;
 
 /// A mean or a covariance, by bin. Both are NaN in solids, and the error is also where the run is too short.
-pub(super) struct Column {
+pub(super) struct Estimates {
     pub(super) name: String,
     pub(super) values: Vec<f64>,
     pub(super) errors: Vec<f64>,
 }
 
 /// The variance of each component by wave number, along an axis in a plane.
-pub(super) struct Spectrum {
+pub(super) struct PlaneSpectrum {
     pub(super) axis: usize,
     pub(super) position: f64,
     pub(super) lowest: f64,
@@ -30,7 +32,7 @@ pub(super) struct Spectrum {
 
 /// The sides at the ends of the one axis that is left, where the flow shears them.
 #[derive(Clone, Copy)]
-pub(super) struct Walls {
+pub(super) struct WallUnits {
     /// The end that distances count from, and how far its profile reaches.
     pub(super) end: usize,
     pub(super) reach: f64,
@@ -41,12 +43,28 @@ pub(super) struct Walls {
     pub(super) speed: f64,
 }
 
+impl WallUnits {
+    /// Those of two sheared sides. If they differ, the stronger counts alone, over its share of the gap. So a free stream,
+    /// which has next to no shear, takes nothing from the wall below it.
+    fn facing(self, other: Self) -> Self {
+        let [strong, weak] = if other.speed > self.speed { [other, self] } else { [self, other] };
+        let stresses = [strong, weak].map(|wall| wall.speed * wall.speed);
+        if stresses[1] >= ALIKE * stresses[0] {
+            Self { reach: 0.5 * self.reach, speed: stresses[0].midpoint(stresses[1]).sqrt(), ..self }
+        } else {
+            Self { reach: self.reach * stresses[0] / (stresses[0] + stresses[1]), ..strong }
+        }
+    }
+}
+
 pub(super) struct Results {
     pub(super) duration: f64,
-    pub(super) columns: Vec<Column>,
-    pub(super) spectra: Vec<Spectrum>,
+    pub(super) columns: Vec<Estimates>,
+    pub(super) spectra: Vec<PlaneSpectrum>,
     pub(super) budget: Vec<(&'static str, Vec<f64>)>,
-    pub(super) walls: Option<Walls>,
+    pub(super) walls: Option<WallUnits>,
+    /// What a user should know of them.
+    pub(super) warnings: Vec<String>,
     /// The share of all estimates that lack an error.
     pub(super) lacking: f64,
     /// The entry of `summary.json`.
@@ -54,10 +72,12 @@ pub(super) struct Results {
 }
 
 /// Each of a series of plain numbers, which has every step. Those of one `kind` share a scale.
-fn estimates<K: PartialEq>(series: &Series, time: f64, kind: impl Fn(usize) -> K) -> Vec<Estimate> {
+fn estimates<K: PartialEq>(series: &TimeSeries, time: f64, kind: impl Fn(usize) -> K) -> Vec<Estimate> {
     let closed = series.until(series.latest.as_ref().map_or(time, |(time, _)| *time), Moments::default);
-    let total =
-        closed.last_sample().filter(|_| closed.duration() == 0.0).cloned().unwrap_or_else(|| closed.total());
+    let total = match closed.last_sample() {
+        Some(only) if closed.duration() == 0.0 => only.clone(),
+        _ => closed.total(),
+    };
     let all = 0..series.layout.means;
     let scale = |own| {
         all.clone()
@@ -72,22 +92,42 @@ impl Statistics {
     /// `None` while no time has passed since the first sample. Every rank must call this.
     pub(super) fn results(&self, engine: &Engine) -> Option<Results> {
         let time = engine.clock().time;
-        let fields = self.fields.until(time, || engine.field_moments(&self.averaging, &self.fields.layout));
+        let fields =
+            self.fields.until(time, || engine.state().field_moments(&self.averaging, &self.fields.layout));
         let duration = Some(fields.duration()).filter(|&duration| duration > 0.0)?;
         let columns = self.columns(engine, &fields);
         let mut summary = json!({ "start": time - duration, "duration": duration });
         let entry = |estimate: Estimate| json!({ "mean": estimate.mean, "error": estimate.error });
-        let paths: Vec<_> = loads(engine).into_iter().map(|load| load.path).collect();
+        let forces = engine.forces();
+        let paths: Vec<_> = loads(engine, &forces).into_iter().map(|load| load.path).collect();
         let of_loads =
             estimates(&self.loads, time, |load| (paths[load][0] == "fluxes").then_some(&paths[load][2]));
         for ([kind, surface, name], &estimate) in paths.iter().zip(&of_loads) {
             summary[kind][surface][name] = entry(estimate);
         }
-        for ((axis, _), estimate) in engine.drives().zip(estimates(&self.drives, time, |_| ())) {
+        if self.torques.latest.is_some() {
+            for (torque, estimate) in
+                torques(engine, &forces).into_iter().zip(estimates(&self.torques, time, |_| ()))
+            {
+                let [kind, surface, name] = torque.path;
+                summary[kind][surface][name] = entry(estimate);
+            }
+        }
+        for ((axis, _), estimate) in engine.state().drives().zip(estimates(&self.drives, time, |_| ())) {
             summary[format!("drive_{}", AXES[axis])] = entry(estimate);
         }
-        let walls = self.walls(engine, &summary["forces"]);
-        if let Some(Walls { reach, speed, .. }) = walls {
+        let mut walls = self.walls(engine, &summary["forces"]);
+        let mut warnings = Vec::new();
+        if self.has_drag && walls.take().is_some() {
+            warnings.push(
+                "there are no wall units, since fluid.force depends on the velocity, and may bear a part of the drag".into(),
+            );
+        }
+        if walls.is_none() && self.reference.as_ref().is_some_and(|reference| reference.needs_wall_units()) {
+            warnings
+                .push("the run has no wall units, so the reference's columns in those are not drawn".into());
+        }
+        if let Some(WallUnits { reach, speed, .. }) = walls {
             summary["friction_velocity"] = speed.into();
             summary["friction_reynolds"] = (speed * reach / engine.viscosity()).into();
         }
@@ -107,14 +147,17 @@ impl Statistics {
             spectra: self.spectra(engine),
             budget: self.budget(engine),
             walls,
+            warnings,
             lacking,
             summary,
         })
     }
 
-    fn columns(&self, engine: &Engine, fields: &Closed) -> Vec<Column> {
-        let (layout, total, dimension, bins) =
-            (fields.layout, fields.total(), engine.mesh().dimension, 0..self.averaging.bins());
+    fn columns(&self, engine: &Engine, fields: &Closed) -> Vec<Estimates> {
+        let layout = fields.layout;
+        let total = fields.total();
+        let dimension = engine.mesh().dimension;
+        let bins = 0..self.averaging.bins();
         let size = |field: usize| {
             let deviation =
                 |bin| layout.pair(field, field).map_or(0.0, |pair| layout.get(&total, bin, pair).sqrt());
@@ -137,16 +180,18 @@ impl Statistics {
                 }
             };
             let (values, errors) = bins.clone().into_par_iter().with_min_len(256).map(of_bin).unzip();
-            Column { name, values, errors }
+            Estimates { name, values, errors }
         };
         column_names(dimension, engine.fields()).into_iter().enumerate().map(column).collect()
     }
 
-    fn spectra(&self, engine: &Engine) -> Vec<Spectrum> {
-        let (dimension, layout, stride) =
-            (engine.mesh().dimension, &self.spectra.layout, plane_length(&self.transforms));
+    fn spectra(&self, engine: &Engine) -> Vec<PlaneSpectrum> {
+        let dimension = engine.mesh().dimension;
+        let layout = &self.spectra.layout;
+        let stride = plane_length(&self.transforms);
         let total = self.spectra.until(engine.clock().time, || self.sample_spectra(engine)).total();
-        let (mut spectra, mut offset) = (Vec::new(), 1);
+        let mut spectra = Vec::new();
+        let mut offset = 1;
         for (axis, fourier) in
             (0..dimension).filter(|&axis| self.gathering.averaged[axis]).zip(&self.transforms)
         {
@@ -160,7 +205,7 @@ impl Statistics {
                     powers
                 };
                 let components = (index * dimension..(index + 1) * dimension).map(of_component).collect();
-                spectra.push(Spectrum { axis, position, lowest: fourier.lowest, components });
+                spectra.push(PlaneSpectrum { axis, position, lowest: fourier.lowest, components });
             }
             offset += fourier.count;
         }
@@ -170,7 +215,7 @@ impl Statistics {
     fn budget(&self, engine: &Engine) -> Vec<(&'static str, Vec<f64>)> {
         let layout = &self.budget.layout;
         let closed =
-            self.budget.until(engine.clock().time, || engine.budget_moments(&self.averaging, layout));
+            self.budget.until(engine.clock().time, || engine.state().budget_moments(&self.averaging, layout));
         let (Some(last), total) = (closed.last_sample(), closed.total()) else { return Vec::new() };
         let mut terms =
             engine.budget(&self.averaging, layout, &total, [&self.first, last], closed.duration());
@@ -181,7 +226,7 @@ impl Statistics {
     }
 
     /// `forces` are those of the summary.
-    fn walls(&self, engine: &Engine, forces: &Json) -> Option<Walls> {
+    fn walls(&self, engine: &Engine, forces: &Json) -> Option<WallUnits> {
         let (&[axis], mesh) = (&self.gathering.kept()[..], engine.mesh()) else { return None };
         let length = |axis: usize| mesh.ends(axis)[1] - mesh.ends(axis)[0];
         let tangents = || (0..mesh.dimension).filter(|&other| other != axis);
@@ -193,18 +238,20 @@ impl Statistics {
             let along =
                 tangents().max_by(|&a, &b| part(a, "mean").abs().total_cmp(&part(b, "mean").abs()))?;
             let size = tangents().map(|along| part(along, "mean")).fold(0.0, f64::hypot);
-            (size > CLEAR_SHEAR * part(along, "error")).then_some((
+            let wall = WallUnits {
                 end,
+                reach: length(axis),
                 along,
-                part(along, "mean").signum(),
-                size / area,
-            ))
+                sign: part(along, "mean").signum(),
+                speed: (size / area).sqrt(),
+            };
+            (size > CLEAR_SHEAR * part(along, "error")).then_some(wall)
         };
-        let sheared: Vec<_> = (0..2).filter_map(shear).collect();
-        let (&(end, along, sign, _), count) = (sheared.first()?, sheared.len() as f64);
-        let (speed, reach) =
-            ((sheared.iter().map(|(.., stress)| stress).sum::<f64>() / count).sqrt(), length(axis) / count);
-        let is_turbulent = speed * reach >= LEAST_REYNOLDS * engine.viscosity();
-        (is_turbulent && !mesh.has_solids()).then_some(Walls { end, reach, along, sign, speed })
+        let walls = match [0, 1].map(shear) {
+            [Some(lower), Some(upper)] => lower.facing(upper),
+            [lower, upper] => lower.or(upper)?,
+        };
+        let is_turbulent = walls.speed * walls.reach >= LEAST_REYNOLDS * engine.viscosity();
+        (is_turbulent && !mesh.has_solids()).then_some(walls)
     }
 }

@@ -11,7 +11,7 @@ pub(super) struct Batch {
 }
 
 #[derive(Clone)]
-pub(super) struct Series {
+pub(super) struct TimeSeries {
     pub(super) layout: Layout,
     /// The most batches.
     capacity: usize,
@@ -22,7 +22,7 @@ pub(super) struct Series {
     pub(super) latest: Option<(f64, Batch)>,
 }
 
-impl Series {
+impl TimeSeries {
     pub(super) fn new(layout: Layout, capacity: usize) -> Self {
         Self { layout, capacity, length: 0.0, batches: Vec::new(), latest: None }
     }
@@ -55,16 +55,17 @@ impl Series {
     fn regroup(&mut self) {
         self.length =
             self.batches.iter().map(|batch| batch.duration).sum::<f64>() / (self.capacity / 2) as f64;
-        let (mut elapsed, mut last_group) = (0.0, None);
+        let mut elapsed = 0.0;
+        let mut last_group = None;
         for batch in std::mem::take(&mut self.batches) {
             let group = Some(((elapsed + 0.5 * batch.duration) / self.length) as usize);
             elapsed += batch.duration;
-            match self.batches.last_mut().filter(|_| group == last_group) {
-                Some(last) => {
+            match self.batches.last_mut() {
+                Some(last) if group == last_group => {
                     last.duration += batch.duration;
                     self.layout.merge(&mut last.moments, 1.0, &batch.moments);
                 }
-                None => self.batches.push(batch),
+                _ => self.batches.push(batch),
             }
             last_group = group;
         }
@@ -115,7 +116,8 @@ impl Closed<'_> {
 
     /// One quantity of a bin, given the [`Self::total`] and the quantity's scale.
     pub(super) fn estimate(&self, total: &Moments, bin: usize, quantity: usize, scale: f64) -> Estimate {
-        let (layout, duration) = (self.layout, self.duration());
+        let layout = self.layout;
+        let duration = self.duration();
         let pair = quantity.checked_sub(layout.means).map(|pair| layout.pairs[pair]);
         let mut batches: Vec<(f64, f64)> = Vec::with_capacity(self.batches.len());
         for (index, (_, part)) in self.parts().enumerate() {
@@ -124,9 +126,11 @@ impl Closed<'_> {
             let value =
                 layout.get(&part.moments, bin, quantity) + pair.map_or(0.0, |[a, b]| offset(a) * offset(b));
             let share = part.duration / duration;
-            match batches.last_mut().filter(|_| index >= self.batches.len()) {
-                Some(last) => *last = (last.0 + share, last.1 + share / (last.0 + share) * (value - last.1)),
-                None => batches.push((share, value)),
+            match batches.last_mut() {
+                Some(last) if index >= self.batches.len() => {
+                    *last = (last.0 + share, last.1 + share / (last.0 + share) * (value - last.1))
+                }
+                _ => batches.push((share, value)),
             }
         }
         Estimate::new(layout.get(total, bin, quantity), &batches, scale)
@@ -141,8 +145,8 @@ mod tests {
 
     /// The mean and the variance of a signal, from samples at its times.
     fn estimates(signal: impl Iterator<Item = (f64, f64)>) -> [Estimate; 2] {
-        let (mut series, mut end) =
-            (Series::new(Layout { means: 1, pairs: vec![[0, 0]], width: 1 }, 64), 0.0);
+        let mut series = TimeSeries::new(Layout { means: 1, pairs: vec![[0, 0]], width: 1 }, 64);
+        let mut end = 0.0;
         for (time, value) in signal {
             series.add(time, Moments(vec![1.0, value, 0.0]));
             end = time;
@@ -157,10 +161,12 @@ mod tests {
         let normal = |rng: &mut Rng| {
             (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
         };
-        let (mut time, mut state) = (0.0, [normal(&mut rng), normal(&mut rng)]);
+        let mut time = 0.0;
+        let mut state = [normal(&mut rng), normal(&mut rng)];
         std::iter::from_fn(move || {
             let dt = 0.05 + 0.2 * rng.f64();
-            let (decay, (sin, cos)) = ((-dt).exp(), (frequency * dt).sin_cos());
+            let decay = (-dt).exp();
+            let (sin, cos) = (frequency * dt).sin_cos();
             let turned = [cos * state[0] - sin * state[1], sin * state[0] + cos * state[1]];
             state = turned.map(|part| decay * part + (1.0 - decay * decay).sqrt() * normal(&mut rng));
             time += dt;

@@ -2,7 +2,7 @@
 
 use super::gather::Statistics;
 use super::reference::Reference;
-use super::series::{Batch, Series};
+use super::series::{Batch, TimeSeries};
 use crate::case::Case;
 use crate::case::statistics::Gathering;
 use crate::error::Result;
@@ -16,13 +16,14 @@ use stagger::internal::{Averaging, Engine, Moments, full};
 const RECORD: &str = "statistics";
 const FIRST: &str = "statistics first";
 /// The series. The first two have a bin for each node, and the others are one row of numbers.
-const NAMES: [&str; 5] = ["fields", "budget", "spectra", "loads", "drives"];
+const NAMES: [&str; 6] = ["fields", "budget", "spectra", "loads", "drives", "torques"];
 const BINNED: usize = 2;
 
 #[derive(Serialize, Deserialize)]
-struct Stored {
+struct StoredStatistics {
     gathering: Gathering,
-    series: [StoredSeries; 5],
+    /// Version 2 of the checkpoint has no torques.
+    series: Vec<StoredSeries>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -35,7 +36,7 @@ struct StoredSeries {
 }
 
 /// The size of the arrays of a series, and the numbers of this rank's rows.
-fn shape<'a>(averaging: &'a Averaging, index: usize, series: &Series) -> ([usize; 2], &'a [usize]) {
+fn shape<'a>(averaging: &'a Averaging, index: usize, series: &TimeSeries) -> ([usize; 2], &'a [usize]) {
     let (count, rows) = if index < BINNED {
         (averaging.counts[1] * averaging.counts[2], &averaging.rows[..])
     } else {
@@ -49,23 +50,26 @@ fn array_name(index: usize, part: impl std::fmt::Display) -> String {
 }
 
 impl Statistics {
-    /// Those that a case asks for, continued from the checkpoint that it resumes.
+    /// Those that a case asks for, continued from the checkpoint that it resumes. `physical_change` is a key in which
+    /// the case makes another flow than the stored one.
     pub(crate) fn open(
         case: &Case,
         engine: &Engine,
         origin: Option<&mut Checkpoint>,
+        physical_change: Option<String>,
         warn: &dyn Fn(&str),
     ) -> Result<Option<Self>> {
         let Some(gathering) = case.statistics.clone() else { return Ok(None) };
         let read = |path: std::path::PathBuf| {
-            Reference::read(&path, &gathering, &case.fields)
+            Reference::read(&path, &gathering, &case.fields, warn)
                 .map_err(|reason| case.fault("statistics.reference", reason))
         };
         let reference = agree(engine.ranks(), case.reference().map(read).transpose())?;
-        let mut statistics = Self::new(engine, gathering, reference);
+        let mut statistics = Self::new(case, engine, gathering, reference);
         let Some(origin) = origin else { return Ok(Some(statistics)) };
-        let (time, start) = (engine.clock().time, statistics.gathering.start);
-        let fits = |stored: &Stored| {
+        let time = engine.clock().time;
+        let start = statistics.gathering.start;
+        let fits = |stored: &StoredStatistics| {
             let alike = stored
                 .series
                 .iter()
@@ -73,9 +77,24 @@ impl Statistics {
                 .all(|(old, new)| old.quantities == new.layout.quantities());
             alike && stored.gathering == statistics.gathering
         };
-        match origin.record::<Stored>(RECORD)?.filter(|stored| stored.series[0].latest.is_some()) {
-            Some(stored) if fits(&stored) => agree(engine.ranks(), statistics.restore(stored, origin))?,
+        let stored = origin.record::<StoredStatistics>(RECORD)?.filter(|stored| !stored.series.is_empty());
+        match stored.filter(|stored| stored.series[0].latest.is_some()) {
+            Some(stored) if fits(&stored) && physical_change.is_none() => {
+                if stored.series.len() < NAMES.len() && statistics.torques.layout.means > 0 {
+                    warn(&format!(
+                        "the run has no statistics of its torques, so they begin at t = {}",
+                        full(time)
+                    ));
+                }
+                agree(engine.ranks(), statistics.restore(stored, origin))?
+            }
             _ if start.is_some_and(|start| start >= time) => {}
+            Some(stored) if fits(&stored) => {
+                let reason = format!(
+                    "the run's statistics are of another flow, and cannot go on over this change: undo it, or begin them anew with --set statistics.start={time:?} or later"
+                );
+                return Err(case.fault(&physical_change.unwrap_or_default(), reason));
+            }
             Some(_) => {
                 let reason = format!(
                     "the run has gathered other statistics, which would be lost: keep its settings, or begin anew with a `start` of {time:?} or later"
@@ -87,13 +106,13 @@ impl Statistics {
         Ok(Some(statistics))
     }
 
-    fn all(&self) -> [&Series; 5] {
-        [&self.fields, &self.budget, &self.spectra, &self.loads, &self.drives]
+    fn all(&self) -> [&TimeSeries; 6] {
+        [&self.fields, &self.budget, &self.spectra, &self.loads, &self.drives, &self.torques]
     }
 
     /// Adds its record to those of a checkpoint, and gives its arrays.
     pub(crate) fn save(&self, engine: &Engine, records: &mut Map<String, Json>) -> Vec<Attachment<'_>> {
-        let stored = |series: &Series| StoredSeries {
+        let stored = |series: &TimeSeries| StoredSeries {
             quantities: series.layout.quantities(),
             length: series.length,
             durations: series.batches.iter().map(|batch| batch.duration).collect(),
@@ -101,7 +120,10 @@ impl Statistics {
         };
         records.insert(
             RECORD.into(),
-            json!(Stored { gathering: self.gathering.clone(), series: self.all().map(stored) }),
+            json!(StoredStatistics {
+                gathering: self.gathering.clone(),
+                series: self.all().map(stored).into()
+            }),
         );
         let mut attachments = Vec::new();
         for (index, series) in self.all().into_iter().enumerate() {
@@ -114,11 +136,8 @@ impl Statistics {
                 .map(|(number, batch)| (array_name(index, number), &batch.moments));
             let latest =
                 series.latest.iter().map(|(_, sample)| (array_name(index, "latest"), &sample.moments));
-            let first = series
-                .latest
-                .iter()
-                .filter(|_| NAMES[index] == "budget")
-                .map(|_| (FIRST.into(), &self.first));
+            let first =
+                (NAMES[index] == "budget" && series.latest.is_some()).then(|| (FIRST.into(), &self.first));
             attachments.extend(batches.chain(latest).chain(first).map(|(name, moments)| Attachment {
                 name,
                 size,
@@ -129,8 +148,15 @@ impl Statistics {
         attachments
     }
 
-    fn restore(&mut self, stored: Stored, origin: &mut Checkpoint) -> Result<()> {
-        let all = [&mut self.fields, &mut self.budget, &mut self.spectra, &mut self.loads, &mut self.drives];
+    fn restore(&mut self, stored: StoredStatistics, origin: &mut Checkpoint) -> Result<()> {
+        let all = [
+            &mut self.fields,
+            &mut self.budget,
+            &mut self.spectra,
+            &mut self.loads,
+            &mut self.drives,
+            &mut self.torques,
+        ];
         for (index, (series, stored)) in all.into_iter().zip(stored.series).enumerate() {
             let (size, rows) = shape(&self.averaging, index, series);
             let mut read = |name: &str| origin.attachment(name, size, rows).map(Moments);

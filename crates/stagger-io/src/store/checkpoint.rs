@@ -5,20 +5,24 @@ pub(crate) mod write;
 
 use super::format::{Description, MAGIC, StoredArray, StoredClock, VERSION};
 use crate::error::{Error, Result};
-use crate::files::{agree, is_taken, on_first, start_of};
+use crate::files::{agree, is_taken, on_first, read_at, rename, start_of};
 use crate::picture::AXES;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use stagger::internal::{Communicator, Mesh, full};
-use std::fs::{self, File};
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The newest checkpoint of a run, and the one before.
 pub const NAMES: [&str; 2] = ["checkpoint.stg", "checkpoint.previous.stg"];
 
 /// The bytes of the magic, the version and the description's length.
 const PREAMBLE: usize = 20;
+
+/// The record of the rate at which the force changes that holds a bulk velocity, unless that is zero.
+const DRIVE_SLOPE: &str = "drive slope";
 
 /// The array that holds a field as the solver stores it, where that differs from its true values.
 fn relative(name: &str) -> String {
@@ -68,6 +72,7 @@ impl Flaw {
 }
 
 /// An open checkpoint, all of whose checksums hold.
+#[derive(Clone)]
 pub struct Checkpoint {
     /// Its file.
     pub path: PathBuf,
@@ -75,8 +80,9 @@ pub struct Checkpoint {
     pub mesh: Mesh,
     description: Description,
     clock: StoredClock,
-    file: BufReader<File>,
-    position: u64,
+    version: u32,
+    /// It is read by position only, so that clones and forked processes can share it.
+    file: Arc<File>,
     offsets: Vec<u64>,
     bytes: Vec<u8>,
 }
@@ -122,12 +128,13 @@ impl Checkpoint {
     fn read(path: &Path, ranks: &dyn Communicator) -> std::result::Result<Self, Flaw> {
         let flaw = |cause| Flaw::of(path, cause);
         let damaged = |reason: &str| Flaw::Damaged(reason.into());
-        let mut file = BufReader::with_capacity(1 << 16, File::open(path).map_err(flaw)?);
-        let size = file.get_ref().metadata().map_err(flaw)?.len();
+        let mut file = File::open(path).map_err(flaw)?;
+        let size = file.metadata().map_err(flaw)?.len();
         let mut header = vec![0; PREAMBLE];
         file.read_exact(&mut header).map_err(flaw)?;
         let number = |bytes: &[u8]| bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
-        let (version, length) = (number(&header[8..12]) as u32, number(&header[12..PREAMBLE]));
+        let version = number(&header[8..12]) as u32;
+        let length = number(&header[12..PREAMBLE]);
         if !header.starts_with(MAGIC) || length > size.min(1 << 30) {
             return Err(damaged("it does not start as a checkpoint does"));
         }
@@ -149,14 +156,21 @@ impl Checkpoint {
             .get("clock")
             .and_then(|clock| StoredClock::deserialize(clock).ok())
             .ok_or_else(senseless)?;
-        let position = header.len() as u64;
-        let offsets = offsets(&description.arrays, position);
+        let offsets = offsets(&description.arrays, header.len() as u64);
         let end = offsets[offsets.len() - 1];
         if end != size || description.arrays.iter().any(|array| array.rows == 0) {
             return Err(damaged(&format!("it is truncated or padded, with {size} bytes instead of {end}")));
         }
-        let mut checkpoint =
-            Self { path: path.into(), mesh, description, clock, file, position, offsets, bytes: Vec::new() };
+        let mut checkpoint = Self {
+            path: path.into(),
+            mesh,
+            description,
+            clock,
+            version,
+            file: Arc::new(file),
+            offsets,
+            bytes: Vec::new(),
+        };
         for (index, array) in checkpoint.description.arrays.clone().into_iter().enumerate() {
             let mut row = vec![0.0; array.width as usize];
             let [first, end] = [0, 1].map(|next| array.rows as usize * (ranks.rank() + next) / ranks.size());
@@ -234,10 +248,7 @@ impl Checkpoint {
     pub(super) fn row(&mut self, array: usize, number: usize, values: &mut [f64]) -> io::Result<()> {
         self.bytes.resize(8 * values.len() + 4, 0);
         let position = self.offsets[array] + (number * self.bytes.len()) as u64;
-        if std::mem::replace(&mut self.position, position + self.bytes.len() as u64) != position {
-            self.file.seek(SeekFrom::Start(position))?;
-        }
-        self.file.read_exact(&mut self.bytes)?;
+        read_at(&self.file, position, &mut self.bytes)?;
         let (numbers, checksum) = self.bytes.as_chunks::<8>();
         if crc32fast::hash(numbers.as_flattened()).to_le_bytes() != checksum {
             return Err(io::Error::new(
@@ -265,9 +276,11 @@ impl Checkpoint {
                 std::iter::once("damaged".into()).chain((2..).map(|number| format!("damaged-{number}")));
             let free =
                 endings.map(|ending: String| newest.with_extension(ending)).find(|path| !is_taken(path));
-            match free.filter(|_| self.path != newest && newest.exists()) {
-                Some(free) => fs::rename(&newest, free).map_err(|cause| Error::writing(&newest, cause)),
-                None => Ok(()),
+            match free {
+                Some(free) if self.path != newest && newest.exists() => {
+                    rename(&newest, &free).map_err(|cause| Error::writing(&newest, cause))
+                }
+                _ => Ok(()),
             }
         })
     }

@@ -5,7 +5,7 @@ use super::format::CUT_CELLS;
 use crate::error::Result;
 use stagger::internal::{CutBasis, CutElement};
 
-/// The true values of the fields in the cut cells.
+/// The values of the fields in the cut cells.
 #[derive(Default)]
 pub(super) struct StoredCells {
     bases: Vec<CutBasis>,
@@ -15,7 +15,8 @@ pub(super) struct StoredCells {
 }
 
 impl StoredCells {
-    pub(super) fn read(checkpoint: &mut Checkpoint) -> Result<Self> {
+    /// Those that go with the arrays of these `names`.
+    pub(super) fn read(checkpoint: &mut Checkpoint, names: &[String]) -> Result<Self> {
         let Some(cutting) = checkpoint.mesh.curved.clone() else { return Ok(Self::default()) };
         let rows: Vec<Vec<f64>> = checkpoint.record(CUT_CELLS)?.unwrap_or_default();
         let bases: Option<Vec<_>> =
@@ -23,12 +24,7 @@ impl StoredCells {
         let bases = bases
             .filter(|bases| bases.len() == cutting.count())
             .ok_or_else(|| checkpoint.malformed(CUT_CELLS, "it does not fit the walls"))?;
-        let fields = checkpoint
-            .fields()
-            .to_vec()
-            .iter()
-            .map(|name| checkpoint.cut_values(name))
-            .collect::<Result<Vec<_>>>()?;
+        let fields = names.iter().map(|name| checkpoint.cut_values(name)).collect::<Result<Vec<_>>>()?;
         let length = fields[0].len() / bases.len();
         Ok(Self { bases, fields, lengths: [length, length / checkpoint.mesh.counts()[cutting.along()]] })
     }

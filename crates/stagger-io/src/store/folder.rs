@@ -4,7 +4,7 @@ use super::inventory::{Entry, Inventory};
 use super::lock::Lock;
 use super::table::{Table, rewind};
 use crate::error::Result;
-use crate::files::{Parts, agree, on_first, replace, replace_together};
+use crate::files::{Parts, agree, on_first, publish, replace, write_draft, write_together};
 use stagger::internal::Communicator;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -15,6 +15,8 @@ struct Keeper {
     inventory: Inventory,
     tables: BTreeMap<String, Table>,
     lock: Lock,
+    /// The outputs that a reader kept from being replaced.
+    warnings: Vec<String>,
 }
 
 pub(crate) struct Folder {
@@ -33,8 +35,8 @@ impl Folder {
         let mut keeper = None;
         on_first(&*ranks, || {
             let lock = Lock::take(path)?;
-            keeper =
-                Some(Keeper { inventory: Inventory::read(path, recognise)?, tables: BTreeMap::new(), lock });
+            let inventory = Inventory::read(path, recognise)?;
+            keeper = Some(Keeper { inventory, tables: BTreeMap::new(), lock, warnings: Vec::new() });
             Ok(())
         })?;
         Ok(Self { path: path.into(), ranks, keeper })
@@ -83,10 +85,26 @@ impl Folder {
     /// Writes a small file, which the first rank makes. If users change it, it is theirs.
     pub(crate) fn write(&mut self, entry: Entry, contents: impl FnOnce() -> Result<Vec<u8>>) -> Result<()> {
         self.on_keeper(|keeper, folder| {
-            let (path, contents) = (folder.join(&entry.path), contents()?);
+            let path = folder.join(&entry.path);
+            let contents = contents()?;
             keeper.inventory.add(entry.holding(&contents))?;
+            keeper.warnings.extend(publish(&write_draft(&path, contents)?, &path)?);
+            Ok(())
+        })
+    }
+
+    /// Like [`Self::write`], for a file that must not be left out of date.
+    pub(crate) fn write_or_fail(&mut self, entry: Entry, contents: &[u8]) -> Result<()> {
+        self.on_keeper(|keeper, folder| {
+            let path = folder.join(&entry.path);
+            keeper.inventory.add(entry.holding(contents))?;
             replace(&path, contents)
         })
+    }
+
+    /// What a user should know of the writes since the last call.
+    pub(crate) fn take_warnings(&mut self) -> Vec<String> {
+        self.keeper.as_mut().map(|keeper| std::mem::take(&mut keeper.warnings)).unwrap_or_default()
     }
 
     /// Writes a file that consists of `header` and of what `fill` puts on each rank.
@@ -97,7 +115,11 @@ impl Folder {
         fill: impl FnOnce(&mut Parts) -> std::io::Result<()>,
     ) -> Result<()> {
         let path = self.reserve(entry)?;
-        replace_together(&*self.ranks, &path, header, fill)
+        let draft = write_together(&*self.ranks, &path, header, fill)?;
+        self.on_keeper(|keeper, _| {
+            keeper.warnings.extend(publish(&draft, &path)?);
+            Ok(())
+        })
     }
 
     /// Adds rows to a table. They must start with their step, or with their time under the name `t`.

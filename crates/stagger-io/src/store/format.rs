@@ -3,17 +3,17 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json, json};
 use stagger::Axis;
-use stagger::internal::{Clock, Engine, Mesh, Walls, named_fields};
+use stagger::internal::{Clock, Engine, Mesh, Rules, Walls, named_fields};
 
 pub(super) const MAGIC: &[u8; 8] = b"STAGGER\0";
-pub(super) const VERSION: u32 = 2;
+pub(super) const VERSION: u32 = 3;
 
 /// The records of the curved walls, and of the cut cells' nodes.
 const WALLS: &str = "walls";
 pub(super) const CUT_CELLS: &str = "cut cells";
 
 /// The record `clock`. Version 1 lacks the optional parts.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct StoredClock {
     start: Option<f64>,
     elapsed: Option<f64>,
@@ -47,7 +47,7 @@ impl StoredClock {
             slowed: clock.slowed,
             speed_scale: clock.speed_scale.min(f64::MAX),
             peak_speed: Some(clock.peak_speed),
-            fingerprint: Some(engine.fingerprint()),
+            fingerprint: Some(engine.state().fingerprint()),
         }
     }
 
@@ -72,7 +72,7 @@ impl StoredClock {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct StoredAxis {
     edges: Vec<f64>,
     periodic: bool,
@@ -96,7 +96,7 @@ impl StoredArray {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Description {
     pub(super) degree: usize,
     axes: Vec<StoredAxis>,
@@ -135,7 +135,7 @@ impl Description {
             1 => serde_json::from_slice::<Version1>(text).ok()?.migrate()?,
             _ => serde_json::from_slice::<Self>(text).ok()?,
         };
-        let mesh = description.mesh()?;
+        let mesh = description.mesh(if version <= 2 { Rules::Version2 } else { Rules::Present })?;
         let [x, y, z] = mesh.nodes(description.degree).map(|count| count as u64);
         let is_stored = |name: &String| {
             description
@@ -148,7 +148,7 @@ impl Description {
         (has_flow && description.fields.iter().all(is_stored)).then_some((description, mesh))
     }
 
-    fn mesh(&self) -> Option<Mesh> {
+    fn mesh(&self, rules: Rules) -> Option<Mesh> {
         let axis = |stored: &StoredAxis| {
             let axis = Axis::from_edges(stored.edges.clone()).ok()?;
             Some(if stored.periodic { axis.periodic() } else { axis })
@@ -158,8 +158,10 @@ impl Description {
         let mut mesh =
             Mesh::new(&axes, self.solids.iter().map(|solid| solid.map(|[start, end]| start..end)).collect());
         let fits = mesh.solids.iter().all(|solid| (0..3).all(|axis| solid[axis].end <= mesh.counts()[axis]));
-        if let Some(walls) = self.records.get(WALLS).filter(|_| fits) {
-            mesh.cut(Walls::from_rows(&Vec::deserialize(walls).ok()?)?);
+        if let Some(walls) = self.records.get(WALLS)
+            && fits
+        {
+            mesh.cut(Walls::from_rows(&Vec::deserialize(walls).ok()?)?, rules);
         }
         fits.then_some(mesh)
     }
@@ -171,13 +173,13 @@ struct Version1 {
     axes: Vec<StoredAxis>,
     solids: Vec<[[usize; 2]; 3]>,
     clock: Map<String, Json>,
-    ledger: Ledger,
+    ledger: Version1Ledger,
 }
 
 /// Version 1's record of the output files. Its lengths and snapshots are checked, but the files
 /// themselves now tell what belongs to a checkpoint.
 #[derive(Deserialize)]
-struct Ledger {
+struct Version1Ledger {
     history: LedgerHistory,
     snapshots: Vec<(u64, f64)>,
 }
@@ -197,7 +199,7 @@ impl Version1 {
         let Self { degree, axes, solids, clock, ledger } = self;
         let mut description =
             Description { degree, axes, solids, fields: Vec::new(), arrays: Vec::new(), records: Map::new() };
-        let mesh = description.mesh()?;
+        let mesh = description.mesh(Rules::Present)?;
         let nodes = mesh.nodes(degree);
         for (axis, line) in mesh.axes[..mesh.dimension].iter().enumerate() {
             let mut staggered = nodes;

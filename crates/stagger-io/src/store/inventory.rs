@@ -3,7 +3,7 @@
 //! A file is listed before it is written, so a crash leaves none unlisted.
 
 use crate::error::{Error, Result};
-use crate::files::{draft_of, is_taken, start_of};
+use crate::files::{draft_of, is_taken, rename, start_of, sync};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fs::{self, File, OpenOptions};
@@ -151,13 +151,13 @@ impl Inventory {
             }
         }
         let path = self.folder.join(NAME);
-        let (draft, text) =
-            (draft_of(&path), format!("{HEADER}\n{}", kept.iter().map(line).collect::<String>()));
+        let draft = draft_of(&path);
+        let text = format!("{HEADER}\n{}", kept.iter().map(line).collect::<String>());
         let write = || {
             let mut file = File::create(&draft)?;
             file.write_all(text.as_bytes())?;
-            file.sync_all()?;
-            fs::rename(&draft, &path)?;
+            sync(&file)?;
+            rename(&draft, &path)?;
             OpenOptions::new().append(true).open(&path)
         };
         self.file = Some(write().map_err(|cause| Error::writing(&path, cause))?);
@@ -169,7 +169,9 @@ impl Inventory {
     pub(super) fn add(&mut self, entry: Entry) -> Result<()> {
         self.check_free(&entry.path)?;
         let versions = self.entries.entry(entry.path.clone()).or_default();
-        if let Some(file) = self.file.as_mut().filter(|_| versions.last() != Some(&entry)) {
+        if let Some(file) = self.file.as_mut()
+            && versions.last() != Some(&entry)
+        {
             file.write_all(line(&entry).as_bytes())
                 .map_err(|cause| Error::writing(&self.folder.join(NAME), cause))?;
             versions.push(entry);
@@ -178,10 +180,7 @@ impl Inventory {
     }
 
     pub(super) fn sync(&self) -> Result<()> {
-        self.file
-            .iter()
-            .try_for_each(File::sync_data)
-            .map_err(|cause| Error::writing(&self.folder.join(NAME), cause))
+        self.file.iter().try_for_each(sync).map_err(|cause| Error::writing(&self.folder.join(NAME), cause))
     }
 }
 
@@ -193,7 +192,11 @@ fn is_inside(name: &str) -> bool {
     !name.is_empty() && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
 }
 
-/// The step and the time of each snapshot that a run's folder lists.
-pub fn snapshot_times(folder: &Path) -> Result<Vec<(u64, f64)>> {
-    Ok(Inventory::read(folder, Vec::new)?.all_own().filter_map(|entry| entry.moment).collect())
+/// A file of a run, with the step and the time that it belongs to if it is one of a series.
+pub type OwnFile = (String, Option<(u64, f64)>);
+
+/// The files in a folder that its run has written whole. There are none if it has no list.
+pub fn own_files(folder: &Path) -> Result<Vec<OwnFile>> {
+    let inventory = Inventory::read(folder, Vec::new)?;
+    Ok(inventory.all_own().map(|entry| (entry.path.clone(), entry.moment)).collect())
 }

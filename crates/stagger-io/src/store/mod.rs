@@ -6,7 +6,8 @@ pub(crate) mod folder;
 mod format;
 pub(crate) mod inventory;
 mod lock;
+pub(crate) mod seed;
 pub mod snapshot;
 pub mod table;
 
-pub use inventory::snapshot_times;
+pub use inventory::{OwnFile, own_files};

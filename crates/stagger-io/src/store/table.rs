@@ -1,6 +1,7 @@
 //! CSV files that grow during a run, and the cells that go into them.
 
 use crate::error::{Error, Result};
+use crate::files::sync;
 use crate::picture::AXES;
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
@@ -63,6 +64,8 @@ impl Table {
         let mut table = Self { path: path.into(), file: BufWriter::new(file), has_grown: false, surplus: 0 };
         if is_new {
             table.push(header)?;
+            // A reader must never find the file empty for long.
+            table.flush()?;
         }
         Ok(Self { surplus, ..table })
     }
@@ -82,7 +85,7 @@ impl Table {
     pub(super) fn sync(&mut self) -> Result<()> {
         self.flush()?;
         if std::mem::take(&mut self.has_grown) {
-            self.file.get_ref().sync_data().map_err(|cause| Error::writing(&self.path, cause))?;
+            sync(self.file.get_ref()).map_err(|cause| Error::writing(&self.path, cause))?;
         }
         Ok(())
     }
@@ -94,7 +97,9 @@ pub(super) fn rewind(path: &Path, last: f64) -> Result<bool> {
     let cut = || {
         let file = OpenOptions::new().read(true).write(true).open(path)?;
         let mut reader = BufReader::new(&file);
-        let (mut kept, mut latest, mut row) = (0, None, Vec::new());
+        let mut kept = 0;
+        let mut latest = None;
+        let mut row = Vec::new();
         let is_lost = loop {
             row.clear();
             // A quoted name may hold line breaks.

@@ -1,6 +1,7 @@
 """Cases and overrides, from Python values to the text that the program reads."""
 
 import json
+import numbers
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -19,12 +20,14 @@ def cases() -> dict[str, str]:
 def toml(value: Any) -> str:
     """A value as TOML, on one line. A `None` leaves its key out."""
     match value:
-        case np.ndarray() | np.generic():
+        case np.ndarray() | np.bool_():
             return toml(value.tolist())
         case bool() | str():
             return json.dumps(value, ensure_ascii=False)
-        case int() | float():
-            return repr(value)
+        case numbers.Integral():
+            return repr(int(value))
+        case numbers.Real():
+            return repr(float(value))
         case os.PathLike():
             return toml(os.fspath(value))
         case Mapping():

@@ -1,9 +1,12 @@
 """Reads the folder of a run."""
 
+import contextlib
 import csv
 import io
 import json
 import os
+import re
+from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,12 +16,18 @@ from numpy.typing import NDArray
 
 from . import _native
 from .errors import InputError, ResourceError, warn
-from .state import Array, State
+from .state import Array, State, dataset
 
 if TYPE_CHECKING:
     import xarray
 
-NAMES = {"surface", "scalar", "probe", "axis"}
+# How the headers begin that have columns of names, and the numbers of those columns. A scalar may have such a name too.
+NAMED = {
+    ("step", "t", "surface", "scalar"): (2, 3),
+    ("step", "t", "surface"): (2,),
+    ("step", "t", "probe"): (2,),
+    ("axis", "position"): (0,),
+}
 
 
 class Table(dict[str, NDArray[Any]]):
@@ -44,9 +53,11 @@ def read_table(text: str) -> Table:
     if any(len(row) != len(header) for row in rows):
         raise ValueError("its rows differ in length")
 
+    named = next((columns for start, columns in NAMED.items() if tuple(header[: len(start)]) == start), ())
+
     def column(index: int, name: str) -> NDArray[Any]:
         cells = [row[index] for row in rows]
-        if name in NAMES:
+        if index in named:
             # A quote keeps a spreadsheet from running a name as a formula.
             return np.array(
                 [cell[1:] if cell[:1] == "'" and cell[1:2] in "=+-@\t\r" else cell for cell in cells], str
@@ -72,6 +83,10 @@ class Run(State):
 
     def __repr__(self) -> str:
         return f"<Run in {self.folder}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """All but the open checkpoint, which a copy opens for itself."""
+        return {name: value for name, value in vars(self).items() if name != "_source"}
 
     def _text(self, name: str) -> str:
         try:
@@ -121,8 +136,15 @@ class Run(State):
     @cached_property
     def statistics(self) -> Table:
         """`statistics.csv` or, with more than one axis left, the arrays in `statistics/`."""
-        arrays = sorted((self.folder / "statistics").glob("*.npy"))
+        arrays = self._arrays("statistics", dict(_native.own_files(self.folder)))
         return Table({path.stem: np.load(path) for path in arrays}) if arrays else self.table("statistics")
+
+    def _arrays(self, folder: str, listed: Collection[str]) -> list[Path]:
+        """The arrays that the run wrote into one of its folders. Without a list of its files, their names must tell."""
+        paths = sorted((self.folder / folder).glob("*.npy"))
+        if listed:
+            return [path for path in paths if f"{folder}/{path.name}" in listed]
+        return [path for path in paths if re.fullmatch(r"[\w-]+", path.stem)]
 
     @cached_property
     def _source(self) -> _native.Stored:
@@ -132,45 +154,67 @@ class Run(State):
 
     @cached_property
     def _layout(self) -> tuple[list[str], list[Array], list[Array]]:
-        _, degree, names, axes = self._source.describe()
-        nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
-        positions = [
-            (np.outer(edges[:-1], 1 - nodes) + np.outer(edges[1:], 1 + nodes)).ravel() / 2 for edges in axes
-        ]
-        return names, positions, [np.outer(np.diff(edges), weights / 2).ravel() for edges in axes]
+        return self._source.layout()
 
     @property
     def time(self) -> float:
         """That of the last checkpoint."""
-        return self._source.describe()[0]
+        return self._source.time()
 
     def to_xarray(self, *, series: bool = False) -> "xarray.Dataset":
-        """The last flow or, as a `series` along `step`, each snapshot that `output.arrays` wrote."""
+        """The last flow or, as a `series` along `step`, each whole snapshot that `output.arrays` wrote.
+
+        Solids hold NaN.
+        """
         if not series:
             return super().to_xarray()
-        import xarray
-
-        snapshots = sorted((self.folder / "arrays").glob("step_*"))
+        listed = dict(_native.own_files(self.folder))
+        snapshots = self._snapshots(listed)
         if not snapshots:
             raise InputError(f"{self.folder} holds no arrays: run it with output.arrays = true")
-        arrays = {path.stem: path for path in snapshots[-1].glob("*.npy")}
-        axes = [axis for axis in "zyx" if axis in arrays]
-        steps = [int(snapshot.name.removeprefix("step_")) for snapshot in snapshots]
+        last = snapshots[max(snapshots)]
+        axes = [axis for axis in "zyx" if axis in last]
         coordinates: dict[str, Any] = {
-            name: (axis, np.load(arrays.pop(name))) for axis in axes for name in (axis, f"{axis}_weights")
+            name: (axis, np.load(last[name])) for axis in axes for name in (axis, f"{axis}_weights")
         }
-        times = self._snapshot_times()
-        coordinates |= {"step": steps, "t": ("step", [times.get(step, np.nan) for step in steps])}
-        fields = {
-            name: (("step", *axes), np.stack([np.load(snapshot / f"{name}.npy") for snapshot in snapshots]))
-            for name in sorted(arrays)
+        fluid = self._fluid_of_series()
+        fields = {}
+        for name in sorted(set(last).intersection(*snapshots.values()) - set(coordinates)):
+            values = np.stack([np.load(arrays[name]) for arrays in snapshots.values()])
+            if fluid is not None and fluid.size == values[0].size:
+                values[:, ~fluid.reshape(values[0].shape)] = np.nan
+            fields[name] = (("step", *axes), values)
+        times = dict(moment for moment in listed.values() if moment)
+        if not times.keys() >= snapshots.keys():
+            history = self.table("history")
+            times = dict(zip(history["step"].tolist(), history["t"].tolist(), strict=True)) | times
+        coordinates |= {
+            "step": list(snapshots),
+            "t": ("step", [times.get(step, np.nan) for step in snapshots]),
         }
-        return xarray.Dataset(fields, coordinates)
+        return dataset(fields, coordinates)
 
-    def _snapshot_times(self) -> dict[int, float]:
-        """By step: from the history, and from the run's list of its files, which has those between two rows."""
-        times = dict(zip(self.history["step"].tolist(), self.history["t"].tolist(), strict=True))
-        return times | dict(_native.snapshot_times(self.folder))
+    def _snapshots(self, listed: Collection[str]) -> dict[int, dict[str, Path]]:
+        """The arrays of each whole snapshot, by its step and their names."""
+        snapshots = {}
+        for folder in sorted((self.folder / "arrays").glob("step_*")):
+            arrays = {path.stem: path for path in self._arrays(f"arrays/{folder.name}", listed)}
+            # The weights of the last axis are written last, after a `w` if there is a z axis.
+            is_whole = ("z_weights" if "w" in arrays else "y_weights") in arrays
+            if is_whole and re.fullmatch(r"step_\d+", folder.name):
+                snapshots[int(folder.name.removeprefix("step_"))] = arrays
+        return dict(sorted(snapshots.items()))
+
+    def _fluid_of_series(self) -> NDArray[np.bool_] | None:
+        """Whether each node is fluid: from the run's case, which is there from its start, or else from its checkpoint."""
+        for name in ("case.as-run.toml", "case.toml"):
+            if (self.folder / name).exists():
+                with contextlib.suppress(InputError):
+                    return _native.fluid_of_case(self.folder / name)
+        with contextlib.suppress(InputError):
+            return self.fluid.ravel()
+        warn([f"{self.folder} has neither a case nor a checkpoint, so solids hold zeros in the place of NaN"])
+        return None
 
 
 def open(folder: str | os.PathLike[str]) -> Run:

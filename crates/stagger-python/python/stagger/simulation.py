@@ -4,12 +4,12 @@ import itertools
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
+from . import _native, signals
 from .cases import overrides, text_of
 from .errors import DivergedError, InputError, ResourceError, warn
 from .progress import Progress
@@ -77,14 +77,18 @@ class Simulation(State):
     def _start(self, resume: Path | None, start_from: Path | None) -> None:
         self._running = _native.Running(self._case, self._overrides, self._threads, resume, start_from)
         self._folder = resume
-        names, nodes, weights = self._running.layout()
-        self._axes = (names, [np.array(axis) for axis in nodes], [np.array(axis) for axis in weights])
+        self._axes = self._running.layout()
         for name, (_, every, steps) in self._callbacks.items():
             self._running.schedule(name, every, steps)
         self._deliver()
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._case[0]} at t = {self.time:g}, after {self.steps} steps>"
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a Simulation cannot be pickled or copied: pass its case and make it in the worker, or pass a run's folder"
+        )
 
     @property
     def _source(self) -> _native.Running:
@@ -148,16 +152,30 @@ class Simulation(State):
     def set_fields(self, fields: Mapping[str, Values]) -> None:
         """Replaces fields, each by an array of the right shape, a number, or a function of the arrays x, y and, in 3D, z.
 
-        The velocity is then projected, so give all its new components in one call. Bad values change nothing.
+        A velocity without the pressure is initial data: it is projected, so give all its components in one call.
+        With the pressure it is taken as it is, and the run goes on. A scalar alone leaves the flow as it is.
+        Values in solids are not used, and may be NaN or masked. A `DataArray` is matched by the names of its dimensions.
+        Bad values change nothing.
         """
-        arrays = []
-        for name, values in fields.items():
-            array = real(values(*self.mesh()) if callable(values) else values, f"the field {name}")
-            if array.shape not in (self.shape, ()):
-                raise InputError(f"the field {name} has the shape {self.shape}, not {array.shape}")
-            arrays.append(np.broadcast_to(array, self.shape).tobytes())
+        arrays = [(name, self._flattened(name, values)) for name, values in fields.items()]
         if arrays:
-            self._running.set_fields(list(fields), b"".join(arrays))
+            self._running.set_fields(arrays)
+
+    def _flattened(self, name: str, values: Values) -> Array:
+        given = values(*self.mesh()) if callable(values) else values
+        array = real(given, f"the field {name}")
+        axes = "zyx"[-len(self.shape) :]
+        dimensions = list(getattr(given, "dims", ()))
+        fits = array.shape in (self.shape, ())
+        if dimensions and set(dimensions) <= set(axes):
+            fits = array.shape == tuple(self.shape[axes.index(axis)] for axis in dimensions)
+            array = array.transpose([dimensions.index(axis) for axis in axes if axis in dimensions])
+            array = np.expand_dims(
+                array, [place for place, axis in enumerate(axes) if axis not in dimensions]
+            )
+        if not fits:
+            raise InputError(f"the field {name} has the shape {self.shape}, not {array.shape}")
+        return np.broadcast_to(array, self.shape).ravel()
 
     def set_constant(self, name: str, value: float) -> None:
         """Changes one constant. See `set_constants`."""
@@ -177,8 +195,9 @@ class Simulation(State):
     def add_callback(
         self, callback: Callback, *, every: float | None = None, steps: int | None = None
     ) -> None:
-        """Has `callback(simulation)` called at the start, and then at an interval of time or of steps; by default after each.
+        """Has `callback(simulation)` called at the start, and then at each multiple of an interval of time or of steps.
 
+        The default is every step. Where the run pauses, ends or resumes makes no difference.
         It may read and change the simulation, or call `stop`. The steps are fitted to an interval of time.
         """
         if (
@@ -207,6 +226,7 @@ class Simulation(State):
         """Takes one step towards the end of the case."""
         self._refuse_nesting()
         if self._callbacks and self.steps == 0:
+            self._wants_stop = False
             self._march(self.time)
         self._running.step()
         self._deliver()
@@ -214,13 +234,15 @@ class Simulation(State):
     def advance_to(self, time: float) -> None:
         """Steps until exactly `time`, which may lie after the end of the case. Ctrl-C leaves the simulation usable."""
         self._refuse_nesting()
+        self._wants_stop = False
         self._march(float(time))
 
     def run(self, out: Path | None = None, *, overwrite: bool = False, resume: bool = False) -> Report:
         """Runs the case to its end or to its steady state, and writes the program's files into the folder `out`, if given.
 
         An earlier run there needs `overwrite` or `resume`. The latter puts its checkpoint in the place of the present flow.
-        Ctrl-C and a callback's exception write a checkpoint before they are raised.
+        Ctrl-C and a callback's exception write a checkpoint before they are raised. So does SIGTERM, before it ends the
+        process.
         """
         self._refuse_nesting()
         if resume and (overwrite or out is None):
@@ -235,11 +257,13 @@ class Simulation(State):
                 self._start(out, None)
             else:
                 self._running.open_folder(out, overwrite)
-        try:
-            return self._run()
-        finally:
-            self._running.close_folder()
-            self._folder = None
+        self._wants_stop = False
+        with signals.deferred(self.stop):
+            try:
+                return self._run()
+            finally:
+                self._running.close_folder()
+                self._folder = None
 
     def _run(self) -> Report:
         try:
@@ -257,7 +281,6 @@ class Simulation(State):
     def _march(self, goal: float | None) -> str:
         now, _, _, end = self._running.clock()
         progress = Progress(now, end if goal is None else goal)
-        self._wants_stop = False
         try:
             while True:
                 self._was_stepping = True

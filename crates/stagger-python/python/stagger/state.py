@@ -1,7 +1,7 @@
 """What a running flow and a stored one have in common."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,15 @@ def real(values: ArrayLike, what: str) -> Array:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{what} must be an array of real numbers, not of {array.dtype}")
     return array.astype(np.float64, copy=False)
+
+
+def dataset(fields: dict[str, Any], coordinates: dict[str, Any]) -> "xarray.Dataset":
+    """One of xarray's, which is optional."""
+    try:
+        import xarray
+    except ImportError:
+        raise ImportError("this needs xarray: pip install 'stagger-flow[xarray]'") from None
+    return xarray.Dataset(fields, coordinates)
 
 
 class State(ABC):
@@ -67,9 +76,14 @@ class State(ABC):
         """x, y and, in 3D, z at every node, each with the shape of a field."""
         return tuple(reversed(np.meshgrid(*reversed(self._layout[1]), indexing="ij")))
 
+    @property
+    def fluid(self) -> NDArray[np.bool_]:
+        """Whether each node lies in the fluid, with the shape of a field."""
+        return self._source.fluid().reshape(self.shape)
+
     def field(self, name: str) -> Array:
-        """A copy of a field at the nodes. Solids hold zeros."""
-        return np.frombuffer(self._source.field(name)).reshape(self.shape)
+        """A copy of a field at the nodes. Solids hold zeros, and `fluid` tells them apart."""
+        return self._source.field(name).reshape(self.shape)
 
     def sample(self, points: ArrayLike) -> dict[str, Array]:
         """Every field at points in the fluid. The last index of `points` is the coordinate, and the others shape the results."""
@@ -78,16 +92,13 @@ class State(ABC):
             raise InputError(
                 f"each point needs {len(self.shape)} coordinates, but the array has the shape {places.shape}"
             )
-        rows = np.frombuffer(self._source.sample(places.tobytes())).reshape(*places.shape[:-1], len(names))
+        rows = self._source.sample(places.ravel()).reshape(*places.shape[:-1], len(names))
         return {name: rows[..., column].copy() for column, name in enumerate(names)}
 
     def to_xarray(self) -> "xarray.Dataset":
-        """The fields, with their nodes, their weights and their time as coordinates."""
-        try:
-            import xarray
-        except ImportError:
-            raise ImportError("this needs xarray: pip install 'stagger-flow[xarray]'") from None
+        """The fields, with their nodes, their weights and their time as coordinates. Solids hold NaN."""
+        fluid = self.fluid
         dimensions = tuple(reversed(self.coordinates))
         weights = {f"{axis}_weights": (axis, values) for axis, values in self.weights.items()}
-        fields = {name: (dimensions, self.field(name)) for name in self.field_names}
-        return xarray.Dataset(fields, {**self.coordinates, **weights, "t": self.time})
+        fields = {name: (dimensions, np.where(fluid, self.field(name), np.nan)) for name in self.field_names}
+        return dataset(fields, {**self.coordinates, **weights, "t": self.time})

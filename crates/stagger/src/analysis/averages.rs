@@ -2,10 +2,9 @@
 
 use super::cut::within;
 use super::moments::{Layout, Moments};
-use crate::grid::field::{values, values_mut, vectors, with_scratch};
-use crate::grid::mesh::{Index, indices};
-use crate::grid::nodes::Grid;
-use crate::time::engine::Engine;
+use super::state::State;
+use crate::grid::{Grid, Index, indices, values, values_mut, vectors, with_scratch};
+use crate::model::Model;
 use rayon::prelude::*;
 use stagger_kernels::{LANES, Lanes, Store, Weights};
 
@@ -34,7 +33,8 @@ impl Averaging {
 
     /// The node of one of this rank's bins.
     pub fn node(&self, bin: usize) -> Index {
-        let ([width, height, _], row) = (self.counts, self.rows[bin / self.counts[0]]);
+        let [width, height, _] = self.counts;
+        let row = self.rows[bin / self.counts[0]];
         [bin % width, row % height, row / height]
     }
 
@@ -86,9 +86,9 @@ impl BudgetLayout {
 }
 
 /// Fills one tile for each mean of a layout, in the order of these.
-type Source<'a> = dyn Fn(usize, &mut [Lanes]) + Sync + 'a;
+type TileFiller<'a> = dyn Fn(usize, &mut [Lanes]) + Sync + 'a;
 
-impl Engine {
+impl Model {
     /// The bins of an average over the axes that are `averaged`.
     pub fn averaging(&self, mut averaged: [bool; 3]) -> Averaging {
         let grid = &self.space.grid;
@@ -107,7 +107,9 @@ impl Engine {
             rows: indices([0..1, y, z]).map(|[_, y, z]| z * counts[1] + y).collect(),
         }
     }
+}
 
+impl State<'_> {
     /// The moments of the flow's fields, which are the means of `layout`.
     pub fn field_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
         let length = self.space.grid.main.tile_length();
@@ -123,15 +125,13 @@ impl Engine {
         })
     }
 
-    /// Fetches what [`Self::budget_moments`] reads from other ranks.
-    pub fn fetch_for_budget(&mut self) {
-        self.space.fetch_velocity(&mut self.state.velocity);
-    }
-
     /// The moments of a [`BudgetLayout`].
     pub fn budget_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
-        let (space, grid, velocity) = (&self.space, &self.space.grid, &self.state.velocity);
-        let (numbers, length) = (BudgetLayout(grid.dimension), grid.main.tile_length());
+        let space = &self.space;
+        let grid = &self.space.grid;
+        let velocity = &self.solution.velocity;
+        let numbers = BudgetLayout(grid.dimension);
+        let length = grid.main.tile_length();
         average(grid, averaging, layout, &[], &|tile, tiles| {
             let part = |mean: usize| mean * length..(mean + 1) * length;
             tiles[part(numbers.energy()).start..].fill(Lanes::ZERO);
@@ -143,12 +143,7 @@ impl Engine {
                     .iter_mut()
                     .zip(values(component.tile(tile)))
                     .for_each(|(energy, u)| *energy += 0.5 * u * u);
-                space.terms.add(
-                    self.state.instant(grid, self.clock().time),
-                    c,
-                    tile,
-                    &mut tiles[part(numbers.force(c))],
-                );
+                space.terms.add(&self.instant().tile(tile), c, &mut tiles[part(numbers.force(c))]);
                 for (axis, derivative) in space.slope.iter().enumerate() {
                     derivative.on_tile(
                         component,
@@ -163,15 +158,17 @@ impl Engine {
 
     /// A tile of a field, with its level.
     fn true_tile(&self, field: usize, tile: usize, target: &mut [Lanes]) {
-        let (shape, state) = (self.space.grid.main, &self.state);
-        target.copy_from_slice(state.field(field).tile(tile));
-        for (run, region) in self.space.grid.runs(tile).iter().filter(|_| state.is_offset(field)) {
-            let Some(region) = *region else { continue };
-            for row in 0..shape.rows() {
-                let [y, z] = shape.row_position(tile, row);
-                run.clone().for_each(|x| {
-                    values_mut(target)[shape.offset(x, row)] += state.offset(field, region, [x, y, z])
-                });
+        let shape = self.space.grid.main;
+        target.copy_from_slice(self.stored(field).tile(tile));
+        if self.is_offset(field) {
+            for (run, region) in self.space.grid.runs(tile).iter() {
+                let Some(region) = *region else { continue };
+                for row in 0..shape.rows() {
+                    let [y, z] = shape.row_position(tile, row);
+                    run.clone().for_each(|x| {
+                        values_mut(target)[shape.offset(x, row)] += self.offset(field, region, [x, y, z])
+                    });
+                }
             }
         }
     }
@@ -183,13 +180,15 @@ fn average(
     averaging: &Averaging,
     layout: &Layout,
     shadow: &[(usize, f64)],
-    source: &Source,
+    source: &TileFiller,
 ) -> Moments {
-    let (shape, length) = (grid.main, layout.row_length());
+    let shape = grid.main;
+    let length = layout.row_length();
     let kept = |axis: usize, count: usize| if averaging.averaged[axis] { 1 } else { count };
     let [groups, nodes] = [shape.cells, shape.nodes].map(|counts| [kept(1, counts[1]), kept(2, counts[2])]);
     let of_group = |group: usize| {
-        let (mut merged, mut line) = (vec![0.0; nodes[0] * nodes[1] * length], vec![0.0; length]);
+        let mut merged = vec![0.0; nodes[0] * nodes[1] * length];
+        let mut line = vec![0.0; length];
         let belongs = |&tile: &usize| {
             tile % shape.cells[1] % groups[0] + tile / shape.cells[1] % groups[1] * groups[0] == group
         };
@@ -208,12 +207,15 @@ fn average(
                     rows.iter_mut()
                         .zip(tiles[row..].iter().step_by(shape.rows()))
                         .for_each(|(to, from)| *to = *from);
-                    for block in (0..shape.blocks()).filter(|_| !shadow.is_empty()) {
-                        let first = tile * shape.tile_length() * LANES + shape.offset(block * LANES, row);
-                        weights[block] = plain[block];
-                        within(shadow, first..first + LANES).iter().for_each(|(place, _)| {
-                            weights[block].0[place - first] = grid.weights[0][block * LANES + place - first]
-                        });
+                    if !shadow.is_empty() {
+                        for block in 0..shape.blocks() {
+                            let first = tile * shape.tile_length() * LANES + shape.offset(block * LANES, row);
+                            weights[block] = plain[block];
+                            within(shadow, first..first + LANES).iter().for_each(|(place, _)| {
+                                weights[block].0[place - first] =
+                                    grid.weights[0][block * LANES + place - first]
+                            });
+                        }
                     }
                     moments_of_row(grid, layout, &weights, rows, &mut line);
                     let [y, z] = shape.row_position(tile, row);

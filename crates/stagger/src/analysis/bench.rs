@@ -1,13 +1,10 @@
 //! Runs single operators of a solver, so that benchmarks can time them.
 
 use crate::error::Result;
-use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main, data_of};
-use crate::linear::equation::Equation;
-use crate::operators::projection::{Constraint, Potential};
-use crate::operators::transport::Savings;
-use crate::operators::transport::Stage;
-use crate::time::engine::Engine;
+use crate::grid::{Field, Main, Quantity};
+use crate::model::Model;
+use crate::operators::{Constraint, Potential, Stage};
+use crate::time::{Engine, Workspace};
 
 /// A building block of the time schemes, on whole fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,41 +47,44 @@ pub struct Bench<'a> {
 impl<'a> Bench<'a> {
     /// Takes the present pressure's Laplacian as the right side of every solve.
     pub fn new(engine: &'a mut Engine) -> Self {
-        let (space, state) = (&engine.space, &mut engine.state);
-        Equation::POISSON.apply(space, Quantity::Pressure, &mut state.pressure, &mut state.projection.source);
+        let Engine { model: Model { space, .. }, solution, workspace, .. } = engine;
+        space.apply_helmholtz(
+            Quantity::Pressure,
+            [0.0, 1.0],
+            &mut solution.pressure,
+            &mut workspace.scratch.source,
+        );
         Self { results: space.grid.vector(), engine }
     }
 
     /// Runs `operation` once. A solve includes the copy of its right side.
     pub fn run(&mut self, operation: Operation) -> Result<()> {
-        let (space, state) = (&self.engine.space, &mut self.engine.state);
-        let pressure = Potential { field: &state.pressure, boundary: None };
+        let Engine { model: Model { space, .. }, solution, workspace: Workspace { scratch, .. }, .. } =
+            self.engine;
+        let pressure = Potential::of(&solution.pressure);
         match operation {
-            Operation::Laplacian => state.projection.increment.update(|tile, target| {
-                space.laplacian_on_tile(Quantity::Pressure, 1.0, &state.pressure, tile, target);
+            Operation::Laplacian => scratch.increment.update(|tile, target| {
+                space.helmholtz_on_tile(Quantity::Pressure, [0.0, 1.0], &solution.pressure, tile, target);
                 space.grid.weigh(tile, target);
             }),
             Operation::Gradient => space.correct(&mut self.results, None, pressure),
-            Operation::Filter => space.correct_and_filter(&mut self.results, 0.0, &state.velocity, pressure),
+            Operation::Filter => {
+                space.correct_and_filter(&mut self.results, 0.0, &solution.velocity, pressure)
+            }
             Operation::Divergence => {
-                let constraint = Constraint { flux: &state.given, pressure: None, carried: None };
-                space.residual(&mut state.velocity, constraint, &mut state.projection.increment);
+                let constraint = Constraint::with_flux(&solution.given);
+                space.residual(&mut solution.velocity, constraint, &mut scratch.increment);
             }
             Operation::Convection | Operation::Transport => {
                 let diffusion = (operation == Operation::Transport).then_some(&space.diffusion);
-                let stage = Stage {
-                    at: state.instant(&space.grid, 0.0),
-                    given: &state.given,
-                    diffusion,
-                    savings: Savings::default(),
-                };
-                space.grid.main.for_each_tile(data_of(&mut self.results), &|tile, mut rates| {
-                    space.rate(stage, tile, &mut rates)
-                });
+                space.rate(
+                    Stage::new(solution.instant(&space.grid, 0.0), &solution.given, diffusion),
+                    &mut self.results,
+                );
             }
             Operation::PressureSolve => {
-                space.grid.combine(&mut state.projection.increment, 0.0, [(1.0, &state.projection.source)]);
-                state.solvers.pressure(space, &mut state.projection.increment, &|| 0.0)?;
+                space.grid.combine(&mut scratch.increment, 0.0, [(1.0, &scratch.source)]);
+                scratch.solvers.pressure(space, &mut scratch.increment, &|| 0.0)?;
             }
         }
         Ok(())

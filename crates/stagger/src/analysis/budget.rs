@@ -2,11 +2,10 @@
 
 use super::averages::{Averaging, BudgetLayout};
 use super::moments::{Layout, Moments};
-use crate::grid::domain::Quantity;
-use crate::grid::mesh::with;
-use crate::time::engine::Engine;
+use crate::grid::{Quantity, with};
+use crate::model::Model;
 
-impl Engine {
+impl Model {
     /// Each term by bin, as a gain of k. `total` has the moments over a `duration`, and `ends` those of its two ends.
     pub fn budget(
         &self,
@@ -16,7 +15,8 @@ impl Engine {
         ends: [&Moments; 2],
         duration: f64,
     ) -> Vec<(&'static str, Vec<f64>)> {
-        let (numbers, viscosity) = (BudgetLayout(self.mesh().dimension), self.viscosity());
+        let numbers = BudgetLayout(self.mesh().dimension);
+        let viscosity = self.viscosity();
         let by_bin = |value: &dyn Fn(usize) -> f64| (0..averaging.bins()).map(value).collect::<Vec<_>>();
         let each = |term: &dyn Fn(usize) -> f64| (0..numbers.0).map(term).sum::<f64>();
         let each_kept = |term: &dyn Fn(usize) -> f64| averaging.kept().map(term).sum::<f64>();
@@ -72,12 +72,15 @@ impl Engine {
 
     /// The derivative of values by bin. Each element takes half of the jumps at its faces, so the integral is that of a flux.
     fn slope(&self, averaging: &Averaging, axis: usize, values: &[f64]) -> Vec<f64> {
-        let (grid, basis) = (&self.space.grid, &self.space.grid.basis);
-        let (n, [width, height, _]) = (basis.count(), averaging.counts);
+        let grid = &self.space.grid;
+        let basis = &self.space.grid.basis;
+        let n = basis.count();
+        let [width, height, _] = averaging.counts;
         let traces = [0.0, 1.0].map(|end| basis.values(end));
         let of_bin = |bin: usize| {
             let node = averaging.node(bin);
-            let (element, own) = (node.map(|node| node / n), node[axis] % n);
+            let element = node.map(|node| node / n);
+            let own = node[axis] % n;
             let sum = |position: usize, weight: &dyn Fn(usize) -> f64| {
                 let places = (0..n).map(|j| with(node, axis, position * n + j));
                 places
@@ -89,8 +92,8 @@ impl Engine {
             for (end, junction) in
                 grid.domain.junctions(Quantity::Pressure, axis, element).into_iter().enumerate()
             {
-                if let Some(beyond) =
-                    grid.domain.mesh.neighbour(element, axis, end).filter(|_| junction.is_interior())
+                if let Some(beyond) = grid.domain.mesh.neighbour(element, axis, end)
+                    && junction.is_interior()
                 {
                     let jump =
                         sum(beyond[axis], &|j| traces[1 - end][j]) - sum(element[axis], &|j| traces[end][j]);

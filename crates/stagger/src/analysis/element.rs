@@ -1,11 +1,7 @@
 //! The solution as polynomials on single elements, and its values between the nodes.
 
-use crate::geometry::curve::Point;
-use crate::grid::cut::basis::CutBasis;
-use crate::grid::cut::dense::{columns, product};
-use crate::grid::mesh::{Index, Mesh, indices};
+use crate::grid::{CutLoader, CutPoints, Index, Interpolation, Mesh, Reading, indices};
 use stagger_kernels::Basis;
-use std::collections::BTreeMap;
 
 /// The flow at a point. In 2D, everything along z is zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,50 +38,6 @@ impl Sample {
     }
 }
 
-/// A field, or its derivative along an axis.
-#[derive(Clone, Copy, Debug)]
-pub struct Reading {
-    /// The field's number.
-    pub field: usize,
-    /// The axis of the derivative.
-    pub derivative: Option<usize>,
-}
-
-impl Reading {
-    /// The values of a field.
-    pub fn of(field: usize) -> Self {
-        Self { field, derivative: None }
-    }
-
-    /// What a [`Sample`] holds: the velocity, the pressure, and the velocity's gradient.
-    pub(crate) fn of_sample(dimension: usize) -> Vec<Self> {
-        let gradient = (0..dimension)
-            .flat_map(|field| (0..dimension).map(move |axis| Self { field, derivative: Some(axis) }));
-        (0..=dimension).map(Self::of).chain(gradient).collect()
-    }
-}
-
-/// The basis and its derivative at some positions inside an element, position by position.
-#[derive(Clone)]
-pub struct Interpolation {
-    count: usize,
-    matrices: [Vec<f64>; 2],
-}
-
-impl Interpolation {
-    /// From `nodes` Gauss nodes to `fractions` of the element's width.
-    pub fn new(nodes: usize, fractions: &[f64]) -> Self {
-        Self::with(&Basis::new(nodes), fractions)
-    }
-
-    fn with(basis: &Basis, fractions: &[f64]) -> Self {
-        let matrix = |entry: fn(&Basis, usize, f64) -> f64| {
-            fractions.iter().flat_map(|&x| (0..basis.count()).map(move |i| entry(basis, i, x))).collect()
-        };
-        Self { count: fractions.len(), matrices: [matrix(Basis::value), matrix(Basis::slope)] }
-    }
-}
-
 /// The nodal values of one element.
 #[derive(Clone)]
 pub struct Element {
@@ -101,14 +53,14 @@ impl Element {
         let mut data = self.fields[reading.field].clone();
         // Each pass contracts the slowest index and makes the new one the fastest.
         for axis in (0..3).rev() {
-            let (along, differentiate) = (positions[axis], reading.derivative == Some(axis));
-            let (matrix, scale) = (
-                &along.matrices[usize::from(differentiate)],
-                if differentiate { 1.0 / self.widths[axis] } else { 1.0 },
-            );
+            let along = positions[axis];
+            let differentiate = reading.derivative == Some(axis);
+            let matrix = &along.matrices[usize::from(differentiate)];
+            let scale = if differentiate { 1.0 / self.widths[axis] } else { 1.0 };
             let nodes = matrix.len() / along.count;
             let rest = data.len() / nodes;
-            let (mut next, mut sums) = (vec![0.0; rest * along.count], vec![0.0; rest]);
+            let mut next = vec![0.0; rest * along.count];
+            let mut sums = vec![0.0; rest];
             for (position, weights) in matrix.chunks(nodes).enumerate() {
                 sums.fill(0.0);
                 for (weight, plane) in weights.iter().zip(data.chunks(rest)) {
@@ -134,52 +86,6 @@ impl Element {
         (0..readings[0].len())
             .map(|point| Sample::from_readings(dimension, |reading| readings[reading][point]))
             .collect()
-    }
-}
-
-/// The nodal values of one cut cell, in the layers of one element.
-pub struct CutElement<'a> {
-    /// Its polynomials in the cross-section.
-    pub basis: &'a CutBasis,
-    /// Each field, layer by layer. One that is not needed may be empty.
-    pub fields: Vec<Vec<f64>>,
-}
-
-/// Gives a cut cell in an element of the extruded axis, if it is at hand.
-pub type CutLoader<'a> = dyn Fn(usize, usize) -> Option<CutElement<'a>> + 'a;
-
-impl CutElement<'_> {
-    /// Each reading at some points of the cross-section, which run fastest, and at `positions` in an element of this `width`.
-    pub(super) fn evaluate(
-        &self,
-        axes: [usize; 2],
-        readings: &[Reading],
-        points: &[Point],
-        positions: &Interpolation,
-        width: f64,
-    ) -> Vec<Vec<f64>> {
-        let (values, size) = (self.basis.values(points), self.basis.nodes.len());
-        let is_wanted = |axis: usize| readings.iter().any(|reading| reading.derivative == Some(axis));
-        let slopes = [0, 1].map(|k| is_wanted(axes[k]).then(|| self.basis.slopes(k)));
-        let one = |reading: &Reading| {
-            let across = axes
-                .iter()
-                .position(|&axis| reading.derivative == Some(axis))
-                .and_then(|k| slopes[k].as_ref());
-            let is_along = reading.derivative.is_some() && across.is_none();
-            let matrix = &positions.matrices[usize::from(is_along)];
-            let mut nodal = product(
-                columns(&self.fields[reading.field], size),
-                columns(matrix, matrix.len() / positions.count),
-            );
-            across.into_iter().for_each(|slopes| nodal = product(slopes.as_ref(), nodal.as_ref()));
-            let result = product(values.as_ref(), nodal.as_ref());
-            (0..positions.count)
-                .flat_map(|position| result.col_as_slice(position))
-                .map(|value| if is_along { value / width } else { *value })
-                .collect()
-        };
-        readings.iter().map(one).collect()
     }
 }
 
@@ -227,33 +133,13 @@ impl PointSums {
                     .zip(results.iter().map(|result| result[local]).chain([1.0]))
                     .for_each(|(sum, value)| *sum += value);
             };
-            let (index, sides) = ([x.0, y.0, z.0], [x, y, z]);
-            if let Some(cutting) = mesh.curved.as_ref().filter(|_| mesh.is_cut(index)) {
-                let ([first, second], along) = (cutting.axes.map(|axis| &sides[axis].3), cutting.along());
-                let mut cells: BTreeMap<usize, (Vec<_>, Vec<_>)> = BTreeMap::new();
-                for [i, j, _] in indices([0..first.len(), 0..second.len(), 0..1]) {
-                    if let Some((cell, point)) =
-                        mesh.cut_cell_at(index, cutting.widen([first[i], second[j]], 0.5))
-                    {
-                        cells.entry(cell).or_default().extend([([i, j], point)]);
+            let index = [x.0, y.0, z.0];
+            let sides = [x, y, z];
+            if mesh.is_cut(index) {
+                for (points, places) in CutPoints::of_lattice(mesh, index, sides.map(|group| &group.3[..])) {
+                    if let Some(results) = points.evaluate(load_cut, readings) {
+                        places.into_iter().enumerate().for_each(|(local, place)| add(place, &results, local));
                     }
-                }
-                for (cell, (places, points)) in cells {
-                    let Some(element) = load_cut(cell, index[along]) else { continue };
-                    let results = element.evaluate(
-                        cutting.axes,
-                        readings,
-                        &points,
-                        &sides[along].2,
-                        mesh.widths(index)[along],
-                    );
-                    (0..places.len() * sides[along].1.len()).for_each(|local| {
-                        add(
-                            cutting.widen(places[local % places.len()], local / places.len()),
-                            &results,
-                            local,
-                        )
-                    });
                 }
             } else if let Some(element) = load(index) {
                 let results: Vec<_> =

@@ -1,12 +1,10 @@
 //! The error of a field against a known solution.
 
-use super::element::{Interpolation, Reading};
+use super::state::State;
 use crate::error::{Error, Result};
-use crate::grid::domain::Quantity;
-use crate::grid::mesh::{Index, indices};
-use crate::setup::function::{Function, lattice_point};
+use crate::grid::{CutPoints, Index, Interpolation, Quantity, Reading, indices};
+use crate::setup::{Function, lattice_point};
 use crate::subject::Subject;
-use crate::time::engine::Engine;
 use rayon::prelude::*;
 use stagger_kernels::Basis;
 
@@ -29,13 +27,13 @@ const EXTRA_POINTS: usize = 3;
 
 /// ∫ e, ∫ e² and max |e| over an element.
 #[derive(Clone, Copy, Default)]
-struct Moments {
+struct ErrorSums {
     integral: f64,
     squares: f64,
     largest: f64,
 }
 
-impl Moments {
+impl ErrorSums {
     fn add(&mut self, weight: f64, error: f64) {
         self.integral += weight * error;
         self.squares += weight * error * error;
@@ -50,7 +48,7 @@ struct Rule {
     weights: Vec<f64>,
 }
 
-impl Engine {
+impl State<'_> {
     /// The error of a field. A pressure that is known only up to a constant is compared so.
     pub(crate) fn error(&self, field: usize, exact: &Function) -> Result<Norms> {
         let [l2, linf] = self.norms(field, exact, &self.rule(EXTRA_POINTS))?;
@@ -74,7 +72,8 @@ impl Engine {
 
     /// The L2 norm and the maximum.
     fn norms(&self, field: usize, exact: &Function, rule: &Rule) -> Result<[f64; 2]> {
-        let (grid, regions) = (&self.space.grid, &self.space.grid.domain.regions);
+        let grid = &self.space.grid;
+        let regions = &self.space.grid.domain.regions;
         let mut offsets = vec![0.0; regions.len()];
         if self.fields()[field].quantity == Quantity::Pressure {
             for (region, moments) in self.moments(field, exact, rule, &offsets)? {
@@ -92,49 +91,30 @@ impl Engine {
         Ok([squares[0].sqrt(), largest[0]])
     }
 
-    /// [`Self::moments`] for the cut cells, which have a rule of their own in the cross-section.
+    /// [`Self::moments`] for the cut cells.
     fn cut_moments(
         &self,
         field: usize,
         exact: &Function,
         rule: &Rule,
         offsets: &[f64],
-    ) -> Vec<std::result::Result<(usize, Moments), [f64; 3]>> {
-        let (Some(cells), domain) = (self.space.grid.counted_cells(), &self.space.grid.domain) else {
-            return Vec::new();
-        };
-        let (cutting, along) = (&*cells.cutting, cells.cutting.along());
-        let of_cell = |cell: usize| {
-            let (points, weights): (Vec<_>, Vec<_>) = cells.rule(&cutting.cells[cell]).into_iter().unzip();
-            let (region, mut moments) = (domain.cut_regions[cell], Moments::default());
-            for (at, &width) in domain.mesh.axes[along].widths.iter().enumerate() {
-                let values = self.cut_element(cell, at).map(|element| {
-                    element.evaluate(
-                        cutting.axes,
-                        &[Reading::of(field)],
-                        &points,
-                        &rule.interpolation[along],
-                        width,
-                    )
-                });
-                for (k, value) in values.iter().flatten().flatten().enumerate() {
-                    let (point, node) = (k % points.len(), k / points.len());
-                    let place = domain.mesh.wrapped(cutting.widen(
-                        points[point],
-                        domain.mesh.coordinate(along, at, rule.axes[along].nodes[node]),
-                    ));
-                    let truth = Some(exact.at(place, self.control.clock.time))
-                        .filter(|truth| truth.is_finite())
-                        .ok_or(place)?;
-                    moments.add(
-                        weights[point] * width * rule.axes[along].weights[node],
-                        value - truth - offsets[region],
-                    );
+    ) -> Vec<std::result::Result<(usize, ErrorSums), [f64; 3]>> {
+        let Some(cells) = self.space.grid.counted_cells() else { return Vec::new() };
+        let of_cell = |(cell, &region): (usize, &usize)| {
+            let mut sums = ErrorSums::default();
+            for (points, places) in CutPoints::of_rule(self.mesh(), cells, cell, &rule.axes) {
+                let values = points.evaluate(&|cell, at| self.cut_element(cell, at), &[Reading::of(field)]);
+                for (value, (place, weight)) in values.iter().flatten().flatten().zip(places) {
+                    let truth = exact.at(place, self.clock().time);
+                    if !truth.is_finite() {
+                        return Err(place);
+                    }
+                    sums.add(weight, value - truth - offsets[region]);
                 }
             }
-            Ok((region, moments))
+            Ok((region, sums))
         };
-        (0..cutting.cut).into_par_iter().map(of_cell).collect()
+        self.space.grid.domain.cut_regions.par_iter().enumerate().map(of_cell).collect()
     }
 
     /// Each element's region, and the moments of its error less that region's offset.
@@ -144,8 +124,9 @@ impl Engine {
         exact: &Function,
         rule: &Rule,
         offsets: &[f64],
-    ) -> Result<Vec<(usize, Moments)>> {
-        let (domain, time) = (&self.space.grid.domain, self.control.clock.time);
+    ) -> Result<Vec<(usize, ErrorSums)>> {
+        let domain = &self.space.grid.domain;
+        let time = self.clock().time;
         let of_element = |&index: &Index| {
             let positions: [Vec<f64>; 3] = [0, 1, 2].map(|axis| {
                 rule.axes[axis]
@@ -165,7 +146,7 @@ impl Engine {
                 .map(|element| element.evaluate(Reading::of(field), rule.interpolation.each_ref()));
             let volume: f64 = domain.mesh.widths(index).iter().product();
             let region = domain.region(index).unwrap_or(0);
-            let mut moments = Moments::default();
+            let mut moments = ErrorSums::default();
             for ((value, truth), weight) in values.iter().flatten().zip(&truth).zip(&rule.weights) {
                 moments.add(volume * weight, value - truth - offsets[region]);
             }

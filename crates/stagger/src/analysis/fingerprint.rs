@@ -1,10 +1,10 @@
 //! Tells whether a stored state belongs to the present data and method.
 
-use crate::grid::field::values;
-use crate::physics::gauge::{Carried, Gauge};
-use crate::physics::tile::Instant;
-use crate::setup::method::Scheme;
-use crate::time::engine::Engine;
+use super::state::State;
+use crate::grid::values;
+use crate::model::Model;
+use crate::physics::{Instant, TracerScales};
+use crate::setup::Scheme;
 
 /// Hashes are added up modulo this, which doubles do exactly and in any order.
 const MODULUS: f64 = (1_u64 << 32) as f64;
@@ -21,37 +21,35 @@ fn hash(labels: &[usize], values: &[f64]) -> f64 {
     (mixed >> 32) as f64
 }
 
-impl Engine {
+impl State<'_> {
     /// A hash of all that the present pressure and the constraint depend on, besides the velocity.
     /// It is the same on any number of ranks.
     pub fn fingerprint(&self) -> u32 {
-        let (space, grid, method) = (&self.space, &self.space.grid, &self.control.method);
+        let Model { space, method, .. } = self.model;
+        let grid = &space.grid;
+        let given = &self.solution.given;
         // The layers are sums, whose last digits depend on the ranks.
-        let gauges: Vec<_> = self.state.tracers.gauges.iter().map(Gauge::bare).collect();
-        let carried = Carried { values: &self.state.tracers.values, gauges: &gauges };
-        let at = Instant { carried, ..self.state.instant(grid, self.control.clock.time) };
+        let scales: Vec<_> = self.solution.scales.iter().map(TracerScales::uniform).collect();
+        let at = Instant { scales: &scales, ..self.instant() };
         let of_tile = |tile| {
             let [_, y, z] = grid.main.cell(tile, 0);
-            let of_component = |c| space.terms.with_sum(at, c, tile, |force| hash(&[c, y, z], values(force)));
+            let of_component =
+                |c| space.terms.with_sum(&at.tile(tile), c, |force| hash(&[c, y, z], values(force)));
             (0..grid.dimension).map(of_component).sum::<f64>()
         };
         let mut sum = [grid.main.reduce(&of_tile, |a, b| (a + b) % MODULUS)];
-        for (index, face) in space.faces.list.iter().enumerate() {
+        for face in &space.patches.faces {
             let [x, y, z] = face.id.element;
-            for slot in 0..self.state.given.slots {
+            for slot in 0..given.slots {
                 let labels = [x, y, z, face.id.axis, face.id.end, face.kind as usize, slot];
-                sum[0] = (sum[0] + hash(&labels, self.state.given.get(index, slot))) % MODULUS;
+                sum[0] = (sum[0] + hash(&labels, given.get(face, slot))) % MODULUS;
             }
         }
         grid.ranks().sum(&mut sum);
         if grid.cut.is_some() {
-            sum[0] += (0..self.state.given.slots)
-                .map(|slot| hash(&[slot], self.state.given.on_rim(slot)))
-                .sum::<f64>();
+            sum[0] += (0..given.slots).map(|slot| hash(&[slot], given.on_cut(slot))).sum::<f64>();
         }
-        for (axis, speed) in self.bulk.wanted.iter().enumerate() {
-            sum[0] += speed.map_or(0.0, |speed| hash(&[axis], &[speed]));
-        }
+        sum[0] += self.bulk.axes.iter().map(|&axis| hash(&[axis], &[given.bulk()[axis]])).sum::<f64>();
         let choices =
             [method.has_rates(), method.scheme == Scheme::Rk3, space.convection.is_some()].map(usize::from);
         ((sum[0] + hash(&choices, &[space.viscosity, space.sigma])) % MODULUS) as u32

@@ -1,9 +1,9 @@
 //! Integrals of a flow: its energy, its enstrophy, its divergence and its forces.
 
-use crate::grid::field::{CUT, values, values_mut, with_scratch};
-use crate::model::loads::Wrench;
-use crate::time::engine::Engine;
-use stagger_kernels::Store;
+use super::state::State;
+use crate::grid::with_scratch;
+use crate::model::{Solution, Wrench};
+use crate::time::Engine;
 
 /// The force of the fluid on a side or a solid, over the density.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,30 +20,34 @@ pub struct SurfaceForce {
 }
 
 impl Engine {
+    /// The force on each surface that is not wholly open, from the pressure less the reference.
+    pub fn forces(&self) -> Vec<SurfaceForce> {
+        self.state().forces(self.reference_pressure)
+    }
+
+    /// Sets that reference.
+    pub fn set_reference_pressure(&mut self, reference: f64) {
+        self.reference_pressure = reference;
+    }
+}
+
+impl State<'_> {
     /// The volume mean of |u|² / 2.
     pub fn kinetic_energy(&self) -> f64 {
         let grid = &self.space.grid;
-        0.5 * grid.dot(&self.state.velocity, &self.state.velocity) / grid.domain.volume()
+        0.5 * grid.dot(&self.solution.velocity, &self.solution.velocity) / grid.domain.volume()
     }
 
     /// The volume mean of |curl u|² / 2, from the derivatives inside the elements.
     pub fn enstrophy(&self) -> f64 {
-        let (grid, derivative, velocity) = (&self.space.grid, &self.space.derivative, &self.state.velocity);
+        let grid = &self.space.grid;
         let planes = &[(0, 1), (0, 2), (1, 2)][..2 * grid.dimension - 3];
         let of_tile = |tile| {
             with_scratch(grid.main.length_of(tile), |curl| {
                 let squared = |&(a, b): &(usize, usize)| {
                     curl.fill(Default::default());
                     for (axis, c, sign) in [(a, b, 1.0), (b, a, -1.0)] {
-                        match self.space.near.as_ref().filter(|_| tile == CUT) {
-                            Some(near) => near.linear.add_derivative(
-                                axis,
-                                sign,
-                                values(&velocity[c].cut),
-                                values_mut(curl),
-                            ),
-                            None => derivative[axis].on_tile(&velocity[c], tile, curl, Store::Add(sign)),
-                        }
+                        self.space.add_derivative(axis, sign, &self.solution.velocity[c], tile, curl);
                     }
                     grid.dot_tile(tile, curl, curl)
                 };
@@ -53,31 +57,16 @@ impl Engine {
         0.5 * grid.total(&of_tile) / grid.domain.volume()
     }
 
-    /// The largest residual that the last projection left in its constraint.
-    pub fn max_divergence(&self) -> f64 {
-        self.state.projection.largest_residual(&self.space)
-    }
-
-    /// Makes [`Self::forces`] those of the pressure less `reference`.
-    pub fn set_reference_pressure(&mut self, reference: f64) {
-        self.reference_pressure = reference;
-    }
-
-    /// The force on each surface that is not wholly open.
-    pub fn forces(&self) -> Vec<SurfaceForce> {
+    /// The force on each surface that is not wholly open, from the pressure less a `reference`.
+    pub fn forces(&self, reference: f64) -> Vec<SurfaceForce> {
+        let Solution { loads, pressure_levels, hydrostatic, .. } = self.solution;
         let force = |(surface, [pressure, viscous, torque]): (usize, Wrench)| SurfaceForce {
             surface: self.space.grid.domain.surfaces[surface].clone(),
             pressure,
             viscous,
             torque,
         };
-        let levels: Vec<f64> =
-            self.state.levels.iter().map(|level| level - self.reference_pressure).collect();
-        self.state
-            .loads
-            .by_surface(&self.space, &levels, &self.state.tracers.hydrostatic)
-            .into_iter()
-            .map(force)
-            .collect()
+        let levels: Vec<f64> = pressure_levels.iter().map(|level| level - reference).collect();
+        loads.by_surface(&self.space, &self.closed, &levels, hydrostatic).into_iter().map(force).collect()
     }
 }

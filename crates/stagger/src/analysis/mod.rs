@@ -8,9 +8,17 @@ pub(crate) mod cut;
 pub(crate) mod element;
 pub(crate) mod errors;
 mod fingerprint;
+pub(crate) mod fourier;
 pub(crate) mod integrals;
+mod loading;
 pub(crate) mod moments;
 mod sampling;
-pub(crate) mod spectra;
+mod spectra;
+pub(crate) mod state;
 pub(crate) mod tracers;
 pub(crate) mod walls;
+
+pub(crate) use element::Sample;
+pub(crate) use errors::Norms;
+pub(crate) use integrals::SurfaceForce;
+pub(crate) use tracers::SurfaceFlux;

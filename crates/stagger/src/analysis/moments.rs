@@ -1,6 +1,6 @@
 //! Weighted means and covariances, which merge without losing digits to a large mean.
 
-use crate::grid::partition::Communicator;
+use crate::grid::Communicator;
 use rayon::prelude::*;
 use stagger_kernels::LANES;
 
@@ -8,7 +8,7 @@ use stagger_kernels::LANES;
 const THREADED: usize = 1 << 15;
 
 /// A rank's part in a sum: from its own row and the merged one so far, for a line of these and a bin.
-type Part<'a> = dyn Fn(&[f64], &[f64], usize, usize) -> f64 + 'a;
+type RankShare<'a> = dyn Fn(&[f64], &[f64], usize, usize) -> f64 + 'a;
 
 /// What each bin holds: its weight, so many means, and the covariances of some pairs of those.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,7 +41,8 @@ impl Layout {
     pub fn merge_row(&self, target: &mut [f64], factor: f64, source: &[f64]) {
         let width = self.width;
         for first in (0..width).step_by(4 * LANES) {
-            let (count, mut shares) = ((4 * LANES).min(width - first), [0.0; 4 * LANES]);
+            let count = (4 * LANES).min(width - first);
+            let mut shares = [0.0; 4 * LANES];
             let part = |line: usize| line * width + first..line * width + first + count;
             let shares = &mut shares[..count];
             for ((share, weight), more) in shares.iter_mut().zip(&mut target[part(0)]).zip(&source[part(0)]) {
@@ -52,7 +53,8 @@ impl Layout {
             for (index, pair) in self.pairs.iter().enumerate() {
                 let [[old_a, new_a], [old_b, new_b]] =
                     pair.map(|mean| [&means[part(1 + mean)], &source[part(1 + mean)]]);
-                let (old, new) = (&mut covariances[part(index)], &source[part(1 + self.means + index)]);
+                let old = &mut covariances[part(index)];
+                let new = &source[part(1 + self.means + index)];
                 for (bin, share) in shares.iter().enumerate() {
                     let between = (1.0 - share) * (new_a[bin] - old_a[bin]) * (new_b[bin] - old_b[bin]);
                     old[bin] += share * (new[bin] - old[bin] + between);
@@ -69,7 +71,8 @@ impl Layout {
 
     /// Merges all rows, with `factor` times the weights of `source`.
     pub fn merge(&self, target: &mut Moments, factor: f64, source: &Moments) {
-        let (length, merge) = (self.row_length(), |(target, source)| self.merge_row(target, factor, source));
+        let length = self.row_length();
+        let merge = |(target, source)| self.merge_row(target, factor, source);
         if source.0.len() >= THREADED {
             target.0.par_chunks_mut(length).zip(source.0.par_chunks(length)).for_each(merge);
         } else {
@@ -79,8 +82,9 @@ impl Layout {
 
     /// Merges the ranks' versions of the same rows, identically on all.
     pub(crate) fn merge_ranks(&self, moments: &mut Moments, ranks: &dyn Communicator) {
-        let (width, own) = (self.width, moments.clone());
-        let mut gather = |term: &Part, lines: std::ops::Range<usize>| {
+        let width = self.width;
+        let own = moments.clone();
+        let mut gather = |term: &RankShare, lines: std::ops::Range<usize>| {
             let rows = own.0.chunks(self.row_length()).zip(moments.0.chunks(self.row_length()));
             let slots = || lines.clone().flat_map(|line| (0..width).map(move |bin| (line, bin)));
             let mut sums: Vec<f64> = rows

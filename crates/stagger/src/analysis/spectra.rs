@@ -1,62 +1,43 @@
 //! The power of the velocity by wave number, along periodic axes.
-//!
-//! The waves are made orthonormal on the nodes, from the longest on. That leaves those which the grid resolves as they
-//! are, and the powers add up to the mean square exactly.
 
-use crate::grid::field::{values, with_scratch};
-use crate::grid::mesh::indices;
-use crate::grid::nodes::Grid;
-use crate::linear::bundle::Line;
-use crate::linear::lines::{across, along_x};
-use crate::time::engine::Engine;
-use faer::Mat;
-use stagger_kernels::{Block, LANES, Lanes, Transform};
-use std::f64::consts::TAU;
+use super::fourier::Fourier;
+use super::state::State;
+use crate::grid::{Reading, add_projection, indices, values, with_scratch};
+use crate::linear::{LineBundle, across, along_x};
+use crate::model::Model;
+use stagger_kernels::{LANES, Lanes};
 
-/// Takes the values along an axis to the amplitudes of 1, cos kx, sin kx, cos 2kx and so on.
-pub struct Fourier {
-    transform: Transform,
-    axis: usize,
-    /// k.
-    pub lowest: f64,
-    /// The number of wave numbers, zero included.
-    pub count: usize,
-}
-
-impl Fourier {
-    fn new(grid: &Grid, axis: usize) -> Self {
-        let (nodes, line) = (&grid.coordinates[axis], &grid.domain.mesh.axes[axis]);
-        let (length, lowest) = (nodes.len(), TAU / line.length());
-        let root = |node: usize| (grid.weights[axis][node] / line.length()).sqrt();
-        let wave = |node: usize, mode: usize| {
-            let phase = mode.div_ceil(2) as f64 * lowest * (nodes[node] - line.edges()[0]);
-            root(node) * if mode % 2 == 1 || mode == 0 { phase.cos() } else { phase.sin() }
-        };
-        let (waves, all) = (Mat::from_fn(length, length, wave).qr().compute_Q(), || (0..length).collect());
-        let block = Block::from_fn(all(), all(), |mode, node| waves[(node, mode)] * root(node));
-        Self {
-            transform: Transform::new(grid.simd, length, &[vec![block]]),
-            axis,
-            lowest,
-            count: length / 2 + 1,
-        }
-    }
-}
-
-impl Engine {
+impl Model {
     /// The transform along a periodic axis.
     pub fn fourier(&self, axis: usize) -> Fourier {
         Fourier::new(&self.space.grid, axis)
     }
+}
 
+impl State<'_> {
     /// A component of the velocity on the plane where `normal` is at `position`, the earlier axis running faster.
     fn plane(&self, component: usize, normal: usize, position: f64) -> Vec<f64> {
-        let (grid, shape) = (&self.space.grid, self.space.grid.main);
+        let grid = &self.space.grid;
+        let shape = self.space.grid.main;
         let [fast, slow] = [[1, 2], [0, 2], [0, 1]][normal];
-        let mut plane = vec![0.0; grid.coordinates[fast].len() * grid.coordinates[slow].len()];
         let sides = grid.domain.mesh.axes[normal].locate(position);
+        let is_cut = |&(element, _): &(usize, f64)| {
+            let Some(cutting) = &grid.domain.mesh.curved else { return false };
+            cutting.cut_elements().any(|site| cutting.widen(site, element)[normal] == element)
+        };
+        if sides.iter().flatten().any(is_cut) {
+            let mut lattice = grid.coordinates.each_ref().map(Vec::as_slice);
+            lattice[normal] = std::slice::from_ref(&position);
+            return self
+                .sums(lattice, &[Reading::of(component)])
+                .means(0)
+                .map(Option::unwrap_or_default)
+                .collect();
+        }
+        let mut plane = vec![0.0; grid.coordinates[fast].len() * grid.coordinates[slow].len()];
         for (element, fraction) in sides.into_iter().flatten() {
-            let (basis, share) = (grid.basis.values(fraction), 1.0 / sides.iter().flatten().count() as f64);
+            let basis = grid.basis.values(fraction);
+            let share = 1.0 / sides.iter().flatten().count() as f64;
             let along_x = if normal == 0 {
                 element * basis.len()..(element + 1) * basis.len()
             } else {
@@ -68,7 +49,7 @@ impl Engine {
                 for row in 0..shape.rows() {
                     let [y, z] = shape.row_position(tile, row);
                     for (x, value) in along_x.clone().zip(shape.row(
-                        self.state.velocity[component].tile(tile),
+                        self.solution.velocity[component].tile(tile),
                         along_x.clone(),
                         row,
                     )) {
@@ -91,7 +72,8 @@ impl Engine {
         position: f64,
         axes: &[Fourier],
     ) -> (f64, Vec<Vec<f64>>) {
-        let (grid, mut plane) = (&self.space.grid, self.plane(component, normal, position));
+        let grid = &self.space.grid;
+        let mut plane = self.plane(component, normal, position);
         let [fast, slow] = [[1, 2], [0, 2], [0, 1]][normal];
         let share =
             |axis: usize, node: usize| grid.weights[axis][node] / grid.domain.mesh.axes[axis].length();
@@ -104,8 +86,8 @@ impl Engine {
         plane.iter_mut().for_each(|value| *value -= mean);
         let along = |fourier: &Fourier| {
             let (other, strides) = if fourier.axis == fast { (slow, [1, width]) } else { (fast, [width, 1]) };
-            let ([length, lines], mut powers) =
-                ([fourier.axis, other].map(|axis| grid.coordinates[axis].len()), vec![0.0; fourier.count]);
+            let [length, lines] = [fourier.axis, other].map(|axis| grid.coordinates[axis].len());
+            let mut powers = vec![0.0; fourier.count];
             with_scratch(3 * length, |scratch| {
                 let (line, spare) = scratch.split_at_mut(length);
                 for first in (0..lines).step_by(LANES) {
@@ -118,7 +100,7 @@ impl Engine {
                             plane[node * strides[0] + lane_of(lane) * strides[1]]
                         }));
                     }
-                    fourier.transform.apply(line, spare);
+                    fourier.apply(line, spare);
                     for (mode, amplitudes) in line.iter().enumerate() {
                         powers[mode.div_ceil(2)] += amplitudes
                             .0
@@ -136,7 +118,8 @@ impl Engine {
 
     /// The kinetic energy in each shell of |k|, and the width of a shell. `axes` are all of the flow's, in order.
     pub fn energy_spectrum(&self, axes: &[Fourier]) -> (f64, Vec<f64>) {
-        let (grid, shape) = (&self.space.grid, self.space.grid.main);
+        let grid = &self.space.grid;
+        let shape = self.space.grid.main;
         let width = axes.iter().map(|fourier| fourier.lowest).fold(f64::INFINITY, f64::min);
         let shell = |modes: [usize; 3]| {
             let squares = axes
@@ -146,13 +129,17 @@ impl Engine {
             squares.sum::<f64>().sqrt().round() as usize
         };
         let mut energies = vec![0.0; 1 + shell(grid.coordinates.each_ref().map(|nodes| nodes.len() - 1))];
-        let (mut field, mut buffer) = (grid.scalar(), Vec::new());
+        let mut field = grid.scalar();
+        let mut buffer = Vec::new();
         let scale = 0.5 * grid.domain.mesh.axes.iter().map(|axis| axis.length()).product::<f64>()
             / grid.domain.volume();
-        for component in &self.state.velocity {
+        for component in &self.solution.velocity {
             grid.combine(&mut field, 0.0, [(1.0, component)]);
-            for Fourier { transform, axis, .. } in axes {
-                let apply = |line: Line| transform.apply(line.values, line.spare);
+            if let Some(cut) = &grid.cut {
+                add_projection(self.mesh(), &cut.cells, component, &mut field);
+            }
+            for fourier @ Fourier { axis, .. } in axes {
+                let apply = |line: LineBundle| fourier.apply(line.values, line.spare);
                 if *axis == 0 {
                     field.update(|_, tile| along_x(grid, tile, |_, line| apply(line)));
                 } else {
@@ -165,6 +152,11 @@ impl Engine {
             }
         }
         grid.ranks().sum(&mut energies);
+        if grid.cut.is_some() {
+            // The kink at a wall inside an element has waves that are shorter than any of the grid's.
+            let finer = self.kinetic_energy() - energies.iter().sum::<f64>();
+            energies.last_mut().into_iter().for_each(|last| *last += finer.max(0.0));
+        }
         (width, energies)
     }
 }

@@ -12,6 +12,8 @@ const LOOK: f64 = 1e-7;
 const SAME: f64 = 1e-6;
 /// The points at which a curve is held against the shape. A narrower fin or slit would pass between them.
 const CHECKS: u32 = 256;
+/// The halvings that find the length of a curve on a smooth wall.
+const ROUGH_HALVINGS: u32 = 3;
 /// The curves that a wall may need for each point at which the sampled lines met it.
 const CURVES_PER_SEED: usize = 40;
 
@@ -31,7 +33,8 @@ impl Contour<'_> {
         lattice: &[Vec<f64>; 2],
         values: &[f64],
     ) -> Result<Vec<Vec<Curve>>, Point> {
-        let (mut seeds, mut loops) = (self.seeds(lattice, values), Vec::new());
+        let mut seeds = self.seeds(lattice, values);
+        let mut loops = Vec::new();
         while let Some(seed) = seeds.pop() {
             let curves = self.follow(seed, CURVES_PER_SEED * (seeds.len() + 10))?;
             let is_on =
@@ -45,7 +48,8 @@ impl Contour<'_> {
 
     /// Points of the walls: on the lines of the lattice, and of bodies and holes that lie between those.
     fn seeds(&self, lattice: &[Vec<f64>; 2], values: &[f64]) -> Vec<Point> {
-        let ([width, height], mut seeds) = (lattice.each_ref().map(Vec::len), Vec::new());
+        let [width, height] = lattice.each_ref().map(Vec::len);
+        let mut seeds = Vec::new();
         for (axis, stride) in [(0, [1, width]), (1, [width, 1])] {
             for (line, &across) in lattice[1 - axis].iter().enumerate() {
                 let point = |along: f64| if axis == 0 { [along, across] } else { [across, along] };
@@ -57,7 +61,8 @@ impl Contour<'_> {
             }
         }
         for (i, j) in (1..height - 1).flat_map(|j| (1..width - 1).map(move |i| (i, j))) {
-            let (at, value) = (j * width + i, values[j * width + i]);
+            let at = j * width + i;
+            let value = values[j * width + i];
             let around = [at - 1, at + 1, at - width, at + width].map(|other| value.signum() * values[other]);
             if around[0].min(around[2]) > value.abs() && around[1].min(around[3]) >= value.abs() {
                 seeds.extend(self.descend([lattice[0][i], lattice[1][j]], lattice[0][i + 1] - lattice[0][i]));
@@ -68,7 +73,8 @@ impl Contour<'_> {
 
     /// Goes downhill in |level| from `start`, and gives a point of the wall if it meets one.
     fn descend(&self, start: Point, mut step: f64) -> Option<Point> {
-        let (sign, mut best) = ((self.level)(start).signum(), start);
+        let sign = (self.level)(start).signum();
+        let mut best = start;
         let height = |point: Point| sign * (self.level)(point);
         for _ in 0..80 {
             let around = (0..8).map(|k| moved(best, step, direction(f64::from(k) * TAU / 8.0)));
@@ -86,7 +92,9 @@ impl Contour<'_> {
 
     /// The closed wall through `start`. It has no curves if it is no more than a speck.
     fn follow(&self, start: Point, budget: usize) -> Result<Vec<Curve>, Point> {
-        let (mut curves, mut point, mut back) = (Vec::<Curve>::new(), start, 0.0);
+        let mut curves = Vec::<Curve>::new();
+        let mut point = start;
+        let mut back = 0.0;
         while curves.len() < budget {
             let Some((heading, radius)) = self.heading(point, back) else {
                 return if distance(point, start) < 1e3 * SAME * (self.size)(start) {
@@ -97,7 +105,9 @@ impl Contour<'_> {
             };
             let mut curve = self.longest(point, heading, radius);
             let is_under_way = curves.iter().any(|curve| distance(curve.ends[1], start) > 4.0 * radius);
-            if let Some([t, _]) = curve.nearest(start, [0.0, 1.0], radius).filter(|_| is_under_way) {
+            if let Some([t, _]) = curve.nearest(start, [0.0, 1.0], radius)
+                && is_under_way
+            {
                 curve = curve.part([0.0, continued(&curve, start).unwrap_or(t)]);
                 curve.ends[1] = start;
                 curves.push(curve);
@@ -137,7 +147,13 @@ impl Contour<'_> {
             return Curve::through(&[point, moved(point, radius, heading)]);
         };
         let mut long = (2.0 * short).min(size);
-        while long - short > ERROR * size {
+        for halving in 0.. {
+            // Only a corner needs an exact end. Elsewhere round-off would decide it, and differently in each period.
+            if long - short <= ERROR * size
+                || halving == ROUGH_HALVINGS && self.goes_on(&curve, 1.5 * (long - short))
+            {
+                break;
+            }
             let middle = 0.5 * (short + long);
             match self.fit(point, heading, middle) {
                 Some(longer) => (short, curve) = (middle, longer),
@@ -147,12 +163,22 @@ impl Contour<'_> {
         curve
     }
 
+    /// Whether the wall is smooth through the end of a curve, and for a `length` beyond it.
+    fn goes_on(&self, curve: &Curve, length: f64) -> bool {
+        const BEFORE_END: f64 = 0.9;
+        let start = curve.at(BEFORE_END);
+        let [x, y] = curve.tangent(BEFORE_END);
+        let heading = [x, y].map(|part| part / x.hypot(y));
+        self.fit(start, heading, distance(start, curve.ends[1]) + length).is_some()
+    }
+
     /// The wall as a graph over a line from a point, if it is smooth there.
     fn fit(&self, point: Point, heading: Point, length: f64) -> Option<Curve> {
-        let (normal, size) = (left_of(heading), (self.size)(point));
+        let normal = left_of(heading);
+        let size = (self.size)(point);
         let tolerance = ERROR * size + 4.0 * self.round_off;
-        let (places, mut heights): ([f64; DEGREE + 1], _) =
-            (std::array::from_fn(|j| knot(DEGREE, j)), [0.0; DEGREE + 1]);
+        let places: [f64; DEGREE + 1] = std::array::from_fn(|j| knot(DEGREE, j));
+        let mut heights = [0.0; DEGREE + 1];
         let at = |j: usize, height: f64| moved(moved(point, length * places[j], heading), height, normal);
         for j in 1..=DEGREE {
             let known = j.saturating_sub(4)..j;
@@ -202,7 +228,8 @@ impl Contour<'_> {
 fn continued(curve: &Curve, point: Point) -> Option<f64> {
     /// How far a series can be trusted outside its interval.
     const REACH: f64 = 1e-3;
-    let ([x, y], [dx, dy]) = (moved(point, -1.0, curve.ends[1]), curve.tangent(1.0));
+    let [x, y] = moved(point, -1.0, curve.ends[1]);
+    let [dx, dy] = curve.tangent(1.0);
     let beyond = (x * dx + y * dy) / (dx * dx + dy * dy);
     (0.0..REACH).contains(&beyond).then_some(1.0 + beyond)
 }

@@ -125,7 +125,8 @@ impl Curve {
             1.0
         } else {
             // Newton's method, within what is known to hold the answer.
-            let ([mut low, mut high], mut t) = ([0.0, 1.0], 0.5);
+            let [mut low, mut high] = [0.0, 1.0];
+            let mut t = 0.5;
             for _ in 0..NEWTON_STEPS {
                 let excess = self.at(t)[axis] - value;
                 *(if sign * excess < 0.0 { &mut low } else { &mut high }) = t;
@@ -141,7 +142,8 @@ impl Curve {
 
     /// The parameter in `range` that is nearest to a point, and its distance, if that is at most `limit`.
     pub(super) fn nearest(&self, point: Point, range: [f64; 2], limit: f64) -> Option<[f64; 2]> {
-        let (centre, reach) = (moved(self.ends[0], 1.0, self.series[0]), self.reach());
+        let centre = moved(self.ends[0], 1.0, self.series[0]);
+        let reach = self.reach();
         if (0..2).any(|axis| (point[axis] - centre[axis]).abs() > reach[axis] + limit) {
             return None;
         }

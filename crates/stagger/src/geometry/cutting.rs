@@ -4,20 +4,20 @@
 //! regular elements beside them, and a *seam* is a face between the two.
 
 use super::curve::{Point, left_of, moved};
+use super::films::Gaps;
+use super::grids::{Grids, cut_by_duals, cut_by_layers, cut_by_walls};
 use super::groups::Groups;
-use super::pieces::{Beyond, Edge, Line, Link, Pieces, Section, Site};
-use super::strips::{Column, Rung};
-use super::walls::{Walls, section_axes};
-use crate::setup::axis::Axis;
+use super::pieces::{Edge, Link, Neighbour, Pieces, Section, Site};
+use super::rules::Rules;
+use super::strips::{ColumnWalls, Rung};
+use super::walls::{Wall, Walls, section_axes};
+use crate::setup::Axis;
 use stagger_kernels::Basis;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// As shares of the narrowest element: a gap that counts as closed, and how far into a wall a point still counts as on it.
 const CLOSED: f64 = 1e-10;
 const ON_WALL: f64 = 1e-5;
-/// A main cell that is less fluid than the first share joins a neighbour, or it would limit the step. A dual cell needs only the
-/// second, for its polynomials. Both are off the round numbers, at which users put walls.
-const SMALL: [f64; 2] = [0.3003, 0.1001];
 /// How many elements from a wall the ring can lie.
 const REACH: usize = 2;
 
@@ -59,6 +59,7 @@ pub struct Cutting {
     /// The links between two cells of which one is cut.
     pub(crate) faces: Vec<usize>,
     pub(crate) seams: Vec<Seam>,
+    gaps: Gaps,
     covers: Vec<Cover>,
     width: usize,
     /// The pieces of each element that is [`Cover::Cut`], with the edges of each.
@@ -78,30 +79,28 @@ impl Cutting {
     pub(crate) fn new(
         axes: &[Axis],
         walls: Walls,
+        rules: Rules,
         is_boxed: &dyn Fn(Site) -> bool,
         is_closed: &dyn Fn(Site, usize, usize) -> bool,
     ) -> Self {
         let lines = section_axes(walls.along).map(|axis| &axes[axis]);
         let narrowest = lines[0].narrowest().min(lines[1].narrowest());
         let tolerance = CLOSED * narrowest + 16.0 * lines[0].round_off().max(lines[1].round_off());
-        let (mut covers, mut near) = survey(lines, &walls, tolerance);
+        let (mut covers, mut near) = survey(lines, &walls, tolerance, rules);
         near.retain(|&element| !is_boxed(element));
-        let pieces = Section { axes: lines, walls: &walls, is_closed, tolerance }.pieces(&near);
-
-        let periods = lines.map(Axis::length);
-        let mut main = Groups::new(&pieces, |link| {
-            link.line == Line::Middle && link.pieces.iter().all(|&piece| !pieces.list[piece].is_sliver)
-        });
-        let pockets = main.merge_small(&pieces, periods, SMALL[0], &|_| false);
+        let section = Section { axes: lines, walls: &walls, is_closed, tolerance, rules };
+        let mut pieces = section.pieces(&near);
+        let gaps = if rules == Rules::Present { section.close_films(&mut pieces) } else { Gaps::default() };
+        let periods = pieces.periods;
+        let Grids { main, duals, pockets } = match rules {
+            Rules::Present => Grids::new(&pieces),
+            Rules::Version2 => Grids::of_version_2(&pieces),
+        };
         let mut is_cut = cut_by_walls(&pieces, &main);
-        let duals = [0, 1].map(|axis| {
-            let mut groups = Groups::new(&pieces, |link| {
-                link.line == Line::Inner || (link.line == Line::Middle) != (link.axis == axis)
-            });
-            groups.merge_small(&pieces, periods, SMALL[1], &|piece| !is_cut[main.of_piece[piece]]);
-            groups
-        });
         cut_by_duals(&main, &duals, &mut is_cut);
+        if rules == Rules::Present {
+            cut_by_layers(&pieces, &main, &mut is_cut);
+        }
         pockets.iter().for_each(|&pocket| is_cut[pocket] = false);
         let of_cut = |piece: usize| is_cut[main.of_piece[piece]];
         let faces: Vec<usize> = (0..pieces.links.len())
@@ -159,6 +158,7 @@ impl Cutting {
             cells,
             homes,
             faces,
+            gaps,
             covers,
             width,
             contents,
@@ -203,9 +203,52 @@ impl Cutting {
         self.cut
     }
 
+    /// What a user should know, if gaps were too thin for the grid.
+    pub fn warnings(&self) -> Vec<String> {
+        self.gaps.warnings()
+    }
+
     /// What it was made from.
     pub fn walls(&self) -> &Walls {
         &self.walls
+    }
+
+    /// Whether the fluid of another touches the same walls, but for what a different fit of them can change.
+    pub fn has_walls_of(&self, other: &Self) -> bool {
+        /// As a share of the narrowest element.
+        const MISFIT: f64 = 1e-2;
+        let lies_on = |one: &Self, two: &Self| {
+            one.edges().filter(|edge| one.solid_beyond(edge).is_some()).all(|edge| {
+                let point = edge.curve.at(edge.range[0].midpoint(edge.range[1]));
+                let is_near =
+                    |wall: &Wall| wall.curve.nearest(point, [0.0, 1.0], MISFIT * one.narrowest).is_some();
+                // What closes a seam is no curve of a body.
+                edge.curve.series.len() == 2 || two.walls.list.iter().any(is_near)
+            })
+        };
+        self.axes == other.axes && lies_on(self, other) && lies_on(other, self)
+    }
+
+    /// Whether another has the same cut cells, main and dual, in whatever order.
+    pub fn has_cells_of(&self, other: &Self) -> bool {
+        // The quarters of each cell, and its fluid.
+        let outlines = |cutting: &Self, grid: usize| {
+            let outline = |members: &Vec<Member>| {
+                let pieces = || members.iter().map(|&(piece, _)| &cutting.pieces.list[piece]);
+                (
+                    pieces().map(|piece| piece.quarter).collect::<BTreeSet<_>>(),
+                    pieces().map(|piece| piece.share).sum::<f64>(),
+                )
+            };
+            let cells = cutting.duals.get(grid).map_or(&cutting.cells[..cutting.cut], Vec::as_slice);
+            let mut all: Vec<_> = cells.iter().map(outline).collect();
+            all.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+            all
+        };
+        (0..3).map(|grid| [outlines(self, grid), outlines(other, grid)]).all(|[own, others]| {
+            own.len() == others.len()
+                && own.iter().zip(&others).all(|(a, b)| a.0 == b.0 && (a.1 - b.1).abs() < 1e-9)
+        })
     }
 
     pub(crate) fn cover(&self, element: [usize; 3]) -> Cover {
@@ -234,6 +277,20 @@ impl Cutting {
         let pairs =
             self.faces.iter().map(|&face| self.pieces.links[face].pieces.map(|piece| self.home(piece).0));
         pairs.filter(|pair| pair.iter().all(|&cell| cell < self.cut))
+    }
+
+    /// The number of the curved solid beyond an edge, if one lies there.
+    pub(crate) fn solid_beyond(&self, edge: &Edge) -> Option<usize> {
+        if let Neighbour::Body(wall, _) = edge.beyond { Some(self.walls.list[wall].solid) } else { None }
+    }
+
+    /// Whether a curved wall crosses the plane at a `position` along an axis of the box.
+    pub(crate) fn has_wall_at(&self, axis: usize, position: f64) -> bool {
+        let Some(k) = self.axes.iter().position(|&own| own == axis) else { return true };
+        self.edges().filter(|edge| self.solid_beyond(edge).is_some()).any(|edge| {
+            let [a, b] = edge.range.map(|t| edge.curve.at(t)[k]);
+            (a.min(b) - self.tolerance..=a.max(b) + self.tolerance).contains(&position)
+        })
     }
 
     /// The edges of the cut cells.
@@ -315,14 +372,15 @@ impl Cutting {
                 })
                 .collect::<Vec<_>>()
         };
-        self.edges().filter(|edge| matches!(edge.beyond, Beyond::Body(..))).flat_map(points).collect()
+        self.edges().filter(|edge| matches!(edge.beyond, Neighbour::Body(..))).flat_map(points).collect()
     }
 }
 
 /// Whether the centre of each element is fluid, and the elements near a wall.
-fn survey(lines: [&Axis; 2], walls: &Walls, tolerance: f64) -> (Vec<Cover>, BTreeSet<Site>) {
+fn survey(lines: [&Axis; 2], walls: &Walls, tolerance: f64, rules: Rules) -> (Vec<Cover>, BTreeSet<Site>) {
     let [width, height] = lines.map(Axis::elements);
-    let (mut covers, mut near) = (vec![Cover::Solid; width * height], BTreeSet::new());
+    let mut covers = vec![Cover::Solid; width * height];
+    let mut near = BTreeSet::new();
     let ends = |axis: usize, at: usize| {
         [lines[axis].edges()[at] - tolerance, lines[axis].edges()[at + 1] + tolerance]
     };
@@ -334,7 +392,7 @@ fn survey(lines: [&Axis; 2], walls: &Walls, tolerance: f64) -> (Vec<Cover>, BTre
             .map(move |place| place.rem_euclid(count) as usize)
     };
     for i in 0..width {
-        let column = Column::new(walls, ends(0, i), tolerance);
+        let column = ColumnWalls::new(walls, ends(0, i), tolerance, rules);
         let gaps = column.gaps(ends(0, i)[0].midpoint(ends(0, i)[1]));
         for j in 0..height {
             let y = ends(1, j)[0].midpoint(ends(1, j)[1]);
@@ -347,29 +405,4 @@ fn survey(lines: [&Axis; 2], walls: &Walls, tolerance: f64) -> (Vec<Cover>, BTre
         }
     }
     (covers, near)
-}
-
-/// By main group: whether it is anything but one whole element.
-fn cut_by_walls(pieces: &Pieces, main: &Groups) -> Vec<bool> {
-    let mut is_cut: Vec<bool> = main
-        .members
-        .iter()
-        .zip(&main.is_merged)
-        .map(|(members, &is_merged)| !members.is_empty() && (is_merged || members.len() != 4))
-        .collect();
-    for edge in pieces.edges.iter().filter(|edge| matches!(edge.beyond, Beyond::Body(..))) {
-        is_cut[main.of_piece[edge.piece]] = true;
-    }
-    is_cut
-}
-
-/// The kernels also need each dual cell of an element to reach into one other cell at most.
-fn cut_by_duals(main: &Groups, duals: &[Groups; 2], is_cut: &mut [bool]) {
-    for (members, &is_merged) in duals.iter().flat_map(|groups| groups.members.iter().zip(&groups.is_merged))
-    {
-        let cells: BTreeSet<usize> = members.iter().map(|&piece| main.of_piece[piece]).collect();
-        if is_merged || cells.len() > 2 {
-            cells.into_iter().for_each(|cell| is_cut[cell] = true);
-        }
-    }
 }

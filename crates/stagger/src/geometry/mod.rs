@@ -3,9 +3,26 @@
 mod contour;
 pub(crate) mod curve;
 pub(crate) mod cutting;
+mod films;
+mod grids;
 mod groups;
+mod images;
+mod layers;
 pub(crate) mod pieces;
+pub(crate) mod rounding;
+pub(crate) mod rules;
 mod search;
+mod shape;
 mod spline;
 pub(crate) mod strips;
+mod version2_cells;
+mod version2_slivers;
 pub(crate) mod walls;
+
+pub(crate) use curve::{Point, moved};
+pub(crate) use cutting::{Cover, Cutting, Member, Seam};
+pub(crate) use pieces::{Link, Neighbour};
+pub(crate) use rounding::last_digit;
+pub(crate) use rules::Rules;
+pub(crate) use strips::Rung;
+pub(crate) use walls::{Walls, section_axes};

@@ -2,19 +2,18 @@
 //!
 //! Where fluid meets fluid there is a link, and everywhere else an edge. So no tangent or sliver can leave a gap.
 
-use super::curve::{Curve, Point};
-use super::strips::{Bound, Column, Extent, Strip};
+use super::curve::{Curve, Point, moved};
+use super::layers::{self, Layer};
+use super::rules::Rules;
+use super::strips::{Bound, ColumnWalls, Extent, Side, Strip};
+use super::version2_slivers;
 use super::walls::Walls;
-use crate::setup::axis::Axis;
+use crate::setup::Axis;
 use stagger_kernels::Basis;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A wall that touches a side leaves the root of its round-off uncovered. Up to this share of a quarter, that counts as wall.
 const TRACE: f64 = 1e-4;
-
-/// Fluid along a face is a sliver if it is thinner than this share of a quarter, and so many times as long as it is thin.
-const THIN: f64 = 0.1;
-const SLENDER: f64 = 3.0;
 
 /// The position of an element in the cross-section.
 pub(crate) type Site = [usize; 2];
@@ -26,13 +25,18 @@ pub(crate) struct Piece {
     pub(crate) strips: Vec<Strip>,
     /// Its share of a whole element.
     pub(super) share: f64,
-    /// Whether it is a sliver along a face. The rest of its element would have to extrapolate to it, so it is kept apart.
-    pub(super) is_sliver: bool,
+    /// Where it lies, if it is a [thin layer](super::layers).
+    pub(super) layer: Option<Layer>,
 }
 
 impl Piece {
     pub(crate) fn element(&self) -> Site {
         self.quarter.map(|half| half / 2)
+    }
+
+    /// Whether a side of its quarter is a face of its element, and not a middle line.
+    pub(super) fn has_face_at(&self, side: Side) -> bool {
+        self.quarter[side.axis] % 2 == side.end
     }
 
     /// Whether it fills its quarter.
@@ -42,12 +46,12 @@ impl Piece {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Line {
+pub(crate) enum GridLine {
     /// Between two elements, and whether on the periodic seam.
     Face { wraps: bool },
     /// Through the middle of an element.
     Middle,
-    /// Beside a sliver, inside a quarter.
+    /// Beside a layer, inside a quarter.
     Inner,
 }
 
@@ -60,13 +64,20 @@ pub(crate) struct Link {
     pub(crate) span: [f64; 2],
     /// Where it lies along `axis`, as each piece sees that.
     pub(crate) positions: [f64; 2],
-    pub(super) line: Line,
+    pub(super) line: GridLine,
+}
+
+impl Link {
+    /// Whether it leads out of a piece through a side of its quarter.
+    pub(super) fn leaves(&self, piece: usize, side: Side) -> bool {
+        self.line != GridLine::Inner && self.axis == side.axis && self.pieces[1 - side.end] == piece
+    }
 }
 
 /// What lies beyond an edge.
 #[derive(Clone, Copy)]
-pub(crate) enum Beyond {
-    /// A curved solid. The second number sorts the edges along its wall.
+pub(crate) enum Neighbour {
+    /// A curved solid: the number of one of its walls, and the parameter at which the edge lies on that.
     Body(usize, f64),
     /// A side of the box, a solid box or a plate, at this end of the element along this axis.
     Face { axis: usize, end: usize },
@@ -77,7 +88,9 @@ pub(crate) struct Edge {
     pub(crate) piece: usize,
     pub(crate) curve: Curve,
     pub(crate) range: [f64; 2],
-    pub(crate) beyond: Beyond,
+    pub(crate) beyond: Neighbour,
+    /// The whole periods from here to where the case put its solid.
+    pub(crate) to_case: Point,
 }
 
 /// What one piece, or one strip, covers of a line.
@@ -88,6 +101,37 @@ pub(crate) struct Pieces {
     pub(crate) list: Vec<Piece>,
     pub(crate) links: Vec<Link>,
     pub(crate) edges: Vec<Edge>,
+    /// The length of each axis.
+    pub(super) periods: Point,
+}
+
+impl Pieces {
+    pub(super) fn links_by_piece(&self) -> Vec<Vec<&Link>> {
+        let mut links_of = vec![Vec::new(); self.list.len()];
+        for link in &self.links {
+            link.pieces.into_iter().for_each(|piece| links_of[piece].push(link));
+        }
+        links_of
+    }
+
+    /// Takes out some pieces, with their links and their edges.
+    pub(super) fn remove(&mut self, is_removed: &[bool]) {
+        let mut numbers = Vec::new();
+        for (piece, &is_removed) in std::mem::take(&mut self.list).into_iter().zip(is_removed) {
+            numbers.push(self.list.len());
+            self.list.extend((!is_removed).then_some(piece));
+        }
+        self.links.retain(|link| link.pieces.iter().all(|&piece| !is_removed[piece]));
+        self.links.iter_mut().for_each(|link| link.pieces = link.pieces.map(|piece| numbers[piece]));
+        self.edges.retain(|edge| !is_removed[edge.piece]);
+        self.edges.iter_mut().for_each(|edge| edge.piece = numbers[edge.piece]);
+    }
+
+    /// The length of a link, as a share of the side of its quarter.
+    pub(super) fn breadth(&self, link: &Link) -> f64 {
+        let [low, high] = self.list[link.pieces[0]].extent[1 - link.axis];
+        (link.span[1] - link.span[0]) / (high - low)
+    }
 }
 
 /// The elements of the cross-section.
@@ -97,6 +141,7 @@ pub(super) struct Section<'a> {
     /// Whether a side, a box or a plate closes an element at this end along this axis.
     pub(super) is_closed: &'a dyn Fn(Site, usize, usize) -> bool,
     pub(super) tolerance: f64,
+    pub(super) rules: Rules,
 }
 
 impl Section<'_> {
@@ -108,17 +153,20 @@ impl Section<'_> {
 
     /// The pieces of these `elements`.
     pub(super) fn pieces(&self, elements: &BTreeSet<Site>) -> Pieces {
-        let (mut all, mut sides, mut columns) = (Pieces::default(), BTreeMap::new(), BTreeMap::new());
+        let mut all = Pieces { periods: self.axes.map(Axis::length), ..Pieces::default() };
+        let mut sides = BTreeMap::new();
+        let mut columns = BTreeMap::new();
         for quarter in elements.iter().flat_map(|&[i, j]| (0..4).map(move |k| [2 * i + k / 2, 2 * j + k % 2]))
         {
-            let column = columns
-                .entry(quarter[0])
-                .or_insert_with(|| Column::new(self.walls, self.half(0, quarter[0]), self.tolerance));
+            let column = columns.entry(quarter[0]).or_insert_with(|| {
+                ColumnWalls::new(self.walls, self.half(0, quarter[0]), self.tolerance, self.rules)
+            });
             sides.insert(quarter, self.add_quarter(&mut all, quarter, column));
         }
         for (&quarter, own) in &sides {
             for (axis, end) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                let (is_face, halves) = (quarter[axis] % 2 == end, 2 * self.axes[axis].elements());
+                let is_face = quarter[axis] % 2 == end;
+                let halves = 2 * self.axes[axis].elements();
                 let mut next = quarter;
                 next[axis] = (quarter[axis] + halves + 2 * end - 1) % halves;
                 if is_face && (self.is_closed)(quarter.map(|half| half / 2), axis, end) {
@@ -129,21 +177,29 @@ impl Section<'_> {
                         all.edges.push(if is_trace {
                             self.straight_wall(piece, curve)
                         } else {
-                            Edge { piece, curve, range: [0.0, 1.0], beyond: Beyond::Face { axis, end } }
+                            let beyond = Neighbour::Face { axis, end };
+                            Edge { piece, curve, range: [0.0, 1.0], beyond, to_case: [0.0; 2] }
                         });
                     }
                 } else if let Some(other) = sides.get(&next).map(|sides| &sides[axis][1 - end]) {
-                    for (pieces, span) in
-                        self.overlaps(&own[axis][end], other).into_iter().filter(|_| end == 1)
-                    {
-                        let line = if is_face { Line::Face { wraps: next[axis] == 0 } } else { Line::Middle };
-                        all.links.push(Link {
-                            pieces,
-                            axis,
-                            span,
-                            line,
-                            positions: [self.half(axis, quarter[axis])[1], self.half(axis, next[axis])[0]],
-                        });
+                    if end == 1 {
+                        for (pieces, span) in self.overlaps(&own[axis][end], other).into_iter() {
+                            let line = if is_face {
+                                GridLine::Face { wraps: next[axis] == 0 }
+                            } else {
+                                GridLine::Middle
+                            };
+                            all.links.push(Link {
+                                pieces,
+                                axis,
+                                span,
+                                line,
+                                positions: [
+                                    self.half(axis, quarter[axis])[1],
+                                    self.half(axis, next[axis])[0],
+                                ],
+                            });
+                        }
                     }
                     for (piece, span) in self.uncovered(&own[axis][end], other) {
                         all.edges.push(self.straight_wall(
@@ -158,108 +214,102 @@ impl Section<'_> {
     }
 
     /// Adds the pieces of a quarter and their walls. Returns what they cover of its sides, by axis and end.
-    fn add_quarter(&self, all: &mut Pieces, quarter: [usize; 2], column: &Column) -> [[Vec<Stretch>; 2]; 2] {
+    fn add_quarter(
+        &self,
+        all: &mut Pieces,
+        quarter: [usize; 2],
+        column: &ColumnWalls,
+    ) -> [[Vec<Stretch>; 2]; 2] {
         let extent = [0, 1].map(|axis| self.half(axis, quarter[axis]));
-        let strips = column.strips(extent);
-        let at_line = |x: f64, end: usize| -> Vec<Stretch> {
-            (0..strips.len())
-                .filter(|&k| strips[k].ends[end] == x)
-                .map(|k| (k, strips[k].side(self.walls, end)))
-                .collect()
+        let (strips, layers): (Vec<Strip>, Vec<Option<Layer>>) = match self.rules {
+            Rules::Present => layers::labelled_strips(column, extent),
+            Rules::Version2 => version2_slivers::labelled_strips(column, quarter, extent),
+        }
+        .into_iter()
+        .unzip();
+        // The strips that have this `side` on the line at `position`, with what they cover of it.
+        let facing = |side: Side, position: f64| -> Vec<Stretch> {
+            let on_line = |(k, strip): (usize, &Strip)| {
+                strip
+                    .border(self.walls, side)
+                    .filter(|border| border.0 == position)
+                    .map(|border| (k, border.1))
+            };
+            strips.iter().enumerate().filter_map(on_line).collect()
         };
-        let (slivers, mut labels) =
-            (self.slivers(&strips, quarter, extent), (0..strips.len()).collect::<Vec<_>>());
-        let meetings = strips.iter().enumerate().flat_map(|(k, strip)| {
-            self.overlaps(&[(k, strip.side(self.walls, 1))], &at_line(strip.ends[1], 0))
-        });
-        let (joined, apart): (Vec<_>, Vec<_>) = meetings.partition(|&([a, b], _)| slivers[a] == slivers[b]);
-        for ([a, b], _) in joined {
-            let (kept, lost) = (labels[a].min(labels[b]), labels[a].max(labels[b]));
+        // Until the pieces are known, these join strips.
+        let mut meetings = Vec::new();
+        for (k, strip) in strips.iter().enumerate() {
+            for side in Side::ALL.into_iter().filter(|side| side.end == 1) {
+                let Some((position, span)) = strip.border(self.walls, side) else { continue };
+                let common = self.overlaps(&[(k, span)], &facing(side.opposite(), position));
+                meetings.extend(common.into_iter().map(|(pieces, span)| Link {
+                    pieces,
+                    axis: side.axis,
+                    span,
+                    positions: [position; 2],
+                    line: GridLine::Inner,
+                }));
+            }
+        }
+        let (joined, apart): (Vec<_>, Vec<_>) =
+            meetings.into_iter().partition(|link| layers[link.pieces[0]] == layers[link.pieces[1]]);
+        let mut labels: Vec<usize> = (0..strips.len()).collect();
+        for Link { pieces: [a, b], .. } in joined {
+            let kept = labels[a].min(labels[b]);
+            let lost = labels[a].max(labels[b]);
             labels.iter_mut().filter(|label| **label == lost).for_each(|label| *label = kept);
         }
-        let (mut sides, mut numbers, gauss): ([[Vec<Stretch>; 2]; 2], _, _) =
-            (Default::default(), BTreeMap::new(), Basis::new(8));
+
+        let mut sides: [[Vec<Stretch>; 2]; 2] = Default::default();
+        let mut numbers = BTreeMap::new();
+        let gauss = Basis::new(8);
         for (k, strip) in strips.iter().enumerate() {
             let piece = *numbers.entry(labels[k]).or_insert_with(|| {
-                all.list.push(Piece {
-                    quarter,
-                    extent,
-                    strips: Vec::new(),
-                    share: 0.0,
-                    is_sliver: slivers[k],
-                });
+                all.list.push(Piece { quarter, extent, strips: Vec::new(), share: 0.0, layer: layers[k] });
                 all.list.len() - 1
             });
             all.list[piece].share += 0.25 * strip.area(self.walls, &gauss)
                 / extent.iter().map(|[low, high]| high - low).product::<f64>();
             all.list[piece].strips.push(strip.clone());
-            for end in 0..2 {
-                let side = (piece, strip.side(self.walls, end));
-                if strip.ends[end] == extent[0][end] {
-                    sides[0][end].push(side);
-                } else {
-                    let upright = self.uncovered(&[side], &at_line(strip.ends[end], 1 - end));
-                    all.edges.extend(
-                        upright.into_iter().map(|(_, span)| {
-                            self.straight_wall(piece, straight(0, end, strip.ends[end], span))
-                        }),
-                    );
-                }
-                match strip.bounds[end] {
-                    Bound::Level(_) => match sides[1][end]
+            for side @ Side { axis, end } in Side::ALL {
+                let Some((position, span)) = strip.border(self.walls, side) else {
+                    all.edges.extend(self.curved_wall(piece, strip.bounds[end]));
+                    continue;
+                };
+                if position == extent[axis][end] {
+                    let known = &mut sides[axis][end];
+                    // Stretches along y were never joined in version 2, and the order of its mergers depends on that.
+                    let joins = axis == 1 || self.rules == Rules::Present;
+                    match known
                         .iter_mut()
-                        .find(|(other, span)| *other == piece && span[1] == strip.ends[0])
+                        .find(|(other, before)| joins && *other == piece && before[1] == span[0])
                     {
-                        Some((_, span)) => span[1] = strip.ends[1],
-                        None => sides[1][end].push((piece, strip.ends)),
-                    },
-                    Bound::Wall(number, [from, to]) if from != to => {
-                        let (wall, range) = (&self.walls.list[number], [from.min(to), from.max(to)]);
-                        let beyond = Beyond::Body(wall.solid, number as f64 + range[0]);
-                        all.edges.push(Edge { piece, curve: wall.curve.clone(), range, beyond });
+                        Some((_, before)) => before[1] = span[1],
+                        None => known.push((piece, span)),
                     }
-                    Bound::Wall(..) => {}
+                } else {
+                    let bare = self.uncovered(&[(piece, span)], &facing(side.opposite(), position));
+                    let walls = bare.into_iter().map(|(_, span)| straight(axis, end, position, span));
+                    all.edges.extend(walls.map(|curve| self.straight_wall(piece, curve)));
                 }
             }
         }
-        let inner = |(pair, span): ([usize; 2], _)| Link {
-            pieces: pair.map(|k| numbers[&labels[k]]),
-            axis: 0,
-            span,
-            positions: [strips[pair[0]].ends[1]; 2],
-            line: Line::Inner,
-        };
-        all.links.extend(apart.into_iter().map(inner));
+        let of_pieces = |link: Link| Link { pieces: link.pieces.map(|k| numbers[&labels[k]]), ..link };
+        all.links.extend(apart.into_iter().map(of_pieces));
         sides
     }
 
-    /// Which strips of a quarter belong to a sliver along one of its element's faces.
-    fn slivers(&self, strips: &[Strip], quarter: [usize; 2], extent: Extent) -> Vec<bool> {
-        let ([end, level], [width, height]) =
-            (quarter.map(|half| half % 2), extent.map(|[low, high]| high - low));
-        let length = |strip: &Strip, end: usize| {
-            let [low, high] = strip.side(self.walls, end);
-            (high - low) / height
-        };
-        let depth = |strip: &Strip| (strip.ends[1 - end] - extent[0][end]).abs() / width;
-        // The strips near the upright face are a sliver if much of the fluid on that face ends among them.
-        let deepest = strips.iter().map(depth).filter(|&depth| depth < THIN).fold(0.0, f64::max);
-        let on_face: f64 = strips
-            .iter()
-            .filter(|strip| strip.ends[end] == extent[0][end])
-            .map(|strip| length(strip, end))
-            .sum();
-        let beyond =
-            strips.iter().filter(|strip| (strip.ends[end] - extent[0][end]).abs() / width == deepest);
-        let is_upright =
-            on_face - beyond.map(|strip| length(strip, end)).sum::<f64>() > SLENDER * deepest.max(0.1 * THIN);
-        let is_level = |strip: &Strip| {
-            let thickness = length(strip, 0).max(length(strip, 1));
-            matches!(strip.bounds[level], Bound::Level(_))
-                && thickness < THIN
-                && SLENDER * thickness < (strip.ends[1] - strip.ends[0]) / width
-        };
-        strips.iter().map(|strip| is_upright && depth(strip) <= deepest || is_level(strip)).collect()
+    /// The edge along a bound of a strip, if that is a wall of some length.
+    fn curved_wall(&self, piece: usize, bound: Bound) -> Option<Edge> {
+        let Bound::Wall(wall, [from, to]) = bound else { return None };
+        (from != to).then(|| Edge {
+            piece,
+            curve: self.walls.list[wall].curve.clone(),
+            range: [from.min(to), from.max(to)],
+            beyond: Neighbour::Body(wall, from.min(to)),
+            to_case: self.walls.to_case(wall, from.midpoint(to), self.tolerance),
+        })
     }
 
     fn overlaps(&self, ours: &[Stretch], theirs: &[Stretch]) -> Vec<([usize; 2], [f64; 2])> {
@@ -286,8 +336,9 @@ impl Section<'_> {
     }
 
     /// A wall along one of the lines that bound strips. It belongs to the nearest body that faces it.
-    fn straight_wall(&self, piece: usize, curve: Curve) -> Edge {
-        let (middle, direction) = (curve.at(0.5), curve.tangent(0.5));
+    pub(super) fn straight_wall(&self, piece: usize, curve: Curve) -> Edge {
+        let middle = curve.at(0.5);
+        let direction = curve.tangent(0.5);
         let lengths = self.axes.map(|axis| if axis.is_periodic() { axis.length() } else { 0.0 });
         let images = [[0.0, 0.0], [1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]];
         let nearest_within = |limit: f64| {
@@ -297,26 +348,21 @@ impl Section<'_> {
                     let [t, gap] = wall.curve.nearest(point, [0.0, 1.0], limit)?;
                     let [x, y] = wall.curve.tangent(t);
                     let faces_away = x * direction[0] + y * direction[1] < 0.0;
-                    Some((
-                        gap + if faces_away { limit } else { 0.0 },
-                        Beyond::Body(wall.solid, number as f64 + t),
-                    ))
+                    let shift = [0, 1].map(|k| image[k] * lengths[k]);
+                    Some((gap + if faces_away { limit } else { 0.0 }, number, t, shift))
                 })
             });
             found.min_by(|a, b| a.0.total_cmp(&b.0))
         };
         let found = nearest_within(1e3 * self.tolerance).or_else(|| nearest_within(f64::MAX.sqrt()));
-        Edge {
-            piece,
-            curve,
-            range: [0.0, 1.0],
-            beyond: found.map_or(Beyond::Body(self.walls.list[0].solid, 0.0), |found| found.1),
-        }
+        let (_, wall, t, shift) = found.unwrap_or_default();
+        let to_case = moved(shift, 1.0, self.walls.to_case(wall, t, self.tolerance));
+        Edge { piece, curve, range: [0.0, 1.0], beyond: Neighbour::Body(wall, t), to_case }
     }
 }
 
 /// The line that bounds fluid at this `end` along `axis`.
-fn straight(axis: usize, end: usize, position: f64, [low, high]: [f64; 2]) -> Curve {
+pub(super) fn straight(axis: usize, end: usize, position: f64, [low, high]: [f64; 2]) -> Curve {
     let ends = if axis == end { [low, high] } else { [high, low] };
     Curve::through(&ends.map(|along| if axis == 0 { [position, along] } else { [along, position] }))
 }

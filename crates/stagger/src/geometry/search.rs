@@ -37,7 +37,8 @@ pub(super) fn least(function: impl Fn(f64) -> f64, [mut far, mut near]: [f64; 2]
 pub(super) fn zeros(function: impl Fn(f64) -> f64, places: &[f64], values: &[f64], touch: f64) -> Vec<f64> {
     let mut found = Vec::new();
     for (at, &value) in values.iter().enumerate() {
-        let (before, after) = (at.saturating_sub(1), (at + 1).min(values.len() - 1));
+        let before = at.saturating_sub(1);
+        let after = (at + 1).min(values.len() - 1);
         let is_alike = |other: f64| (other < 0.0) == (value < 0.0);
         let change = |ends| bisect(|x| is_alike(function(x)), ends);
         let [left, right] = [before, after].map(|other| values[other].abs());

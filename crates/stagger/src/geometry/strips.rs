@@ -1,6 +1,7 @@
 //! Splits the fluid in a rectangle into strips: each lies between two lines along the second axis, and two smooth bounds.
 
 use super::curve::Point;
+use super::rules::Rules;
 use super::search::zeros_in;
 use super::walls::Walls;
 use stagger_kernels::Basis;
@@ -11,6 +12,36 @@ pub(crate) type Extent = [[f64; 2]; 2];
 /// The relative error in a strip's area at which it is halved, and the most halvings.
 const AREA: f64 = 1e-11;
 const DEPTH: u32 = 14;
+
+/// A side of a rectangle: its lower or upper `end` along `axis`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Side {
+    pub(super) axis: usize,
+    pub(super) end: usize,
+}
+
+impl Side {
+    pub(super) const ALL: [Self; 4] = [
+        Self { axis: 0, end: 0 },
+        Self { axis: 0, end: 1 },
+        Self { axis: 1, end: 0 },
+        Self { axis: 1, end: 1 },
+    ];
+
+    pub(super) fn opposite(self) -> Self {
+        Self { end: 1 - self.end, ..self }
+    }
+
+    /// The sign of the direction out of the rectangle.
+    pub(super) fn outwards(self) -> f64 {
+        2.0 * self.end as f64 - 1.0
+    }
+
+    /// How far inside the rectangle a point lies.
+    pub(super) fn depth(self, extent: Extent, point: Point) -> f64 {
+        self.outwards() * (extent[self.axis][self.end] - point[self.axis])
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Bound {
@@ -51,7 +82,8 @@ impl Strip {
         let ([x, y], speed) = match self.bounds[leader] {
             Bound::Level(y) => ([self.ends[0] + fraction * width, y], width),
             Bound::Wall(wall, [from, to]) => {
-                let (curve, t) = (&walls.list[wall].curve, from + fraction * (to - from));
+                let curve = &walls.list[wall].curve;
+                let t = from + fraction * (to - from);
                 (curve.at(t), (curve.tangent(t)[0] * (to - from)).abs())
             }
         };
@@ -77,6 +109,21 @@ impl Strip {
             Bound::Level(y) => y,
             Bound::Wall(wall, range) => walls.list[wall].curve.at(range[end])[1],
         })
+    }
+
+    /// The position of the straight line that bounds it on a side, if one does, and what it covers of that line.
+    pub(super) fn border(&self, walls: &Walls, Side { axis, end }: Side) -> Option<(f64, [f64; 2])> {
+        match (axis, self.bounds[end]) {
+            (0, _) => Some((self.ends[end], self.side(walls, end))),
+            (_, Bound::Level(y)) => Some((y, self.ends)),
+            (_, Bound::Wall(..)) => None,
+        }
+    }
+
+    /// A point well inside it.
+    pub(super) fn centre(&self, walls: &Walls) -> Point {
+        let Rung { x, ends: [low, high], .. } = self.rung(walls, 0.5);
+        [x, low.midpoint(high)]
     }
 
     pub(super) fn contains(&self, walls: &Walls, [x, y]: Point, tolerance: f64) -> bool {
@@ -106,20 +153,21 @@ impl Strip {
 }
 
 /// The walls that reach into one column of rectangles.
-pub(super) struct Column<'a> {
+pub(super) struct ColumnWalls<'a> {
     pub(super) walls: &'a Walls,
     pub(super) members: Vec<usize>,
     /// The length below which a gap is closed.
     pub(super) tolerance: f64,
+    rules: Rules,
 }
 
-impl<'a> Column<'a> {
-    pub(super) fn new(walls: &'a Walls, [left, right]: [f64; 2], tolerance: f64) -> Self {
+impl<'a> ColumnWalls<'a> {
+    pub(super) fn new(walls: &'a Walls, [left, right]: [f64; 2], tolerance: f64, rules: Rules) -> Self {
         let reaches = |&wall: &usize| {
             let [low, high] = walls.list[wall].curve.span(0);
             low <= right + tolerance && high >= left - tolerance
         };
-        Self { walls, members: (0..walls.list.len()).filter(reaches).collect(), tolerance }
+        Self { walls, members: (0..walls.list.len()).filter(reaches).collect(), tolerance, rules }
     }
 
     /// The stretches of fluid on the line at `x`: the height of each end, and its wall if it has one.
@@ -133,7 +181,9 @@ impl<'a> Column<'a> {
         };
         let mut meetings: Vec<_> = self.members.iter().filter_map(meet).collect();
         meetings.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut gaps, mut last, mut depth) = (Vec::new(), (f64::NEG_INFINITY, None), self.walls.enclosing);
+        let mut gaps = Vec::new();
+        let mut last = (f64::NEG_INFINITY, None);
+        let mut depth = self.walls.enclosing;
         for (y, wall, enters) in meetings {
             gaps.extend((depth <= 0).then_some([last, (y, Some(wall))]));
             last = (y, Some(wall));
@@ -148,21 +198,32 @@ impl<'a> Column<'a> {
         let clip = |&wall: &usize| {
             let curve = &self.walls.list[wall].curve;
             let [low, high] = curve.span(1);
-            if low > extent[1][1] || high < extent[1][0] {
+            let slack = if high - low <= self.tolerance && self.rules == Rules::Present {
+                self.tolerance
+            } else {
+                0.0
+            };
+            if low > extent[1][1] + slack || high < extent[1][0] - slack {
                 return None;
             }
-            let [[a, b], [c, d]] = [0, 1].map(|axis| extent[axis].map(|end| curve.parameter(axis, end)));
+            let [[a, b], mut rise] = [0, 1].map(|axis| extent[axis].map(|end| curve.parameter(axis, end)));
+            // Where a level wall crosses a line that it lies on is a matter of round-off.
+            if slack > 0.0 {
+                rise = [0.0, 1.0];
+            }
+            let [c, d] = rise;
             let range = [a.min(b).max(c.min(d)), a.max(b).min(c.max(d))];
             (range[0] < range[1]).then_some((wall, range))
         };
         self.members.iter().filter_map(clip).collect()
     }
 
-    /// The fluid in a rectangle, from left to right.
-    pub(super) fn strips(&self, extent: Extent) -> Vec<Strip> {
-        let (inside, [bottom, top]) = (self.within(extent), extent[1]);
+    /// The fluid in a rectangle, from left to right. Strips also end at each x in `cuts`.
+    pub(super) fn strips(&self, extent: Extent, cuts: &[f64]) -> Vec<Strip> {
+        let inside = self.within(extent);
+        let [bottom, top] = extent[1];
         let mut strips = Vec::new();
-        for pair in self.breaks(&inside, extent[0]).windows(2) {
+        for pair in self.breaks(&inside, extent[0], cuts).windows(2) {
             let ends = [pair[0], pair[1]];
             for [lower, upper] in self.gaps(0.5 * (ends[0] + ends[1])) {
                 let bound = |wall: Option<usize>, is_inside: bool, level: f64| {
@@ -209,14 +270,15 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// Where a wall begins or ends, or meets another.
-    fn breaks(&self, inside: &[(usize, [f64; 2])], [left, right]: [f64; 2]) -> Vec<f64> {
+    /// Where a wall begins or ends, or meets another, and the `cuts`.
+    fn breaks(&self, inside: &[(usize, [f64; 2])], [left, right]: [f64; 2], cuts: &[f64]) -> Vec<f64> {
         let list = &self.walls.list;
         let ends = |&(wall, range): &(usize, [f64; 2])| range.map(|t| list[wall].curve.at(t)[0]);
-        let mut breaks: Vec<f64> = inside.iter().flat_map(ends).collect();
+        let mut breaks: Vec<f64> = inside.iter().flat_map(ends).chain(cuts.iter().copied()).collect();
         for (k, one) in inside.iter().enumerate() {
             for other in inside[..k].iter().filter(|other| list[other.0].chain != list[one.0].chain) {
-                let ([a, b], [c, d]) = (ends(one), ends(other));
+                let [a, b] = ends(one);
+                let [c, d] = ends(other);
                 let shared = [a.min(b).max(c.min(d)), a.max(b).min(c.max(d))];
                 let height = |wall: usize, x: f64| list[wall].curve.at(list[wall].curve.parameter(0, x))[1];
                 let gap = |x: f64| height(one.0, x) - height(other.0, x);

@@ -1,11 +1,9 @@
 //! The fluid part of the mesh: its connected regions, and the condition on each boundary face.
 
+use super::mesh::{Index, Mesh, indices, with};
 use crate::error::{Error, Result, require};
-use crate::geometry::cutting::Seam;
-use crate::grid::mesh::{Index, Mesh, indices, with};
-use crate::setup::axis::Axis;
-use crate::setup::problem::{BoundaryKind, Condition, Problem, SIDES};
-use crate::setup::tracer::{Exchange, Substance};
+use crate::geometry::Seam;
+use crate::setup::{Axis, BoundaryKind, Condition, Exchange, Function, Problem, SIDES, Substance};
 use crate::subject::Subject;
 use std::collections::{BTreeMap, HashMap};
 
@@ -42,6 +40,11 @@ pub(crate) struct FaceId {
 }
 
 impl FaceId {
+    /// Out of the element.
+    pub(crate) fn normal(self) -> [f64; 3] {
+        [0, 1, 2].map(|axis| if axis == self.axis { 2.0 * self.end as f64 - 1.0 } else { 0.0 })
+    }
+
     pub(crate) fn centre(self, mesh: &Mesh) -> [f64; 3] {
         let mut fractions = [0.5; 3];
         fractions[self.axis] = self.end as f64;
@@ -141,6 +144,8 @@ pub(crate) struct Domain {
     pub(crate) conditions: Vec<Condition>,
     pub(crate) faces: BTreeMap<FaceId, Placement>,
     pub(crate) tracers: Vec<Substance>,
+    /// The mean over the fluid that each component is held to.
+    pub(crate) bulk: [Option<Function>; 3],
     /// By tracer: the number of its condition on each face that has one.
     pub(crate) exchanges: Vec<BTreeMap<FaceId, usize>>,
     pub(crate) regions: Vec<Region>,
@@ -149,8 +154,8 @@ pub(crate) struct Domain {
     /// The cut cell beyond each face that has one, and the region of each cut cell.
     pub(crate) seams: BTreeMap<FaceId, usize>,
     pub(crate) cut_regions: Vec<usize>,
-    /// By part of the cut cells' rim: the flow's condition, and that of each tracer.
-    pub(crate) rim: Vec<(Placement, Vec<Option<usize>>)>,
+    /// By part of the cut cells' boundary: the flow's condition, and that of each tracer.
+    pub(crate) cut_patches: Vec<(Placement, Vec<Option<usize>>)>,
     /// The surface of each solid.
     pub(super) of_solid: Vec<usize>,
     /// The solid on each face that a plate covers.
@@ -160,7 +165,7 @@ pub(crate) struct Domain {
 
 impl Domain {
     pub(crate) fn new(problem: &Problem) -> Result<Self> {
-        let mesh = Mesh::carve(&problem.axes, &problem.solids)?;
+        let mesh = Mesh::carve(problem)?;
         let mut surfaces: Vec<String> = SIDES.map(String::from).into();
         let mut known = HashMap::new();
         let mut surface_of = |name: &String| {
@@ -181,8 +186,8 @@ impl Domain {
             mesh.elements().map(|element| if mesh.is_regular(element) { UNVISITED } else { SOLID }).collect();
         let mut pivots = vec![None; surfaces.len()];
         for (name, point) in &problem.pivots {
-            let surface = known.get(name).filter(|_| point.iter().all(|x| x.is_finite()));
-            require(surface.is_some(), Subject::Solid, || {
+            let surface = known.get(name);
+            require(surface.is_some() && point.iter().all(|x| x.is_finite()), Subject::Solid, || {
                 format!("\"{name}\" must exist to have a pivot, and that must be finite")
             })?;
             surface.into_iter().for_each(|&surface| pivots[surface] = Some(*point));
@@ -191,7 +196,7 @@ impl Domain {
             plates: plate_faces(&mesh),
             seams: seam_faces(&mesh),
             cut_regions: vec![usize::MAX; mesh.curved.as_ref().map_or(0, |cutting| cutting.cut)],
-            rim: Vec::new(),
+            cut_patches: Vec::new(),
             of_solid: surface_of_solid,
             pivots,
             mesh,
@@ -199,6 +204,7 @@ impl Domain {
             conditions,
             faces: BTreeMap::new(),
             tracers: problem.tracers.clone(),
+            bulk: problem.bulk.clone(),
             exchanges: Vec::new(),
             regions: Vec::new(),
             labels,
@@ -228,9 +234,22 @@ impl Domain {
         };
         self.mesh == other.mesh
             && walls(self) == walls(other)
-            && (&self.faces, &self.exchanges, &self.rim, &self.pivots)
-                == (&other.faces, &other.exchanges, &other.rim, &other.pivots)
+            && (&self.faces, &self.exchanges, &self.cut_patches, &self.pivots)
+                == (&other.faces, &other.exchanges, &other.cut_patches, &other.pivots)
+            && (0..3).all(|axis| self.bulk[axis].is_some() == other.bulk[axis].is_some())
             && self.tracers.iter().map(holds).eq(other.tracers.iter().map(holds))
+    }
+
+    /// The centre of a boundary face, where the case put it. On a periodic seam that is at the solid's end of the axis.
+    pub(crate) fn centre(&self, face: FaceId) -> [f64; 3] {
+        let mut centre = face.centre(&self.mesh);
+        let line = &self.mesh.axes[face.axis];
+        let edge = face.element[face.axis] + face.end;
+        if line.is_periodic() && edge.is_multiple_of(line.elements()) {
+            let plate = self.plates.get(&face).map(|&plate| self.mesh.solids[plate][face.axis].start);
+            centre[face.axis] = line.edges()[plate.unwrap_or(line.elements() - edge)];
+        }
+        centre
     }
 
     /// An error about the solid with this number.
@@ -296,10 +315,8 @@ impl Domain {
     /// The dual cells at both ends of an element. Unlike [`Self::junction`], they end at a plate.
     pub(crate) fn junctions(&self, quantity: Quantity, axis: usize, element: Index) -> [Junction; 2] {
         [0, 1].map(|end| {
-            let (face, mut junction) = (
-                FaceId { element, axis, end },
-                self.junction(quantity, axis, with(element, axis, element[axis] + end)),
-            );
+            let face = FaceId { element, axis, end };
+            let mut junction = self.junction(quantity, axis, with(element, axis, element[axis] + end));
             if junction.is_interior() && self.plates.contains_key(&face) {
                 (junction.widths[end], junction.hold) = (0.0, self.hold(quantity, face));
             }
@@ -316,7 +333,8 @@ impl Domain {
             beside_cut[b].push(Fluid::Cut(a));
         }
         for seed in self.mesh.elements().map(Fluid::Element).chain((0..beside_cut.len()).map(Fluid::Cut)) {
-            let (mut region, mut pending) = (None, vec![seed]);
+            let mut region = None;
+            let mut pending = vec![seed];
             while let Some(fluid) = pending.pop() {
                 match fluid {
                     Fluid::Element(element) if self.labels[self.mesh.slot(element)] == UNVISITED => {
@@ -333,7 +351,7 @@ impl Domain {
             self.regions.extend(region);
         }
         for (placement, _) in self
-            .rim
+            .cut_patches
             .iter()
             .filter(|(placement, _)| self.conditions[placement.condition].kind.gives_pressure())
         {

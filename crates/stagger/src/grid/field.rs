@@ -4,7 +4,7 @@
 //! *blocks*, each with one vector of every row. The last block's padding and the nodes inside solids
 //! always hold zero.
 
-use crate::grid::mesh::{Index, indices};
+use super::mesh::{Index, indices};
 use bytemuck::{cast_slice, cast_slice_mut};
 use stagger_kernels::{LANES, Lanes, MAX_DEGREE, reserved};
 use std::cell::RefCell;
@@ -18,6 +18,7 @@ pub(crate) const MAX_ROWS: usize = (MAX_DEGREE + 1) * (MAX_DEGREE + 1);
 pub(crate) const CUT: usize = usize::MAX;
 
 /// Marks a field on the elements.
+#[derive(Clone)]
 pub(crate) struct Main;
 /// Marks a velocity component on the cells that straddle its faces.
 pub(crate) struct Dual;
@@ -38,7 +39,8 @@ pub(crate) struct Shape {
 
 impl Shape {
     pub(crate) fn new(cells: [Range<usize>; 3], nodes: Index) -> Self {
-        let (first, cells) = (cells.clone().map(|range| range.start), cells.map(|range| range.len()));
+        let first = cells.clone().map(|range| range.start);
+        let cells = cells.map(|range| range.len());
         let threaded = (0..3).map(|axis| cells[axis] * nodes[axis]).product::<usize>() >= 12_000;
         Self { first, cells, nodes, threaded, cut: 0 }
     }
@@ -90,14 +92,16 @@ impl Shape {
     ) -> impl Iterator<Item = Range<usize>> + use<> {
         let shape = *self;
         (x.start / LANES..x.end.div_ceil(LANES)).map(move |block| {
-            let (start, end) = (x.start.max(block * LANES), x.end.min((block + 1) * LANES));
+            let start = x.start.max(block * LANES);
+            let end = x.end.min((block + 1) * LANES);
             shape.offset(start, row)..shape.offset(start, row) + end - start
         })
     }
 
     /// Where the nodes `x` of all rows lie, in as few pieces as possible.
     pub(crate) fn pieces(&self, x: Range<usize>) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (shape, start) = (*self, x.start.next_multiple_of(LANES).min(x.end));
+        let shape = *self;
+        let start = x.start.next_multiple_of(LANES).min(x.end);
         let end = (x.end / LANES * LANES).max(start);
         let ends = [x.start..start, end..x.end].into_iter().filter(|part| !part.is_empty());
         let ends = ends.flat_map(move |part| {
@@ -240,6 +244,7 @@ pub(crate) fn data_of<'a, L: 'a, const K: usize>(
 }
 
 /// Values at the nodes of the grid `L`, [`Main`] or [`Dual`].
+#[derive(Clone)]
 pub(crate) struct Field<L> {
     pub(crate) shape: Shape,
     pub(crate) data: Vec<Lanes>,
@@ -312,12 +317,24 @@ impl<L> Field<L> {
         }
     }
 
+    /// Multiplies it by another, node by node.
+    pub(crate) fn multiply(&mut self, by: &Self)
+    where
+        L: Sync,
+    {
+        self.update_all(|tile, data| {
+            values_mut(data).iter_mut().zip(values(by.tile(tile))).for_each(|(a, b)| *a *= b)
+        });
+    }
+
     /// The tiles before, at and after `cell` along `axis`. Beyond the end of the box any tile
     /// will do, since operators give it no weight.
     pub(crate) fn around(&self, axis: usize, cell: Index) -> [&[Lanes]; 3] {
         let Shape { first, cells, .. } = self.shape;
-        let (at, beside) = (cell[axis] - first[axis], cell[3 - axis] - first[3 - axis]);
-        let (count, length) = (cells[axis], self.shape.tile_length());
+        let at = cell[axis] - first[axis];
+        let beside = cell[3 - axis] - first[3 - axis];
+        let count = cells[axis];
+        let length = self.shape.tile_length();
         // `position` counts from the ghost layer before the first cell.
         [at, at + 1, at + 2].map(|position| {
             let ghosts = &self.ghosts[axis][usize::from(position > 0)];

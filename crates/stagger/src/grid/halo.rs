@@ -25,7 +25,8 @@ impl Zone {
 
 /// The tiles of the layer that the neighbour needs for its ghosts at `end`, as pieces that are contiguous.
 fn outgoing(shape: Shape, data: &[Lanes], axis: usize, end: usize) -> impl Iterator<Item = &[Lanes]> {
-    let (cells, layer) = (shape.cells[axis], if end == 0 { shape.cells[axis] - 1 } else { 0 });
+    let cells = shape.cells[axis];
+    let layer = if end == 0 { shape.cells[axis] - 1 } else { 0 };
     let piece = shape.tile_length() * if axis == 2 { shape.cells[1] } else { 1 };
     data.chunks(piece).skip(layer).step_by(cells)
 }

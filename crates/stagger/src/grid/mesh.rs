@@ -2,10 +2,9 @@
 
 use crate::digits::full;
 use crate::error::Result;
-use crate::geometry::cutting::{Cover, Cutting};
-use crate::geometry::walls::{Walls, section_axes};
-use crate::setup::axis::Axis;
-use crate::setup::problem::{Form, SIDES, Solid};
+use crate::geometry::{Cover, Cutting, Rules, Walls, section_axes};
+use crate::setup::{Axis, Form, Problem, SIDES, Solid};
+use stagger_kernels::Basis;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -66,7 +65,7 @@ impl Mesh {
     }
 
     /// A box with solids given by their coordinates.
-    pub(crate) fn carve(axes: &[Axis], solids: &[Solid]) -> Result<Self> {
+    pub(crate) fn carve(Problem { axes, solids, pivots, .. }: &Problem) -> Result<Self> {
         let place = |(index, solid): (usize, &Solid)| {
             let fault = |reason: String| solid.fault(index, reason);
             if solid.name.is_empty() || SIDES.contains(&solid.name.to_lowercase().as_str()) {
@@ -108,8 +107,13 @@ impl Mesh {
         };
         let boxes: Vec<_> = solids.iter().enumerate().map(place).collect::<Result<_>>()?;
         let mut mesh = Self::new(axes, boxes.iter().flatten().cloned().collect());
-        let Some(walls) = Walls::of(axes, solids)? else { return Ok(mesh) };
-        let cutting = mesh.cut(walls);
+        let Some(walls) = Walls::of(axes, solids, pivots)? else { return Ok(mesh) };
+        let cutting = mesh.cut(walls, Rules::Present);
+        if cutting.count() == 0 && mesh.elements().any(|element| mesh.is_regular(element)) {
+            let number = cutting.walls.list[0].solid;
+            let reason = "touches no fluid, as it lies inside other solids or outside the box: move it, or leave it out";
+            return Err(solids[number].fault(number, reason.into()));
+        }
         let [along, first, second] = [cutting.along(), cutting.axes[0], cutting.axes[1]];
         let near: Vec<_> =
             cutting.cells.iter().flatten().map(|&(piece, _)| cutting.pieces.list[piece].element()).collect();
@@ -136,13 +140,15 @@ impl Mesh {
     }
 
     /// Adds curved walls. Only the boxes that are extruded as those are shape their cells.
-    pub fn cut(&mut self, walls: Walls) -> Arc<Cutting> {
-        let (along, axes) = (walls.along, section_axes(walls.along));
+    pub fn cut(&mut self, walls: Walls, rules: Rules) -> Arc<Cutting> {
+        let along = walls.along;
+        let axes = section_axes(walls.along);
         let extruded = self.solids.iter().filter(|solid| solid[along] == (0..self.counts()[along]));
         let plain = Self::new(&self.axes[..self.dimension], extruded.cloned().collect());
         let widen = |[i, j]: [usize; 2]| with(with([0; 3], axes[0], i), axes[1], j);
         let is_closed = |site: [usize; 2], k: usize, end: usize| {
-            let (element, axis) = (widen(site), axes[k]);
+            let element = widen(site);
+            let axis = axes[k];
             let covers = |(number, normal): (usize, usize)| {
                 let plate = &plain.solids[number];
                 normal == axis
@@ -155,6 +161,7 @@ impl Mesh {
         let cutting = Arc::new(Cutting::new(
             &self.axes,
             walls,
+            rules,
             &|site| plain.solid_at(widen(site)).is_some(),
             &is_closed,
         ));
@@ -179,14 +186,16 @@ impl Mesh {
 
     /// The cut cell that holds a point of an element, and the point in the coordinates of that cell.
     pub(crate) fn cut_cell_at(&self, element: Index, fractions: [f64; 3]) -> Option<(usize, [f64; 2])> {
-        let (cutting, point) = (self.curved.as_ref()?, self.point(element, fractions));
+        let cutting = self.curved.as_ref()?;
+        let point = self.point(element, fractions);
         cutting.locate(cutting.axes.map(|axis| element[axis]), cutting.axes.map(|axis| point[axis]))
     }
 
     /// A point, moved into the box along its periodic axes.
     pub(crate) fn wrapped(&self, point: [f64; 3]) -> [f64; 3] {
         [0, 1, 2].map(|axis| {
-            let ([start, end], x) = (self.ends(axis), point[axis]);
+            let [start, end] = self.ends(axis);
+            let x = point[axis];
             if self.axes[axis].is_periodic() && !(start..=end).contains(&x) {
                 start + (x - start).rem_euclid(end - start)
             } else {
@@ -293,6 +302,30 @@ impl Mesh {
         } else {
             0.0
         }
+    }
+
+    /// The positions of the nodes of a degree along an axis, and their quadrature weights.
+    pub fn quadrature(&self, axis: usize, degree: usize) -> [Vec<f64>; 2] {
+        let basis = Basis::new(if axis < self.dimension { degree + 1 } else { 1 });
+        let widths = self.axes[axis].widths.iter();
+        let of_element = |element| basis.nodes.iter().map(move |&node| self.coordinate(axis, element, node));
+        [
+            (0..widths.len()).flat_map(of_element).collect(),
+            widths.flat_map(|width| basis.weights.iter().map(move |weight| weight * width)).collect(),
+        ]
+    }
+
+    /// Whether all of the plane at a `position` along an axis is fluid.
+    pub fn has_fluid_plane(&self, axis: usize, position: f64) -> bool {
+        let edges = self.axes[axis].edges();
+        let meets = |solid: &[Range<usize>; 3]| {
+            (edges[solid[axis].start]..=edges[solid[axis].end]).contains(&position)
+        };
+        let mut point = self.point([0; 3], [0.5; 3]);
+        point[axis] = position;
+        !self.solids.iter().any(meets)
+            && self.curved.as_ref().is_none_or(|cutting| !cutting.has_wall_at(axis, position))
+            && self.contains(point)
     }
 
     /// The widths of an element.

@@ -2,10 +2,30 @@
 
 pub(crate) mod cells;
 pub(crate) mod cut;
+pub(crate) mod dense;
 pub(crate) mod domain;
 pub(crate) mod field;
 pub(crate) mod halo;
 pub(crate) mod mesh;
 pub(crate) mod nodes;
 pub(crate) mod partition;
+pub(crate) mod patch;
 mod placement;
+pub(crate) mod reading;
+
+pub(crate) use cells::CellMap;
+pub(crate) use cut::basis::Polynomials;
+pub(crate) use cut::boundary::{CutBoundary, CutPatch};
+pub(crate) use cut::cells::{CutCells, slope_table, too_thin};
+pub(crate) use cut::points::{Brick, CutElement, CutLoader, CutPoints};
+pub(crate) use cut::shadows::add_projection;
+pub(crate) use domain::{Domain, FaceId, Hold, Junction, Placement, Quantity, box_junctions};
+pub(crate) use field::{
+    CUT, Dual, Field, MAX_ROWS, Main, Shape, data_of, values, values_mut, vectors, with_scratch,
+};
+pub(crate) use halo::{Zone, fetch_during};
+pub(crate) use mesh::{Index, Mesh, indices, with};
+pub(crate) use nodes::{CutGrid, Grid};
+pub(crate) use partition::{Communicator, Serial, Swap, share};
+pub(crate) use patch::Patch;
+pub(crate) use reading::{Interpolation, Reading};

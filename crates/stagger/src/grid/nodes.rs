@@ -1,15 +1,15 @@
 //! One rank's nodes: their positions and weights, and arithmetic on fields.
 
 use super::cells::CellMap;
+use super::cut::boundary::CutBoundary;
 use super::cut::cells::CutCells;
-use super::cut::rim::Rim;
 use super::cut::shadows::Shadows;
+use super::domain::Domain;
 use super::field::{CUT, Dual, Field, MAX_ROWS, Main, Shape, values, values_mut, vectors, with_scratch};
+use super::mesh::Index;
+use super::partition::{Communicator, Partition};
 use crate::error::{Error, Result};
-use crate::grid::domain::Domain;
-use crate::grid::mesh::Index;
-use crate::grid::partition::{Communicator, Partition};
-use crate::setup::method::Method;
+use crate::setup::Method;
 use crate::subject::Subject;
 use stagger_kernels::{Basis, LANES, Lanes, Simd, SpaceKernels, Weights, space_kernels};
 use std::ops::Range;
@@ -18,7 +18,7 @@ use std::sync::Arc;
 /// The part of a grid that curved solids bring.
 pub(crate) struct CutGrid {
     pub(crate) cells: Arc<CutCells>,
-    pub(crate) rim: Arc<Rim>,
+    pub(crate) boundary: Arc<CutBoundary>,
     pub(crate) shadows: Shadows,
 }
 
@@ -45,7 +45,8 @@ pub(crate) struct Grid {
 
 impl Grid {
     pub(crate) fn new(mut domain: Domain, method: &Method, ranks: Arc<dyn Communicator>) -> Result<Self> {
-        let (mesh, dimension) = (&domain.mesh, domain.mesh.dimension);
+        let mesh = &domain.mesh;
+        let dimension = domain.mesh.dimension;
         let kernels = space_kernels(dimension, method.degree)
             .ok_or(Error::Degree { setting: Subject::Degree.name(), degree: method.degree })?;
         let partition = Partition::new(mesh.counts(), ranks)?;
@@ -54,13 +55,12 @@ impl Grid {
         let cells = mesh.curved.as_ref().map(|cutting| CutCells::new(&domain, cutting, main)).transpose()?;
         if let Some(cells) = &cells {
             main.cut = cells.len().div_ceil(LANES);
-            for (cell, &region) in cells.list.iter().zip(&domain.cut_regions) {
-                domain.regions[region].volume +=
-                    cell.weights.iter().sum::<f64>() * mesh.axes[cells.cutting.along()].length();
+            for (volume, &region) in cells.volumes(mesh).zip(&domain.cut_regions) {
+                domain.regions[region].volume += volume;
             }
         }
         let cut = cells.map(|cells| CutGrid {
-            rim: Arc::new(Rim::new(&domain, &cells)),
+            boundary: Arc::new(CutBoundary::new(&domain, &cells)),
             shadows: Shadows::new(mesh, &cells),
             cells: Arc::new(cells),
         });
@@ -71,20 +71,15 @@ impl Grid {
             }
             Shape::new(cells, nodes)
         });
-        let per_node = |value: &dyn Fn(usize, usize, f64, f64) -> f64| {
-            [0, 1, 2].map(|axis| {
-                let (basis, n) = (Basis::new(nodes[axis]), nodes[axis]);
-                (0..n * mesh.axes[axis].elements())
-                    .map(|k| value(axis, k / n, basis.nodes[k % n], basis.weights[k % n]))
-                    .collect::<Vec<_>>()
-            })
-        };
-        let coordinates = per_node(&|axis, element, node, _| mesh.coordinate(axis, element, node));
-        let weights = per_node(&|axis, element, _, weight| weight * mesh.axes[axis].widths[element]);
-        let [inverse_widths, ..] = per_node(&|axis, element, _, _| 1.0 / mesh.axes[axis].widths[element]);
+        let quadratures = [0, 1, 2].map(|axis| mesh.quadrature(axis, nodes[0] - 1));
+        let coordinates = quadratures.each_ref().map(|[positions, _]| positions.clone());
+        let weights = quadratures.map(|[_, weights]| weights);
+        let inverse_widths: Vec<f64> =
+            mesh.axes[0].widths.iter().flat_map(|width| std::iter::repeat_n(1.0 / width, nodes[0])).collect();
 
         let regions = CellMap::new(main, |element| domain.region(element));
-        let (basis, simd) = (Basis::new(method.degree + 1), method.instruction_set()?);
+        let basis = Basis::new(method.degree + 1);
+        let simd = method.instruction_set()?;
         Ok(Self {
             dimension,
             domain,
@@ -129,18 +124,20 @@ impl Grid {
     }
 
     /// The boundary of the cut cells, if there are any.
-    pub(crate) fn rim(&self) -> Option<&Rim> {
-        self.cut.as_ref().map(|cut| &*cut.rim)
+    pub(crate) fn cut_boundary(&self) -> Option<&CutBoundary> {
+        self.cut.as_ref().map(|cut| &*cut.boundary)
     }
 
     /// The cut cells on the one rank that counts them in a sum.
     pub(crate) fn counted_cells(&self) -> Option<&CutCells> {
-        self.cut.as_ref().filter(|_| self.ranks().rank() == 0).map(|cut| &*cut.cells)
+        (self.ranks().rank() == 0).then_some(&*self.cut.as_ref()?.cells)
     }
 
     /// The largest Σ |u| / Δx and the largest Σ |u| in a tile, or in [`CUT`]. A component may be empty.
     pub(crate) fn fastest(&self, tile: usize, velocity: [&[Lanes]; 3]) -> [f64; 2] {
-        if let Some(cut) = self.cut.as_ref().filter(|_| tile == CUT) {
+        if let Some(cut) = self.cut.as_ref()
+            && tile == CUT
+        {
             return cut.cells.fastest(velocity.map(values));
         }
         let widths = self.domain.mesh.widths(self.main.cell(tile, 0));
@@ -155,7 +152,9 @@ impl Grid {
 
     /// Lends the quadrature weights of a tile.
     fn with_weights<R>(&self, tile: usize, work: impl FnOnce(Weights) -> R) -> R {
-        let (cell, nodes, mut rows) = (self.main.cell(tile, 0), self.main.nodes, [0.0; MAX_ROWS]);
+        let cell = self.main.cell(tile, 0);
+        let nodes = self.main.nodes;
+        let mut rows = [0.0; MAX_ROWS];
         let [y, z] = [1, 2].map(|axis| &self.weights[axis][cell[axis] * nodes[axis]..][..nodes[axis]]);
         for (sheet, z) in rows.chunks_mut(nodes[1]).zip(z) {
             sheet.iter_mut().zip(y).for_each(|(weight, y)| *weight = y * z);
@@ -229,6 +228,21 @@ impl Grid {
         largest[0]
     }
 
+    /// [`Self::largest`] for two values at once.
+    pub(crate) fn largest_pair(&self, of_tile: &(dyn Fn(usize) -> [f64; 2] + Sync)) -> [f64; 2] {
+        let mut largest = self.main.reduce_all(of_tile, |a, b| [a[0].max(b[0]), a[1].max(b[1])]);
+        self.ranks().max(&mut largest);
+        largest
+    }
+
+    /// The first point that any tile of any rank gives.
+    pub(crate) fn first_point(
+        &self,
+        of_tile: &(dyn Fn(usize) -> Option<[f64; 3]> + Sync),
+    ) -> Option<[f64; 3]> {
+        self.ranks().first(self.main.reduce_all(of_tile, Option::or))
+    }
+
     /// The largest magnitude in a tile. NaN counts as infinite.
     pub(crate) fn peak(&self, tile: &[Lanes]) -> f64 {
         // Magnitudes order like their bits, with NaN above infinity, and integers vectorise.
@@ -237,6 +251,16 @@ impl Grid {
             || values(tile).iter().fold(0, |bits, value| bits.max(value.abs().to_bits() as i64)),
         );
         f64::from_bits((bits as u64).min(f64::INFINITY.to_bits()))
+    }
+
+    /// The largest value in a tile, or zero.
+    pub(crate) fn positive_peak(&self, tile: &[Lanes]) -> f64 {
+        // As integers, the bits of a negative number are negative.
+        let bits = self.simd.vectorise(
+            #[inline(always)]
+            || values(tile).iter().fold(0, |bits, value| bits.max(value.to_bits() as i64)),
+        );
+        f64::from_bits(bits as u64)
     }
 
     /// Σ ∫ a b over pairs of fields.
@@ -262,6 +286,17 @@ impl Grid {
                 self.main.pieces(x.clone()).for_each(|piece| visit(*region, &mut values_mut(data)[piece]));
             }
         });
+    }
+
+    /// Sets the entries of a tile that lie in solids, or are padding, to zero.
+    pub(crate) fn clear_outside(&self, tile: usize, data: &mut [Lanes]) {
+        if tile == CUT {
+            return values_mut(data)[self.cut_points().len()..].fill(0.0);
+        }
+        let solids = self.runs(tile).iter().filter(|(_, region)| region.is_none()).map(|(x, _)| x.clone());
+        for x in solids.chain(std::iter::once(self.main.width()..LANES * self.main.blocks())) {
+            self.main.pieces(x).for_each(|piece| values_mut(data)[piece].fill(0.0));
+        }
     }
 
     pub(crate) fn clear_solids(&self, field: &mut Field<Main>) {
@@ -308,9 +343,7 @@ impl Grid {
     pub(crate) fn tile_integral(&self, field: &Field<Main>, tile: usize) -> f64 {
         with_scratch(self.main.tile_length(), |indicator| {
             indicator.fill(Lanes::ZERO);
-            for (x, _) in self.runs(tile).iter().filter(|(_, region)| region.is_some()) {
-                self.main.pieces(x.clone()).for_each(|piece| values_mut(indicator)[piece].fill(1.0));
-            }
+            self.each_fluid_piece(tile, |piece| values_mut(indicator)[piece].fill(1.0));
             self.dot_tile(tile, field.tile(tile), indicator)
         })
     }
@@ -374,6 +407,31 @@ impl Grid {
     /// The largest magnitude in a field. NaN counts as infinite.
     pub(crate) fn largest_value<L: Sync>(&self, field: &Field<L>) -> f64 {
         self.largest(field.shape, &|tile| self.peak(field.tile(tile)))
+    }
+
+    /// The lowest and the highest value of a field in the fluid.
+    pub(crate) fn range(&self, field: &Field<Main>) -> [f64; 2] {
+        let of_tile = |tile| {
+            let mut bounds = [f64::NEG_INFINITY; 2];
+            let mut see = |piece: Range<usize>| {
+                values(field.tile(tile))[piece]
+                    .iter()
+                    .for_each(|&value| bounds = [bounds[0].max(-value), bounds[1].max(value)])
+            };
+            self.each_fluid_piece(tile, &mut see);
+            bounds
+        };
+        let [minus_lowest, highest] = self.largest_pair(&of_tile);
+        [-minus_lowest, highest]
+    }
+
+    /// Hands `visit` the places of a tile's values that lie in the fluid, piece by piece.
+    pub(crate) fn each_fluid_piece(&self, tile: usize, mut visit: impl FnMut(Range<usize>)) {
+        if tile == CUT {
+            return visit(0..self.cut_points().len());
+        }
+        let fluid = self.runs(tile).iter().filter(|(_, region)| region.is_some());
+        fluid.flat_map(|(x, _)| self.main.pieces(x.clone())).for_each(visit);
     }
 
     /// [`Self::combine`] with one source, field by field.

@@ -3,8 +3,8 @@
 //! x is never split, so a rank owns whole tiles: a pencil in 3D and a slab in 2D. A serial run is
 //! the one-rank case.
 
+use super::mesh::Index;
 use crate::error::{Error, Result};
-use crate::grid::mesh::Index;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -70,7 +70,7 @@ impl dyn Communicator {
         let mut best = [claim];
         self.max(&mut best);
         (best[0] > 0.0).then(|| {
-            let mut values = finding.filter(|_| claim == best[0]).unwrap_or([0.0; K]);
+            let mut values = if claim == best[0] { finding.unwrap_or([0.0; K]) } else { [0.0; K] };
             self.sum(&mut values);
             values
         })
@@ -139,7 +139,8 @@ impl Partition {
 
     /// The ranks before and after this one along `axis`.
     pub(crate) fn neighbours(&self, axis: usize, periodic: bool) -> [Option<usize>; 2] {
-        let (place, parts) = (self.place[axis], self.parts[axis]);
+        let place = self.place[axis];
+        let parts = self.parts[axis];
         [(place > 0, place + parts - 1), (place + 1 < parts, place + 1)]
             .map(|(inside, position)| (inside || periodic).then(|| self.rank_at(axis, position % parts)))
     }
@@ -149,7 +150,8 @@ impl Partition {
 fn arrange(counts: Index, size: usize) -> Option<Index> {
     let layouts = (1..=size).filter(|y| size.is_multiple_of(*y)).map(|y| [1, y, size / y]);
     layouts.filter(|parts| parts[1] <= counts[1] && parts[2] <= counts[2]).min_by_key(|parts| {
-        let (y, z) = (counts[1].div_ceil(parts[1]), counts[2].div_ceil(parts[2]));
+        let y = counts[1].div_ceil(parts[1]);
+        let z = counts[2].div_ceil(parts[2]);
         (y * z, y + z)
     })
 }

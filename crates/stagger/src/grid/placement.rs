@@ -3,9 +3,8 @@
 use super::domain::{Domain, FaceId, Placement};
 use crate::digits::significant;
 use crate::error::{Error, Result, at};
-use crate::geometry::pieces::Beyond;
-use crate::setup::problem::{BoundaryKind, Form, Problem, SIDES};
-use crate::setup::tracer::Exchange;
+use crate::geometry::{Neighbour, moved};
+use crate::setup::{BoundaryKind, Exchange, Form, Problem, SIDES};
 use crate::subject::Subject;
 use std::collections::HashMap;
 
@@ -15,7 +14,7 @@ const MAX_BIOT: f64 = 1e8;
 
 const APPLIES_NOWHERE: &str = "applies nowhere: no face of an element has its centre inside `where`";
 
-/// A part of the boundary that takes one condition: a face, or what a part of the rim has in one element.
+/// A part of the boundary that takes one condition: a face, or what a patch of the cut boundary has in one element.
 struct Spot {
     surface: usize,
     centre: [f64; 3],
@@ -65,7 +64,7 @@ impl Domain {
         Ok(named_by)
     }
 
-    /// Sets the conditions of the faces and of the rim.
+    /// Sets the conditions of the faces and of the cut boundary.
     pub(super) fn place(&mut self, problem: &Problem) -> Result<()> {
         let solids = problem.solids.iter().zip(&self.of_solid);
         let of_box: Vec<usize> = solids
@@ -79,7 +78,7 @@ impl Domain {
             .flat_map(|element| self.faces_of(element));
         let (faces, mut spots): (Vec<_>, Vec<_>) =
             faces.filter_map(|face| Some((face, self.spot(face, &of_box)?))).unzip();
-        let parts = self.add_rim(&of_box, &mut spots);
+        let parts = self.add_cut_patches(&of_box, &mut spots);
         let conditions = self.choose_conditions(problem, &spots)?;
         let exchanges: Vec<_> = (0..self.tracers.len())
             .map(|tracer| self.choose_exchanges(tracer, &spots))
@@ -118,7 +117,8 @@ impl Domain {
                     ));
                 }
             }
-            self.rim.push((placement(own, Some(cell)), exchanges.iter().map(|chosen| chosen[own]).collect()));
+            self.cut_patches
+                .push((placement(own, Some(cell)), exchanges.iter().map(|chosen| chosen[own]).collect()));
         }
         Ok(())
     }
@@ -131,32 +131,33 @@ impl Domain {
         };
         Some(Spot {
             surface,
-            centre: face.centre(&self.mesh),
+            centre: self.centre(face),
             width: self.mesh.widths(face.element)[face.axis],
             is_curved: false,
         })
     }
 
-    /// Adds the spots of the rim. Returns each part's cell, its first spot, and those that must have the same conditions.
-    fn add_rim(
+    /// Adds the spots of the cut boundary. Returns each part's cell, its first spot, and those that must have the same conditions.
+    fn add_cut_patches(
         &self,
         of_box: &[usize],
         spots: &mut Vec<Spot>,
     ) -> Vec<(usize, usize, std::ops::Range<usize>)> {
         let (Some(cutting), mut parts) = (&self.mesh.curved, Vec::new()) else { return Vec::new() };
-        let (along, count) = (cutting.along(), self.mesh.counts()[cutting.along()]);
+        let along = cutting.along();
+        let count = self.mesh.counts()[cutting.along()];
         for edge in cutting.edges() {
             let first = spots.len();
             spots.extend((0..count).filter_map(|at| {
                 let element = cutting.widen(cutting.pieces.list[edge.piece].element(), at);
                 match edge.beyond {
-                    Beyond::Face { axis, end } => {
+                    Neighbour::Face { axis, end } => {
                         self.spot(FaceId { element, axis: cutting.axes[axis], end }, of_box)
                     }
-                    Beyond::Body(solid, _) => Some(Spot {
-                        surface: self.of_solid[solid],
+                    Neighbour::Body(wall, _) => Some(Spot {
+                        surface: self.of_solid[cutting.walls.list[wall].solid],
                         centre: cutting.widen(
-                            edge.curve.at(edge.range[0].midpoint(edge.range[1])),
+                            moved(edge.curve.at(edge.range[0].midpoint(edge.range[1])), 1.0, edge.to_case),
                             self.mesh.coordinate(along, at, 0.5),
                         ),
                         width: self.mesh.widths(element)[cutting.axes[0]],
@@ -166,14 +167,17 @@ impl Domain {
             }));
             parts.push((cutting.home(edge.piece).0, first, first..spots.len()));
         }
-        for end in (0..2).filter(|_| !self.mesh.axes[along].is_periodic()) {
-            let (first, cap) = (spots.len(), |cell| FaceId {
-                element: cutting.widen(cutting.element_of(cell), end * (count - 1)),
-                axis: along,
-                end,
-            });
-            spots.extend((0..cutting.cut).filter_map(|cell| self.spot(cap(cell), of_box)));
-            parts.extend((0..cutting.cut).map(|cell| (cell, first + cell, first..first + 1)));
+        if !self.mesh.axes[along].is_periodic() {
+            for end in 0..2 {
+                let first = spots.len();
+                let cap = |cell| FaceId {
+                    element: cutting.widen(cutting.element_of(cell), end * (count - 1)),
+                    axis: along,
+                    end,
+                };
+                spots.extend((0..cutting.cut).filter_map(|cell| self.spot(cap(cell), of_box)));
+                parts.extend((0..cutting.cut).map(|cell| (cell, first + cell, first..first + 1)));
+            }
         }
         parts
     }
@@ -235,7 +239,8 @@ impl Domain {
                 other => other,
             })?;
         let is_patch = |boundary: usize| tracer.conditions[boundary].only_where.is_some();
-        let (mut all, mut used) = (vec![None; spots.len()], vec![false; tracer.conditions.len()]);
+        let mut all = vec![None; spots.len()];
+        let mut used = vec![false; tracer.conditions.len()];
         for (chosen, &Spot { surface, centre, width, .. }) in all.iter_mut().zip(spots) {
             let place =
                 || format!("\"{}\" at {}", self.surfaces[surface], at(&centre[..self.mesh.dimension]));

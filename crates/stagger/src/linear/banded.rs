@@ -1,15 +1,11 @@
 //! The solve along a long axis with ends, whose cost per point does not grow with its length.
 
-use super::bundle::Line;
+use super::bundle::LineBundle;
 use super::equation::Equation;
 use super::lines::{across, along_x};
-use crate::grid::domain::Hold;
-use crate::grid::domain::box_junctions;
-use crate::grid::field::{Field, Main};
-use crate::grid::nodes::Grid;
-use crate::operators::line::Stencil;
-use crate::operators::operator::Rows;
-use crate::setup::axis::Axis;
+use crate::grid::{Field, Grid, Hold, Main, box_junctions};
+use crate::operators::{Rows, Stencil};
+use crate::setup::Axis;
 use stagger_kernels::{Banded, BandedLine, Elimination, LANES, Lanes};
 use std::sync::{Mutex, PoisonError};
 
@@ -29,15 +25,18 @@ pub(crate) fn saving(line: &Axis, ends_alike: bool, nodes: usize, dimension: usi
     // The weights allow for these kernels running below the speed of a dense product.
     let elimination = if dimension == 2 { 2 } else { 7 } * nodes * nodes;
     let unconverged = if line.is_uniform() { line.elements().min(16) } else { line.elements() };
-    dense
-        .checked_sub(10 * nodes + elimination * unconverged / line.elements())
-        .filter(|_| !line.is_periodic())
+    if line.is_periodic() {
+        None
+    } else {
+        dense.checked_sub(10 * nodes + elimination * unconverged / line.elements())
+    }
 }
 
 impl LineSolver {
     /// `holds` are those of the two ends.
     pub(crate) fn new(grid: &Grid, axis: usize, holds: [Hold; 2], sigma: f64) -> Self {
-        let (mut rows, singular) = (Rows::default(), holds == [Hold::Free; 2]);
+        let mut rows = Rows::default();
+        let singular = holds == [Hold::Free; 2];
         let ids =
             rows.along(grid, Stencil::Laplacian(sigma), &box_junctions(&grid.domain.mesh.axes[axis], holds));
         let line = BandedLine { rows: &rows.blocks, ids: &ids, masses: &grid.weights[axis], singular };
@@ -59,7 +58,7 @@ impl LineSolver {
         buffer: &mut Vec<Lanes>,
     ) {
         // All lines have one elimination, so each thread keeps to its own copy.
-        let solve = |line: Line| {
+        let solve = |line: LineBundle| {
             self.solve(grid, equation, rayon::current_thread_index().unwrap_or(0), Lanes::ZERO, line.values)
         };
         if self.axis == 0 {
@@ -84,7 +83,8 @@ impl LineSolver {
         let slot = if grid.dimension == 2 { bundle } else { rayon::current_thread_index().unwrap_or(0) };
         let mut elimination =
             self.eliminations[slot % self.eliminations.len()].lock().unwrap_or_else(PoisonError::into_inner);
-        let (weights, length) = (&grid.weights[self.axis], grid.domain.mesh.axes[self.axis].length());
+        let weights = &grid.weights[self.axis];
+        let length = grid.domain.mesh.axes[self.axis].length();
         let remove_means = |line: &mut [Lanes]| {
             for lane in (0..LANES).filter(|&lane| self.singular && shifts.0[lane] == 0.0) {
                 let mean =

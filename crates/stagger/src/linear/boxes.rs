@@ -8,12 +8,9 @@ use super::local::LocalSolves;
 use super::modes::Modes;
 use super::tensor::{Tensor, Treatment};
 use crate::error::{Result, require};
-use crate::grid::domain::{Domain, Hold, Quantity};
-use crate::grid::mesh::Index;
-use crate::operators::cut::near::Near;
-use crate::operators::space::Space;
-use crate::setup::axis::Axis;
-use crate::setup::method::{LinearSolver, Method};
+use crate::grid::{Domain, Hold, Index, Quantity};
+use crate::operators::{CutOperators, Space};
+use crate::setup::{Axis, LinearSolver, Method};
 use crate::subject::Subject;
 use stagger_kernels::MAX_DEGREE;
 use std::sync::Arc;
@@ -117,7 +114,8 @@ impl<'a> Builder<'a> {
                 cut: None,
             });
         }
-        let (grid, domain) = (&self.space.grid, &self.space.grid.domain);
+        let grid = &self.space.grid;
+        let domain = &self.space.grid.domain;
         let mut holds: Vec<_> = (0..grid.dimension).map(|axis| side_holds(domain, quantity, axis)).collect();
         let mut lines = domain.mesh.axes[..grid.dimension].to_vec();
         let mut irregular = Irregular::find(grid, quantity, &lines, &holds);
@@ -126,8 +124,8 @@ impl<'a> Builder<'a> {
         // With two long axes between walls, joining the ends of one gives it a Fourier transform.
         // Its end elements then are irregular.
         let can_join = |&axis: &usize| {
-            let ([nodes, across], open) =
-                ([axis, 1 - axis].map(|axis| grid.coordinates[axis].len()), [Hold::Free; 2]);
+            let [nodes, across] = [axis, 1 - axis].map(|axis| grid.coordinates[axis].len());
+            let open = [Hold::Free; 2];
             let becomes_singular =
                 quantity == Quantity::Pressure && holds[axis] != open && holds[1 - axis] == open;
             lines[axis].is_uniform() && nodes.min(across) >= JOINED_NODES && !becomes_singular
@@ -137,7 +135,7 @@ impl<'a> Builder<'a> {
             && irregular.elements.is_empty()
             && grid.cut.is_none()
             && lines.iter().all(|line| !line.is_periodic());
-        let joined = (0..2).filter(|_| eligible).find(can_join);
+        let joined = if eligible { (0..2).find(can_join) } else { None };
         if let Some(axis) = joined {
             (lines[axis], holds[axis], banded) =
                 (lines[axis].clone().periodic(), [Hold::Free; 2], Some(1 - axis));
@@ -161,14 +159,15 @@ impl<'a> Builder<'a> {
             capacitance = Some(Capacitance::new(grid, quantity, &irregular, modes));
         }
         let space = self.space;
-        let mut cut_solver = |near: &Near| {
-            let (along, ends) = (near.linear.cells.cutting.along(), near.linear.laplacian(quantity).ends);
+        let mut cut_solver = |operators: &CutOperators| {
+            let along = operators.linear.cells.cutting.along();
+            let ends = operators.linear.laplacian(quantity).ends;
             let modes = lines.get(along).map(|line| self.modes(along, line, ends)).transpose()?;
-            Ok(CutSolver::new(space, near, quantity, modes))
+            Ok(CutSolver::new(space, operators, quantity, modes))
         };
         Ok(Elliptic {
             quantity,
-            cut: space.near.as_ref().map(&mut cut_solver).transpose()?,
+            cut: space.cut.as_ref().map(&mut cut_solver).transpose()?,
             // Without a regular element, the cut cells are all there is to solve.
             tensor: (plain || !irregular.elements.is_empty()).then_some(tensor),
             plain,

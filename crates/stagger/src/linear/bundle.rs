@@ -1,7 +1,7 @@
 //! Eight lines of a field, as the direct solvers get them.
 
 use super::modes::{Modes, Way};
-use crate::grid::field::Shape;
+use crate::grid::Shape;
 use stagger_kernels::{ColumnShape, Lanes, Lookahead};
 
 /// Eight lines side by side along x.
@@ -21,14 +21,15 @@ impl Bundle {
         shape: ColumnShape,
         column: usize,
     ) -> impl Iterator<Item = Self> {
-        let (([outer, middle], blocks), sheets) = (shape.position(column), shape.nodes[1]);
+        let ([outer, middle], blocks) = shape.position(column);
+        let sheets = shape.nodes[1];
         let first = (main.first[3 - axis] + outer + middle) * sheets;
         blocks.flat_map(move |block| (first..first + sheets).map(move |node| Self { block, node }))
     }
 }
 
 /// Eight lines to work on in place.
-pub(crate) struct Line<'a> {
+pub(crate) struct LineBundle<'a> {
     pub(crate) values: &'a mut [Lanes],
     /// Room of twice their length.
     pub(crate) spare: &'a mut [Lanes],
@@ -36,10 +37,10 @@ pub(crate) struct Line<'a> {
     pub(super) lookahead: Lookahead,
 }
 
-impl Line<'_> {
+impl LineBundle<'_> {
     pub(crate) fn transform(&mut self, modes: &Modes, way: Way) {
         modes.transform(way, self.values, self.spare, &mut self.lookahead);
     }
 }
 
-pub(crate) type Work<'a> = dyn Fn(Bundle, Line) + Sync + 'a;
+pub(crate) type Work<'a> = dyn Fn(Bundle, LineBundle) + Sync + 'a;

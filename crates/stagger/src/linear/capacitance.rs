@@ -13,12 +13,10 @@ use super::cut::CutSolver;
 use super::equation::Equation;
 use super::irregular::Irregular;
 use super::modes::Modes;
-use super::surface::Surface;
+use super::surface::Interface;
 use super::tensor::Tensor;
-use crate::grid::domain::Quantity;
-use crate::grid::field::{CUT, Field, Main};
-use crate::grid::nodes::Grid;
-use crate::operators::space::Space;
+use crate::grid::{CUT, Field, Grid, Main, Quantity};
+use crate::operators::Space;
 use faer::MatRef;
 use faer::linalg::solvers::DenseSolveCore;
 use rayon::prelude::*;
@@ -33,24 +31,24 @@ const MAX_ENTRIES_PER_POINT: usize = 1000;
 const ACCURACY: f64 = 1e-11;
 
 /// The solvers that a capacitance matrix joins.
-pub(super) struct Parts<'a> {
+pub(super) struct InnerSolvers<'a> {
     pub(super) tensor: &'a mut Tensor,
     pub(super) cut: Option<&'a mut CutSolver>,
 }
 
-impl Parts<'_> {
+impl InnerSolvers<'_> {
     /// Solves in the box, and then in the cut cells.
     fn solve(&mut self, space: &Space, equation: Equation, field: &mut Field<Main>) {
         solve_box(&space.grid, self.tensor, equation, field);
-        if let (Some(cut), Some(near)) = (&mut self.cut, &space.near) {
-            cut.extend(&space.grid, near, equation, field);
+        if let (Some(cut), Some(operators)) = (&mut self.cut, &space.cut) {
+            cut.extend(&space.grid, operators, equation, field);
         }
     }
 }
 
 pub(crate) struct Capacitance {
     quantity: Quantity,
-    pub(crate) surface: Surface,
+    pub(crate) surface: Interface,
     /// What [`Self::measure`] adds to the operator in each region.
     means: Vec<f64>,
     /// The equation that the matrices belong to, and their inverses by mode. There are none if they
@@ -63,10 +61,14 @@ pub(crate) struct Capacitance {
 impl Capacitance {
     /// Whether the matrices are small enough.
     pub(crate) fn fits(grid: &Grid, irregular: &Irregular) -> bool {
-        let unknowns = irregular.unknowns(grid);
-        let points: usize = grid.coordinates.iter().map(Vec::len).product();
-        let entries = (MAX_ENTRIES * grid.ranks().size()).min(MAX_ENTRIES_PER_POINT * points);
-        unknowns <= MAX_UNKNOWNS && unknowns.pow(2) * irregular.length(grid) <= entries
+        let points = grid.coordinates.iter().map(Vec::len).product();
+        Self::has_room(irregular.unknowns(grid), irregular.length(grid), points, grid.ranks().size())
+    }
+
+    /// The same for so many `unknowns` in each of so many `modes`, on a grid of so many `points`.
+    pub(crate) fn has_room(unknowns: usize, modes: usize, points: usize, ranks: usize) -> bool {
+        let entries = (MAX_ENTRIES * ranks).min(MAX_ENTRIES_PER_POINT.saturating_mul(points));
+        unknowns <= MAX_UNKNOWNS && unknowns.pow(2).saturating_mul(modes) <= entries
     }
 
     /// `modes` are those of the extruded axis.
@@ -76,7 +78,8 @@ impl Capacitance {
         irregular: &Irregular,
         modes: Option<Arc<Modes>>,
     ) -> Self {
-        let (surface, means) = (Surface::new(grid, irregular, modes), vec![0.0; grid.domain.regions.len()]);
+        let surface = Interface::new(grid, irregular, modes);
+        let means = vec![0.0; grid.domain.regions.len()];
         Self { quantity, surface, means, factors: None, refinement: None }
     }
 
@@ -84,7 +87,7 @@ impl Capacitance {
     pub(super) fn prepare(
         &mut self,
         space: &Space,
-        parts: &mut Parts,
+        parts: &mut InnerSolvers,
         equation: Equation,
         work: &mut [Field<Main>; 3],
     ) -> bool {
@@ -111,12 +114,14 @@ impl Capacitance {
     fn invert(
         &mut self,
         space: &Space,
-        parts: &mut Parts,
+        parts: &mut InnerSolvers,
         equation: Equation,
         work: &mut [Field<Main>; 3],
     ) -> Vec<Compressed> {
-        let ([field, image, _], size) = (work, self.surface.unknowns);
-        let (weights, count) = (self.surface.weights.clone(), self.surface.weights.len());
+        let [field, image, _] = work;
+        let size = self.surface.unknowns;
+        let weights = self.surface.weights.clone();
+        let count = self.surface.weights.len();
         let heaviest = (0..count).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).unwrap_or(0);
         let sink = |source: usize| {
             let node = source % count;
@@ -157,18 +162,18 @@ impl Capacitance {
     fn trial(
         &mut self,
         space: &Space,
-        parts: &mut Parts,
+        parts: &mut InnerSolvers,
         equation: Equation,
         work: &mut [Field<Main>; 3],
     ) -> f64 {
-        let (grid, [mut rough, mut right_side, mut solution]) =
-            (&space.grid, [(); 3].map(|()| space.grid.scalar()));
+        let grid = &space.grid;
+        let [mut rough, mut right_side, mut solution] = [(); 3].map(|()| space.grid.scalar());
         rough.fill_with(|[x, y, z]| ((x * x + 3 * y * y + 7 * z * z) as f64).sin());
         grid.clear_solids(&mut rough);
-        equation.apply(space, self.quantity, &mut rough, &mut right_side);
+        space.apply_helmholtz(self.quantity, equation.weights(), &mut rough, &mut right_side);
         grid.combine(&mut solution, 0.0, [(1.0, &right_side)]);
         self.solve(space, parts, equation, &mut solution, work);
-        equation.apply(space, self.quantity, &mut solution, &mut rough);
+        space.apply_helmholtz(self.quantity, equation.weights(), &mut solution, &mut rough);
         grid.combine(&mut rough, 1.0, [(-1.0, &right_side)]);
         let [residual, size] = [rough, right_side].map(|field| grid.largest_value(&field));
         residual / size.max(f64::MIN_POSITIVE)
@@ -178,7 +183,7 @@ impl Capacitance {
     pub(super) fn solve(
         &mut self,
         space: &Space,
-        parts: &mut Parts,
+        parts: &mut InnerSolvers,
         equation: Equation,
         field: &mut Field<Main>,
         work: &mut [Field<Main>; 3],
@@ -189,7 +194,7 @@ impl Capacitance {
         space.grid.combine(&mut right_side, 0.0, [(1.0, field)]);
         self.solve_once(space, parts, equation, field, work);
         for _ in 0..rounds {
-            equation.apply(space, self.quantity, field, &mut residual);
+            space.apply_helmholtz(self.quantity, equation.weights(), field, &mut residual);
             space.grid.combine(&mut residual, -1.0, [(1.0, &right_side)]);
             self.solve_once(space, parts, equation, &mut residual, work);
             space.grid.combine(field, 1.0, [(1.0, &residual)]);
@@ -200,17 +205,18 @@ impl Capacitance {
     fn solve_once(
         &mut self,
         space: &Space,
-        parts: &mut Parts,
+        parts: &mut InnerSolvers,
         equation: Equation,
         field: &mut Field<Main>,
         work: &mut [Field<Main>; 3],
     ) {
-        let (grid, [guess, image, _]) = (&space.grid, work);
+        let grid = &space.grid;
+        let [guess, image, _] = work;
         grid.combine(guess, 0.0, [(1.0, field)]);
         parts.solve(space, equation, guess);
         self.measure(space, parts, equation, guess, image, Some(field));
         if let Some((_, Some(inverses))) = &mut self.factors {
-            let Surface { amplitudes, unknowns, .. } = &mut self.surface;
+            let Interface { amplitudes, unknowns, .. } = &mut self.surface;
             let apply =
                 |(inverse, residual): (&mut Compressed, &mut [f64])| inverse.apply(grid.simd, residual);
             if grid.main.threaded {
@@ -231,7 +237,7 @@ impl Capacitance {
     fn measure(
         &mut self,
         space: &Space,
-        parts: &Parts,
+        parts: &InnerSolvers,
         equation: Equation,
         guess: &mut Field<Main>,
         image: &mut Field<Main>,
@@ -241,11 +247,11 @@ impl Capacitance {
         space.fetch_for_laplacian(self.quantity, guess);
         image.update(|tile, target| {
             if self.surface.touches[tile] {
-                equation.on_tile(space, self.quantity, guess, tile, target);
+                space.helmholtz_on_tile(self.quantity, equation.weights(), guess, tile, target);
             }
         });
-        if let (Some(cut), Some(near)) = (&parts.cut, &space.near) {
-            cut.add_to_ring(grid, near, equation, guess, image);
+        if let (Some(cut), Some(operators)) = (&parts.cut, &space.cut) {
+            cut.add_to_ring(grid, operators, equation, guess, image);
         }
         if equation.identity == 0.0 {
             grid.sealed_means(guess, &mut self.means);
@@ -264,7 +270,7 @@ fn solve_box(grid: &Grid, tensor: &mut Tensor, equation: Equation, field: &mut F
         && tensor.is_singular()
         && (grid.cut.is_some() || grid.domain.mesh.solids.len() > grid.domain.mesh.plates().count())
     {
-        let cut = grid.cut.as_ref().map_or(0.0, |cut| cut.cells.volume());
+        let cut = grid.cut.as_ref().map_or(0.0, |cut| cut.cells.volumes(&grid.domain.mesh).sum());
         let solid = grid.domain.mesh.axes.iter().map(|axis| axis.length()).product::<f64>()
             - grid.domain.volume()
             + cut;

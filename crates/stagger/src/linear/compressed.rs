@@ -3,7 +3,7 @@
 //! In an inverse capacitance matrix, a piece couples two elements. The further apart they are, the
 //! lower is its rank, and in a viscous system it soon vanishes.
 
-use crate::grid::field::{values, values_mut, with_scratch};
+use crate::grid::{values, values_mut, with_scratch};
 use faer::MatRef;
 use rayon::prelude::*;
 use stagger_kernels::{LANES, Lanes, Simd};
@@ -31,7 +31,7 @@ impl Panel {
 }
 
 /// One column of pieces.
-struct Source {
+struct PieceColumn {
     /// The right factors of its low-rank pieces, stacked.
     factors: Panel,
     /// Its part of the vector, and from the next whole vector on, `factors` times that.
@@ -39,7 +39,7 @@ struct Source {
 }
 
 /// One row of pieces.
-struct Target {
+struct PieceRow {
     /// Its dense pieces and the left factors of the others, side by side.
     factors: Panel,
     /// What they act on: a source of the same matrix, and a range of its values.
@@ -50,20 +50,22 @@ struct Target {
 pub(crate) struct Compressed {
     /// The size of a piece.
     size: usize,
-    sources: Vec<Source>,
-    targets: Vec<Target>,
+    sources: Vec<PieceColumn>,
+    targets: Vec<PieceRow>,
     threaded: bool,
 }
 
 impl Compressed {
     /// `size` must divide the size of `matrix`.
     pub(crate) fn new(matrix: MatRef<f64>, size: usize) -> Self {
-        let (count, padded) = (matrix.nrows() / size, size.next_multiple_of(LANES));
+        let count = matrix.nrows() / size;
+        let padded = size.next_multiple_of(LANES);
         let mut right_factors: Vec<Vec<Vec<f64>>> = vec![Vec::new(); count];
         let target = |row: usize| {
             let rows = matrix.subrows(row * size, size);
-            let (tolerance, mut left_factors, mut picks) =
-                (TOLERANCE * rows.norm_max(), Vec::new(), Vec::new());
+            let tolerance = TOLERANCE * rows.norm_max();
+            let mut left_factors = Vec::new();
+            let mut picks = Vec::new();
             for (source, right) in right_factors.iter_mut().enumerate() {
                 let piece: Vec<Vec<f64>> = rows
                     .subcols(source * size, size)
@@ -85,10 +87,10 @@ impl Compressed {
                     }
                 }
             }
-            Target { factors: Panel::new(size, left_factors.len(), |i, j| left_factors[j][i]), picks }
+            PieceRow { factors: Panel::new(size, left_factors.len(), |i, j| left_factors[j][i]), picks }
         };
-        let targets: Vec<Target> = (0..count).map(target).collect();
-        let source = |right: &Vec<Vec<f64>>| Source {
+        let targets: Vec<PieceRow> = (0..count).map(target).collect();
+        let source = |right: &Vec<Vec<f64>>| PieceColumn {
             factors: Panel::new(right.len(), size, |i, j| right[i][j]),
             values: vec![Lanes::ZERO; (padded + right.len()).div_ceil(LANES)],
         };
@@ -98,8 +100,9 @@ impl Compressed {
 
     /// Multiplies `vector` in place.
     pub(crate) fn apply(&mut self, simd: Simd, vector: &mut [f64]) {
-        let (size, vectors) = (self.size, self.size.div_ceil(LANES));
-        let reduce = |(source, part): (&mut Source, &[f64])| {
+        let size = self.size;
+        let vectors = self.size.div_ceil(LANES);
+        let reduce = |(source, part): (&mut PieceColumn, &[f64])| {
             let (own, reduced) = source.values.split_at_mut(vectors);
             values_mut(own)[..size].copy_from_slice(part);
             simd.multiply(&source.factors.0, part, reduced);
@@ -109,11 +112,12 @@ impl Compressed {
         } else {
             self.sources.iter_mut().zip(vector.chunks(size)).for_each(reduce);
         }
-        let expand = |(target, part): (&Target, &mut [f64])| {
+        let expand = |(target, part): (&PieceRow, &mut [f64])| {
             let columns = target.factors.0.len() / vectors;
             with_scratch(vectors + columns.div_ceil(LANES), |scratch| {
                 let (result, picked) = scratch.split_at_mut(vectors);
-                let (picked, mut at) = (&mut values_mut(picked)[..columns], 0);
+                let picked = &mut values_mut(picked)[..columns];
+                let mut at = 0;
                 for (source, range) in &target.picks {
                     picked[at..][..range.len()]
                         .copy_from_slice(&values(&self.sources[*source].values)[range.clone()]);
@@ -136,7 +140,8 @@ impl Compressed {
 fn crosses(mut columns: Vec<Vec<f64>>, tolerance: f64) -> Option<Vec<[Vec<f64>; 2]>> {
     let mut crosses = Vec::new();
     while 2 * crosses.len() < columns.len() {
-        let (mut largest, mut pivot) = (tolerance, None);
+        let mut largest = tolerance;
+        let mut pivot = None;
         for (j, column) in columns.iter().enumerate() {
             for (i, entry) in column.iter().enumerate() {
                 if entry.abs() > largest || entry.is_nan() {
@@ -145,8 +150,8 @@ fn crosses(mut columns: Vec<Vec<f64>>, tolerance: f64) -> Option<Vec<[Vec<f64>; 
             }
         }
         let Some((i, j)) = pivot else { return Some(crosses) };
-        let (column, row): (_, Vec<f64>) =
-            (columns[j].clone(), columns.iter().map(|column| column[i] / columns[j][i]).collect());
+        let row: Vec<f64> = columns.iter().map(|column| column[i] / columns[j][i]).collect();
+        let column = columns[j].clone();
         for (rest, factor) in columns.iter_mut().zip(&row) {
             rest.iter_mut().zip(&column).for_each(|(rest, entry)| *rest -= factor * entry);
         }
@@ -173,8 +178,8 @@ mod tests {
                 _ => 0.0,
             };
             let matrix = Mat::from_fn(5 * size, 5 * size, entry);
-            let (mut compressed, mut vector): (_, Vec<f64>) =
-                (Compressed::new(matrix.as_ref(), size), (0..5 * size).map(|_| rng.f64()).collect());
+            let mut compressed = Compressed::new(matrix.as_ref(), size);
+            let mut vector: Vec<f64> = (0..5 * size).map(|_| rng.f64()).collect();
             let expected: Vec<f64> =
                 matrix.row_iter().map(|row| row.iter().zip(&vector).map(|(a, b)| a * b).sum()).collect();
             compressed.apply(simd, &mut vector);

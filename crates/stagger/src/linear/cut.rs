@@ -4,14 +4,9 @@
 
 use super::equation::Equation;
 use super::modes::{Modes, Way};
-use crate::grid::cut::cells::CutCells;
-use crate::grid::cut::dense::{Dense, add_image, add_product, inverse, product, with_zeros};
-use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
-use crate::grid::nodes::Grid;
-use crate::operators::cut::linear::Laplacian;
-use crate::operators::cut::near::Near;
-use crate::operators::space::Space;
+use crate::grid::dense::{Dense, add_image, add_product, inverse, product, with_zeros};
+use crate::grid::{CutCells, Field, Grid, Main, Quantity, values, values_mut, with_scratch};
+use crate::operators::{CutOperators, Laplacian, Space};
 use rayon::prelude::*;
 use stagger_kernels::{LANES, Lookahead};
 use std::collections::BTreeMap;
@@ -36,8 +31,14 @@ pub(crate) struct CutSolver {
 }
 
 impl CutSolver {
-    pub(super) fn new(space: &Space, near: &Near, quantity: Quantity, modes: Option<Arc<Modes>>) -> Self {
-        let (domain, cutting) = (&space.grid.domain, &near.linear.cells.cutting);
+    pub(super) fn new(
+        space: &Space,
+        operators: &CutOperators,
+        quantity: Quantity,
+        modes: Option<Arc<Modes>>,
+    ) -> Self {
+        let domain = &space.grid.domain;
+        let cutting = &operators.linear.cells.cutting;
         let mut firsts: BTreeMap<usize, usize> =
             domain.cut_regions.iter().copied().zip(0..cutting.cut).rev().collect();
         firsts.retain(|&region, _| cutting.seams.iter().all(|seam| domain.cut_regions[seam.cut] != region));
@@ -46,7 +47,7 @@ impl CutSolver {
             .filter(|&(region, _)| domain.regions[region].sealed)
             .map(|(_, cell)| cell)
             .collect();
-        Self { laplacian: near.linear.laplacian(quantity).clone(), modes, pinned, factors: None }
+        Self { laplacian: operators.linear.laplacian(quantity).clone(), modes, pinned, factors: None }
     }
 
     /// Takes the cells in the order of least fill.
@@ -71,8 +72,8 @@ impl CutSolver {
             (0..cells.cutting.cut).map(|cell| (cell, row(cell))).collect();
         let mut pivots = Vec::new();
         while let Some(cell) = rows.iter().min_by_key(|(_, row)| row.len()).map(|(&cell, _)| cell) {
-            let (mut own, zero) =
-                (rows.remove(&cell).unwrap_or_default(), || Dense::zeros(cells.size, cells.size));
+            let mut own = rows.remove(&cell).unwrap_or_default();
+            let zero = || Dense::zeros(cells.size, cells.size);
             let inverse = inverse(&own.remove(&cell).unwrap_or_else(zero));
             let eliminate = |other: &usize| {
                 let row = rows.entry(*other).or_default();
@@ -111,7 +112,8 @@ impl CutSolver {
         }
         let Some((_, factors)) = &self.factors else { return };
         let Some(modes) = &self.modes else { return substitute(&factors[0], cells.size, values) };
-        let (layers, length) = (cells.layers.len(), cells.size * cells.cutting.cut);
+        let layers = cells.layers.len();
+        let length = cells.size * cells.cutting.cut;
         with_zeros([values.len()], |[by_mode]| {
             let by_cell = |node: usize, layer: usize| {
                 (node / cells.size * layers + layer) * cells.size + node % cells.size
@@ -137,9 +139,16 @@ impl CutSolver {
     }
 
     /// Given the right side in the cut cells of `field` and the solution in its ring, finds the solution in the former.
-    pub(super) fn extend(&mut self, grid: &Grid, near: &Near, equation: Equation, field: &mut Field<Main>) {
-        let (cells, cut) = (&*near.linear.cells, near.linear.cells.cutting.cut);
-        with_zeros([cells.near()], |[known]| {
+    pub(super) fn extend(
+        &mut self,
+        grid: &Grid,
+        operators: &CutOperators,
+        equation: Equation,
+        field: &mut Field<Main>,
+    ) {
+        let cells = &*operators.linear.cells;
+        let cut = operators.linear.cells.cutting.cut;
+        with_zeros([cells.band_len()], |[known]| {
             cells.gather(grid.ranks(), field, known);
             self.laplacian.section.matrix.apply_part(
                 cells,
@@ -153,9 +162,10 @@ impl CutSolver {
     }
 
     /// Takes from the ring's right side what that of the cut cells gives to it.
-    pub(super) fn condense(&mut self, near: &Near, equation: Equation, field: &mut Field<Main>) {
-        let (cells, cut) = (&*near.linear.cells, near.linear.cells.cutting.cut);
-        with_zeros([cells.len(), cells.near()], |[own, image]| {
+    pub(super) fn condense(&mut self, operators: &CutOperators, equation: Equation, field: &mut Field<Main>) {
+        let cells = &*operators.linear.cells;
+        let cut = operators.linear.cells.cutting.cut;
+        with_zeros([cells.len(), cells.band_len()], |[own, image]| {
             own.copy_from_slice(&values(&field.cut)[..cells.len()]);
             self.solve(cells, equation, own);
             self.laplacian.section.matrix.apply_part(cells, [cut..cells.list.len(), 0..cut], 1.0, own, image);
@@ -167,14 +177,14 @@ impl CutSolver {
     pub(super) fn add_to_ring(
         &self,
         grid: &Grid,
-        near: &Near,
+        operators: &CutOperators,
         equation: Equation,
         source: &Field<Main>,
         target: &mut Field<Main>,
     ) {
-        let cells = &*near.linear.cells;
-        with_zeros([cells.near()], |[image]| {
-            near.with_one(grid, source, |source| {
+        let cells = &*operators.linear.cells;
+        with_zeros([cells.band_len()], |[image]| {
+            operators.with_one(grid, source, |source| {
                 self.laplacian.section.matrix.apply_part(
                     cells,
                     [cells.cutting.cut..cells.list.len(), 0..usize::MAX],

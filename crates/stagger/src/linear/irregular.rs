@@ -1,11 +1,7 @@
 //! Finds the elements whose equations differ from those of the enclosing box.
 
-use crate::grid::cut::rim::Rim;
-use crate::grid::domain::box_junctions;
-use crate::grid::domain::{Hold, Quantity};
-use crate::grid::mesh::{Index, with};
-use crate::grid::nodes::Grid;
-use crate::setup::axis::Axis;
+use crate::grid::{CutBoundary, Grid, Hold, Index, Quantity, box_junctions, with};
+use crate::setup::Axis;
 
 /// The irregular elements, as a cross-section if the geometry is extruded.
 pub(crate) struct Irregular {
@@ -17,7 +13,8 @@ pub(crate) struct Irregular {
 impl Irregular {
     /// The box has the axes `lines`, with `holds` at their ends.
     pub(crate) fn find(grid: &Grid, quantity: Quantity, lines: &[Axis], holds: &[[Hold; 2]]) -> Self {
-        let (domain, mesh) = (&grid.domain, &grid.domain.mesh);
+        let domain = &grid.domain;
+        let mesh = &grid.domain.mesh;
         let plain: Vec<_> =
             holds.iter().zip(lines).map(|(&holds, line)| box_junctions(line, holds)).collect();
         let differs = |element: Index, axis: usize| {
@@ -41,11 +38,11 @@ impl Irregular {
                 !differs(element, axis) && (0..3).filter(|&across| across != axis).all(same)
             };
             // Cut cells are alike only along their own axis, and must end there as the box does.
-            let suits = |rim: &Rim| {
+            let suits = |boundary: &CutBoundary| {
                 mesh.curved.as_ref().is_some_and(|cutting| cutting.along() == axis)
-                    && rim.caps().all(|(end, cap)| cap.hold(domain, quantity) == holds[axis][end])
+                    && boundary.caps().all(|(end, cap)| cap.hold(domain, quantity) == holds[axis][end])
             };
-            elements.iter().all(repeats) && grid.rim().is_none_or(suits)
+            elements.iter().all(repeats) && grid.cut_boundary().is_none_or(suits)
         };
         let extruded = (0..grid.dimension).filter(is_extruded).max_by_key(|&axis| mesh.counts()[axis]);
         elements.retain(|element| extruded.is_none_or(|axis| element[axis] == 0));

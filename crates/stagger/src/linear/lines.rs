@@ -1,17 +1,17 @@
 //! Runs a function over every whole line of a field along one axis, eight lines at a time.
 
-use super::bundle::{Bundle, Line, Work};
+use super::bundle::{Bundle, LineBundle, Work};
 use super::transpose::Transpose;
-use crate::grid::field::{Field, Main, with_scratch};
-use crate::grid::nodes::Grid;
+use crate::grid::{Field, Grid, Main, with_scratch};
 use stagger_kernels::{ColumnShape, Columns, LANES, Lanes, Lookahead, Upcoming, pack, unpack};
 
 /// The vectors that one column should hold: an eighth of a small L2 cache.
 const COLUMN: usize = 1024;
 
 /// Along x, on one tile. `work` also gets the first of the rows in its line.
-pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(usize, Line)) {
-    let (rows, length) = (grid.main.rows(), LANES * grid.main.blocks());
+pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(usize, LineBundle)) {
+    let rows = grid.main.rows();
+    let length = LANES * grid.main.blocks();
     with_scratch(3 * length, |scratch| {
         let (line, spare) = scratch.split_at_mut(length);
         for first in (0..rows).step_by(LANES) {
@@ -23,7 +23,7 @@ pub(crate) fn along_x(grid: &Grid, tile: &mut [Lanes], work: impl Fn(usize, Line
                 stride: 4,
                 count: if grid.main.threaded { length / 4 } else { 0 },
             };
-            work(first, Line { values: line, spare, lookahead });
+            work(first, LineBundle { values: line, spare, lookahead });
             unpack(grid.simd, line, tile, rows, first, false);
         }
     });
@@ -37,8 +37,10 @@ pub(crate) fn across(
     buffer: &mut Vec<Lanes>,
     work: &Work,
 ) {
-    let (main, length) = (grid.main, grid.coordinates[axis].len());
-    let (cells, sheets) = (main.cells, main.nodes[3 - axis]);
+    let main = grid.main;
+    let length = grid.coordinates[axis].len();
+    let cells = main.cells;
+    let sheets = main.nodes[3 - axis];
     let [outer, middle] = if axis == 1 { [cells[2], 1] } else { [1, cells[1]] };
     // A 2D field is a single sheet, which must be cut for threads and ranks to share it.
     let widest = if grid.dimension == 2 { main.blocks().div_ceil(4).max(4) } else { main.blocks() };
@@ -59,7 +61,7 @@ pub(crate) fn across(
             let bundles = Bundle::of_column(main, axis, shape, index);
             for (line, (bundle, values)) in bundles.zip(lines.chunks_mut(length)).enumerate() {
                 let lookahead = if main.threaded { column.lookahead(line) } else { Lookahead::default() };
-                work(bundle, Line { values, spare, lookahead });
+                work(bundle, LineBundle { values, spare, lookahead });
             }
             column.scatter(lines);
         })

@@ -5,12 +5,8 @@
 
 use super::equation::Equation;
 use super::tensor::Tensor;
-use crate::grid::domain::{Junction, Quantity};
-use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
-use crate::grid::mesh::{Index, indices};
-use crate::grid::nodes::Grid;
-use crate::operators::line::Stencil;
-use crate::operators::space::Space;
+use crate::grid::{Field, Grid, Index, Junction, Main, Quantity, indices, values, values_mut, with_scratch};
+use crate::operators::{Space, Stencil};
 use faer::{Mat, Side};
 use stagger_kernels::{LANES, Lanes};
 use std::collections::HashMap;
@@ -19,7 +15,7 @@ use std::collections::HashMap;
 const KERNEL: f64 = 1e-12;
 
 /// The eigenvalues of an element's own block along one axis, and the matrices into its eigenvectors and back, by rows.
-type Spectrum = (Vec<f64>, [Vec<f64>; 2]);
+type Eigensystem = (Vec<f64>, [Vec<f64>; 2]);
 
 /// Up to eight elements, one in each lane.
 struct Pack {
@@ -41,10 +37,11 @@ pub(crate) struct LocalSolves {
     room: Field<Main>,
 }
 
-fn spectrum(space: &Space, junctions: [Junction; 2]) -> Spectrum {
-    let (basis, n) = (&space.grid.basis, space.grid.basis.count());
-    let ([_, own, _], root) =
-        (Stencil::Laplacian(space.sigma).row(basis, junctions), |i: usize| basis.weights[i].sqrt());
+fn spectrum(space: &Space, junctions: [Junction; 2]) -> Eigensystem {
+    let basis = &space.grid.basis;
+    let n = space.grid.basis.count();
+    let [_, own, _] = Stencil::Laplacian(space.sigma).row(basis, junctions);
+    let root = |i: usize| basis.weights[i].sqrt();
     let Ok(eigen) =
         Mat::from_fn(n, n, |i, j| root(i) * own[i + n * j] / root(j)).self_adjoint_eigen(Side::Lower)
     else {
@@ -61,8 +58,8 @@ fn spectrum(space: &Space, junctions: [Junction; 2]) -> Spectrum {
 
 impl Pack {
     /// `spectra` are by element and axis.
-    fn new(grid: &Grid, places: Vec<[usize; 2]>, spectra: &[Vec<Spectrum>]) -> Self {
-        let by_lane = |value: &dyn Fn(&[Spectrum]) -> f64| {
+    fn new(grid: &Grid, places: Vec<[usize; 2]>, spectra: &[Vec<Eigensystem>]) -> Self {
+        let by_lane = |value: &dyn Fn(&[Eigensystem]) -> f64| {
             Lanes(std::array::from_fn(|lane| spectra.get(lane).map_or(0.0, |axes| value(axes))))
         };
         let matrix = |way: usize, axis: usize| {
@@ -82,7 +79,8 @@ impl Pack {
 
     /// Calls `visit(node, lane, place in a field's values)`.
     fn each_value(places: &[[usize; 2]], grid: &Grid, mut visit: impl FnMut(usize, usize, usize)) {
-        let (shape, n) = (grid.main, grid.main.nodes[0]);
+        let shape = grid.main;
+        let n = grid.main.nodes[0];
         for (lane, &[tile, first]) in places.iter().enumerate() {
             for x in 0..n {
                 let start = tile * shape.tile_length() * LANES + shape.offset(first + x, 0);
@@ -93,7 +91,8 @@ impl Pack {
 
     /// `residual` = `keep` · `residual` + `factor` · `field`.
     fn read(&mut self, grid: &Grid, keep: f64, factor: f64, field: &Field<Main>) {
-        let (residual, field) = (&mut self.residual, values(&field.data));
+        let residual = &mut self.residual;
+        let field = values(&field.data);
         Self::each_value(&self.places, grid, |node, lane, at| {
             let kept = if keep == 0.0 { 0.0 } else { keep * residual[node].0[lane] };
             residual[node].0[lane] = kept + factor * field[at];
@@ -107,7 +106,8 @@ impl Pack {
 
     /// `solution` = `keep` · `solution` + the solution for `residual`.
     fn solve(&mut self, grid: &Grid, equation: Equation, keep: f64) {
-        let (n, length) = (grid.basis.count(), self.residual.len());
+        let n = grid.basis.count();
+        let length = self.residual.len();
         with_scratch(2 * length, |scratch| {
             let (mut source, mut target) = scratch.split_at_mut(length);
             source.copy_from_slice(&self.residual);
@@ -116,11 +116,13 @@ impl Pack {
                     grid.simd.multiply_lanes(matrix, n.pow(axis as u32), source, target);
                     std::mem::swap(&mut source, &mut target);
                 }
-                for (values, eigenvalues) in source.iter_mut().zip(&self.eigenvalues).filter(|_| way == 0) {
-                    for lane in 0..LANES {
-                        let divisor = equation.identity + equation.laplacian * eigenvalues.0[lane];
-                        let floor = KERNEL * equation.laplacian * self.eigenvalues[length - 1].0[lane];
-                        values.0[lane] = if divisor > floor { values.0[lane] / divisor } else { 0.0 };
+                if way == 0 {
+                    for (values, eigenvalues) in source.iter_mut().zip(&self.eigenvalues) {
+                        for lane in 0..LANES {
+                            let divisor = equation.identity + equation.laplacian * eigenvalues.0[lane];
+                            let floor = KERNEL * equation.laplacian * self.eigenvalues[length - 1].0[lane];
+                            values.0[lane] = if divisor > floor { values.0[lane] / divisor } else { 0.0 };
+                        }
                     }
                 }
             }
@@ -132,9 +134,11 @@ impl Pack {
 impl LocalSolves {
     /// For these irregular `elements` of all ranks.
     pub(crate) fn new(space: &Space, quantity: Quantity, elements: &[Index]) -> Self {
-        let (grid, mut known) = (&space.grid, HashMap::new());
+        let grid = &space.grid;
+        let mut known = HashMap::new();
         let [mut holds, mut feels] = [(); 2].map(|()| vec![false; grid.main.tiles()]);
-        let (mut places, mut spectra) = (Vec::new(), Vec::new());
+        let mut places = Vec::new();
+        let mut spectra = Vec::new();
         for &element in elements {
             let around = grid
                 .domain
@@ -172,7 +176,8 @@ impl LocalSolves {
         tensor: &mut Tensor,
         field: &mut Field<Main>,
     ) {
-        let (grid, Self { packs, holds, feels, room }) = (&space.grid, self);
+        let grid = &space.grid;
+        let Self { packs, holds, feels, room } = self;
         room.update(|tile, data| {
             if holds[tile] {
                 data.fill(Lanes::ZERO)
@@ -187,7 +192,7 @@ impl LocalSolves {
         field.update(|tile, data| {
             if feels[tile] {
                 with_scratch(data.len(), |image| {
-                    equation.on_tile(space, quantity, room, tile, image);
+                    space.helmholtz_on_tile(quantity, equation.weights(), room, tile, image);
                     grid.combine_tile(data, 1.0, [(-1.0, image)]);
                 });
             }
@@ -199,7 +204,7 @@ impl LocalSolves {
         space.fetch_for_laplacian(quantity, field);
         room.update(|tile, image| {
             if holds[tile] {
-                equation.on_tile(space, quantity, field, tile, image)
+                space.helmholtz_on_tile(quantity, equation.weights(), field, tile, image)
             }
         });
         for pack in packs {

@@ -8,13 +8,15 @@
 //!
 //! Cut cells are eliminated first, which leaves one of these.
 
+pub(crate) mod anderson;
 pub(crate) mod banded;
 pub(crate) mod boxes;
 pub(crate) mod bundle;
-mod capacitance;
+pub(crate) mod capacitance;
 mod compressed;
 mod cut;
 pub(crate) mod equation;
+pub(crate) mod footprint;
 mod irregular;
 pub(crate) mod krylov;
 pub(crate) mod lines;
@@ -25,4 +27,13 @@ mod surface;
 mod symmetry;
 mod tensor;
 mod transpose;
-mod waves;
+pub(crate) mod waves;
+
+pub(crate) use anderson::{Anderson, DEPTH};
+pub(crate) use boxes::{JOINED_NODES, banded_axis};
+pub(crate) use bundle::LineBundle;
+pub(crate) use footprint::memory_of_solids;
+pub(crate) use krylov::{KrylovVector, RESTART};
+pub(crate) use lines::{across, along_x};
+pub(crate) use solvers::{Implicit, Solvers};
+pub(crate) use waves::Waves;

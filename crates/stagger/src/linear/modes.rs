@@ -9,11 +9,9 @@ use super::symmetry::{
 };
 use super::waves::Waves;
 use crate::error::{Error, Result};
-use crate::grid::domain::{Hold, box_junctions};
-use crate::grid::nodes::Grid;
-use crate::operators::line::Stencil;
-use crate::operators::operator::LineOperator;
-use crate::setup::axis::Axis;
+use crate::grid::{Grid, Hold, box_junctions};
+use crate::operators::{LineOperator, Stencil};
+use crate::setup::Axis;
 use faer::{Mat, Side};
 use stagger_kernels::{Block, LANES, Lanes, Lookahead, Transform};
 use std::sync::Arc;
@@ -65,8 +63,11 @@ pub(crate) struct Modes {
 impl Modes {
     /// `line` is the grid's `axis`, whose ends may have been joined. `holds` are those of its ends.
     pub(crate) fn new(grid: &Grid, axis: usize, line: &Axis, holds: [Hold; 2], sigma: f64) -> Result<Self> {
-        let (n, count, weights) = (grid.basis.count(), line.elements(), &grid.weights[axis]);
-        let (length, is_circulant) = (n * count, line.is_uniform() && line.is_periodic());
+        let n = grid.basis.count();
+        let count = line.elements();
+        let weights = &grid.weights[axis];
+        let length = n * count;
+        let is_circulant = line.is_uniform() && line.is_periodic();
         let waves = (is_circulant && !has_fourier_factors(count)).then(|| Arc::new(Waves::new(count)));
         let (mut factors, groups) = if waves.is_some() {
             (vec![fold_elements(count, n)], wave_groups(count, n))
@@ -92,7 +93,8 @@ impl Modes {
             symmetry.apply(Way::Forward, line, spare, &mut Lookahead::default());
         });
 
-        let (mut eigenvalues, mut blocks) = (Vec::new(), Vec::new());
+        let mut eigenvalues = Vec::new();
+        let mut blocks = Vec::new();
         for (group, matrix) in groups.into_iter().zip(matrices) {
             let failure = Error::NotConverged { iteration: "the eigensolver", count: 0, residual: f64::NAN };
             let eigen = matrix.self_adjoint_eigen(Side::Lower).map_err(|_| failure)?;

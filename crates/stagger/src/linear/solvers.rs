@@ -2,16 +2,15 @@
 
 use super::banded::LineSolver;
 use super::boxes::{Builder, Elliptic, side_holds};
-use super::capacitance::Parts;
+use super::capacitance::InnerSolvers;
 use super::equation::Equation;
 use super::krylov::{RESTART, System, Tolerance, conjugate_gradients, gmres};
 use super::local::LocalSolves;
 use crate::digits::significant;
 use crate::error::{Result, require};
-use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main, data_of};
-use crate::operators::space::Space;
-use crate::setup::method::Method;
+use crate::grid::{Field, Main, Quantity, data_of};
+use crate::operators::Space;
+use crate::setup::Method;
 use crate::subject::Subject;
 use stagger_kernels::{Lanes, MAX_DEGREE, TimeKernels, TimeMatrix};
 
@@ -22,7 +21,7 @@ const NEGLIGIBLE: f64 = 1e-200;
 const MAX_ASPECT: f64 = 1e5;
 
 /// The relative residual of a solve whose error a later one removes.
-const ROUGH: f64 = 0.02;
+const LOOSE: f64 = 0.02;
 
 /// The diffusion that a solve brings.
 #[derive(Clone, Copy)]
@@ -45,7 +44,7 @@ pub(crate) struct Solvers {
     tolerance: f64,
 
     work: Option<[Field<Main>; 3]>,
-    slab_work: Vec<Vec<Field<Main>>>,
+    slab_work: Option<[Vec<Field<Main>>; RESTART + 3]>,
     /// How many steps have had the present size. New viscous matrices pay only once it has settled.
     pub(crate) steps_held: u64,
     /// Roughly how many viscous solves a step takes.
@@ -56,9 +55,12 @@ pub(crate) struct Solvers {
 
 impl Solvers {
     pub(crate) fn new(space: &Space, method: &Method) -> Result<Self> {
-        let (grid, domain, mut builder) = (&space.grid, &space.grid.domain, Builder::new(space));
+        let grid = &space.grid;
+        let domain = &space.grid.domain;
+        let mut builder = Builder::new(space);
         let mut build = |quantity| builder.build(method, quantity);
-        let (mut elliptic, mut of_component) = (vec![build(Quantity::Pressure)?], Vec::new());
+        let mut elliptic = vec![build(Quantity::Pressure)?];
+        let mut of_component = Vec::new();
         let sides = domain.mesh.axes[..grid.dimension].iter().map(|axis| axis.length());
         let aspect = sides.clone().fold(0.0, f64::max) / sides.fold(f64::INFINITY, f64::min);
         require(elliptic[0].plain || aspect <= MAX_ASPECT, Subject::Grid, || {
@@ -74,9 +76,9 @@ impl Solvers {
                     .keys()
                     .all(|&face| domain.hold(quantity, face) == domain.hold(other.quantity, face))
                     && grid
-                        .rim()
+                        .cut_boundary()
                         .iter()
-                        .flat_map(|rim| &rim.parts)
+                        .flat_map(|boundary| &boundary.patches)
                         .all(|part| part.hold(domain, quantity) == part.hold(domain, other.quantity))
             };
             let index = (1..elliptic.len()).find(|&index| alike(&elliptic[index])).unwrap_or(elliptic.len());
@@ -93,8 +95,8 @@ impl Solvers {
             }
         }
         let mut walled = (0..grid.dimension).filter(|&axis| !domain.mesh.axes[axis].is_periodic());
-        let walled_axis =
-            walled.next().filter(|_| walled.next().is_none() && elliptic.iter().all(|solver| solver.plain));
+        let is_alone = walled.clone().count() == 1 && elliptic.iter().all(|solver| solver.plain);
+        let walled_axis = if is_alone { walled.next() } else { None };
         let line = |axis: usize, solver: &Elliptic| {
             LineSolver::new(grid, axis, side_holds(domain, solver.quantity, axis), space.sigma)
         };
@@ -112,7 +114,7 @@ impl Solvers {
             of_tracer,
             tolerance: method.linear_tolerance,
             work: None,
-            slab_work: Vec::new(),
+            slab_work: None,
             steps_held: 0,
             solves_per_step: (grid.dimension * method.time_degree().map_or(3, |degree| 20 * (degree + 1)))
                 as f64,
@@ -125,10 +127,10 @@ impl Solvers {
         self.elliptic[0].is_large
     }
 
-    /// Does `work` with iterations that stop early.
-    pub(crate) fn roughly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+    /// Does `work`, with iterations that stop early if it `is_loose`.
+    pub(crate) fn loosely_if<R>(&mut self, is_loose: bool, work: impl FnOnce(&mut Self) -> R) -> R {
         let tolerance = self.tolerance;
-        self.tolerance = tolerance.max(ROUGH);
+        self.tolerance = if is_loose { tolerance.max(LOOSE) } else { tolerance };
         let result = work(self);
         self.tolerance = tolerance;
         result
@@ -234,7 +236,7 @@ impl Solvers {
         settled
             && capacitance.prepare(
                 space,
-                &mut Parts { tensor, cut: cut.as_mut() },
+                &mut InnerSolvers { tensor, cut: cut.as_mut() },
                 equation,
                 self.work.get_or_insert_with(|| work_fields(space)),
             )
@@ -248,24 +250,32 @@ impl Solvers {
         field: &mut Field<Main>,
         noise: &dyn Fn() -> f64,
     ) -> Result<()> {
-        let (grid, solver) = (&space.grid, &mut self.elliptic[index]);
+        let grid = &space.grid;
+        let solver = &mut self.elliptic[index];
         if let (Some(tensor), true) = (&mut solver.tensor, solver.plain) {
             tensor.solve(grid, equation, field);
             return Ok(());
         }
         let direct = self.has_matrices(space, index, equation);
-        let (solver, work) = (&mut self.elliptic[index], self.work.get_or_insert_with(|| work_fields(space)));
+        let solver = &mut self.elliptic[index];
+        let work = self.work.get_or_insert_with(|| work_fields(space));
         if let (Some(tensor), Some(capacitance), true) = (&mut solver.tensor, &mut solver.capacitance, direct)
         {
-            capacitance.solve(space, &mut Parts { tensor, cut: solver.cut.as_mut() }, equation, field, work);
+            capacitance.solve(
+                space,
+                &mut InnerSolvers { tensor, cut: solver.cut.as_mut() },
+                equation,
+                field,
+                work,
+            );
             return Ok(());
         }
         let singular = equation.identity == 0.0;
         if singular {
             grid.remove_means(field);
         }
-        if let (None, Some(cut), Some(near)) = (&solver.tensor, &mut solver.cut, &space.near) {
-            cut.extend(grid, near, equation, field);
+        if let (None, Some(cut), Some(operators)) = (&solver.tensor, &mut solver.cut, &space.cut) {
+            cut.extend(grid, operators, equation, field);
         } else {
             let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
             self.iterations +=
@@ -286,8 +296,9 @@ impl Solvers {
         dt: f64,
         fields: &mut [Field<Main>],
     ) -> Result<()> {
-        let (index, nodes, factor) =
-            (self.index_of(quantity), fields.len(), dt * space.diffusivity(quantity));
+        let index = self.index_of(quantity);
+        let nodes = fields.len();
+        let factor = dt * space.diffusivity(quantity);
         if factor == 0.0 {
             return Ok(());
         }
@@ -304,10 +315,11 @@ impl Solvers {
         let equation = Equation { identity: 1.0, laplacian: mean * factor };
         let stiff = equation.laplacian * space.diffusion.radius > nodes as f64;
         let work = (stiff && self.has_matrices(space, index, equation)).then_some(()).and(self.work.as_mut());
-        self.slab_work.resize_with(RESTART + 3, || space.grid.scalars(nodes));
+        let vectors =
+            self.slab_work.get_or_insert_with(|| std::array::from_fn(|_| space.grid.scalars(nodes)));
         let mut system = Coupled { space, solver: &mut self.elliptic[index], time, factor, equation, work };
         let tolerance = Tolerance { relative: self.tolerance, absolute: 0.0 };
-        self.iterations += gmres(&space.grid, &mut system, tolerance, fields, &mut self.slab_work)?;
+        self.iterations += gmres(&space.grid, &mut system, tolerance, fields, vectors)?;
         Ok(())
     }
 }
@@ -328,19 +340,19 @@ struct Single<'a> {
     equation: Equation,
 }
 
-impl System for Single<'_> {
-    fn apply(&mut self, source: &mut [Field<Main>], target: &mut [Field<Main>]) {
-        self.equation.apply(self.space, self.solver.quantity, &mut source[0], &mut target[0]);
+impl System<Field<Main>> for Single<'_> {
+    fn apply(&mut self, source: &mut Field<Main>, target: &mut Field<Main>) {
+        self.space.apply_helmholtz(self.solver.quantity, self.equation.weights(), source, target);
     }
 
-    fn precondition(&mut self, fields: &mut [Field<Main>]) {
-        let (grid, field) = (&self.space.grid, &mut fields[0]);
+    fn precondition(&mut self, field: &mut Field<Main>) {
+        let grid = &self.space.grid;
         let Elliptic { quantity, tensor, irregular, local, cut, .. } = self.solver;
-        if let (Some(tensor), Some(cut), Some(near)) = (&mut *tensor, cut, &self.space.near) {
-            cut.condense(near, self.equation, field);
+        if let (Some(tensor), Some(cut), Some(operators)) = (&mut *tensor, cut, &self.space.cut) {
+            cut.condense(operators, self.equation, field);
             tensor.solve(grid, self.equation, field);
             grid.clear_solids(field);
-            return cut.extend(grid, near, self.equation, field);
+            return cut.extend(grid, operators, self.equation, field);
         }
         match tensor {
             Some(tensor) if !irregular.is_empty() => {
@@ -368,11 +380,13 @@ struct Coupled<'a> {
     work: Option<&'a mut [Field<Main>; 3]>,
 }
 
-impl System for Coupled<'_> {
+impl System<[Field<Main>]> for Coupled<'_> {
     fn apply(&mut self, source: &mut [Field<Main>], target: &mut [Field<Main>]) {
-        let (grid, time, factor) = (&self.space.grid, self.time, self.factor);
+        let grid = &self.space.grid;
+        let time = self.time;
+        let factor = self.factor;
         for (source, target) in source.iter_mut().zip(&mut *target) {
-            Equation::POISSON.apply(self.space, self.solver.quantity, source, target);
+            self.space.apply_helmholtz(self.solver.quantity, Equation::POISSON.weights(), source, target);
         }
         grid.main.for_each_tile::<{ MAX_DEGREE + 1 }>(data_of(target), &|tile, mut nodes| {
             time.multiply(TimeMatrix::Integral, factor, &mut nodes);
@@ -389,7 +403,7 @@ impl System for Coupled<'_> {
                 fields.iter_mut().for_each(|field| {
                     capacitance.solve(
                         self.space,
-                        &mut Parts { tensor, cut: None },
+                        &mut InnerSolvers { tensor, cut: None },
                         self.equation,
                         field,
                         work,

@@ -5,24 +5,21 @@
 
 use super::irregular::Irregular;
 use super::modes::{Modes, Way};
-use crate::grid::field::{Field, Main, values, values_mut, with_scratch};
-use crate::grid::mesh::{indices, with};
-use crate::grid::nodes::Grid;
-use crate::grid::partition::share;
+use crate::grid::{Field, Grid, Main, indices, share, values, values_mut, with, with_scratch};
 use stagger_kernels::{LANES, Lanes, Lookahead};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// A node that this rank owns.
-struct Node {
-    /// Its index in a field's values, and in those of [`Surface::lines`].
+struct SurfaceNode {
+    /// Its index in a field's values, and in those of [`Interface::lines`].
     offset: usize,
     slot: usize,
     region: usize,
 }
 
-pub(crate) struct Surface {
-    nodes: Vec<Node>,
+pub(crate) struct Interface {
+    nodes: Vec<SurfaceNode>,
     /// Whether each tile has any of them.
     pub(crate) touches: Vec<bool>,
     /// The quadrature weight of each unknown of an element, up to a factor.
@@ -39,11 +36,15 @@ pub(crate) struct Surface {
     pub(crate) amplitudes: Vec<f64>,
 }
 
-impl Surface {
+impl Interface {
     pub(crate) fn new(grid: &Grid, irregular: &Irregular, modes: Option<Arc<Modes>>) -> Self {
-        let (shape, section, length) = (grid.main, irregular.section(grid), irregular.length(grid));
-        let (n, per_element) = (shape.nodes[0], section.iter().product::<usize>());
-        let (mut nodes, mut touches) = (Vec::new(), vec![false; shape.tiles()]);
+        let shape = grid.main;
+        let section = irregular.section(grid);
+        let length = irregular.length(grid);
+        let n = shape.nodes[0];
+        let per_element = section.iter().product::<usize>();
+        let mut nodes = Vec::new();
+        let mut touches = vec![false; shape.tiles()];
         for (index, &first) in irregular.elements.iter().enumerate() {
             for (local, node) in indices(section.map(|count| 0..count)).enumerate() {
                 for position in 0..length {
@@ -54,7 +55,7 @@ impl Surface {
                     {
                         let offset = tile * shape.tile_length() * LANES
                             + shape.offset(element[0] * n + node[0], node[2] * n + node[1]);
-                        nodes.push(Node {
+                        nodes.push(SurfaceNode {
                             offset,
                             slot: slot(length, index * per_element + local, position),
                             region,
@@ -65,10 +66,10 @@ impl Surface {
             }
         }
         nodes.sort_by_key(|node| node.offset);
-        let (unknowns, own_modes) =
-            (irregular.elements.len() * per_element, share(length, grid.ranks().size(), grid.ranks().rank()));
-        let (lines, amplitudes) =
-            (vec![Lanes::ZERO; unknowns.div_ceil(LANES) * length], vec![0.0; own_modes.len() * unknowns]);
+        let unknowns = irregular.elements.len() * per_element;
+        let own_modes = share(length, grid.ranks().size(), grid.ranks().rank());
+        let lines = vec![Lanes::ZERO; unknowns.div_ceil(LANES) * length];
+        let amplitudes = vec![0.0; own_modes.len() * unknowns];
         let weight = |node: [usize; 3]| node.iter().map(|&i| grid.basis.weights[i]).product();
         let weights = indices(section.map(|count| 0..count)).map(weight).collect();
         Self { nodes, touches, weights, unknowns, length, modes, own_modes, lines, amplitudes }
@@ -83,9 +84,10 @@ impl Surface {
         constants: &[f64],
     ) {
         self.lines.fill(Lanes::ZERO);
-        let (lines, field, less) =
-            (values_mut(&mut self.lines), values(&field.data), less.map(|less| values(&less.data)));
-        for &Node { offset, slot, region } in &self.nodes {
+        let lines = values_mut(&mut self.lines);
+        let field = values(&field.data);
+        let less = less.map(|less| values(&less.data));
+        for &SurfaceNode { offset, slot, region } in &self.nodes {
             lines[slot] = field[offset] - less.map_or(0.0, |less| less[offset]) + constants[region];
         }
         grid.ranks().sum(lines);
@@ -111,7 +113,8 @@ impl Surface {
         }
         grid.ranks().sum(lines);
         self.transform(Way::Backward);
-        let (lines, field) = (values(&self.lines), values_mut(&mut field.data));
+        let lines = values(&self.lines);
+        let field = values_mut(&mut field.data);
         self.nodes.iter().for_each(|node| field[node.offset] += factor * lines[node.slot]);
     }
 
@@ -126,7 +129,7 @@ impl Surface {
     }
 }
 
-/// The index among the values of [`Surface::lines`].
+/// The index among the values of [`Interface::lines`].
 fn slot(length: usize, unknown: usize, position: usize) -> usize {
     (unknown / LANES * length + position) * LANES + unknown % LANES
 }

@@ -133,7 +133,8 @@ fn kronecker(outer: &Factor, inner: &Factor, n: usize) -> Factor {
         elements.iter().flat_map(|element| nodes.iter().map(move |node| element * n + node)).collect()
     };
     let product = |a: &Block, b: &Block| {
-        let (height, width) = (b.rows.len(), b.columns.len());
+        let height = b.rows.len();
+        let width = b.columns.len();
         Block::from_fn(positions(&a.rows, &b.rows), positions(&a.columns, &b.columns), |i, j| {
             a.entries[i / height * a.columns.len() + j / width] * b.entries[i % height * width + j % width]
         })

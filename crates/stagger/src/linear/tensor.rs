@@ -2,12 +2,11 @@
 //! separate it into lines along that one.
 
 use super::banded::LineSolver;
-use super::bundle::Line;
+use super::bundle::LineBundle;
 use super::equation::Equation;
 use super::lines::{across, along_x};
 use super::modes::{Modes, Way};
-use crate::grid::field::{Field, Main, data_of, with_scratch};
-use crate::grid::nodes::Grid;
+use crate::grid::{Field, Grid, Main, data_of, with_scratch};
 use stagger_kernels::{LANES, Lanes, MAX_DEGREE, TimeKernels};
 use std::sync::Arc;
 
@@ -67,7 +66,7 @@ impl Tensor {
         let outer = (0..grid.dimension).filter(|&axis| axis != inner);
         self.transform(grid, outer.clone(), Way::Forward, field);
         let axes = &self.axes;
-        let solve_lines = |bundle: usize, others: Lanes, mut line: Line| match &axes[inner] {
+        let solve_lines = |bundle: usize, others: Lanes, mut line: LineBundle| match &axes[inner] {
             Treatment::Banded(solver) => solver.solve(grid, equation, bundle, others, line.values),
             Treatment::Modes(modes) => {
                 let shifts = Lanes(others.0.map(|other| equation.identity + equation.laplacian * other));

@@ -2,10 +2,8 @@
 //!
 //! Columns of lines go in batches. While one batch is worked on, the next is on its way in and the last on its way back.
 
-use super::bundle::{Bundle, Line, Work};
-use crate::grid::field::{values, values_mut, with_scratch};
-use crate::grid::nodes::Grid;
-use crate::grid::partition::{Swap, share};
+use super::bundle::{Bundle, LineBundle, Work};
+use crate::grid::{Grid, Swap, share, values, values_mut, with_scratch};
 use rayon::prelude::*;
 use stagger_kernels::{ColumnShape, Columns, Lanes, Lookahead};
 use std::ops::Range;
@@ -39,8 +37,10 @@ pub(super) struct Transpose<'a> {
 
 impl<'a> Transpose<'a> {
     pub(super) fn new(grid: &'a Grid, axis: usize, shape: ColumnShape) -> Self {
-        let (parts, place) = (grid.partition.parts[axis], grid.partition.place[axis]);
-        let (width, length) = (shape.width * shape.nodes[1], grid.coordinates[axis].len());
+        let parts = grid.partition.parts[axis];
+        let place = grid.partition.place[axis];
+        let width = shape.width * shape.nodes[1];
+        let length = grid.coordinates[axis].len();
         let columns = (MESSAGE * parts / (width * length)).clamp(1, shape.count().div_ceil(parts));
         let slot = columns * width * length.div_ceil(parts * shape.nodes[0]) * shape.nodes[0];
         Self { grid, axis, shape, parts, place, width, columns, slot }
@@ -105,8 +105,8 @@ impl<'a> Transpose<'a> {
         };
         let slots = room.pieces.chunks_mut(self.slot).zip(room.whole.chunks_mut(self.slot)).enumerate();
         slots.filter(|&(part, _)| part != self.place).map(move |(part, (pieces, whole))| {
-            let (pieces, whole) =
-                (&mut pieces[..length(part, self.place)], &mut whole[..length(self.place, part)]);
+            let pieces = &mut pieces[..length(part, self.place)];
+            let whole = &mut whole[..length(self.place, part)];
             let (outgoing, incoming) = if inwards { (pieces, whole) } else { (whole, pieces) };
             let rank = Some(self.grid.partition.rank_at(self.axis, part));
             Swap { to: rank, outgoing: values(outgoing), from: rank, incoming: values_mut(incoming) }
@@ -115,8 +115,10 @@ impl<'a> Transpose<'a> {
 
     /// Works on this rank's lines of a batch.
     fn work_on(&self, batch: usize, whole: &mut [Lanes], work: &Work) {
-        let (main, length) = (self.grid.main, self.grid.coordinates[self.axis].len());
-        let (own, whole) = (self.columns_of(batch, self.place), Mutex::new(whole));
+        let main = self.grid.main;
+        let length = self.grid.coordinates[self.axis].len();
+        let own = self.columns_of(batch, self.place);
+        let whole = Mutex::new(whole);
         let lock = || whole.lock().unwrap_or_else(PoisonError::into_inner);
         let of_column = |column: usize| {
             with_scratch(3 * length, |scratch| {
@@ -131,7 +133,7 @@ impl<'a> Transpose<'a> {
                     for (at, nodes) in pieces.clone() {
                         line[nodes.clone()].copy_from_slice(&lock()[at..][..nodes.len()]);
                     }
-                    work(bundle, Line { values: line, spare, lookahead: Lookahead::default() });
+                    work(bundle, LineBundle { values: line, spare, lookahead: Lookahead::default() });
                     pieces.for_each(|(at, nodes)| lock()[at..][..nodes.len()].copy_from_slice(&line[nodes]));
                 }
             })

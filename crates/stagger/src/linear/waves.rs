@@ -1,6 +1,6 @@
 //! The real Fourier transform over the elements of a very long periodic axis, or of one with an awkward count.
 
-use crate::grid::field::{values_mut, with_scratch};
+use crate::grid::{values_mut, with_scratch};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 use stagger_kernels::{LANES, Lanes};
@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 /// The transform of [`super::symmetry::fourier`], for each node of an element.
-pub(super) struct Waves {
+pub(crate) struct Waves {
     forward: Arc<dyn Fft<f64>>,
     backward: Arc<dyn Fft<f64>>,
     /// By wave number: the shift to the elements' centres, with the norm.
@@ -16,7 +16,7 @@ pub(super) struct Waves {
 }
 
 impl Waves {
-    pub(super) fn new(count: usize) -> Self {
+    pub(crate) fn new(count: usize) -> Self {
         let phase = |wave: usize| {
             let norm = if wave == 0 || 2 * wave == count { 1.0 } else { 2.0 } / count as f64;
             Complex64::from_polar(norm.sqrt(), -PI * wave as f64 / count as f64)
@@ -29,13 +29,14 @@ impl Waves {
         }
     }
 
-    pub(super) fn forward(&self, line: &mut [Lanes]) {
+    pub(crate) fn forward(&self, line: &mut [Lanes]) {
         self.on_each_sequence(line, |values, scratch| {
             let count = values.len();
             self.forward.process_with_scratch(values, scratch);
             for (wave, phase) in self.phases.iter().enumerate() {
                 let mirror = (count - wave) % count;
-                let (own, other) = (values[wave] * phase, values[mirror] * phase.conj());
+                let own = values[wave] * phase;
+                let other = values[mirror] * phase.conj();
                 // At the highest wave number only the sine is left, and at zero only the cosine.
                 values[wave] = 0.5 * (own + other);
                 if wave > 0 {
@@ -50,7 +51,8 @@ impl Waves {
             let count = values.len();
             values[0] *= self.phases[0];
             for (wave, phase) in self.phases.iter().enumerate().skip(1) {
-                let (cosine, sine) = (values[wave], Complex64::I * values[count - wave]);
+                let cosine = values[wave];
+                let sine = Complex64::I * values[count - wave];
                 if 2 * wave == count {
                     values[wave] = -sine * phase.conj();
                 } else {
@@ -90,7 +92,8 @@ fn the_fast_transform_is_the_plain_one_and_is_orthogonal() {
     for count in [1, 2, 7, 12, 53] {
         let original: Vec<Lanes> =
             (0..2 * count).map(|_| Lanes(std::array::from_fn(|_| rng.f64()))).collect();
-        let (waves, mut line) = (Waves::new(count), original.clone());
+        let waves = Waves::new(count);
+        let mut line = original.clone();
         waves.forward(&mut line);
         for (at, lane) in (0..2 * count).flat_map(|at| (0..LANES).map(move |lane| (at, lane))) {
             let term = |element| {

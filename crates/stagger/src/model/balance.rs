@@ -1,17 +1,18 @@
 //! Splits the drive, which is the terms together with the given pressure, into the gradient that a
 //! pressure balances at once and the remainder that moves the fluid.
 
-use super::state::{State, find_potential};
+use super::equations::Model;
+use super::projection::find_potential;
 use crate::error::Result;
-use crate::grid::field::{Field, Main};
-use crate::operators::boundary::Given;
-use crate::operators::projection::{Constraint, Potential};
-use crate::operators::space::Space;
+use crate::grid::{Field, Main};
+use crate::linear::Solvers;
+use crate::operators::{BoundaryValues, Constraint, PRESSURE, Potential, Space};
+use crate::physics::Instant;
 use stagger_kernels::Lanes;
 
 /// The drive at one time, as a term of a sum.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Share {
+pub(crate) struct DriveSample {
     pub(crate) weight: f64,
     pub(crate) time: f64,
 }
@@ -20,10 +21,10 @@ pub(crate) struct Balance {
     force: Vec<Field<Main>>,
     pressure: Field<Main>,
     /// The sum's given pressure.
-    boundary: Given,
+    boundary: BoundaryValues,
     /// One term's.
-    term: Given,
-    no_flux: Given,
+    term: BoundaryValues,
+    no_flux: BoundaryValues,
 }
 
 impl Balance {
@@ -31,30 +32,32 @@ impl Balance {
         Self {
             force: space.grid.vector(),
             pressure: space.grid.scalar(),
-            boundary: space.faces.zeros(),
-            term: space.faces.zeros(),
-            no_flux: space.faces.zeros(),
+            boundary: space.patches.zeros(),
+            term: space.patches.zeros(),
+            no_flux: space.patches.zeros(),
         }
     }
 
-    /// Finds the pressure that balances a sum of drives, unless that sum is plainly zero.
+    /// Finds the pressure that balances a sum of drives for the fields of an instant, unless that sum is plainly zero.
     ///
     /// A value that is not finite counts as zero here. The step that meets it will report it.
     pub(crate) fn find(
         &mut self,
-        space: &Space,
-        state: &mut State,
-        shares: &[Share],
+        model: &Model,
+        solvers: &mut Solvers,
+        at: Instant,
+        shares: &[DriveSample],
     ) -> Result<Option<Potential<'_>>> {
+        let space = &model.space;
         let grid = &space.grid;
         self.boundary.values.fill(0.0);
         for share in shares {
-            state.sampler.peek(grid, &space.faces, share.time, &mut self.term);
-            self.boundary.combine(1.0, share.weight, &self.term);
+            model.peek(Instant { time: share.time, ..at }, &mut self.term);
+            self.boundary.add(share.weight, &self.term);
         }
         self.boundary.values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
-        if space.terms.is_empty() {
-            let is_pushed = self.boundary.pressures().any(|&value| value != 0.0);
+        if space.terms.is_empty {
+            let is_pushed = self.boundary.slot(PRESSURE).iter().any(|&value| value != 0.0);
             if grid.ranks().first(is_pushed.then_some([])).is_none() {
                 return Ok(None);
             }
@@ -63,17 +66,20 @@ impl Balance {
             field.update_all(|tile, sum| {
                 sum.fill(Lanes::ZERO);
                 for share in shares {
-                    space.terms.with_sum(state.instant(grid, share.time), component, tile, |force| {
-                        if grid.peak(force).is_finite() {
-                            grid.combine_tile(sum, 1.0, [(share.weight, force)]);
-                        }
-                    });
+                    space.terms.with_sum(
+                        &Instant { time: share.time, ..at }.tile(tile),
+                        component,
+                        |force| {
+                            if grid.peak(force).is_finite() {
+                                grid.combine_tile(sum, 1.0, [(share.weight, force)]);
+                            }
+                        },
+                    );
                 }
             });
         }
         let constraint = Constraint { flux: &self.no_flux, pressure: Some(&self.boundary), carried: None };
-        space.residual(&mut self.force, constraint, &mut self.pressure);
-        find_potential(space, &mut state.solvers, &self.force, &mut self.pressure)?;
+        find_potential(space, solvers, &mut self.force, constraint, &mut self.pressure)?;
         Ok(Some(self.potential()))
     }
 
@@ -85,14 +91,15 @@ impl Balance {
     /// The part of a sum of drives that no pressure balances, unless that sum is plainly zero.
     pub(crate) fn remainder(
         &mut self,
-        space: &Space,
-        state: &mut State,
-        shares: &[Share],
+        model: &Model,
+        solvers: &mut Solvers,
+        at: Instant,
+        shares: &[DriveSample],
     ) -> Result<Option<&[Field<Main>]>> {
-        if self.find(space, state, shares)?.is_none() {
+        if self.find(model, solvers, at, shares)?.is_none() {
             return Ok(None);
         }
-        space.correct(
+        model.space.correct(
             &mut self.force,
             None,
             Potential { field: &self.pressure, boundary: Some(&self.boundary) },
@@ -104,5 +111,5 @@ impl Balance {
 /// Whether the drive changes with time, other than through the flow.
 pub(crate) fn drive_varies(space: &Space) -> bool {
     let mut open = space.grid.domain.conditions.iter().filter(|condition| condition.kind.gives_pressure());
-    space.terms.change_with_time() || open.any(|condition| !condition.data[0].is_steady())
+    space.terms.change_with_time || open.any(|condition| !condition.data[0].is_steady())
 }

@@ -1,12 +1,12 @@
 //! Holds the mean velocity along periodic axes, by what a uniform push does to the flow (docs/method.md).
 
-use super::state::{State, find_potential};
+use super::projection::project_at_rest;
+use super::solution::Solution;
 use crate::error::{Result, require};
-use crate::grid::field::{Field, Main};
-use crate::grid::nodes::Grid;
-use crate::operators::projection::{Constraint, Potential};
-use crate::operators::space::Space;
-use crate::setup::problem::SIDES;
+use crate::grid::{Field, Grid, Main};
+use crate::linear::Solvers;
+use crate::operators::Space;
+use crate::setup::SIDES;
 use crate::subject::Subject;
 use nalgebra::{Matrix3, Vector3};
 
@@ -20,7 +20,8 @@ struct Response {
 }
 
 pub(crate) struct Bulk {
-    pub(crate) wanted: [Option<f64>; 3],
+    /// Those along which the mean is held.
+    pub(crate) axes: Vec<usize>,
     /// By axis. Without solids there is none, as the impulse needs no projection.
     responses: [Option<Response>; 3],
     /// Gives the impulses that make up for a lack in the means.
@@ -28,22 +29,24 @@ pub(crate) struct Bulk {
 }
 
 impl Bulk {
-    pub(crate) fn new(space: &Space, state: &mut State, wanted: [Option<f64>; 3]) -> Result<Self> {
-        let (grid, mut means) = (&space.grid, Matrix3::identity());
+    pub(crate) fn new(space: &Space, solvers: &mut Solvers) -> Result<Self> {
+        let grid = &space.grid;
+        let axes: Vec<usize> = (0..3).filter(|&axis| grid.domain.bulk[axis].is_some()).collect();
+        let mut means = Matrix3::identity();
         let mut responses = [None, None, None];
-        for (axis, speed) in (0..3).filter_map(|axis| Some((axis, wanted[axis]?))) {
+        for &axis in &axes {
             let name = &SIDES[2 * axis][..1];
-            require(speed.is_finite(), Subject::BulkVelocity, || format!("must be finite along {name}"))?;
             require(grid.domain.mesh.axes[axis].is_periodic(), Subject::BulkVelocity, || {
                 format!("needs a periodic {name} axis: join its ends, or give an inflow instead")
             })?;
             if !grid.domain.mesh.has_solids() {
                 continue;
             }
-            let response = responses[axis].insert(Response::new(space, state, axis)?);
-            for other in (0..3).filter(|&other| wanted[other].is_some()) {
-                means[(other, axis)] = mean(grid, &response.velocity[other]);
-            }
+            let mut velocity = grid.vector();
+            grid.add_in_fluid(&mut velocity[axis], 1.0);
+            let potential = project_at_rest(space, solvers, &mut velocity)?;
+            axes.iter().for_each(|&other| means[(other, axis)] = mean(grid, &velocity[other]));
+            responses[axis] = Some(Response { velocity, potential });
             // The pivot of this axis: what it lets through while the earlier ones are held.
             let pivot = means.view((0, 0), (axis + 1, axis + 1)).determinant()
                 / means.view((0, 0), (axis, axis)).determinant();
@@ -51,16 +54,15 @@ impl Bulk {
                 format!("cannot be held, as solids block the way along {name}")
             })?;
         }
-        Ok(Self { wanted, responses, inverse: means.try_inverse().unwrap_or_else(Matrix3::zeros) })
+        Ok(Self { axes, responses, inverse: means.try_inverse().unwrap_or_else(Matrix3::zeros) })
     }
 
-    /// Gives the velocity its means, and returns the impulse that this took along each axis.
-    pub(crate) fn hold(&self, grid: &Grid, velocity: &mut [Field<Main>]) -> [f64; 3] {
-        let lack = Vector3::from_fn(|axis, _| {
-            self.wanted[axis].map_or(0.0, |speed| speed - mean(grid, &velocity[axis]))
-        });
+    /// Gives a velocity the `wanted` means, and returns the impulse that this took along each axis.
+    pub(crate) fn hold(&self, grid: &Grid, velocity: &mut [Field<Main>], wanted: &[f64]) -> [f64; 3] {
+        let mut lack = Vector3::zeros();
+        self.axes.iter().for_each(|&axis| lack[axis] = wanted[axis] - mean(grid, &velocity[axis]));
         let impulses: [f64; 3] = (self.inverse * lack).into();
-        for axis in (0..3).filter(|&axis| self.wanted[axis].is_some()) {
+        for &axis in &self.axes {
             match &self.responses[axis] {
                 Some(response) => grid.combine_all(velocity, 1.0, impulses[axis], &response.velocity),
                 None => grid.add_in_fluid(&mut velocity[axis], impulses[axis]),
@@ -69,32 +71,31 @@ impl Bulk {
         impulses
     }
 
-    /// [`Self::hold`] after a step, as a force that acted throughout it, with its pressure. Returns that force.
-    pub(crate) fn hold_after(&self, space: &Space, state: &mut State, dt: f64) -> [f64; 3] {
-        let forces = self.hold(&space.grid, &mut state.velocity).map(|impulse| impulse / dt);
+    /// Adds the pressure of uniform `forces` to a solution, with its loads.
+    pub(crate) fn add_pressure(&self, space: &Space, solution: &mut Solution, forces: [f64; 3]) {
         for (response, force) in self.responses.iter().zip(forces) {
             if let Some(Response { potential, .. }) = response {
-                space.grid.combine(&mut state.pressure, 1.0, [(force, potential)]);
-                state.loads.add_pressure(space, force, potential);
+                space.grid.combine(&mut solution.pressure, 1.0, [(force, potential)]);
+                solution.loads.add_pressure(space, force, potential);
             }
         }
-        forces
     }
-}
 
-impl Response {
-    fn new(space: &Space, state: &mut State, axis: usize) -> Result<Self> {
-        let (mut velocity, mut potential, no_flux) =
-            (space.grid.vector(), space.grid.scalar(), space.faces.zeros());
-        space.grid.add_in_fluid(&mut velocity[axis], 1.0);
-        space.residual(
-            &mut velocity,
-            Constraint { flux: &no_flux, pressure: None, carried: None },
-            &mut potential,
-        );
-        find_potential(space, &mut state.solvers, &velocity, &mut potential)?;
-        space.correct(&mut velocity, None, Potential { field: &potential, boundary: None });
-        Ok(Self { velocity, potential })
+    /// [`Self::hold`] after a step of `dt` that followed one of `last_dt`, as a force that acted throughout it.
+    pub(crate) fn hold_after(&self, space: &Space, solution: &mut Solution, dt: f64, last_dt: f64) {
+        let lacking =
+            self.hold(&space.grid, &mut solution.velocity, solution.given.bulk()).map(|impulse| impulse / dt);
+        self.add_pressure(space, solution, lacking);
+        let varies = space.grid.domain.bulk.iter().flatten().any(|speed| !speed.is_steady());
+        let drive = &mut solution.terms.drive;
+        for &axis in &self.axes {
+            let mean = drive.force[axis] + 0.5 * dt * drive.slope[axis] + lacking[axis];
+            // The line goes through the mean forces of this step and the last.
+            drive.slope[axis] =
+                if varies { drive.slope[axis] + 2.0 * lacking[axis] / (dt + last_dt) } else { 0.0 };
+            drive.force[axis] = mean + 0.5 * dt * drive.slope[axis];
+        }
+        drive.time = solution.clock.time;
     }
 }
 

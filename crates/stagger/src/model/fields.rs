@@ -1,6 +1,6 @@
 //! The named fields of a flow, in the order in which every output lists them.
 
-use crate::grid::domain::Quantity;
+use crate::grid::Quantity;
 
 /// One field of a flow.
 #[derive(Clone, Debug, PartialEq)]

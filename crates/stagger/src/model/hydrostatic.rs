@@ -4,12 +4,9 @@
 //! as well as it resolves it. So the schemes never see that part of buoyancy. Outputs add its pressure back.
 
 use super::layers::Layers;
-use crate::grid::domain::FaceId;
-use crate::grid::field::{Field, Main};
-use crate::grid::mesh::Index;
-use crate::grid::nodes::Grid;
-use crate::operators::line::integral_to;
-use crate::physics::gauge::Gauge;
+use crate::grid::{Field, Grid, Index, Main, Patch};
+use crate::operators::integral_to;
+use crate::physics::TracerScales;
 use std::collections::BTreeMap;
 
 /// An axis along which buoyancy is taken apart.
@@ -40,7 +37,8 @@ pub(crate) struct Hydrostatic {
 
 impl Strata {
     pub(crate) fn new(grid: &Grid) -> Self {
-        let (domain, basis) = (&grid.domain, &grid.basis);
+        let domain = &grid.domain;
+        let basis = &grid.basis;
         let vertical = |axis: usize| {
             let line = &domain.mesh.axes[axis];
             if line.is_periodic()
@@ -73,20 +71,21 @@ impl Strata {
         }
     }
 
-    /// Sets the layers of each gauge to those of its `values`.
-    pub(crate) fn find_layers(&self, grid: &Grid, values: &[Field<Main>], gauges: &mut [Gauge]) {
+    /// Sets the layers in the `scales` of each tracer to those of its `values`.
+    pub(crate) fn find_layers(&self, grid: &Grid, values: &[Field<Main>], scales: &mut [TracerScales]) {
         for Vertical { layers, .. } in &self.verticals {
-            for ((tracer, field), gauge) in grid.domain.tracers.iter().zip(values).zip(&mut *gauges) {
+            for ((tracer, field), scales) in grid.domain.tracers.iter().zip(values).zip(&mut *scales) {
                 if tracer.buoyancy[layers.axis] != 0.0 {
-                    layers.find(grid, field, &mut gauge.layers[layers.axis]);
+                    layers.find(grid, field, &mut scales.layers[layers.axis]);
                 }
             }
         }
     }
 
     /// Sets `pressure` to the integral of the layers' weight.
-    pub(crate) fn find_pressure(&self, grid: &Grid, gauges: &[Gauge], pressure: &mut Hydrostatic) {
-        let (n, mesh) = (grid.basis.count(), &grid.domain.mesh);
+    pub(crate) fn find_pressure(&self, grid: &Grid, scales: &[TracerScales], pressure: &mut Hydrostatic) {
+        let n = grid.basis.count();
+        let mesh = &grid.domain.mesh;
         pressure.means.clear();
         for Vertical { layers: Layers { axis, .. }, anchor, shares } in &self.verticals {
             let weight = |node: usize| {
@@ -94,16 +93,17 @@ impl Strata {
                     .domain
                     .tracers
                     .iter()
-                    .zip(gauges)
+                    .zip(scales)
                     .filter(|(tracer, _)| tracer.buoyancy[*axis] != 0.0);
                 buoyant
-                    .map(|(tracer, gauge)| {
+                    .map(|(tracer, scales)| {
                         tracer.buoyancy[*axis]
-                            * (gauge.layers[*axis][node] + (gauge.level - tracer.reference))
+                            * (scales.layers[*axis][node] + (scales.level - tracer.reference))
                     })
                     .sum::<f64>()
             };
-            let (nodes, edges) = (&mut pressure.nodes[*axis], &mut pressure.edges[*axis]);
+            let nodes = &mut pressure.nodes[*axis];
+            let edges = &mut pressure.edges[*axis];
             nodes.clear();
             edges.clear();
             edges.push(0.0);
@@ -136,16 +136,28 @@ impl Hydrostatic {
             - self.means.get(region).unwrap_or(&0.0)
     }
 
-    /// Its mean over a face of an element in a region.
-    pub(crate) fn on_face(&self, grid: &Grid, region: usize, face: FaceId) -> f64 {
+    /// Its value at a `node` of a patch.
+    pub(crate) fn on_patch(&self, grid: &Grid, patch: &Patch, node: usize) -> f64 {
+        let (Some(face), false) = (patch.face, self.is_zero()) else { return 0.0 };
+        let n = grid.basis.count();
+        let mut along_face = [node % n, node / n].into_iter();
         let along = |axis: usize| {
             if axis == face.axis {
-                self.edges[axis][face.element[axis] + face.end]
+                self.edges[axis].get(face.element[axis] + face.end)
             } else {
-                self.mean_along(grid, axis, face.element[axis])
+                self.nodes[axis].get(face.element[axis] * n + along_face.next()?)
             }
         };
-        (0..3).filter(|&axis| !self.nodes[axis].is_empty()).map(along).sum::<f64>() - self.means[region]
+        (0..3).filter_map(along).sum::<f64>() - self.means[patch.region]
+    }
+
+    pub(crate) fn subtract_from(&self, grid: &Grid, pressure: &mut Field<Main>) {
+        if !self.is_zero() {
+            let mut own = grid.scalar();
+            let region = |node: Index| grid.domain.region(node.map(|node| node / grid.basis.count()));
+            own.fill_with(|node| region(node).map_or(0.0, |region| self.at(region, node)));
+            grid.combine(pressure, 1.0, [(-1.0, &own)]);
+        }
     }
 
     fn mean_along(&self, grid: &Grid, axis: usize, element: usize) -> f64 {

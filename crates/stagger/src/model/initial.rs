@@ -1,141 +1,207 @@
-//! The first state: the velocity at its nodes, its projection, and the pressure that belongs to it.
+//! The first solution: the fields at their nodes, the projection of the velocity, and the pressure that belongs to it.
 
-use super::state::{State, find_potential};
-use crate::error::{Error, Result};
-use crate::grid::field::{Dual, Field, data_of};
-use crate::grid::mesh::with;
-use crate::grid::nodes::Grid;
-use crate::operators::boundary::Given;
-use crate::operators::carrier::Projected;
-use crate::operators::line::Stencil;
-use crate::operators::projection::{Constraint, Potential};
-use crate::operators::space::{Space, each_axis};
-use crate::operators::transport::Savings;
-use crate::operators::transport::Stage;
-use crate::physics::supply::Supply;
-use crate::setup::function::{Function, lattice_point};
+use super::boundary_checks::check_tracer_values;
+use super::clock::Clock;
+use super::equations::Model;
+use super::noise::add_noise;
+use super::projection::{Scratch, find_potential, solve_for_potential};
+use super::slope::boundary_slope;
+use super::solution::Solution;
+use crate::digits::full;
+use crate::error::{Error, Result, at};
+use crate::grid::{Dual, Field, Grid, with};
+use crate::operators::{Constraint, Potential, Projected, Stencil, TRACERS, each_axis};
+use crate::physics::{BulkDrive, Instant, Supply, TracerScales};
+use crate::setup::{Function, Problem, Scheme, lattice_point};
 use crate::subject::Subject;
 use stagger_kernels::Store;
 use std::sync::Mutex;
 
-impl State {
-    /// Interpolates the velocity at the staggered nodes, and projects it there if `solenoidal`.
-    pub(crate) fn start(
-        &mut self,
-        space: &Space,
-        initial: &[Function; 3],
-        time: f64,
-        solenoidal: bool,
-    ) -> Result<()> {
-        let grid = &space.grid;
+impl Model {
+    /// The solution at the start of a problem.
+    pub(crate) fn initial_solution(&self, scratch: &mut Scratch, problem: &Problem) -> Result<Solution> {
+        let grid = &self.space.grid;
+        let time = problem.start;
+        let mut solution = Solution::zero(&self.space, &self.extensions, time);
+        for (number, tracer) in problem.tracers.iter().enumerate() {
+            solution.tracers[number] = Supply::at_nodes(grid, &tracer.initial, time);
+            if let Some(point) = Instant::without_flow(grid, time).flaw(&solution.tracers[number]) {
+                let reason =
+                    format!("is not a finite number at {}, t = {}", at(&point[..grid.dimension]), full(time));
+                return Err(tracer.fault(number, None, "initial", reason));
+            }
+        }
+        // The dual fields have no room for the two sides of a plate, nor for cut cells.
         if grid.domain.mesh.plates().next().is_some() || grid.cut.is_some() {
-            return self.start_on_elements(space, initial, time);
+            self.start_on_main_grid(scratch, &mut solution, &problem.initial)?;
+        } else {
+            self.start_on_dual_grid(scratch, &mut solution, &problem.initial)?;
         }
-        let mut staggered = interpolate(grid, initial, time)?;
-        self.sample_boundary(space, time)?;
+        add_noise(&self.space, &mut scratch.solvers, &mut solution, problem.noise, problem.seed)?;
+        self.complete(scratch, &mut solution, problem.horizon)?;
+        self.check_later_inflows(&solution, problem.horizon)?;
+        Ok(solution)
+    }
+
+    /// Treats the velocity and the tracers of a solution as initial data. No data are read beyond `horizon`.
+    pub(crate) fn restart(&self, scratch: &mut Scratch, solution: &mut Solution, horizon: f64) -> Result<()> {
+        if self.projects_data() {
+            self.project(scratch, solution)?;
+        }
+        solution.clock = Clock { dt: 0.0, allowed: 0.0, held: 0, ..solution.clock };
+        self.complete(scratch, solution, horizon)
+    }
+
+    /// Whether the method needs its first velocity to meet the constraint. The published ones take it as it is.
+    fn projects_data(&self) -> bool {
+        self.method.scheme == Scheme::Rk3 || self.method.has_rates()
+    }
+
+    /// Interpolates the velocity at the staggered nodes, and projects it there.
+    fn start_on_dual_grid(
+        &self,
+        scratch: &mut Scratch,
+        solution: &mut Solution,
+        initial: &[Function; 3],
+    ) -> Result<()> {
+        let space = &self.space;
+        let grid = &space.grid;
+        let mut staggered = interpolate(grid, initial, solution.clock.time)?;
+        self.move_boundary(solution, solution.clock.time)?;
         for (c, to_main) in each_axis(grid, Stencil::ToMain).iter().enumerate() {
-            to_main.apply(grid, &mut staggered[c], &mut self.velocity[c], Store::Set(1.0));
+            to_main.apply(grid, &mut staggered[c], &mut solution.velocity[c], Store::Set(1.0));
         }
-        let projection = &mut self.projection;
-        let constraint = Constraint { flux: &self.given, pressure: None, carried: None };
+        let divergence = each_axis(grid, Stencil::Divergence);
         space.residual_with(
-            &each_axis(grid, Stencil::Divergence),
+            &divergence,
             &mut staggered,
-            constraint,
-            &mut projection.source,
+            Constraint::with_flux(&solution.given),
+            &mut scratch.source,
         );
-        if solenoidal {
-            grid.combine(&mut projection.increment, 0.0, [(1.0, &projection.source)]);
-            find_potential(space, &mut self.solvers, &staggered, &mut projection.increment)?;
-            space.correct(
-                &mut self.velocity,
-                None,
-                Potential { field: &projection.increment, boundary: None },
-            );
+        if self.projects_data() {
+            grid.combine(&mut scratch.increment, 0.0, [(1.0, &scratch.source)]);
+            solve_for_potential(space, &mut scratch.solvers, &staggered, &mut scratch.increment)?;
+            space.correct(&mut solution.velocity, None, Potential::of(&scratch.increment));
         }
         Ok(())
     }
 
-    /// [`Self::start`] at the main nodes, since the dual fields have no room for the two sides of a plate, nor for cut cells.
-    fn start_on_elements(&mut self, space: &Space, initial: &[Function; 3], time: f64) -> Result<()> {
-        let grid = &space.grid;
-        for (c, function) in initial[..grid.dimension].iter().enumerate() {
-            let (field, now) = (Supply::at_nodes(grid, function, time), self.instant(grid, time));
-            if let Some(point) = grid
-                .ranks()
-                .first(grid.main.reduce_all(&|tile| now.tile(tile).flaw(field.tile(tile)), Option::or))
-            {
+    fn start_on_main_grid(
+        &self,
+        scratch: &mut Scratch,
+        solution: &mut Solution,
+        initial: &[Function; 3],
+    ) -> Result<()> {
+        let grid = &self.space.grid;
+        let time = solution.clock.time;
+        for (component, function) in solution.velocity.iter_mut().zip(initial) {
+            *component = Supply::at_nodes(grid, function, time);
+            if let Some(point) = Instant::without_flow(grid, time).flaw(component) {
                 return Err(Error::not_finite(Subject::InitialVelocity, &point[..grid.dimension], time));
             }
-            self.velocity[c] = field;
         }
-        self.sample_boundary(space, time)?;
-        self.project(space)
+        self.move_boundary(solution, time)?;
+        self.project(scratch, solution)
     }
 
-    /// Makes a velocity that came from elsewhere meet the constraint with the present boundary data.
-    pub(crate) fn project(&mut self, space: &Space) -> Result<()> {
-        let constraint = Constraint { flux: &self.given, pressure: None, carried: None };
-        self.projection.solve_and_record(space, &mut self.solvers, &mut self.velocity, constraint)?;
-        space.correct(
-            &mut self.velocity,
-            None,
-            Potential { field: &self.projection.increment, boundary: None },
-        );
+    /// Makes a velocity that came from elsewhere meet the constraint with the present boundary values.
+    fn project(&self, scratch: &mut Scratch, solution: &mut Solution) -> Result<()> {
+        scratch.solve_and_record(
+            &self.space,
+            &mut solution.velocity,
+            Constraint::with_flux(&solution.given),
+        )?;
+        self.space.correct(&mut solution.velocity, None, Potential::of(&scratch.increment));
         Ok(())
     }
 
-    /// Treats the tracers as initial data, and gives them a carrier: that of the velocity, were it projected.
-    pub(crate) fn start_tracers(&mut self, space: &Space, time: f64) -> Result<()> {
-        if self.tracers.is_empty() {
+    /// Finds all that follows from a first velocity and first tracers.
+    fn complete(&self, scratch: &mut Scratch, solution: &mut Solution, horizon: f64) -> Result<()> {
+        let time = solution.clock.time;
+        self.bulk.hold(&self.space.grid, &mut solution.velocity, solution.given.bulk());
+        (0..solution.tracers.len()).try_for_each(|tracer| self.centre_tracer(solution, tracer))?;
+        solution.entered.fill(0.0);
+        self.find_carrier(scratch, solution)?;
+        self.adopt(scratch, solution);
+        self.check_physics(scratch, solution, time)?;
+        self.find_pressure(scratch, solution, horizon)?;
+        solution.clock.peak_speed = solution.clock.peak_speed.max(solution.motion.speed);
+        solution.clock.speed_scale = solution.clock.speed_scale.max(solution.motion.speed);
+        Ok(())
+    }
+
+    /// Moves a tracer's level to the middle of its values, and forgets how far it has been from there.
+    pub(crate) fn centre_tracer(&self, solution: &mut Solution, tracer: usize) -> Result<()> {
+        let grid = &self.space.grid;
+        let field = &mut solution.tracers[tracer];
+        let [lowest, highest] = grid.range(field);
+        let middle = 0.5 * highest + 0.5 * lowest;
+        grid.add_in_fluid(field, -middle);
+        let spread = grid.largest_value(field);
+        let level = solution.scales[tracer].level + middle;
+        solution.scales[tracer] = TracerScales { level, spread, bound: spread, ..TracerScales::default() };
+        // Its boundary values are stored less its level too.
+        let mut present = self.space.patches.zeros();
+        self.sample(solution, solution.clock.time, &mut present)?;
+        solution.given.slot_mut(TRACERS + tracer).copy_from_slice(present.slot(TRACERS + tracer));
+        Ok(())
+    }
+
+    /// Gives the tracers the carrier that the velocity would have, were it projected.
+    pub(crate) fn find_carrier(&self, scratch: &mut Scratch, solution: &mut Solution) -> Result<()> {
+        if solution.tracers.is_empty() {
             return Ok(());
         }
-        self.tracers.centre(&space.grid);
-        self.adopt_tracers(space, time)?;
-        let mut potential = space.grid.scalar();
-        let constraint = Constraint { flux: &self.given, pressure: None, carried: None };
-        space.residual(&mut self.velocity, constraint, &mut potential);
-        find_potential(space, &mut self.solvers, &self.velocity, &mut potential)?;
-        let projected = Projected {
-            velocity: &self.velocity,
+        let mut potential = self.space.grid.scalar();
+        let constraint = Constraint::with_flux(&solution.given);
+        find_potential(
+            &self.space,
+            &mut scratch.solvers,
+            &mut solution.velocity,
             constraint,
-            increment: Potential { field: &potential, boundary: None },
-        };
-        space.update_carrier(&mut self.tracers.carrier, 0.0, projected);
+            &mut potential,
+        )?;
+        let projected =
+            Projected { velocity: &solution.velocity, constraint, increment: Potential::of(&potential) };
+        self.space.update_carrier(&mut solution.carrier, 0.0, projected);
         Ok(())
     }
 
-    /// Finds the boundary data, and all that follows from the tracers' values and levels.
-    pub(crate) fn adopt_tracers(&mut self, space: &Space, time: f64) -> Result<()> {
-        self.sampler.tracer_levels = self.tracers.gauges.iter().map(|gauge| gauge.level).collect();
-        self.tracers.find_layers(&space.grid);
-        self.tracers.find_hydrostatic(&space.grid);
-        self.tracers.entered.fill(0.0);
-        self.sample_boundary(space, time)
+    /// Projects ∂U/∂t in place of U. That gives the pressure in place of Φ, and the drive in place of an impulse.
+    fn find_pressure(&self, scratch: &mut Scratch, solution: &mut Solution, horizon: f64) -> Result<()> {
+        let space = &self.space;
+        let change = boundary_slope(self, solution, horizon);
+        solution.terms.drive = BulkDrive { time: solution.clock.time, ..BulkDrive::ZERO };
+        let mut rates = self.momentum_rate(scratch, solution);
+        let constraint = Constraint { flux: &change, pressure: Some(&solution.given), carried: None };
+        find_potential(space, &mut scratch.solvers, &mut rates, constraint, &mut solution.pressure)?;
+        solution.find_loads(space);
+        if !self.bulk.axes.is_empty() {
+            space.correct(
+                &mut rates,
+                None,
+                Potential { field: &solution.pressure, boundary: Some(&solution.given) },
+            );
+            solution.terms.drive.force = self.bulk.hold(&space.grid, &mut rates, change.bulk());
+            self.bulk.add_pressure(space, solution, solution.terms.drive.force);
+        }
+        Ok(())
     }
 
-    /// Projects ∂U/∂t in place of U, which gives the pressure in place of Φ. `change` is ∂/∂t of the
-    /// boundary data.
-    pub(crate) fn find_pressure(&mut self, space: &Space, time: f64, change: &Given) -> Result<()> {
-        let mut rates = space.grid.vector();
-        space.fetch_velocity(&mut self.velocity);
-        let stage = Stage {
-            at: self.instant(&space.grid, time),
-            given: &self.given,
-            diffusion: Some(&space.diffusion),
-            savings: Savings::default(),
-        };
-        space
-            .grid
-            .main
-            .for_each_tile(data_of(&mut rates), &|tile, mut rates| space.rate(stage, tile, &mut rates));
-        space.cut_rates(stage, |near, c, rate| near.linear.cells.scatter(1.0, rate, &mut rates[c]));
-        let constraint = Constraint { flux: change, pressure: Some(&self.given), carried: None };
-        space.residual(&mut rates, constraint, &mut self.pressure);
-        find_potential(space, &mut self.solvers, &rates, &mut self.pressure)?;
-        self.loads.clear();
-        self.add_loads(space, 1.0);
-        Ok(())
+    /// Looks for an inflow that lacks a tracer's value while it is still to come, as one that starts from rest is.
+    fn check_later_inflows(&self, solution: &Solution, horizon: f64) -> Result<()> {
+        const LOOKS: u32 = 23;
+        if solution.tracers.is_empty() || self.data.is_steady() || !horizon.is_finite() {
+            return Ok(());
+        }
+        let start = solution.clock.time;
+        let mut later = self.space.patches.zeros();
+        (1..=LOOKS).try_for_each(|look| {
+            let time = start + (horizon - start) * f64::from(look) / f64::from(LOOKS);
+            self.peek(solution.instant(&self.space.grid, time), &mut later);
+            check_tracer_values(&self.space, &later, time)?;
+            self.data.checks.check_inflows(&self.space, &later, solution.clock.peak_speed, time)
+        })
     }
 }
 
@@ -144,7 +210,8 @@ fn interpolate(grid: &Grid, functions: &[Function; 3], time: f64) -> Result<Vec<
     let mut velocity = grid.staggered_vector();
     let flaw = Mutex::new(None);
     for (c, field) in velocity.iter_mut().enumerate().filter(|(c, _)| !functions[*c].is_zero()) {
-        let (shape, line) = (field.shape, &grid.domain.mesh.axes[c]);
+        let shape = field.shape;
+        let line = &grid.domain.mesh.axes[c];
         field.update(|tile, data| {
             let mut values = vec![0.0; shape.nodes.iter().product()];
             for cell in (0..shape.cells[0]).map(|x| shape.cell(tile, x)) {

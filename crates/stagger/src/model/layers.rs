@@ -2,9 +2,7 @@
 //!
 //! Only the lines that meet no solid count. The mean would otherwise jump where a solid ends.
 
-use crate::grid::field::{Field, MAX_ROWS, Main, values_mut, vectors, with_scratch};
-use crate::grid::mesh::{Index, indices, with};
-use crate::grid::nodes::Grid;
+use crate::grid::{Field, Grid, Index, MAX_ROWS, Main, indices, values_mut, vectors, with, with_scratch};
 use rayon::prelude::*;
 use stagger_kernels::Lanes;
 use std::collections::HashSet;
@@ -18,7 +16,8 @@ pub(super) struct Layers {
 impl Layers {
     /// `None` if every line along `axis` meets a solid.
     pub(super) fn new(grid: &Grid, axis: usize) -> Option<Self> {
-        let (mesh, shape) = (&grid.domain.mesh, grid.main);
+        let mesh = &grid.domain.mesh;
+        let shape = grid.main;
         let foot = |element: Index| with(element, axis, 0);
         let blocked: HashSet<Index> =
             mesh.elements().filter(|&element| !grid.domain.is_fluid(element)).map(foot).collect();
@@ -39,7 +38,8 @@ impl Layers {
 
     /// Sets `means` to a value for each node of the axis. Tiles add up in order, so threads do not change a bit.
     pub(super) fn find(&self, grid: &Grid, field: &Field<Main>, means: &mut Vec<f64>) {
-        let (shape, axis) = (grid.main, self.axis);
+        let shape = grid.main;
+        let axis = self.axis;
         let count = if axis == 0 { shape.blocks() } else { shape.nodes[axis] };
         means.clear();
         means.resize(grid.coordinates[axis].len(), 0.0);
@@ -64,8 +64,10 @@ impl Layers {
 
     /// A tile's part of the means: a vector for each block along x, or for each node along y or z.
     fn add_up(&self, grid: &Grid, field: &Field<Main>, tile: usize, sums: &mut [Lanes]) {
-        let (shape, axis) = (grid.main, self.axis);
-        let (mut slots, mut by_row) = ([0; MAX_ROWS], [1.0; MAX_ROWS]);
+        let shape = grid.main;
+        let axis = self.axis;
+        let mut slots = [0; MAX_ROWS];
+        let mut by_row = [1.0; MAX_ROWS];
         for row in 0..shape.rows() {
             for (across, node) in [1, 2].into_iter().zip(shape.row_position(tile, row)) {
                 if across == axis {

@@ -3,9 +3,8 @@
 //! The schemes see each region's pressure less its given value at one point. An absolute pressure
 //! then costs no digits, and a change of it disturbs no step. Outputs add the level back.
 
-use crate::grid::domain::{FaceId, Placement};
-use crate::grid::nodes::Grid;
-use crate::setup::function::Function;
+use crate::grid::{FaceId, Grid, Placement};
+use crate::setup::Function;
 
 #[derive(Clone)]
 pub(crate) struct Levels {
@@ -23,7 +22,8 @@ impl Levels {
         let mut chosen: Vec<Option<(FaceId, &Placement)>> = vec![None; domain.regions.len()];
         for (&face, placement) in &domain.faces {
             let is_open = domain.conditions[placement.condition].kind.gives_pressure();
-            if let Some(region) = domain.region(face.element).filter(|_| is_open)
+            if let Some(region) = domain.region(face.element)
+                && is_open
                 && chosen[region].is_none_or(|(_, other)| preference(placement) > preference(other))
             {
                 chosen[region] = Some((face, placement));
@@ -31,7 +31,7 @@ impl Levels {
         }
         let source = |(face, placement): (FaceId, &Placement)| {
             let mut node = [0, 1, 2].map(|axis| grid.nodes_of(axis, face.element[axis])[0]);
-            node[face.axis] = face.centre(&domain.mesh)[face.axis];
+            node[face.axis] = domain.centre(face)[face.axis];
             (pressure(placement).clone(), node)
         };
         Self {

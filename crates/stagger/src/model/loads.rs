@@ -4,196 +4,46 @@
 //! those belong to V, before the projection; the shear of the final U is rougher near corners, and
 //! would not balance.
 
-use super::given::{face_area, node_area};
 use super::hydrostatic::Hydrostatic;
-use super::rim_data;
-use super::stress::with_stress;
-use crate::grid::cut::dense::with_zeros;
-use crate::grid::domain::{Domain, Quantity};
-use crate::grid::field::{Field, MAX_ROWS, Main};
-use crate::grid::nodes::Grid;
-use crate::operators::boundary::{Face, Given, PRESSURE};
-use crate::operators::space::Space;
+use crate::grid::dense::add_scaled;
+use crate::grid::{CutGrid, Domain, Field, Main, Quantity};
+use crate::operators::{BoundaryValues, Space, StressFields};
 use std::collections::BTreeMap;
 
 /// The pressure force on a surface, the viscous one, and the torque of both.
 pub(crate) type Wrench = [[f64; 3]; 3];
-const TORQUE: usize = 2;
 
+/// The load on a unit area, at each point of the boundary.
+#[derive(Clone)]
 pub(crate) struct Loads {
-    /// At the nodes of this rank's faces: the pressure, and the viscous stress of each component. They are integrated
-    /// only when the loads are asked for.
-    densities: Given,
-    /// By surface, from the rim.
-    totals: Vec<Wrench>,
-    /// The surfaces that are not wholly open.
-    closed: Vec<usize>,
-    /// ∮ n over the closed faces of a surface in a region, by those two: the force of a unit pressure, and its torque.
-    normals: BTreeMap<[usize; 2], [[f64; 3]; 2]>,
-    /// The area of each node of each face, and that times its arm from the pivot.
-    areas: Vec<f64>,
-    moments: Vec<[f64; 3]>,
-    /// The arm of each point of the rim.
-    arms: Vec<[f64; 3]>,
-    nodes: usize,
-    /// The normal derivative at each end of a unit element. L is symmetric, so this is the lift of
-    /// a boundary value, times the mass.
-    slopes: [Vec<f64>; 2],
+    /// Less its level.
+    pub(crate) pressure: Vec<f64>,
+    /// By component: −ν ∂u/∂n, the scheme's viscous flux, and what a stress adds to it, if there is one.
+    viscous: Vec<Vec<f64>>,
+    stress: Vec<Vec<f64>>,
+    /// −ν (∇u)ᵀ n at the points of curved walls. It counts for the torque alone.
+    transposed: Vec<[f64; 3]>,
 }
 
 impl Loads {
     pub(crate) fn new(space: &Space) -> Self {
-        let (grid, faces) = (&space.grid, &space.faces);
-        let domain = &grid.domain;
-        // Opposite faces are added up apart, so that they cancel to the last bit.
-        let mut areas: BTreeMap<[usize; 2], [[f64; 2]; 3]> = BTreeMap::new();
-        let mut torques: BTreeMap<[usize; 2], [f64; 3]> = BTreeMap::new();
-        for (face, placement) in &domain.faces {
-            let is_closed = !domain.conditions[placement.condition].kind.gives_pressure();
-            if let Some(region) = domain.region(face.element).filter(|_| is_closed) {
-                let mut widths = domain.mesh.widths(face.element);
-                widths[face.axis] = 1.0;
-                areas.entry([placement.surface, region]).or_default()[face.axis][face.end] +=
-                    widths.iter().product::<f64>();
-                let force = along(face.axis, (2.0 * face.end as f64 - 1.0) * widths.iter().product::<f64>());
-                add(
-                    torques.entry([placement.surface, region]).or_default(),
-                    1.0,
-                    cross(arm(domain, placement.surface, face.centre(&domain.mesh)), force),
-                );
-            }
-        }
-        let mut normals: BTreeMap<_, _> = areas
-            .into_iter()
-            .map(|(key, areas)| (key, [areas.map(|[lower, upper]| upper - lower), torques[&key]]))
-            .collect();
-        let mut arms = Vec::new();
-        for (rim, part) in rim_data::parts(grid) {
-            arms.extend(part.points.clone().map(|point| arm(domain, part.surface, rim.points[point])));
-            for point in part.points.clone().filter(|_| !part.kind.gives_pressure()) {
-                let [force, torque] = normals.entry([part.surface, part.region]).or_default();
-                add(force, rim.areas[point], rim.normals[point]);
-                add(torque, rim.areas[point], cross(arms[point], rim.normals[point]));
-            }
-        }
-        let mut closed: Vec<usize> = normals.keys().map(|[surface, _]| *surface).collect();
-        closed.dedup();
-        let moment = |face: &Face, node: usize| {
-            let mut point = face.id.centre(&domain.mesh);
-            face.tangents()
-                .into_iter()
-                .zip(face_node(grid, node))
-                .for_each(|(axis, node)| point[axis] = grid.nodes_of(axis, face.id.element[axis])[node]);
-            arm(domain, face.surface, point).map(|x| x * node_area(grid, face, &grid.basis, node))
-        };
+        let zeros = vec![0.0; space.patches.points.len()];
         Self {
-            densities: faces.zeros(),
-            closed,
-            nodes: grid.main.rows(),
-            normals,
-            arms,
-            moments: faces
-                .list
-                .iter()
-                .flat_map(|face| (0..grid.main.rows()).map(move |node| moment(face, node)))
-                .collect(),
-            totals: vec![Default::default(); grid.domain.surfaces.len()],
-            areas: faces
-                .list
-                .iter()
-                .flat_map(|face| {
-                    (0..grid.main.rows()).map(move |node| node_area(grid, face, &grid.basis, node))
-                })
-                .collect(),
-            slopes: faces.lifts.each_ref().map(|lifts| {
-                lifts.laplacian.iter().zip(&grid.basis.weights).map(|(lift, weight)| lift * weight).collect()
-            }),
+            viscous: vec![zeros.clone(); space.grid.dimension],
+            stress: vec![zeros.clone(); if space.stress.laws.is_empty() { 0 } else { space.grid.dimension }],
+            transposed: vec![[0.0; 3]; space.grid.cut_boundary().map_or(0, |boundary| boundary.points.len())],
+            pressure: zeros,
         }
-    }
-
-    /// Each surface that is not wholly open, with its loads over all ranks.
-    /// `levels` are those of the pressure, by region.
-    pub(crate) fn by_surface(
-        &self,
-        space: &Space,
-        levels: &[f64],
-        hydrostatic: &Hydrostatic,
-    ) -> Vec<(usize, Wrench)> {
-        let mut totals = self.totals.clone();
-        for (index, face) in
-            space.faces.list.iter().enumerate().filter(|(_, face)| !face.kind.gives_pressure())
-        {
-            let parts = (0..space.grid.dimension).map(|c| (1, c, c)).chain([(0, face.id.axis, PRESSURE)]);
-            for (part, axis, slot) in parts {
-                let density = self.densities.get(index, slot);
-                totals[face.surface][part][axis] += self.integral(index, density);
-                add(
-                    &mut totals[face.surface][TORQUE],
-                    1.0,
-                    self.torque(index, axis, density.iter().copied()),
-                );
-            }
-        }
-        for (index, face) in space
-            .faces
-            .list
-            .iter()
-            .enumerate()
-            .filter(|(_, face)| !hydrostatic.is_zero() && !face.kind.gives_pressure())
-        {
-            let (grid, mean) = (&space.grid, hydrostatic.on_face(&space.grid, face.region, face.id));
-            totals[face.surface][0][face.id.axis] += face.normal() * face_area(grid, face) * mean;
-            // A layer of nodes beside the face differs from it by a constant.
-            let beside = |node: usize| {
-                let mut place = [0, 1, 2].map(|axis| face.id.element[axis] * grid.main.nodes[axis]);
-                face.tangents()
-                    .into_iter()
-                    .zip(face_node(grid, node))
-                    .for_each(|(axis, node)| place[axis] += node);
-                hydrostatic.at(face.region, place)
-            };
-            let mut values: Vec<f64> = (0..self.nodes).map(beside).collect();
-            let offset = mean - self.integral(index, &values) / face_area(grid, face);
-            values.iter_mut().for_each(|value| *value += offset);
-            add(&mut totals[face.surface][TORQUE], face.normal(), self.torque(index, face.id.axis, values));
-        }
-        space.grid.ranks().sum(totals.as_flattened_mut().as_flattened_mut());
-        for (&[surface, region], &[force, torque]) in &self.normals {
-            add(&mut totals[surface][0], levels[region], force);
-            add(&mut totals[surface][TORQUE], levels[region], torque);
-        }
-        self.closed.iter().map(|&surface| (surface, totals[surface])).collect()
     }
 
     pub(crate) fn clear(&mut self) {
-        self.densities.values.fill(0.0);
-        self.totals.fill(Default::default());
+        self.viscous.iter_mut().chain([&mut self.pressure]).for_each(|values| values.fill(0.0));
+        self.transposed.fill([0.0; 3]);
     }
 
     /// Adds `weight` times the force of a pressure.
     pub(crate) fn add_pressure(&mut self, space: &Space, weight: f64, pressure: &Field<Main>) {
-        let mut traces = [0.0; MAX_ROWS];
-        for (index, face) in space.faces.list.iter().enumerate() {
-            if !face.kind.gives_pressure() {
-                space.faces.contract(
-                    face,
-                    pressure.tile(face.tile),
-                    &space.faces.lifts[face.id.end].trace,
-                    &mut traces,
-                );
-                for (density, trace) in self.densities.get_mut(index, PRESSURE).iter_mut().zip(&traces) {
-                    *density += weight * face.normal() * trace;
-                }
-            }
-        }
-        let Some(near) = &space.near else { return };
-        let rim = &*near.linear.rim;
-        with_zeros([rim.points.len()], |[traces]| {
-            near.with_one(&space.grid, pressure, |pressure| near.linear.add_traces(pressure, traces));
-            self.add_on_rim(space, weight, 0, |point| {
-                [rim.normals[point].map(|normal| normal * traces[point]); 2]
-            });
-        });
+        space.add_traces(weight, pressure, |patch| !patch.kind.gives_pressure(), &mut self.pressure);
     }
 
     /// Adds `weight` times the viscous force of a velocity.
@@ -202,121 +52,121 @@ impl Loads {
         space: &Space,
         weight: f64,
         velocity: &[Field<Main>],
-        given: &Given,
+        given: &BoundaryValues,
     ) {
-        let mut room = [0.0; MAX_ROWS];
-        for (index, face) in space.faces.list.iter().enumerate() {
-            let (slope, factor) = (&self.slopes[face.id.end], weight * space.viscosity / face.width);
-            let of_given: f64 = slope.iter().sum();
-            for c in (0..velocity.len()).filter(|&c| Quantity::Velocity(c).is_given(face.kind, face.id.axis))
-            {
-                space.faces.contract(face, velocity[c].tile(face.tile), slope, &mut room);
-                let nodes = self.densities.get_mut(index, c).iter_mut().zip(&room).zip(given.get(index, c));
-                nodes.for_each(|((density, own), given)| *density -= factor * (own - of_given * given));
-            }
+        let factor = -weight * space.viscosity;
+        for (c, (field, viscous)) in velocity.iter().zip(&mut self.viscous).enumerate() {
+            space.add_normal_slopes(Quantity::Velocity(c), factor, field, given, viscous);
         }
-        with_stress(space, velocity, given, |stress| self.add_on_rim(space, weight, 1, stress));
-    }
-
-    /// The viscous force of one component of the velocity on the faces of this rank.
-    pub(crate) fn friction(
-        &self,
-        space: &Space,
-        component: usize,
-        field: &Field<Main>,
-        given: &Given,
-    ) -> f64 {
-        let mut room = [0.0; MAX_ROWS];
-        let faces = space.faces.list.iter().enumerate();
-        let slopes =
-            faces.filter(|(_, face)| Quantity::Velocity(component).is_given(face.kind, face.id.axis)).map(
-                |(index, _)| self.outward_slope(space, index, field, given.get(index, component), &mut room),
+        let Some(CutGrid { cells, boundary, .. }) = &space.grid.cut else { return };
+        let moving = boundary.patches.iter().filter(|patch| patch.axis.is_none() && patch.is_permeable);
+        for point in moving.flat_map(|patch| patch.points.clone()) {
+            add_scaled(
+                &mut self.transposed[point],
+                factor,
+                &boundary.transposed_slope(cells, |at| given.velocity(at), point),
             );
-        -space.viscosity * slopes.sum::<f64>()
-    }
-
-    /// Adds to one part of the loads. `density` gives the force on a point, and the one that counts for the torque.
-    fn add_on_rim(
-        &mut self,
-        space: &Space,
-        weight: f64,
-        kind: usize,
-        density: impl Fn(usize) -> [[f64; 3]; 2],
-    ) {
-        let weight = weight * rim_data::counted(&space.grid);
-        for (rim, part) in rim_data::parts(&space.grid).filter(|(_, part)| !part.kind.gives_pressure()) {
-            for point in part.points.clone() {
-                let [force, turning] = density(point);
-                add(&mut self.totals[part.surface][kind], weight * rim.areas[point], force);
-                add(
-                    &mut self.totals[part.surface][TORQUE],
-                    weight * rim.areas[point],
-                    cross(self.arms[point], turning),
-                );
-            }
         }
     }
 
-    /// That of a force along `axis`, with these values at the nodes of a face.
-    fn torque(&self, face: usize, axis: usize, values: impl IntoIterator<Item = f64>) -> [f64; 3] {
-        let mut moment = [0.0; 3];
-        self.moments[face * self.nodes..][..self.nodes]
-            .iter()
-            .zip(values)
-            .for_each(|(arm, value)| add(&mut moment, value, *arm));
-        cross(moment, along(axis, 1.0))
+    pub(super) fn set_stress(&mut self, space: &Space, fields: &StressFields) {
+        self.stress.iter_mut().for_each(|values| values.fill(0.0));
+        space.add_stress_tractions(fields, &mut self.stress);
     }
 
-    /// The area of each node of a face.
-    pub(super) fn areas(&self, face: usize) -> &[f64] {
-        &self.areas[face * self.nodes..][..self.nodes]
+    /// The scheme's flux of momentum at a point, and the whole viscous stress there.
+    pub(crate) fn viscous(&self, point: usize) -> [[f64; 3]; 2] {
+        let mut flux = [0.0; 3];
+        for part in [&self.viscous, &self.stress] {
+            flux.iter_mut().zip(part).for_each(|(flux, values)| *flux += values[point]);
+        }
+        [flux, self.transposed.get(point).map_or(flux, |more| [0, 1, 2].map(|c| flux[c] + more[c]))]
     }
 
-    /// The integral over a face of values at its nodes.
-    pub(super) fn integral(&self, face: usize, values: &[f64]) -> f64 {
-        self.areas(face).iter().zip(values).map(|(area, value)| area * value).sum()
-    }
-
-    /// The integral over a face of the normal derivative that L gives a field with these boundary `values`.
-    pub(super) fn outward_slope(
+    /// Each surface that is not wholly open, with its loads over all ranks. `levels` are those of the pressure, by region.
+    pub(crate) fn by_surface(
         &self,
         space: &Space,
-        index: usize,
-        field: &Field<Main>,
-        values: &[f64],
-        room: &mut [f64],
-    ) -> f64 {
-        let face = &space.faces.list[index];
-        let slope = &self.slopes[face.id.end];
-        space.faces.contract(face, field.tile(face.tile), slope, room);
-        (self.integral(index, room) - slope.iter().sum::<f64>() * self.integral(index, values)) / face.width
+        closed: &ClosedSurfaces,
+        levels: &[f64],
+        hydrostatic: &Hydrostatic,
+    ) -> Vec<(usize, Wrench)> {
+        let Space { grid, patches, .. } = space;
+        let mut totals = vec![Wrench::default(); grid.domain.surfaces.len()];
+        for patch in patches.iter().filter(|patch| !patch.kind.gives_pressure()) {
+            let mut wrench = Wrench::default();
+            for (node, point) in patch.points.clone().enumerate() {
+                let area = patches.share(patch) * patches.areas[point];
+                let pressure = self.pressure[point] + hydrostatic.on_patch(grid, patch, node);
+                let push = patches.normal(patch, point).map(|normal| pressure * normal);
+                let [flux, stress] = self.viscous(point);
+                let torque = cross(
+                    arm(&grid.domain, patch.surface, patches.points[point]),
+                    [0, 1, 2].map(|c| push[c] + stress[c]),
+                );
+                add_scaled(wrench.as_flattened_mut(), area, [push, flux, torque].as_flattened());
+            }
+            add_scaled(totals[patch.surface].as_flattened_mut(), 1.0, wrench.as_flattened());
+        }
+        grid.ranks().sum(totals.as_flattened_mut().as_flattened_mut());
+        for (&[surface, region], wrench) in &closed.0 {
+            add_scaled(totals[surface].as_flattened_mut(), levels[region], wrench.as_flattened());
+        }
+        let mut surfaces: Vec<_> = closed.0.keys().map(|&[surface, _]| (surface, totals[surface])).collect();
+        surfaces.dedup_by_key(|(surface, _)| *surface);
+        surfaces
     }
 }
 
-/// The places of a face's node along its two tangents.
-fn face_node(grid: &Grid, node: usize) -> [usize; 2] {
-    [node % grid.basis.count(), node / grid.basis.count()]
+/// The loads of a unit pressure on the closed patches of all ranks, by surface and region.
+pub(crate) struct ClosedSurfaces(BTreeMap<[usize; 2], Wrench>);
+
+impl ClosedSurfaces {
+    pub(crate) fn new(space: &Space) -> Self {
+        let domain = &space.grid.domain;
+        // Opposite faces are added up apart, so that they cancel to the last bit.
+        let mut by_end: BTreeMap<[usize; 2], [Wrench; 2]> = BTreeMap::new();
+        let mut add = |key: [usize; 2], end: usize, point, force: [f64; 3]| {
+            let wrench = [force, [0.0; 3], cross(arm(domain, key[0], point), force)];
+            add_scaled(by_end.entry(key).or_default()[end].as_flattened_mut(), 1.0, wrench.as_flattened());
+        };
+        for (&face, placement) in domain
+            .faces
+            .iter()
+            .filter(|(_, placement)| !domain.conditions[placement.condition].kind.gives_pressure())
+        {
+            let Some(region) = domain.region(face.element) else { continue };
+            let mut widths = domain.mesh.widths(face.element);
+            widths[face.axis] = 1.0;
+            add(
+                [placement.surface, region],
+                face.end,
+                domain.centre(face),
+                face.normal().map(|normal| normal * widths.iter().product::<f64>()),
+            );
+        }
+        for patch in space.patches.iter().filter(|patch| patch.face.is_none() && !patch.kind.gives_pressure())
+        {
+            for point in patch.points.clone() {
+                let force =
+                    space.patches.normal(patch, point).map(|normal| normal * space.patches.areas[point]);
+                add([patch.surface, patch.region], 0, space.patches.points[point], force);
+            }
+        }
+        let both = |(key, [mut lower, upper]): (_, [Wrench; 2])| {
+            add_scaled(lower.as_flattened_mut(), 1.0, upper.as_flattened());
+            (key, lower)
+        };
+        Self(by_end.into_iter().map(both).collect())
+    }
 }
 
-/// From the pivot of a surface to a point. A given pivot takes the nearest periodic image, as its body may cross a seam.
+/// From the pivot of a surface to a point.
 fn arm(domain: &Domain, surface: usize, point: [f64; 3]) -> [f64; 3] {
-    let Some(pivot) = domain.pivots[surface] else { return point };
-    [0, 1, 2].map(|axis| {
-        let (line, arm) = (&domain.mesh.axes[axis], point[axis] - pivot[axis]);
-        let wraps =
-            line.is_periodic() && domain.mesh.curved.as_ref().is_some_and(|cutting| cutting.along() != axis);
-        if wraps { arm - line.length() * (arm / line.length()).round() } else { arm }
-    })
-}
-
-fn along(axis: usize, size: f64) -> [f64; 3] {
-    [0, 1, 2].map(|other| if other == axis { size } else { 0.0 })
+    let pivot = domain.pivots[surface].unwrap_or_default();
+    [0, 1, 2].map(|axis| point[axis] - pivot[axis])
 }
 
 fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-    [(1, 2), (2, 0), (0, 1)].map(|(i, j)| a[i] * b[j] - a[j] * b[i])
-}
-
-fn add(sum: &mut [f64; 3], factor: f64, more: [f64; 3]) {
-    (0..3).for_each(|axis| sum[axis] += factor * more[axis]);
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }

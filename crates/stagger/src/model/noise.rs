@@ -1,16 +1,14 @@
 //! Seeded random fields for the start: a sum of waves that fades towards the boundary (docs/method.md).
 
-use super::state::{State, find_potential};
+use super::projection::project_at_rest;
+use super::solution::Solution;
 use crate::error::{Result, require};
-use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main, values, values_mut};
-use crate::grid::nodes::Grid;
-use crate::operators::projection::{Constraint, Potential};
-use crate::operators::space::Space;
+use crate::grid::{Field, Grid, Main, Quantity, values_mut};
+use crate::linear::Solvers;
+use crate::operators::Space;
 use crate::subject::Subject;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-
 use std::f64::consts::TAU;
 
 const WAVES: usize = 64;
@@ -20,71 +18,70 @@ const FEWEST_NODES: f64 = 6.0;
 /// The distance over which noise fades towards a boundary, as a share of that side.
 const FADE: f64 = 0.04;
 
-impl State {
-    /// Adds noise of this rms `speed` to the velocity, and each tracer's own to that.
-    pub(crate) fn add_noise(&mut self, space: &Space, speed: f64, seed: u64) -> Result<()> {
-        let grid = &space.grid;
-        require((0.0..f64::INFINITY).contains(&speed), Subject::Noise, || {
-            format!("must be zero or more, not {speed}")
+/// Adds noise of this rms `speed` to the velocity, and each tracer's own to that.
+pub(super) fn add_noise(
+    space: &Space,
+    solvers: &mut Solvers,
+    solution: &mut Solution,
+    speed: f64,
+    seed: u64,
+) -> Result<()> {
+    let grid = &space.grid;
+    require((0.0..f64::INFINITY).contains(&speed), Subject::Noise, || {
+        format!("must be zero or more, not {speed}")
+    })?;
+    if speed > 0.0 {
+        let eddies = eddies(space, solvers, seed)?;
+        let factor = speed / rms(grid, &eddies);
+        require(factor.is_finite(), Subject::Noise, || {
+            "needs a grid with room for an eddy: refine it".into()
         })?;
-        if speed > 0.0 {
-            let eddies = self.eddies(space, seed)?;
-            let factor = speed / rms(grid, &eddies);
-            require(factor.is_finite(), Subject::Noise, || {
-                "needs a grid with room for an eddy: refine it".into()
-            })?;
-            grid.combine_all(&mut self.velocity, 1.0, factor, &eddies);
-        }
-        for (number, tracer) in
-            grid.domain.tracers.iter().enumerate().filter(|(_, tracer)| tracer.noise > 0.0)
-        {
-            let mut field = waves(grid, seed, 3 + number as u64);
-            if tracer.diffusivity > 0.0 {
-                multiply(&mut field, &self.fade(space, Quantity::Tracer(number))?);
-            }
-            let factor = tracer.noise / rms(grid, std::slice::from_ref(&field));
-            grid.combine(&mut self.tracers.values[number], 1.0, [(factor, &field)]);
-        }
-        Ok(())
+        grid.combine_all(&mut solution.velocity, 1.0, factor, &eddies);
     }
+    for (number, tracer) in grid.domain.tracers.iter().enumerate().filter(|(_, tracer)| tracer.noise > 0.0) {
+        let mut field = waves(grid, seed, 3 + number as u64);
+        if tracer.diffusivity > 0.0 {
+            field.multiply(&fade(space, solvers, Quantity::Tracer(number))?);
+        }
+        let factor = tracer.noise / rms(grid, std::slice::from_ref(&field));
+        grid.combine(&mut solution.tracers[number], 1.0, [(factor, &field)]);
+    }
+    Ok(())
+}
 
-    /// The curl of faded waves. Each component that a boundary gives adds one to the order of their zero there.
-    fn eddies(&mut self, space: &Space, seed: u64) -> Result<Vec<Field<Main>>> {
-        let (grid, mut velocity) = (&space.grid, space.grid.vector());
-        let mut envelope = self.fade(space, Quantity::Velocity(0))?;
-        for c in 1..grid.dimension {
-            multiply(&mut envelope, &self.fade(space, Quantity::Velocity(c))?);
-        }
-        for normal in (0..3).filter(|&normal| grid.dimension == 3 || normal == 2) {
-            let (mut stream, [next, last]) =
-                (waves(grid, seed, normal as u64), [1, 2].map(|shift| (normal + shift) % 3));
-            multiply(&mut stream, &envelope);
-            space.add_derivative(last, 1.0, &mut stream, &mut velocity[next]);
-            space.add_derivative(next, -1.0, &mut stream, &mut velocity[last]);
-        }
-        let (no_flux, potential) = (space.faces.zeros(), &mut envelope);
-        space.residual(
-            &mut velocity,
-            Constraint { flux: &no_flux, pressure: None, carried: None },
-            potential,
-        );
-        find_potential(space, &mut self.solvers, &velocity, potential)?;
-        space.correct(&mut velocity, None, Potential { field: potential, boundary: None });
-        Ok(velocity)
+/// The curl of faded waves. Each component that a boundary gives adds one to the order of their zero there.
+fn eddies(space: &Space, solvers: &mut Solvers, seed: u64) -> Result<Vec<Field<Main>>> {
+    let grid = &space.grid;
+    let mut velocity = space.grid.vector();
+    let mut envelope = fade(space, solvers, Quantity::Velocity(0))?;
+    for c in 1..grid.dimension {
+        envelope.multiply(&fade(space, solvers, Quantity::Velocity(c))?);
     }
+    for normal in (0..3).filter(|&normal| grid.dimension == 3 || normal == 2) {
+        let mut stream = waves(grid, seed, normal as u64);
+        let [next, last] = [1, 2].map(|shift| (normal + shift) % 3);
+        stream.multiply(&envelope);
+        velocity[next].update_all(|tile, target| space.add_derivative(last, 1.0, &stream, tile, target));
+        velocity[last].update_all(|tile, target| space.add_derivative(next, -1.0, &stream, tile, target));
+    }
+    drop(envelope);
+    project_at_rest(space, solvers, &mut velocity)?;
+    Ok(velocity)
+}
 
-    /// One in the fluid, and zero where the boundary gives this field.
-    fn fade(&mut self, space: &Space, quantity: Quantity) -> Result<Field<Main>> {
-        let (grid, mut field) = (&space.grid, space.grid.scalar());
-        grid.add_in_fluid(&mut field, 1.0);
-        self.solvers.smooth(space, quantity, FADE * grid.domain.mesh.shortest_side(), &mut field)?;
-        Ok(field)
-    }
+/// One in the fluid, and zero where the boundary gives this field.
+fn fade(space: &Space, solvers: &mut Solvers, quantity: Quantity) -> Result<Field<Main>> {
+    let grid = &space.grid;
+    let mut field = space.grid.scalar();
+    grid.add_in_fluid(&mut field, 1.0);
+    solvers.smooth(space, quantity, FADE * grid.domain.mesh.shortest_side(), &mut field)?;
+    Ok(field)
 }
 
 /// Products of a cosine along each axis. A `stream` is one of the independent sequences of a seed.
 fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
-    let (mesh, mut generator) = (&grid.domain.mesh, ChaCha8Rng::seed_from_u64(seed));
+    let mesh = &grid.domain.mesh;
+    let mut generator = ChaCha8Rng::seed_from_u64(seed);
     generator.set_stream(stream);
     let mut random = || f64::from(generator.next_u32()) / 2_f64.powi(32);
     let lowest = TAU / mesh.shortest_side();
@@ -94,9 +91,11 @@ fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
     for wave in 0..WAVES {
         let mut size = lowest;
         for (axis, line) in mesh.axes[..grid.dimension].iter().enumerate() {
-            let (widest, period) = (line.widths.iter().copied().fold(0.0, f64::max), TAU / line.length());
+            let widest = line.widest();
+            let period = TAU / line.length();
             let resolved = TAU * grid.basis.count() as f64 / (FEWEST_NODES * widest);
-            let (mut number, phase) = (random() * resolved.min(MOST_ACROSS * lowest), TAU * random());
+            let mut number = random() * resolved.min(MOST_ACROSS * lowest);
+            let phase = TAU * random();
             if line.is_periodic() {
                 number = period * (number / period).round();
             }
@@ -124,12 +123,6 @@ fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
         .for_each(|(value, waves)| *value = waves.iter().sum());
     grid.clear_solids(&mut field);
     field
-}
-
-fn multiply(field: &mut Field<Main>, by: &Field<Main>) {
-    field.update_all(|tile, data| {
-        values_mut(data).iter_mut().zip(values(by.tile(tile))).for_each(|(a, b)| *a *= b)
-    });
 }
 
 fn rms(grid: &Grid, fields: &[Field<Main>]) -> f64 {

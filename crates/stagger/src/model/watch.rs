@@ -2,16 +2,12 @@
 //!
 //! Every rank watches the same points, so all reach the same verdict without a message.
 
-use super::balance::Share;
+use super::balance::DriveSample;
+use super::equations::Model;
 use super::levels::Levels;
-use crate::grid::cut::rim::RimPart;
-use crate::grid::domain::FaceId;
-use crate::grid::mesh::{Index, indices};
-use crate::grid::nodes::Grid;
-use crate::operators::space::Space;
-use crate::physics::gauge::Gauge;
-use crate::setup::function::Function;
-use crate::setup::tracer::Exchange;
+use crate::grid::{CutPatch, FaceId, Grid, Index, indices};
+use crate::physics::TracerScales;
+use crate::setup::{Exchange, Function};
 use std::collections::BTreeMap;
 
 /// A datum is watched at one point per element, or at more while they stay below the first of these
@@ -71,7 +67,8 @@ impl Datum {
         let picks = [0, 1, 2].map(|axis| match fixed {
             Some((normal, position, element)) if normal == axis => vec![(position, element)],
             _ => {
-                let (n, [first, end]) = (grid.main.nodes[axis], span[axis]);
+                let n = grid.main.nodes[axis];
+                let [first, end] = span[axis];
                 let nodes = (end - first) * n;
                 let count = (((end - first) as f64 * per_element) as usize).clamp(1, nodes);
                 // Off the middle, where a symmetric function may vanish.
@@ -88,6 +85,11 @@ impl Datum {
             unused: points.enumerate().filter(is_unused).map(|(index, _)| index).collect(),
             lattice: picks.map(|picks| picks.into_iter().map(|(position, _)| position).collect()),
         }
+    }
+
+    /// On all points of a lattice.
+    fn on(role: Role, function: &Function, lattice: [Vec<f64>; 3]) -> Self {
+        Self { role, function: function.clone(), lattice, unused: Vec::new() }
     }
 
     fn points(&self) -> usize {
@@ -128,7 +130,8 @@ fn on_boundary<'a>(
     let mut data = Vec::new();
     for ([condition, region, axis, layer, end], elements) in planes {
         let (role, functions) = functions(condition, region);
-        let fixed = Some((axis, grid.domain.mesh.axes[axis].edges()[layer + end], layer));
+        let position = grid.domain.centre(FaceId { element: elements[0], axis, end })[axis];
+        let fixed = Some((axis, position, layer));
         let span = [0, 1, 2].map(|axis| {
             elements.iter().fold([usize::MAX, 0], |[first, end], element| {
                 [first.min(element[axis]), end.max(element[axis] + 1)]
@@ -143,16 +146,16 @@ fn on_boundary<'a>(
     data
 }
 
-/// The data that change with time on the rim. Each is watched on a few lines along the extruded axis.
-fn on_rim(grid: &Grid) -> Vec<Datum> {
-    const LINES: usize = 12;
+/// The data that change with time on the cut boundary. Each is watched on a few of its patches.
+fn on_cut_boundary(grid: &Grid) -> Vec<Datum> {
+    const PATCHES: usize = 12;
     let (Some(cut), mut applied) = (&grid.cut, BTreeMap::new()) else { return Vec::new() };
-    for part in &cut.rim.parts {
-        let condition = &grid.domain.conditions[part.condition];
-        let role = if part.kind.gives_pressure() { Role::Pressure(part.region) } else { Role::Velocity };
+    for patch in &cut.boundary.patches {
+        let condition = &grid.domain.conditions[patch.condition];
+        let role = if patch.kind.gives_pressure() { Role::Pressure(patch.region) } else { Role::Velocity };
         let of_flow =
-            condition.data.iter().enumerate().map(|(c, function)| ([c, part.condition], role, function));
-        let of_tracers = grid.domain.tracers.iter().zip(&part.exchanges).enumerate().filter_map(
+            condition.data.iter().enumerate().map(|(c, function)| ([c, patch.condition], role, function));
+        let of_tracers = grid.domain.tracers.iter().zip(&patch.exchanges).enumerate().filter_map(
             |(number, (tracer, exchange))| {
                 exchange.map(|(condition, kind)| {
                     (
@@ -165,23 +168,14 @@ fn on_rim(grid: &Grid) -> Vec<Datum> {
         );
         for (key, role, function) in of_flow.chain(of_tracers).filter(|(.., function)| !function.is_steady())
         {
-            applied.entry((key, part.region)).or_insert((role, function, Vec::new())).2.push(part);
+            applied.entry((key, patch.region)).or_insert((role, function, Vec::new())).2.push(patch);
         }
     }
-    let along = cut.cells.cutting.along();
-    let datum = |role, function: &Function, part: &RimPart| {
-        let mut lattice = cut.rim.points[part.points.start + cut.cells.gauss.count() / 2].map(|x| vec![x]);
-        if part.axis != Some(along) {
-            lattice[along] =
-                grid.coordinates[along].iter().copied().step_by(grid.main.nodes[along]).collect();
-        }
-        Datum { role, function: function.clone(), lattice, unused: Vec::new() }
-    };
-    let some = |(role, function, parts): (_, _, Vec<&RimPart>)| {
-        parts
+    let some = |(role, function, patches): (_, _, Vec<&CutPatch>)| {
+        patches
             .iter()
-            .step_by(parts.len().div_ceil(LINES))
-            .map(|part| datum(role, function, part))
+            .step_by(patches.len().div_ceil(PATCHES))
+            .map(|patch| Datum::on(role, function, cut.boundary.sample_lattice(&cut.cells, patch)))
             .collect::<Vec<_>>()
     };
     applied.into_values().flat_map(some).collect()
@@ -206,25 +200,26 @@ fn parabola([a, b, c]: [f64; 3], time: f64) -> [f64; 3] {
 
 /// A step to be judged.
 #[derive(Clone, Copy)]
-pub(crate) struct Trial {
+pub(crate) struct Trial<'a> {
     pub(crate) start: f64,
     pub(crate) dt: f64,
     /// The longest time between two samples.
     pub(crate) spacing: f64,
     /// The time beyond which data must not be read.
     pub(crate) horizon: f64,
-    /// A typical speed of the flow.
+    /// A typical speed of the flow, and what gives typical values of the tracers.
     pub(crate) speed: f64,
+    pub(crate) scales: &'a [TracerScales],
 }
 
 /// Where a datum strays furthest from its parabola over a step.
-pub(crate) struct Roughness {
+pub(crate) struct DataGap {
     pub(crate) role: Role,
     /// By how much, and the size of the datum itself.
     pub(crate) gap: f64,
     pub(crate) size: f64,
     /// The sum of the data that gives the gap.
-    pub(crate) shares: [Share; 4],
+    pub(crate) shares: [DriveSample; 4],
 }
 
 pub(crate) struct Watch {
@@ -243,8 +238,10 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
-    pub(crate) fn new(space: &Space, levels: &Levels) -> Self {
-        let (grid, domain) = (&space.grid, &space.grid.domain);
+    pub(crate) fn new(model: &Model) -> Self {
+        let space = &model.space;
+        let grid = &space.grid;
+        let domain = &space.grid.domain;
         let whole = domain.mesh.counts().map(|count| [0, count]);
         let forces = space.terms.data.iter().map(|force| (Role::Force, force));
         let sources =
@@ -275,10 +272,12 @@ impl Watch {
                 },
             ));
         }
-        data.extend(on_rim(grid));
+        data.extend(on_cut_boundary(grid));
+        let bulk = domain.bulk.iter().flatten().filter(|speed| !speed.is_steady());
+        data.extend(bulk.map(|speed| Datum::on(Role::Velocity, speed, [0.0; 3].map(|x| vec![x]))));
         let room = || Vec::with_capacity(data.iter().map(Datum::points).max().unwrap_or(0));
         Self {
-            levels: levels.clone(),
+            levels: model.data.levels.clone(),
             typical: vec![0.0; grid.dimension + domain.tracers.len()],
             dimension: grid.dimension,
             knots: [room(), room(), room()],
@@ -289,10 +288,10 @@ impl Watch {
         }
     }
 
-    /// Takes a typical value of each tracer from its gauge.
-    pub(crate) fn see(&mut self, gauges: &[Gauge]) {
-        for (typical, gauge) in self.typical[self.dimension..].iter_mut().zip(gauges) {
-            *typical = gauge.level + gauge.spread;
+    /// Takes a typical value of each tracer from its scales.
+    pub(crate) fn see(&mut self, scales: &[TracerScales]) {
+        for (typical, scales) in self.typical[self.dimension..].iter_mut().zip(scales) {
+            *typical = scales.level + scales.spread;
         }
     }
 
@@ -302,8 +301,9 @@ impl Watch {
     }
 
     /// What a step does not resolve of one datum, if anything.
-    pub(crate) fn roughness(&mut self, datum: usize, trial: Trial) -> Option<Roughness> {
+    pub(crate) fn gap(&mut self, datum: usize, trial: Trial) -> Option<DataGap> {
         self.typical[..self.dimension].fill(trial.speed);
+        self.see(trial.scales);
         let Self { data, levels, knots, sample, typical, .. } = self;
         let datum = &data[datum];
         let time = |fraction: f64| (trial.start + fraction * trial.dt).min(trial.horizon);
@@ -317,7 +317,8 @@ impl Watch {
         let times = [0.0, 0.5, 1.0].map(time);
 
         let intervals = 2 * ((0.5 * trial.dt / trial.spacing).ceil() as usize).max(2);
-        let (mut gap, mut worst) = (0.0, 0.0);
+        let mut gap = 0.0;
+        let mut worst = 0.0;
         let mut change = distance(first, middle).max(distance(first, last));
         for fraction in (1..intervals).filter(|&k| 2 * k != intervals).map(|k| k as f64 / intervals as f64) {
             read(fraction, sample);
@@ -341,8 +342,8 @@ impl Watch {
         }
         let [a, b, c] = parabola(times, time(worst));
         let shares = [(1.0, worst), (-a, 0.0), (-b, 0.5), (-c, 1.0)]
-            .map(|(weight, fraction)| Share { weight, time: time(fraction) });
-        (gap > round_off.max(TOLERANCE * change)).then_some(Roughness {
+            .map(|(weight, fraction)| DriveSample { weight, time: time(fraction) });
+        (gap > round_off.max(TOLERANCE * change)).then_some(DataGap {
             role: datum.role,
             gap,
             size: size.max(gap),

@@ -5,19 +5,19 @@
 //! the divergence vanishes at every point. `to_main` would do for the invariants of a tracer, but its highest
 //! mode lets the shortest internal waves grow.
 
-use super::boundary::{Face, Faces, PRESSURE};
+use super::boundary_values::PRESSURE;
 use super::line::{Staggered, Stencil};
 use super::operator::Operator;
+use super::patches::{Face, Patches};
 use super::projection::{Constraint, Potential};
-use crate::geometry::walls::section_axes;
-use crate::grid::domain::{FaceId, Quantity};
-use crate::grid::field::{Field, Main, Shape, data_of, values, values_mut, with_scratch};
-use crate::grid::mesh::Index;
-use crate::grid::nodes::Grid;
+use crate::geometry::section_axes;
+use crate::grid::{
+    FaceId, Field, Grid, Index, Main, Quantity, Shape, data_of, values, values_mut, with_scratch,
+};
 use stagger_kernels::{Carrying, FaceValues, LANES, Lanes, Span, Store, Upcoming, pack, unpack, zeroed};
 
 /// Lists have an entry per axis, or none in a flow without tracers.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Carrier {
     pub(crate) nodes: Vec<Field<Main>>,
     /// By tile: both faces of every line of nodes in an element, so that no tile needs those of another.
@@ -62,7 +62,8 @@ impl Carrier {
 
     /// Its component along the axis of a boundary face, at each node of that.
     pub(crate) fn on_face(&self, face: &Face) -> impl Iterator<Item = f64> {
-        let (shape, id) = (self.nodes[face.id.axis].shape, face.id);
+        let shape = self.nodes[face.id.axis].shape;
+        let id = face.id;
         let faces = values(self.on_tile(id.axis, face.tile).faces);
         (0..shape.rows()).map(move |line| faces[face_slot(shape, id.axis, id.element[0], line, id.end)])
     }
@@ -92,12 +93,12 @@ impl Carrier {
 }
 
 /// What one field adds to a component of the carrier.
-struct Part {
+struct CarrierPart {
     nodes: Operator<Main, Main>,
     faces: Box<dyn FaceValues>,
 }
 
-impl Part {
+impl CarrierPart {
     fn new(grid: &Grid, field: Staggered, axis: usize) -> Self {
         let nodes = Operator::new(grid, Stencil::Carrier(field), Quantity::Pressure, axis);
         let rows: Vec<_> =
@@ -107,7 +108,7 @@ impl Part {
 }
 
 /// A part, with its fetched field and the factor on that.
-type Summand<'a> = (&'a Part, &'a Field<Main>, f64);
+type Summand<'a> = (&'a CarrierPart, &'a Field<Main>, f64);
 
 /// What a projection has worked on and found, all of it fetched.
 #[derive(Clone, Copy)]
@@ -120,7 +121,7 @@ pub(crate) struct Projected<'a> {
 /// Recovers the carrier from a projection.
 pub(crate) struct Recovery {
     /// By axis: the parts of V, of δΦ, and of a potential whose gradient V has already lost.
-    parts: Vec<[Part; 3]>,
+    parts: Vec<[CarrierPart; 3]>,
 }
 
 impl Recovery {
@@ -128,16 +129,18 @@ impl Recovery {
         let of_velocity = Staggered { projection: 1.0, gradient: 0.0, slip: 0.0 };
         let of_potential = |gradient| Staggered { projection: 0.0, gradient, slip: sigma };
         let along = |axis| {
-            [of_velocity, of_potential(-1.0), of_potential(0.0)].map(|field| Part::new(grid, field, axis))
+            [of_velocity, of_potential(-1.0), of_potential(0.0)]
+                .map(|field| CarrierPart::new(grid, field, axis))
         };
-        Self { parts: (0..grid.dimension).filter(|_| !grid.domain.tracers.is_empty()).map(along).collect() }
+        let axes = if grid.domain.tracers.is_empty() { 0 } else { grid.dimension };
+        Self { parts: (0..axes).map(along).collect() }
     }
 
     /// Sets `carrier` to `keep` times itself, plus that of a projection.
     pub(crate) fn update(
         &self,
         grid: &Grid,
-        boundary: &Faces,
+        boundary: &Patches,
         carrier: &mut Carrier,
         keep: f64,
         projected: Projected,
@@ -186,13 +189,15 @@ fn along_x(
     faces: &mut [Lanes],
     adds: bool,
 ) {
-    let (shape, length) = (grid.main, LANES * grid.main.blocks());
+    let shape = grid.main;
+    let length = LANES * grid.main.blocks();
     with_scratch(2 * length, |scratch| {
         let (line, result) = scratch.split_at_mut(length);
         result[shape.width()..].fill(Lanes::ZERO);
         for (first, faces) in (0..shape.rows()).step_by(LANES).zip(faces.chunks_mut(2 * shape.cells[0])) {
             for (index, &(part, field, factor)) in summands.iter().enumerate() {
-                let (source, ids) = (field.tile(tile), &part.nodes.plan.cells[tile]);
+                let source = field.tile(tile);
+                let ids = &part.nodes.plan.cells[tile];
                 let next_tiles =
                     [source, &*nodes].map(|tile| Upcoming::new(tile, tile.len() + first * shape.blocks()));
                 let upcoming = if shape.threaded && index == 0 { &next_tiles[..] } else { &[] };
@@ -239,18 +244,17 @@ fn across(
 /// Adds the given normal velocity, and what a given pressure does to the half cell beside it.
 fn add_boundary(
     grid: &Grid,
-    boundary: &Faces,
+    boundary: &Patches,
     projected: Projected,
     axis: usize,
     tile: usize,
     nodes: &mut [Lanes],
     faces: &mut [Lanes],
 ) {
-    for (index, face, lifts) in
-        boundary.of(tile).filter(|(_, face, _)| face.id.axis == axis && face.is_permeable())
+    for (face, lifts) in boundary.on_tile(tile).filter(|(face, _)| face.id.axis == axis && face.is_permeable)
     {
         let (factor, data) = match projected.increment.boundary {
-            _ if !face.kind.gives_pressure() => (1.0, projected.constraint.flux.get(index, axis)),
+            _ if !face.kind.gives_pressure() => (1.0, projected.constraint.flux.get(face, axis)),
             Some(pressure) => {
                 let on_face: f64 =
                     lifts.trace.iter().zip(&lifts.flux).map(|(trace, flux)| trace * flux).sum();
@@ -259,9 +263,9 @@ fn add_boundary(
                     nodes,
                     -1.0 / face.width,
                     &lifts.carrier_gradient,
-                    pressure.get(index, PRESSURE),
+                    pressure.get(face, PRESSURE),
                 );
-                (-on_face / (0.5 * face.width), pressure.get(index, PRESSURE))
+                (-on_face / (0.5 * face.width), pressure.get(face, PRESSURE))
             }
             None => continue,
         };

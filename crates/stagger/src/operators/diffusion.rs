@@ -2,10 +2,7 @@
 
 use super::line::{Lifts, Stencil, slowing};
 use super::operator::{LineOperator, Rows};
-use crate::grid::cells::CellMap;
-use crate::grid::domain::{Hold, Junction, Quantity};
-use crate::grid::mesh::{indices, with};
-use crate::grid::nodes::Grid;
+use crate::grid::{CellMap, Grid, Hold, Junction, Quantity, indices, with};
 use stagger_kernels::{Beyond, ConvectionForm, Lanes, Transport, TransportCell};
 use std::collections::BTreeMap;
 
@@ -111,12 +108,13 @@ fn radius_along(
 ) -> f64 {
     let counts = grid.domain.mesh.counts();
     let radius = |line: &[[Junction; 2]]| {
-        let (operator, length) =
-            (LineOperator::of_elements(grid, stencil, line), counts[axis] * grid.basis.count());
+        let operator = LineOperator::of_elements(grid, stencil, line);
+        let length = counts[axis] * grid.basis.count();
         let mut vector: Vec<_> = (0..length)
             .map(|i| Lanes(std::array::from_fn(|lane| ((i * i + lane * i + lane) as f64).sin())))
             .collect();
-        let (mut image, mut log_growth) = (vector.clone(), 0.0);
+        let mut image = vector.clone();
+        let mut log_growth = 0.0;
         const ROUNDS: usize = 40;
         for round in 0..2 * ROUNDS {
             operator.apply(&vector, &mut image);

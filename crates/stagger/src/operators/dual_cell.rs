@@ -1,6 +1,6 @@
 //! The integrals over one dual cell, of which every 1D operator is a product (docs/method.md).
 
-use crate::grid::domain::{Hold, Junction};
+use crate::grid::{Hold, Junction};
 use nalgebra::{SMatrix, SVector};
 use stagger_kernels::Basis;
 
@@ -21,7 +21,7 @@ pub(super) struct DualCell<const P: usize> {
 }
 
 /// The basis functions at `x`.
-pub(super) fn values<const P: usize>(basis: &Basis, x: f64) -> Nodal<P> {
+pub(super) fn basis_values<const P: usize>(basis: &Basis, x: f64) -> Nodal<P> {
     Nodal::from_fn(|i, _| basis.value(i, x))
 }
 
@@ -57,16 +57,16 @@ impl<const P: usize> DualCell<P> {
             // N + 1 Gauss points on each half element are exact for these products.
             for (node, weight) in basis.nodes.iter().zip(&basis.weights) {
                 let [in_cell, in_element] = cell.place(side, *node);
-                let psi = values::<P>(basis, in_cell);
-                let omega = values::<P>(basis, in_element);
+                let psi = basis_values::<P>(basis, in_cell);
+                let omega = basis_values::<P>(basis, in_element);
                 cell.overlap[side] += psi * (0.5 * widths[side] * weight) * omega.transpose();
                 cell.half_mass[side] += omega * (0.5 * widths[side] * weight) * omega.transpose();
                 cell.derivative[side] += psi * (0.5 * weight) * slopes::<P>(basis, in_element).transpose();
             }
             if junction.is_interior() || junction.hold == Hold::Value {
-                cell.derivative[side] += values::<P>(basis, face)
+                cell.derivative[side] += basis_values::<P>(basis, face)
                     * jump_sign(side)
-                    * values::<P>(basis, 1.0 - side as f64).transpose();
+                    * basis_values::<P>(basis, 1.0 - side as f64).transpose();
             }
         }
         cell
@@ -91,15 +91,17 @@ impl<const P: usize> DualCell<P> {
     /// The weights of the element on the side `other` in w, at a `fraction` of the half element on the side
     /// `own`. With w′ = (N + 1)² / h*² (Φ − ΠΦ) and w = 0 at the cell's ends, Div w is the penalty M⁻¹SΦ.
     pub(super) fn slip(&self, basis: &Basis, own: usize, other: usize, fraction: f64) -> Nodal<P> {
-        let (widths, mut sum) = (self.junction.widths, Nodal::zeros());
+        let widths = self.junction.widths;
+        let mut sum = Nodal::zeros();
         if !self.junction.is_interior() {
             return sum;
         }
-        let (start, projection) = (own as f64, (self.inverse_mass * self.overlap[other]).transpose());
+        let start = own as f64;
+        let projection = (self.inverse_mass * self.overlap[other]).transpose();
         for (node, weight) in basis.nodes.iter().zip(&basis.weights) {
             let [in_cell, in_element] = self.place(own, start + (fraction - start) * node);
-            let whole = if own == other { values::<P>(basis, in_element) } else { Nodal::zeros() };
-            sum += (whole - projection * values::<P>(basis, in_cell))
+            let whole = if own == other { basis_values::<P>(basis, in_element) } else { Nodal::zeros() };
+            sum += (whole - projection * basis_values::<P>(basis, in_cell))
                 * (0.5 * widths[own] * (fraction - start) * weight);
         }
         sum * (2.0 * P as f64 / (widths[0] + widths[1])).powi(2)
@@ -108,7 +110,7 @@ impl<const P: usize> DualCell<P> {
     /// ∫ ω w over the half element on the side `own`.
     pub(super) fn slip_moments(&self, basis: &Basis, own: usize, other: usize) -> Matrix<P> {
         let moment = |(&node, weight): (&f64, &f64)| {
-            values::<P>(basis, self.place(own, node)[1])
+            basis_values::<P>(basis, self.place(own, node)[1])
                 * (0.5 * self.junction.widths[own] * weight)
                 * self.slip(basis, own, other, node).transpose()
         };
@@ -117,7 +119,7 @@ impl<const P: usize> DualCell<P> {
 
     /// What a transfer coefficient adds to H: its rate times ω ω on the face.
     pub(super) fn transfer(&self, basis: &Basis, own: usize, other: usize) -> Matrix<P> {
-        let trace = values::<P>(basis, 1.0 - own as f64);
+        let trace = basis_values::<P>(basis, 1.0 - own as f64);
         match self.junction.hold {
             Hold::Transfer(rate) if own == other => trace * rate * trace.transpose(),
             _ => Matrix::zeros(),
@@ -142,13 +144,16 @@ impl<const P: usize> DualCell<P> {
 
     /// Half of the element's ∫ ω′ ω′, and the flux {u′} + τ [[u]] through this face.
     pub(super) fn viscous_flux(&self, basis: &Basis, own: usize, other: usize) -> Matrix<P> {
-        let (widths, mut block) = (self.junction.widths, Matrix::zeros());
+        let widths = self.junction.widths;
+        let mut block = Matrix::zeros();
         if widths[other] == 0.0 {
             return block;
         }
-        for (&node, weight) in basis.nodes.iter().zip(&basis.weights).filter(|_| own == other) {
-            let slopes = slopes::<P>(basis, node);
-            block += slopes * (0.5 * weight / widths[own]) * slopes.transpose();
+        if own == other {
+            for (&node, weight) in basis.nodes.iter().zip(&basis.weights) {
+                let slopes = slopes::<P>(basis, node);
+                block += slopes * (0.5 * weight / widths[own]) * slopes.transpose();
+            }
         }
         let (share, width) = match self.junction {
             junction if junction.is_interior() => (0.5, widths[0].min(widths[1])),
@@ -157,7 +162,7 @@ impl<const P: usize> DualCell<P> {
         };
         let end = 1.0 - other as f64;
         let flux = slopes::<P>(basis, end) * (share / widths[other])
-            + values::<P>(basis, end) * (flux_penalty(P) / width * jump_sign(other));
-        block + values::<P>(basis, 1.0 - own as f64) * jump_sign(own) * flux.transpose()
+            + basis_values::<P>(basis, end) * (flux_penalty(P) / width * jump_sign(other));
+        block + basis_values::<P>(basis, 1.0 - own as f64) * jump_sign(own) * flux.transpose()
     }
 }

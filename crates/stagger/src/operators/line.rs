@@ -1,7 +1,7 @@
 //! The one-dimensional operators, block row by block row (docs/method.md).
 
-use super::dual_cell::{DualCell, Matrix, Nodal, flux_penalty, jump_sign, values};
-use crate::grid::domain::{Hold, Junction};
+use super::dual_cell::{DualCell, Matrix, Nodal, basis_values, flux_penalty, jump_sign};
+use crate::grid::{Hold, Junction};
 use stagger_kernels::{Basis, Blocks, FaceRow};
 
 /// Calls a function that is generic in N + 1 with the number of nodes of a basis.
@@ -97,7 +97,8 @@ fn row<const P: usize>(stencil: Stencil, basis: &Basis, junctions: [Junction; 2]
     let hold = |junction: Junction| if stencil == Stencil::Slope { Hold::Free } else { junction.hold };
     let [before, after] =
         junctions.map(|junction| DualCell::<P>::new(basis, Junction { hold: hold(junction), ..junction }));
-    let (width, zero) = (junctions[0].widths[1], Matrix::<P>::zeros());
+    let width = junctions[0].widths[1];
+    let zero = Matrix::<P>::zeros();
     let inverse_mass = Matrix::from_diagonal(&Nodal::from_fn(|i, _| 1.0 / (width * basis.weights[i])));
     let to_dual =
         |[left, right]: [Matrix<P>; 2]| [before.inverse_mass * left, before.inverse_mass * right, zero];
@@ -175,7 +176,7 @@ fn face_row<const P: usize>(field: Staggered, basis: &Basis, junctions: [Junctio
             return Nodal::<P>::zeros();
         }
         let cell = DualCell::<P>::new(basis, junction);
-        (cell.inverse_mass * field.moments(&cell, side)).transpose() * values::<P>(basis, cell.face())
+        (cell.inverse_mass * field.moments(&cell, side)).transpose() * basis_values::<P>(basis, cell.face())
             + cell.slip(basis, 0, side, 1.0) * field.slip
     };
     std::array::from_fn(|k| weights(junctions[k / 2], k % 2).as_slice().to_vec())
@@ -185,7 +186,7 @@ fn face_row<const P: usize>(field: Staggered, basis: &Basis, junctions: [Junctio
 fn boundary_slope<const P: usize>(basis: &Basis, end: usize) -> Vec<f64> {
     let cell =
         DualCell::<P>::new(basis, Junction { widths: [end as f64, 1.0 - end as f64], hold: Hold::Value });
-    (cell.derivative[1 - end].transpose() * cell.inverse_mass * values::<P>(basis, end as f64))
+    (cell.derivative[1 - end].transpose() * cell.inverse_mass * basis_values::<P>(basis, end as f64))
         .as_slice()
         .to_vec()
 }
@@ -216,6 +217,8 @@ pub(crate) struct Lifts {
     pub(crate) slowed_flux: Vec<f64>,
     /// A value in L.
     pub(crate) laplacian: Vec<f64>,
+    /// The outward derivative that L gives the nodal values. L is symmetric, so this is `laplacian` times the mass.
+    pub(crate) slope: Vec<f64>,
     /// A value in the paper's explicit viscous term.
     pub(crate) flux_laplacian: Vec<f64>,
     /// The carrier's value on the face, in its nodes.
@@ -226,15 +229,17 @@ pub(crate) struct Lifts {
 
 impl Lifts {
     pub(crate) fn new(basis: &Basis, end: usize) -> Self {
-        let (n, normal) = (basis.count(), jump_sign(end));
+        let n = basis.count();
+        let normal = jump_sign(end);
         let trace = basis.values(end as f64);
         let flux: Vec<f64> = (0..n).map(|i| normal * trace[i] / basis.weights[i]).collect();
         let slope = with_nodes!(basis, boundary_slope(basis, end));
-        let laplacian = (0..n).map(|i| normal * slope[i] / basis.weights[i]).collect();
+        let laplacian: Vec<f64> = (0..n).map(|i| normal * slope[i] / basis.weights[i]).collect();
+        let slope = (0..n).map(|i| laplacian[i] * basis.weights[i]).collect();
         let flux_laplacian = flux.iter().map(|flux| -normal * flux_penalty(n) * flux).collect();
         let [carrier, carrier_gradient] = with_nodes!(basis, carrier_lifts(basis, end, &flux));
         let highest = |i: usize| (0..n).map(|k| basis.highest(i, k) * flux[k]).sum::<f64>();
         let slowed_flux = (0..n).map(|i| flux[i] + (slowing(basis) - 1.0) * highest(i)).collect();
-        Self { trace, flux, slowed_flux, laplacian, flux_laplacian, carrier, carrier_gradient }
+        Self { trace, flux, slowed_flux, laplacian, slope, flux_laplacian, carrier, carrier_gradient }
     }
 }

@@ -1,11 +1,7 @@
 //! A 1D operator, laid out over the tiles of one rank.
 
 use super::line::Stencil;
-use crate::grid::cells::CellMap;
-use crate::grid::domain::{Junction, Quantity};
-use crate::grid::field::{Field, Shape, values, with_scratch};
-use crate::grid::halo::fetch_during;
-use crate::grid::nodes::Grid;
+use crate::grid::{CellMap, Field, Grid, Junction, Quantity, Shape, fetch_during, values, with_scratch};
 use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, Upcoming, pack, unpack};
 use std::collections::HashMap;
 use std::marker::PhantomData;
@@ -127,7 +123,8 @@ impl<From: Sync, To> Operator<From, To> {
         target: &mut [Lanes],
         store: Store,
     ) {
-        let (shape, own) = (source.shape, source.tile(tile));
+        let shape = source.shape;
+        let own = source.tile(tile);
         let first_fluid =
             grid.runs(tile).iter().find(|(_, region)| region.is_some()).map_or(0, |(x, _)| x.start);
         let reference = |at: usize| {
@@ -163,8 +160,8 @@ impl<From: Sync, To> Operator<From, To> {
         let [before, own, after] = sources;
         // Tiles are visited in order, so a row's last one is new. Along z, the others have left the
         // L2 cache as well.
-        let (oldest, newest) =
-            (if self.reach[0] { before } else { own }, if self.reach[1] { after } else { own });
+        let oldest = if self.reach[0] { before } else { own };
+        let newest = if self.reach[1] { after } else { own };
         let upcoming = [newest, if self.shares_target { own } else { target }, oldest]
             .map(|stream| Upcoming::new(stream, AHEAD));
         let count = if self.target.threaded { self.axis + 1 } else { 0 };

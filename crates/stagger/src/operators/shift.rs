@@ -1,7 +1,6 @@
 //! Moves a field along a uniform periodic x axis, and projects it back onto the elements.
 
-use crate::grid::field::{Field, Main, with_scratch};
-use crate::grid::nodes::Grid;
+use crate::grid::{Field, Grid, Main, with_scratch};
 use stagger_kernels::{Blocks, LANES, Lanes, Stencils, Store, pack, unpack};
 
 pub(crate) struct Shift {
@@ -27,8 +26,10 @@ impl Shift {
         distance: f64,
         fields: impl Iterator<Item = &'a mut Field<Main>>,
     ) {
-        let (shape, elements) = (grid.main, distance * grid.inverse_widths[0].0[0]);
-        let (parts, length) = (elements.abs().ceil().max(1.0), LANES * shape.blocks());
+        let shape = grid.main;
+        let elements = distance * grid.inverse_widths[0].0[0];
+        let parts = elements.abs().ceil().max(1.0);
+        let length = LANES * shape.blocks();
         fill(grid, elements / parts, &mut self.blocks);
         self.stencils.replace(0, &self.blocks);
         let on_tile = |_, tile: &mut [Lanes]| {
@@ -48,16 +49,20 @@ impl Shift {
 
 /// The block row of a shift by a `fraction` of an element, from −1 to 1. Gauss's rule is exact on each overlap.
 fn fill(grid: &Grid, fraction: f64, blocks: &mut Blocks) {
-    let (basis, n) = (&grid.basis, grid.basis.count());
+    let basis = &grid.basis;
+    let n = grid.basis.count();
     for (block, neighbour) in blocks.iter_mut().zip([-1.0, 0.0, 1.0]) {
         let origin: f64 = neighbour + fraction;
-        let (start, width) = (origin.max(0.0), (1.0 - origin.abs()).max(0.0));
+        let start = origin.max(0.0);
+        let width = (1.0 - origin.abs()).max(0.0);
         block.fill(0.0);
-        for (node, weight) in basis.nodes.iter().zip(&basis.weights).filter(|_| width > 0.0) {
-            let x = start + width * node;
-            for i in 0..n {
-                let test = width * weight * basis.value(i, x) / basis.weights[i];
-                (0..n).for_each(|j| block[i + n * j] += test * basis.value(j, x - origin));
+        if width > 0.0 {
+            for (node, weight) in basis.nodes.iter().zip(&basis.weights) {
+                let x = start + width * node;
+                for i in 0..n {
+                    let test = width * weight * basis.value(i, x) / basis.weights[i];
+                    (0..n).for_each(|j| block[i + n * j] += test * basis.value(j, x - origin));
+                }
             }
         }
     }

@@ -3,25 +3,20 @@
 //! The staggered velocity u = `to_dual` V − GΦ is never stored: the schemes need only its divergence
 //! and `to_main` u, and each of those is one stencil on the main grid.
 
-use super::boundary::Faces;
 use super::carrier::{Carrier, Projected, Recovery};
-use super::cut::near::Near;
+use super::cut::fields::CutOperators;
 use super::diffusion::Diffusion;
 use super::line::Stencil;
 use super::operator::Operator;
+use super::patches::Patches;
 use super::projection::{Constraint, Potential};
 use crate::error::Result;
-use crate::grid::cut::rim::Rim;
-use crate::grid::domain::{Domain, Quantity};
-use crate::grid::field::{Field, Main, data_of, values_mut};
-use crate::grid::halo::fetch_during;
-use crate::grid::nodes::Grid;
-use crate::physics::sources::Sources;
-use crate::physics::term::Maker;
-use crate::physics::terms::Terms;
-use crate::setup::method::Method;
-use crate::setup::problem::Problem;
-use crate::setup::tracer::Substance;
+use crate::grid::{
+    CUT, CutBoundary, Domain, Field, Grid, Main, Quantity, data_of, fetch_during, values, values_mut,
+    with_scratch,
+};
+use crate::physics::{Extensions, Sources, Stress, Terms};
+use crate::setup::{Method, Problem, Substance};
 use stagger_kernels::{ConvectionForm, Lanes, Store};
 use std::sync::Arc;
 
@@ -40,13 +35,38 @@ pub(crate) struct TracerOperators {
     laplacian: Vec<Operator<Main, Main>>,
 }
 
+/// The operators of a stress. Lists have an entry for each component and then axis. They are empty in a flow without a stress.
+pub(crate) struct StressOperators {
+    pub(crate) laws: Vec<Arc<dyn Stress>>,
+    pub(super) gradient: Vec<Operator<Main, Main>>,
+    pub(super) divergence: Vec<Operator<Main, Main>>,
+}
+
+impl StressOperators {
+    fn new(grid: &Grid, laws: &[Arc<dyn Stress>]) -> Self {
+        let entries = if laws.is_empty() { 0 } else { grid.dimension.pow(2) };
+        let operators = |stencil| {
+            let entry = |at| {
+                Operator::new(grid, stencil, Quantity::Velocity(at / grid.dimension), at % grid.dimension)
+            };
+            (0..entries).map(entry).collect()
+        };
+        Self {
+            laws: laws.into(),
+            gradient: operators(Stencil::MainGradient),
+            divergence: operators(Stencil::MainDivergence),
+        }
+    }
+}
+
 /// Lists of operators have an entry per axis.
 pub(crate) struct Space {
     pub(crate) grid: Grid,
-    pub(crate) faces: Faces,
+    pub(crate) patches: Patches,
     /// What the cut cells add, if there are any.
-    pub(crate) near: Option<Near>,
+    pub(crate) cut: Option<CutOperators>,
     pub(crate) terms: Terms,
+    pub(crate) stress: StressOperators,
     pub(crate) viscosity: f64,
     /// σ.
     pub(crate) sigma: f64,
@@ -65,7 +85,7 @@ pub(crate) struct Space {
     penalty: Vec<Operator<Main, Main>>,
     /// Whether each axis is much finer than the box is long.
     thin: [bool; 3],
-    pub(crate) derivative: Vec<Operator<Main, Main>>,
+    derivative: Vec<Operator<Main, Main>>,
     /// By tracer.
     pub(crate) tracers: Vec<TracerOperators>,
     pub(crate) sources: Sources,
@@ -80,7 +100,12 @@ pub(crate) fn each_axis<From: Sync, To>(grid: &Grid, stencil: Stencil) -> Vec<Op
 }
 
 impl Space {
-    pub(crate) fn new(grid: Grid, problem: &Problem, terms: &[Maker], method: &Method) -> Result<Self> {
+    pub(crate) fn new(
+        grid: Grid,
+        problem: &Problem,
+        extensions: &Extensions,
+        method: &Method,
+    ) -> Result<Self> {
         let sigma = method.penalty();
         let convection = problem.convection.then(|| method.convection_form());
         let laplacian = |quantity| {
@@ -88,11 +113,15 @@ impl Space {
                 .map(|axis| Operator::new(&grid, Stencil::Laplacian(sigma), quantity, axis))
                 .collect()
         };
-        let near = grid.cut.as_ref().map(|cut| Near::new(&grid, cut)).transpose()?;
+        let cut = grid
+            .cut
+            .as_ref()
+            .map(|cut| CutOperators::new(&grid, cut, extensions.has_stress()))
+            .transpose()?;
         let diffusion = |quantities: &[Quantity], convection| {
             let mut diffusion = Diffusion::of(&grid, quantities, Stencil::Laplacian(sigma), convection);
             let of_cut_cells =
-                near.iter().flat_map(|near| quantities.iter().map(|&quantity| near.linear.radius(quantity)));
+                cut.iter().flat_map(|cut| quantities.iter().map(|&quantity| cut.linear.radius(quantity)));
             diffusion.radius += of_cut_cells.fold(0.0, f64::max);
             diffusion
         };
@@ -113,8 +142,9 @@ impl Space {
             sources: Sources::new(&grid, problem.start),
             recovery: Recovery::new(&grid, sigma),
             slope: each_axis(&grid, Stencil::Slope),
-            faces: Faces::new(&grid),
-            terms: Terms::new(&grid, problem, terms)?,
+            patches: Patches::new(&grid, None),
+            terms: Terms::new(&grid, problem, &extensions.terms)?,
+            stress: StressOperators::new(&grid, &extensions.stresses),
             viscosity: problem.viscosity,
             sigma,
             convection,
@@ -126,38 +156,47 @@ impl Space {
             penalty: if sigma > 0.0 { each_axis(&grid, Stencil::Penalty) } else { Vec::new() },
             thin: [0, 1, 2].map(is_thin),
             derivative: each_axis(&grid, Stencil::Derivative),
-            near,
+            cut,
             grid,
         })
     }
 
     /// Takes the data of a problem whose `domain` has the same operators. What was permeable stays so, for the flux that it still has.
-    pub(crate) fn adopt_data(&mut self, domain: Domain, problem: &Problem) -> Result<()> {
+    pub(crate) fn adopt_data(
+        &mut self,
+        domain: Domain,
+        problem: &Problem,
+        extensions: &Extensions,
+    ) -> Result<()> {
         let grid = &mut self.grid;
-        (grid.domain.conditions, grid.domain.tracers) = (domain.conditions, domain.tracers);
-        if let (Some(cut), Some(near)) = (&mut grid.cut, &mut self.near) {
-            let mut rim = Rim::new(&grid.domain, &cut.cells);
-            rim.parts
+        grid.domain.conditions = domain.conditions;
+        grid.domain.tracers = domain.tracers;
+        grid.domain.bulk = domain.bulk;
+        if let (Some(cut), Some(operators)) = (&mut grid.cut, &mut self.cut) {
+            let mut boundary = CutBoundary::new(&grid.domain, &cut.cells);
+            boundary
+                .patches
                 .iter_mut()
-                .zip(&cut.rim.parts)
-                .for_each(|(new, old)| new.is_permeable |= old.is_permeable);
-            cut.rim = Arc::new(rim);
-            near.linear.rim = cut.rim.clone();
+                .zip(&cut.boundary.patches)
+                .for_each(|(new, old)| new.patch.is_permeable |= old.is_permeable);
+            cut.boundary = Arc::new(boundary);
+            operators.linear.boundary = cut.boundary.clone();
         }
-        self.faces = Faces::new(grid).after(&self.faces);
+        self.patches = Patches::new(grid, Some(&self.patches));
         self.sources = Sources::new(grid, problem.start);
         self.viscosity = problem.viscosity;
         self.tracers
             .iter_mut()
             .zip(&problem.tracers)
             .for_each(|(operators, tracer)| operators.diffusivity = tracer.diffusivity);
-        self.terms.renew(grid, problem)
+        self.terms = Terms::new(grid, problem, &extensions.terms)?;
+        Ok(())
     }
 
     /// Sets `carrier` to `keep` times itself, plus that of a projection.
     pub(crate) fn update_carrier(&self, carrier: &mut Carrier, keep: f64, projected: Projected) {
-        self.recovery.update(&self.grid, &self.faces, carrier, keep, projected);
-        self.near.iter().for_each(|near| near.add_to_carrier(&self.grid, projected, carrier));
+        self.recovery.update(&self.grid, &self.patches, carrier, keep, projected);
+        self.cut.iter().for_each(|cut| cut.add_to_carrier(&self.grid, projected, carrier));
     }
 
     /// Fetches what any operator reads of a pressure from other ranks.
@@ -175,7 +214,7 @@ impl Space {
     ) {
         self.gradient[axis].on_tile(potential.field, tile, target, Store::Add(-1.0));
         if let Some(boundary) = potential.boundary {
-            self.faces.add_gradient(tile, axis, boundary, -1.0, target);
+            self.patches.add_gradient(tile, axis, boundary, -1.0, target);
         }
     }
 
@@ -186,8 +225,8 @@ impl Space {
         kept: Option<(f64, &[Field<Main>])>,
         potential: Potential,
     ) {
-        if let Some(near) = &self.near {
-            near.subtract_gradient(&self.grid, potential, velocity);
+        if let Some(cut) = &self.cut {
+            cut.subtract_gradient(&self.grid, potential, velocity);
             for (component, (keep, kept)) in velocity
                 .iter_mut()
                 .zip(kept.into_iter().flat_map(|(keep, kept)| kept.iter().map(move |kept| (keep, kept))))
@@ -225,29 +264,27 @@ impl Space {
                 self.subtract_gradient(axis, potential, tile, target);
             }
         });
-        if let Some(near) = &self.near {
+        if let Some(cut) = &self.cut {
             velocity.iter_mut().for_each(|component| self.grid.combine_tile(&mut component.cut, keep, []));
-            near.add_filtered(&self.grid, predictor, velocity);
-            near.subtract_gradient(&self.grid, potential, velocity);
+            cut.add_filtered(&self.grid, predictor, velocity);
+            cut.subtract_gradient(&self.grid, potential, velocity);
         }
     }
 
-    /// Adds `factor` times the derivative inside each element and cut cell.
+    /// Adds `factor` times the derivative inside each cell to one tile.
     pub(crate) fn add_derivative(
         &self,
         axis: usize,
         factor: f64,
-        source: &mut Field<Main>,
-        target: &mut Field<Main>,
+        source: &Field<Main>,
+        tile: usize,
+        target: &mut [Lanes],
     ) {
-        self.derivative[axis].apply(&self.grid, source, target, Store::Add(factor));
-        if let Some(near) = &self.near {
-            near.linear.add_derivative(
-                axis,
-                factor,
-                values_mut(&mut source.cut),
-                values_mut(&mut target.cut),
-            );
+        match &self.cut {
+            Some(cut) if tile == CUT => {
+                cut.linear.add_derivative(axis, factor, values(&source.cut), values_mut(target))
+            }
+            _ => self.derivative[axis].on_tile(source, tile, target, Store::Add(factor)),
         }
     }
 
@@ -272,9 +309,9 @@ impl Space {
         target: &mut Field<Main>,
     ) {
         self.residual_with(&self.divergence, velocity, constraint, target);
-        if let Some(near) = &self.near {
+        if let Some(cut) = &self.cut {
             target.cut.fill(Lanes::ZERO);
-            near.subtract_residual(&self.grid, velocity, constraint, target);
+            cut.subtract_residual(&self.grid, velocity, constraint, target);
         }
     }
 
@@ -291,9 +328,9 @@ impl Space {
                 let store = if axis == 0 { Store::Set(-1.0) } else { Store::Add(-1.0) };
                 operator.on_tile(&velocity[axis], tile, target, store);
             }
-            self.faces.add_divergence(tile, constraint.flux, -1.0, target);
+            self.patches.add_divergence(tile, constraint.flux, -1.0, target);
             if let Some(pressure) = constraint.pressure {
-                self.faces.add_laplacian(tile, pressure, -1.0, target);
+                self.patches.add_laplacian(tile, pressure, -1.0, target);
             }
             if let Some((weight, potential)) = constraint.carried {
                 let store = Store::Add(-weight * self.sigma);
@@ -354,11 +391,63 @@ impl Space {
         self.laplacian(quantity).iter().for_each(|operator| operator.fetch(&self.grid, source));
     }
 
-    /// Sets `target` to one tile of `factor` · L `source`, which must have been fetched.
-    pub(crate) fn laplacian_on_tile(
+    /// Sets `target` to `identity` · `source` + `factor` · L `source`.
+    pub(crate) fn apply_helmholtz(
         &self,
         quantity: Quantity,
-        factor: f64,
+        [identity, factor]: [f64; 2],
+        source: &mut Field<Main>,
+        target: &mut Field<Main>,
+    ) {
+        self.fetch_for_laplacian(quantity, source);
+        target.update(|tile, target| {
+            self.helmholtz_on_tile(quantity, [identity, factor], source, tile, target)
+        });
+        if let Some(cut) = &self.cut {
+            self.grid.combine_tile(&mut target.cut, 0.0, [(identity, &source.cut)]);
+            cut.add_laplacian(&self.grid, quantity, factor, source, target);
+        }
+    }
+
+    /// The largest |`right_side` − L `potential`|, for a fetched potential. Only cut cells need a whole field for that.
+    pub(crate) fn largest_misfit(&self, potential: &Field<Main>, right_side: &Field<Main>) -> f64 {
+        let grid = &self.grid;
+        let misfit = |tile, misfit: &mut [Lanes]| {
+            self.helmholtz_on_tile(Quantity::Pressure, [0.0, -1.0], potential, tile, misfit);
+            grid.combine_tile(misfit, 1.0, [(1.0, right_side.tile(tile))]);
+        };
+        self.largest_of(&misfit, |cut, whole| {
+            whole.cut.copy_from_slice(&right_side.cut);
+            cut.add_laplacian(grid, Quantity::Pressure, -1.0, potential, whole);
+        })
+    }
+
+    /// The largest magnitude of a field that is set tile by tile, and then completed by the cut cells.
+    pub(super) fn largest_of(
+        &self,
+        set_tile: &(dyn Fn(usize, &mut [Lanes]) + Sync),
+        complete: impl FnOnce(&CutOperators, &mut Field<Main>),
+    ) -> f64 {
+        let grid = &self.grid;
+        if let Some(cut) = &self.cut {
+            let mut whole = grid.scalar();
+            whole.update(set_tile);
+            complete(cut, &mut whole);
+            return grid.largest_value(&whole);
+        }
+        grid.largest(grid.main, &|tile| {
+            with_scratch(grid.main.tile_length(), |data| {
+                set_tile(tile, data);
+                grid.peak(data)
+            })
+        })
+    }
+
+    /// One tile of [`Self::apply_helmholtz`], less what the cut cells add. The source must have been fetched.
+    pub(crate) fn helmholtz_on_tile(
+        &self,
+        quantity: Quantity,
+        [identity, factor]: [f64; 2],
         source: &Field<Main>,
         tile: usize,
         target: &mut [Lanes],
@@ -370,6 +459,9 @@ impl Space {
                 target,
                 if axis == 0 { Store::Set(factor) } else { Store::Add(factor) },
             );
+        }
+        if identity != 0.0 {
+            self.grid.combine_tile(target, 1.0, [(identity, source.tile(tile))]);
         }
     }
 }

@@ -1,50 +1,14 @@
 //! The explicit terms of the momentum equation, fused so that a tile is read once.
 
-use super::boundary::Given;
-use super::diffusion::{Diffusion, slowed};
+use super::boundary_values::BoundaryValues;
+use super::diffusion::slowed;
 use super::operator::AHEAD;
-use crate::grid::cells::CellMap;
-use crate::grid::domain::Quantity;
-use crate::grid::field::{Field, Main, with_scratch};
-use crate::grid::halo::{Zone, fetch_during};
-use crate::grid::nodes::Grid;
-use crate::operators::space::Space;
-use crate::physics::tile::Instant;
-use stagger_kernels::TransportCell;
-use stagger_kernels::{LANES, Lanes, Span, Transport, Upcoming, pack, unpack};
+use super::space::Space;
+use super::stage::{Stage, StageSum, Update};
+use crate::grid::{CellMap, Field, Grid, Main, Quantity, Zone, data_of, fetch_during, with_scratch};
+use crate::physics::Instant;
+use stagger_kernels::{LANES, Lanes, Span, Transport, TransportCell, Upcoming, pack, unpack};
 use std::ops::Range;
-
-/// What [`Space::rate`] is evaluated at.
-#[derive(Clone, Copy)]
-pub(crate) struct Stage<'a> {
-    pub(crate) at: Instant<'a>,
-    pub(crate) given: &'a Given,
-    /// The viscous term, if it is explicit.
-    pub(crate) diffusion: Option<&'a Diffusion>,
-    pub(crate) savings: Savings,
-}
-
-impl<'a> Stage<'a> {
-    pub(crate) fn with(self, velocity: &'a [Field<Main>]) -> Self {
-        Self { at: Instant { velocity, ..self.at }, ..self }
-    }
-}
-
-/// What `rk3` may change in a rate, for the sake of a longer or a cheaper step.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Savings {
-    /// Whether convection has its highest mode slowed.
-    pub(crate) slowed: bool,
-    /// The one axis along which diffusion is implicit. All boundaries then lie across it.
-    pub(crate) stiff_axis: Option<usize>,
-}
-
-impl Savings {
-    /// What is left of an explicit `diffusivity` along each axis.
-    pub(super) fn along_axes(self, diffusivity: f64) -> [f64; 3] {
-        [0, 1, 2].map(|axis| if self.stiff_axis == Some(axis) { 0.0 } else { diffusivity })
-    }
-}
 
 /// A kernel, with what it needs on every tile.
 #[derive(Clone, Copy)]
@@ -52,38 +16,6 @@ struct Sweeps<'a> {
     kernel: &'a dyn Transport,
     plans: &'a [CellMap<TransportCell>],
     viscosities: [f64; 3],
-}
-
-/// The weights in a stage's sum of a field, its rate R and an earlier rate R′.
-#[derive(Clone, Copy)]
-pub(crate) struct Update {
-    pub(crate) start: f64,
-    pub(crate) rate: f64,
-    pub(crate) last_rate: f64,
-    /// Whether R then takes the place of R′.
-    pub(crate) keeps_rate: bool,
-}
-
-impl Update {
-    #[inline]
-    pub(crate) fn apply(
-        self,
-        grid: &Grid,
-        start: &[Lanes],
-        rate: &[Lanes],
-        last_rate: &mut [Lanes],
-        target: &mut [Lanes],
-    ) {
-        if self.keeps_rate {
-            grid.simd.advance(target, [self.start, self.rate, self.last_rate], [start, rate], last_rate);
-        } else {
-            grid.combine_tile(
-                target,
-                0.0,
-                [(self.start, start), (self.rate, rate), (self.last_rate, last_rate)],
-            );
-        }
-    }
 }
 
 /// Gets a range of vectors of a tile, and the tile's rates, which are complete in that range.
@@ -96,7 +28,7 @@ impl Space {
     }
 
     /// The same, while `work` goes through the tiles zone by zone.
-    pub(crate) fn fetch_velocity_during(
+    fn fetch_velocity_during(
         &self,
         velocity: &mut [Field<Main>],
         work: &mut dyn FnMut(&[Field<Main>], Zone),
@@ -105,13 +37,64 @@ impl Space {
         fetch_during(&self.grid, velocity, &reads, work);
     }
 
-    /// Sets one tile of each component of `rates` to f − C(U), and subtracts νLU if that is explicit.
-    pub(crate) fn rate(&self, stage: Stage, tile: usize, rates: &mut [&mut [Lanes]; 3]) {
+    /// Sets `rates` to f − C(U) for a fetched velocity, and subtracts νLU if that is explicit.
+    pub(crate) fn rate(&self, stage: Stage, rates: &mut [Field<Main>]) {
+        self.grid.main.for_each_tile(data_of(&mut *rates), &|tile, mut rates| {
+            self.rate_on_tile(stage, tile, &mut rates)
+        });
+        self.cut_rates(stage, |cut, c, rate| cut.set(rate, &mut rates[c]));
+    }
+
+    /// One tile of [`Self::rate`], less what the cut cells add.
+    pub(crate) fn rate_on_tile(&self, stage: Stage, tile: usize, rates: &mut [&mut [Lanes]; 3]) {
         self.rate_then(stage, tile, rates, &[], &mut |_, _| ());
     }
 
-    /// Sets one tile of each component of `targets` to a sum with the rate, which never leaves the cache.
+    /// Sets `targets` to a stage's sum for a `velocity`, which takes the place of the one in `stage` once it is fetched.
     pub(crate) fn advance(
+        &self,
+        stage: Stage,
+        sum: StageSum,
+        velocity: &mut [Field<Main>],
+        last_rates: &mut [Field<Main>],
+        targets: &mut [Field<Main>],
+    ) {
+        self.fetch_velocity_during(velocity, &mut |velocity, zone| {
+            let [u, v, w] = data_of(&mut *targets);
+            let [a, b, c] = data_of(&mut *last_rates);
+            self.grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
+                if !zone.holds(tile) {
+                    return;
+                }
+                let mut targets = [u, v, w];
+                self.advance_tile(stage.with(velocity), sum.update, tile, &mut targets, [a, b, c]);
+                for (c, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
+                    if let Some((duration, given)) = sum.implicit {
+                        self.add_boundary_viscosity(c, given, duration * self.viscosity, tile, target);
+                    }
+                    if let Some(potential) = sum.pressure {
+                        self.subtract_gradient(c, potential, tile, target);
+                    }
+                }
+            })
+        });
+        self.cut_rates(stage.with(velocity), |cut, c, rate| {
+            self.advance_in_band(
+                cut,
+                Quantity::Velocity(c),
+                sum,
+                &velocity[c],
+                rate,
+                [&mut last_rates[c], &mut targets[c]],
+            )
+        });
+        if let (Some(cut), Some(potential)) = (&self.cut, sum.pressure) {
+            cut.subtract_gradient(&self.grid, potential, targets);
+        }
+    }
+
+    /// Sets one tile of each component of `targets` to a sum with the rate, which never leaves the cache.
+    fn advance_tile(
         &self,
         stage: Stage,
         update: Update,
@@ -119,11 +102,13 @@ impl Space {
         targets: &mut [&mut [Lanes]; 3],
         last_rates: [&mut [Lanes]; 3],
     ) {
-        let (grid, length) = (&self.grid, self.grid.main.tile_length());
+        let grid = &self.grid;
+        let length = self.grid.main.tile_length();
         let wanted = [0, 1, 2].map(|c| [Upcoming::new(targets[c], 0), Upcoming::new(last_rates[c], 0)]);
         let mut finish = |part: Range<usize>, rates: &[&mut [Lanes]; 3]| {
             for c in 0..grid.dimension {
-                let (target, last_rate) = (&mut targets[c][part.clone()], &mut last_rates[c][part.clone()]);
+                let target = &mut targets[c][part.clone()];
+                let last_rate = &mut last_rates[c][part.clone()];
                 update.apply(
                     grid,
                     &stage.at.velocity[c].tile(tile)[part.clone()],
@@ -144,12 +129,12 @@ impl Space {
     pub(crate) fn add_boundary_viscosity(
         &self,
         component: usize,
-        given: &Given,
+        given: &BoundaryValues,
         factor: f64,
         tile: usize,
         target: &mut [Lanes],
     ) {
-        self.faces.add_viscous(tile, component, self.diffusion.profile, given, -factor, target);
+        self.patches.add_viscous(tile, component, self.diffusion.profile, given, -factor, target);
     }
 
     /// [`Self::rate`], which hands `finish` each range of vectors while it is still in the cache.
@@ -162,24 +147,35 @@ impl Space {
         wanted: &[[Upcoming; 2]],
         finish: &mut Finish,
     ) {
-        let Stage { at: at @ Instant { velocity, .. }, given, diffusion, savings } = stage;
+        let Stage { at: at @ Instant { velocity, .. }, given, diffusion, savings, stress } = stage;
         let (operator, viscosity) =
             diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
         let terms = Sweeps {
-            kernel: operator.slowed.as_deref().filter(|_| savings.slowed).unwrap_or(&*operator.kernel),
+            kernel: if savings.slowed
+                && let Some(slowed) = &operator.slowed
+            {
+                &**slowed
+            } else {
+                &*operator.kernel
+            },
             plans: &operator.plans,
             viscosities: savings.along_axes(viscosity),
         };
         self.rate_along_x(terms, velocity, tile, rates);
         if let Some(form) = self.convection {
             let form = if savings.slowed { slowed(&self.grid, form) } else { form };
-            self.faces.add_convection(tile, velocity, given, form, rates);
+            self.patches.add_convection(tile, velocity, given, form, rates);
         }
         for c in 0..self.grid.dimension {
-            if let Some(diffusion) = diffusion.filter(|_| savings.stiff_axis.is_none()) {
-                self.faces.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
+            if let Some(diffusion) = diffusion
+                && savings.stiff_axis.is_none()
+            {
+                self.patches.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
             }
-            self.terms.add(at, c, tile, rates[c]);
+            self.terms.add(&at.tile(tile), c, rates[c]);
+            if let Some(force) = stress.get(c) {
+                self.grid.combine_tile(rates[c], 1.0, [(1.0, force.tile(tile))]);
+            }
         }
         self.rate_across(terms, velocity, tile, rates, wanted, finish);
     }
@@ -201,8 +197,8 @@ impl Space {
             for first in (0..shape.rows()).step_by(LANES) {
                 (0..dimension)
                     .for_each(|c| pack(simd, velocity[c].tile(tile), shape.rows(), first, lines[c]));
-                let (sources, targets) =
-                    (lines.each_mut().map(|line| &**line), results.each_mut().map(|line| &mut **line));
+                let sources = lines.each_mut().map(|line| &**line);
+                let targets = results.each_mut().map(|line| &mut **line);
                 terms.kernel.along(&terms.plans[0].cells[tile], terms.viscosities[0], sources, targets);
                 (0..dimension).for_each(|c| unpack(simd, results[c], rates[c], shape.rows(), first, false));
             }
@@ -220,22 +216,26 @@ impl Space {
         finish: &mut Finish,
     ) {
         let Grid { main: shape, dimension, .. } = self.grid;
-        let (rows, cell) = (shape.rows(), shape.cell(tile, 0));
+        let rows = shape.rows();
+        let cell = shape.cell(tile, 0);
         let blocks = if shape.threaded { AHEAD.div_ceil(rows) } else { shape.blocks() };
-        let (mut tiles, mut upcoming) = ([[[&[][..]; 3]; 3]; 2], [Streams::default(); 2]);
+        let mut tiles = [[[&[][..]; 3]; 3]; 2];
+        let mut upcoming = [Streams::default(); 2];
         for (axis, c) in (1..dimension).flat_map(|axis| (0..dimension).map(move |c| (axis, c))) {
             tiles[axis - 1][c] = velocity[c].around(axis, cell);
         }
-        for c in (0..dimension).filter(|_| shape.threaded) {
-            let [before, own, after] = tiles[0][c].map(|tile| Upcoming::new(tile, blocks * rows));
-            let [first, second] = wanted.get(c).map_or([&[][..]; 2], |pair| [&pair[..1], &pair[1..]]);
-            if dimension == 3 {
-                upcoming[0].extend(&[Upcoming::new(tiles[1][c][2], 0), Upcoming::new(tiles[1][c][0], 0)]);
+        if shape.threaded {
+            for c in 0..dimension {
+                let [before, own, after] = tiles[0][c].map(|tile| Upcoming::new(tile, blocks * rows));
+                let [first, second] = wanted.get(c).map_or([&[][..]; 2], |pair| [&pair[..1], &pair[1..]]);
+                if dimension == 3 {
+                    upcoming[0].extend(&[Upcoming::new(tiles[1][c][2], 0), Upcoming::new(tiles[1][c][0], 0)]);
+                }
+                upcoming[0].extend(first);
+                upcoming[dimension - 2].extend(&[after, before]);
+                upcoming[dimension - 2].extend(second);
+                upcoming[dimension - 2].extend(&[own]);
             }
-            upcoming[0].extend(first);
-            upcoming[dimension - 2].extend(&[after, before]);
-            upcoming[dimension - 2].extend(second);
-            upcoming[dimension - 2].extend(&[own]);
         }
         for start in (0..shape.blocks()).step_by(blocks) {
             let end = shape.blocks().min(start + blocks);

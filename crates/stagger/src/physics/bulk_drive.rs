@@ -1,24 +1,18 @@
 //! The uniform force that holds the bulk velocity. `model/bulk.rs` corrects it after each step.
 
-use super::term::Term;
-use super::tile::Tile;
-
-/// By component: its mean over the last step.
+/// A straight line in time. If the bulk velocity is constant, so is this: the mean force over the last step.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct BulkDrive(pub(crate) [f64; 3]);
+pub(crate) struct BulkDrive {
+    /// By component: its value at `time`, and its rate of change.
+    pub(crate) force: [f64; 3],
+    pub(crate) slope: [f64; 3],
+    pub(crate) time: f64,
+}
 
-impl Term for BulkDrive {
-    fn name(&self) -> &str {
-        "bulk drive"
-    }
+impl BulkDrive {
+    pub(crate) const ZERO: Self = Self { force: [0.0; 3], slope: [0.0; 3], time: 0.0 };
 
-    fn add(&self, tile: &Tile, component: usize, rates: &mut [f64]) {
-        if self.0[component] != 0.0 {
-            tile.add_constant(self.0[component], rates);
-        }
-    }
-
-    fn frequency(&self, _: &Tile, _: f64) -> f64 {
-        0.0
+    pub(crate) fn at(&self, component: usize, time: f64) -> f64 {
+        self.force[component] + self.slope[component] * (time - self.time)
     }
 }

@@ -1,12 +1,11 @@
 //! The sources of the tracers, and how fast they act.
 
-use super::supply::Supply;
-use super::tile::Instant;
+use super::supply::{Diagonal, Supply};
+use super::term::Instant;
 use crate::digits::full;
 use crate::error::{Result, at};
-use crate::grid::field::{values, values_mut, with_scratch};
-use crate::grid::nodes::Grid;
-use stagger_kernels::{LANES, Lanes};
+use crate::grid::{Grid, values, values_mut, with_scratch};
+use stagger_kernels::Lanes;
 use std::sync::{Mutex, PoisonError};
 
 /// By tracer.
@@ -46,7 +45,7 @@ impl Sources {
         }
         at.grid.largest(at.grid.main, &|tile| {
             self.with_values(at, tracer, tile, |source| {
-                let nodes = values(source).iter().zip(values(at.carried.values[tracer].tile(tile)));
+                let nodes = values(source).iter().zip(values(at.tracers[tracer].tile(tile)));
                 nodes
                     .map(|(&source, &stored)| measure(source, stored))
                     .filter(|size| size.is_finite())
@@ -59,7 +58,7 @@ impl Sources {
     pub(crate) fn check(&self, now: Instant) -> Result<()> {
         for (number, tracer) in now.grid.domain.tracers.iter().enumerate() {
             let of_tile = |tile| self.with_values(now, number, tile, |source| now.tile(tile).flaw(source));
-            if let Some(point) = now.grid.ranks().first(now.grid.main.reduce_all(&of_tile, Option::or)) {
+            if let Some(point) = now.grid.first_point(&of_tile) {
                 let reason = format!(
                     "has a source that is not a finite number at {}, t = {}",
                     at(&point[..now.grid.dimension]),
@@ -71,51 +70,23 @@ impl Sources {
         Ok(())
     }
 
-    /// The fastest rate at which they change the tracers, whatever the units of those: the spectral radius of
-    /// a bound on their Jacobian. `of_velocity` gets each source's |∂/∂u|, over a `change` of the velocity.
-    pub(crate) fn frequency(&self, at: Instant, change: f64, of_velocity: &mut [f64]) -> f64 {
-        let (grid, count) = (at.grid, self.0.len());
-        with_scratch((count * (2 * count + at.field_count())).div_ceil(LANES), |scratch| {
-            let (slopes, rest) = values_mut(scratch).split_at_mut(count * at.field_count());
-            slopes.fill(0.0);
-            for (source, largest) in self.0.iter().zip(slopes.chunks_mut(at.field_count())) {
-                let largest = Mutex::new(largest);
-                let of_tile = |tile| {
-                    source.responses(&at.tile(tile), change, |slopes| {
-                        let mut largest = largest.lock().unwrap_or_else(PoisonError::into_inner);
-                        largest
-                            .iter_mut()
-                            .zip(slopes)
-                            .for_each(|(largest, slope)| *largest = largest.max(*slope));
-                    })
-                };
-                grid.main.reduce_all(&of_tile, |(), ()| ());
-            }
-            grid.ranks().max(slopes);
-            let (matrix, spare) = rest[..2 * count * count].split_at_mut(count * count);
-            for (tracer, slopes) in slopes.chunks(at.field_count()).enumerate() {
-                of_velocity[tracer] = slopes[..grid.dimension].iter().copied().fold(0.0, f64::hypot);
-                matrix[tracer * count..][..count].copy_from_slice(&slopes[grid.dimension..]);
-            }
-            spectral_radius(count, matrix, spare)
-        })
-    }
-}
-
-/// That of a matrix without negative entries, as the root of the size of a high power.
-fn spectral_radius(order: usize, matrix: &mut [f64], spare: &mut [f64]) -> f64 {
-    const SQUARINGS: i32 = 24;
-    let mut logarithm = 0.0;
-    for squarings in 0..SQUARINGS {
-        let size = matrix.iter().copied().fold(0.0, f64::max);
-        if size == 0.0 || size == f64::INFINITY {
-            return size;
-        }
-        logarithm += size.ln() * 0.5_f64.powi(squarings);
-        spare.iter_mut().zip(&*matrix).for_each(|(scaled, entry)| *scaled = entry / size);
-        for (at, entry) in matrix.iter_mut().enumerate() {
-            *entry = (0..order).map(|k| spare[at / order * order + k] * spare[k * order + at % order]).sum();
+    /// Sets a matrix with a row for each tracer, and a column for each field, to a bound on their Jacobian on this rank.
+    /// It holds while the velocity changes by up to `change`, and each tracer by its swing.
+    pub(crate) fn find_slopes(&self, at: Instant, change: f64, diagonal: Diagonal, jacobian: &mut [f64]) {
+        for (tracer, (source, row)) in self.0.iter().zip(jacobian.chunks_mut(at.field_count())).enumerate() {
+            row.fill(if source.reads_fields() && diagonal == Diagonal::Signed {
+                f64::NEG_INFINITY
+            } else {
+                0.0
+            });
+            let row = Mutex::new(row);
+            let of_tile = |tile| {
+                source.responses(&at.tile(tile), change, at.grid.dimension + tracer, diagonal, |slopes| {
+                    let mut row = row.lock().unwrap_or_else(PoisonError::into_inner);
+                    row.iter_mut().zip(slopes).for_each(|(largest, slope)| *largest = largest.max(*slope));
+                })
+            };
+            at.grid.main.reduce_all(&of_tile, |(), ()| ());
         }
     }
-    logarithm.exp()
 }

@@ -1,12 +1,20 @@
 //! A given function as part of a rate: a component of the force, or the source of a tracer.
 
-use super::tile::{Instant, Tile};
-use crate::grid::field::{CUT, Field, Main, values, values_mut, with_scratch};
-use crate::grid::nodes::Grid;
-use crate::setup::function::Function;
+use super::term::{Instant, Tile};
+use crate::grid::{CUT, Field, Grid, Main, values, values_mut, with_scratch};
+use crate::setup::Function;
 use bytemuck::cast_slice_mut;
 use stagger_kernels::LANES;
 use std::ops::Range;
+
+/// How the response of a rate to its own field enters a bound on the Jacobian.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Diagonal {
+    /// By its size, which bounds how fast anything happens.
+    Absolute,
+    /// With its sign, so that damping counts against what grows or oscillates.
+    Signed,
+}
 
 pub(crate) struct Supply {
     pub(crate) function: Function,
@@ -22,8 +30,9 @@ impl Supply {
 
     /// The values of a function that reads no fields.
     pub(crate) fn at_nodes(grid: &Grid, function: &Function, time: f64) -> Field<Main> {
-        let (supply, mut field) = (Self { function: function.clone(), kept: None }, grid.scalar());
-        let at = Instant { grid, velocity: &[], carried: Default::default(), time };
+        let supply = Self { function: function.clone(), kept: None };
+        let mut field = grid.scalar();
+        let at = Instant::without_flow(grid, time);
         field.update_all(|index, target| supply.add(&at.tile(index), values_mut(target)));
         field
     }
@@ -41,40 +50,48 @@ impl Supply {
             }
             (_, Function::Constant(0.0)) => {}
             (_, Function::Constant(supply)) => tile.add_constant(*supply, rates),
-            _ => self.each_patch(tile, |patch, fields, [supply, _]| {
-                self.fill(tile, patch, fields, supply);
+            _ => self.with_fields(tile, |lattice, fields, [supply, _]| {
+                self.fill(tile, lattice, fields, supply);
                 let mut supply = supply.iter();
-                (patch.pieces)(&mut |piece| {
+                (lattice.pieces)(&mut |piece| {
                     rates[piece].iter_mut().zip(&mut supply).for_each(|(rate, supply)| *rate += supply)
                 });
             }),
         }
     }
 
-    /// Hands `visit`, for each patch of a tile, the largest |∂/∂field| for each field. They are differences
-    /// away from zero: over `change` for the velocity, and over its gauge's for a tracer.
-    pub(crate) fn responses(&self, tile: &Tile, change: f64, mut visit: impl FnMut(&[f64])) {
+    /// Hands `visit`, for each lattice of a tile, the largest |∂/∂field| for each field. They are differences away from
+    /// zero: over `change` for the velocity, and over its swing for a tracer. It is part of the rate of the field `own`.
+    pub(crate) fn responses(
+        &self,
+        tile: &Tile,
+        change: f64,
+        own: usize,
+        diagonal: Diagonal,
+        mut visit: impl FnMut(&[f64]),
+    ) {
         if !self.reads_fields() {
             return;
         }
-        let (dimension, count) = (tile.at.grid.dimension, tile.at.field_count());
+        let dimension = tile.at.grid.dimension;
+        let count = tile.at.field_count();
         with_scratch(count.div_ceil(LANES), |slopes| {
             let slopes = &mut values_mut(slopes)[..count];
             slopes.fill(0.0);
-            self.each_patch(tile, |patch, fields, [supply, moved]| {
-                self.fill(tile, patch, fields, supply);
+            self.with_fields(tile, |lattice, fields, [supply, moved]| {
+                self.fill(tile, lattice, fields, supply);
                 for field in (0..count).filter(|&field| self.function.reads(field)) {
-                    let change = field
-                        .checked_sub(dimension)
-                        .map_or(change, |tracer| tile.at.carried.gauges[tracer].change);
-                    for value in &mut fields[field * supply.len()..][..supply.len()] {
-                        *value += change.copysign(*value);
-                    }
-                    self.fill(tile, patch, fields, moved);
-                    let differences =
-                        supply.iter().zip(&*moved).map(|(supply, moved)| (moved - supply).abs());
-                    slopes[field] =
-                        differences.filter(|difference| difference.is_finite()).fold(0.0, f64::max) / change;
+                    let change =
+                        field.checked_sub(dimension).map_or(change, |tracer| tile.at.swings[tracer].change);
+                    let values = field * supply.len()..(field + 1) * supply.len();
+                    fields[values.clone()].iter_mut().for_each(|value| *value += change.copysign(*value));
+                    self.fill(tile, lattice, fields, moved);
+                    let slope = |((supply, moved), value): ((&f64, &f64), &f64)| {
+                        let slope = (moved - supply) / change.copysign(*value);
+                        if field == own && diagonal == Diagonal::Signed { slope } else { slope.abs() }
+                    };
+                    let all = supply.iter().zip(&*moved).zip(&fields[values]).map(slope);
+                    slopes[field] = all.filter(|slope| slope.is_finite()).reduce(f64::max).unwrap_or(0.0);
                     supply.copy_from_slice(moved);
                 }
                 visit(slopes);
@@ -82,28 +99,28 @@ impl Supply {
         });
     }
 
-    fn fill(&self, tile: &Tile, patch: &Patch, fields: &[f64], values: &mut [f64]) {
+    fn fill(&self, tile: &Tile, lattice: &FluidLattice, fields: &[f64], values: &mut [f64]) {
         let count = values.len();
         self.function.fill_with(
-            patch.lattice,
+            lattice.coordinates,
             tile.at.time,
             &|field| &fields[field * count..][..count],
             values,
         );
     }
 
-    /// Hands `visit` each patch of a tile, the true values there of the fields that the function reads,
+    /// Hands `visit` each lattice of a tile, the true values there of the fields that the function reads,
     /// field by field, and room for two sets of values.
-    fn each_patch(&self, tile: &Tile, mut visit: impl FnMut(&Patch, &mut [f64], [&mut [f64]; 2])) {
+    fn with_fields(&self, tile: &Tile, mut visit: impl FnMut(&FluidLattice, &mut [f64], [&mut [f64]; 2])) {
         let wanted = if self.reads_fields() { tile.at.field_count() } else { 0 };
-        each_lattice(tile, |patch| {
-            let count: usize = patch.lattice.iter().map(|along| along.len()).product();
+        each_lattice(tile, |lattice| {
+            let count: usize = lattice.coordinates.iter().map(|along| along.len()).product();
             with_scratch(((2 + wanted) * count).div_ceil(LANES), |scratch| {
                 let (room, fields) = values_mut(scratch).split_at_mut(2 * count);
                 for field in (0..wanted).filter(|&field| self.function.reads(field)) {
                     let (stored, level) = tile.at.field(field);
                     let mut rest = &mut fields[field * count..][..count];
-                    (patch.pieces)(&mut |piece| {
+                    (lattice.pieces)(&mut |piece| {
                         let target = rest.split_off_mut(..piece.len()).unwrap_or_default();
                         target
                             .iter_mut()
@@ -111,37 +128,32 @@ impl Supply {
                             .for_each(|(value, stored)| *value = stored + level);
                     });
                 }
-                visit(patch, fields, room.split_at_mut(count).into());
+                visit(lattice, fields, room.split_at_mut(count).into());
             });
         });
     }
 }
 
 /// Hands a visitor where some nodes lie in their tile, piece by piece.
-type Pieces<'a> = dyn Fn(&mut dyn FnMut(Range<usize>)) + 'a;
+type Places<'a> = dyn Fn(&mut dyn FnMut(Range<usize>)) + 'a;
 
 /// Nodes in the fluid that form a lattice.
-struct Patch<'a> {
-    lattice: [&'a [f64]; 3],
-    pieces: &'a Pieces<'a>,
+struct FluidLattice<'a> {
+    coordinates: [&'a [f64]; 3],
+    pieces: &'a Places<'a>,
 }
 
-/// Hands `visit` the patches of a tile. In a cut cell each is one node in all layers.
-fn each_lattice(tile: &Tile, mut visit: impl FnMut(&Patch)) {
-    let (grid, shape) = (tile.at.grid, tile.at.grid.main);
-    if let Some(cells) = grid.cut.as_ref().filter(|_| tile.index == CUT).map(|cut| &cut.cells) {
-        let (along, skipped) = (cells.cutting.along(), if tile.is_sampled { cells.gauss.count() } else { 1 });
-        for first in
-            (0..cells.cutting.cut).flat_map(|cell| cells.range(cell).take(cells.size).step_by(skipped))
-        {
-            let lattice = [0, 1, 2].map(|axis| {
-                if axis == along { &grid.coordinates[axis][..] } else { &cells.points[first][axis..=axis] }
-            });
-            visit(&Patch {
-                lattice,
-                pieces: &|visit| {
-                    (first..first + cells.stride()).step_by(cells.size).for_each(|at| visit(at..at + 1))
-                },
+/// Hands `visit` the lattices of a tile.
+fn each_lattice(tile: &Tile, mut visit: impl FnMut(&FluidLattice)) {
+    let grid = tile.at.grid;
+    let shape = tile.at.grid.main;
+    if let Some(cut) = grid.cut.as_ref()
+        && tile.index == CUT
+    {
+        for (lattice, places) in cut.cells.lines(&grid.coordinates, tile.is_sampled) {
+            visit(&FluidLattice {
+                coordinates: lattice,
+                pieces: &|visit| places.clone().for_each(|at| visit(at..at + 1)),
             });
         }
         return;
@@ -159,8 +171,8 @@ fn each_lattice(tile: &Tile, mut visit: impl FnMut(&Patch)) {
     let across = [&grid.nodes_of(1, cell[1])[y], &grid.nodes_of(2, cell[2])[z]];
     for (x, _) in grid.runs(tile.index).iter().filter(|(_, region)| region.is_some()) {
         let lattice = [&grid.coordinates[0][x.clone()], across[0], across[1]];
-        visit(&Patch {
-            lattice,
+        visit(&FluidLattice {
+            coordinates: lattice,
             pieces: &|visit| rows.clone().flat_map(|row| shape.row_pieces(x.clone(), row)).for_each(visit),
         });
     }

@@ -1,132 +1,93 @@
 //! All the terms of a flow, as the schemes and the step control see them.
 
-use super::bulk_drive::BulkDrive;
 use super::buoyancy::Buoyancy;
 use super::force::BodyForce;
 use super::rotation::Rotation;
 use super::supply::Supply;
-use super::term::{Maker, Term};
-use super::tile::{Instant, Tile};
-use crate::error::{Result, require};
-use crate::grid::field::{CUT, values_mut, with_scratch};
-use crate::grid::nodes::Grid;
-use crate::setup::function::Function;
-use crate::setup::problem::Problem;
+use super::term::{Instant, OwnTerm, Term, TermStates, Tile};
+use crate::error::{Error, Result, require};
+use crate::grid::{CUT, Grid, values_mut, with_scratch};
+use crate::setup::{Function, Problem};
 use crate::subject::Subject;
-use stagger_kernels::{LANES, Lanes};
+use stagger_kernels::Lanes;
 
 pub(crate) struct Terms {
-    pub(crate) list: Vec<Box<dyn Term>>,
-    /// Present if a bulk velocity is held.
-    pub(crate) drive: Option<BulkDrive>,
-    /// How many at its start are our own, which leave solids and padding alone.
-    built_in: usize,
-    /// Whether any of those makes waves.
-    pub(crate) oscillate: bool,
-    /// The given functions that those are made of.
+    /// Our own, which have no state and leave solids and padding alone.
+    built_in: Vec<Box<dyn Term>>,
+    /// The given functions that they are made of.
     pub(crate) data: Vec<Function>,
+    /// Whether any of them makes waves.
+    pub(crate) oscillate: bool,
+    pub(crate) is_empty: bool,
+    pub(crate) follow_the_flow: bool,
+    pub(crate) change_with_time: bool,
+    /// Whether any changes with time in a way that `data` do not show.
+    pub(crate) change_unwatched: bool,
 }
 
 impl Terms {
-    pub(crate) fn new(grid: &Grid, problem: &Problem, makers: &[Maker]) -> Result<Self> {
-        let mut list: Vec<Box<dyn Term>> = Vec::new();
-        if !problem.force.iter().all(Function::is_zero) {
-            list.push(Box::new(BodyForce(
-                problem.force.each_ref().map(|force| Supply::new(grid, force, problem.start)),
-            )));
-        }
-        let forces = list.len();
-        if problem.tracers.iter().any(|tracer| tracer.buoyancy != [0.0; 3]) {
-            list.push(Box::new(Buoyancy));
-        }
+    pub(crate) fn new(grid: &Grid, problem: &Problem, own: &[Box<dyn OwnTerm>]) -> Result<Self> {
         let rotation = problem.rotation;
         require(rotation.iter().all(|rate| rate.is_finite()), Subject::Rotation, || "must be finite".into())?;
         require(grid.dimension == 3 || rotation[..2] == [0.0; 2], Subject::Rotation, || {
             "must lie along z in 2D".into()
         })?;
-        if rotation != [0.0; 3] {
-            list.push(Box::new(Rotation(rotation)));
+        let mut built_in: Vec<Box<dyn Term>> = Vec::new();
+        if !problem.force.iter().all(Function::is_zero) {
+            built_in.push(Box::new(BodyForce(
+                problem.force.each_ref().map(|force| Supply::new(grid, force, problem.start)),
+            )));
         }
-        let built_in = list.len();
-        for term in makers.iter().map(|maker| maker.0()) {
-            require(list.iter().all(|other| other.name() != term.name()), Subject::Term, || {
+        let forces = built_in.len();
+        if problem.tracers.iter().any(|tracer| tracer.buoyancy != [0.0; 3]) {
+            built_in.push(Box::new(Buoyancy));
+        }
+        if rotation != [0.0; 3] {
+            built_in.push(Box::new(Rotation(rotation)));
+        }
+        let all = || each(&built_in, own);
+        for (number, term) in all().enumerate() {
+            require(all().take(number).all(|other| other.name() != term.name()), Subject::Term, || {
                 format!("\"{}\" has the name of another: give each its own", term.name())
             })?;
-            list.push(term);
         }
-        let drive = problem.bulk.iter().any(Option::is_some).then(BulkDrive::default);
-        Ok(Self { list, drive, built_in, oscillate: built_in > forces, data: problem.force.to_vec() })
+        let mut bulk = problem.bulk.iter().flatten();
+        let is_empty = all().count() + bulk.clone().count() == 0;
+        let follow_the_flow = all().any(Term::follows_the_flow);
+        let change_with_time = all().any(Term::changes_with_time) || bulk.any(|speed| !speed.is_steady());
+        Ok(Self {
+            data: problem.force.to_vec(),
+            oscillate: built_in.len() > forces,
+            is_empty,
+            follow_the_flow,
+            change_with_time,
+            change_unwatched: own.iter().any(|term| term.changes_with_time()),
+            built_in,
+        })
     }
 
-    /// Takes the built-in ones from another problem, and keeps the rest with their states.
-    pub(crate) fn renew(&mut self, grid: &Grid, problem: &Problem) -> Result<()> {
-        let mut new = Self::new(grid, problem, &[])?;
-        new.list.extend(self.list.drain(self.built_in..));
-        *self = Self { drive: self.drive, ..new };
-        Ok(())
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.list.is_empty() && self.drive.is_none()
-    }
-
-    pub(crate) fn are_built_in(&self) -> bool {
-        self.list.len() == self.built_in
-    }
-
-    pub(crate) fn change_with_time(&self) -> bool {
-        self.list.iter().any(|term| term.changes_with_time())
-    }
-
-    /// Whether any changes with time in a way that [`Self::data`] do not show.
-    pub(crate) fn change_unwatched(&self) -> bool {
-        self.list[self.built_in..].iter().any(|term| term.changes_with_time())
-    }
-
-    pub(crate) fn follow_the_flow(&self) -> bool {
-        self.list.iter().any(|term| term.follows_the_flow())
+    pub(crate) fn built_in(&self) -> impl Iterator<Item = &(dyn Term + 'static)> {
+        each(&self.built_in, &[])
     }
 
     /// Adds them all to one component's rate on a tile.
-    pub(crate) fn add(&self, at: Instant, component: usize, tile: usize, rates: &mut [Lanes]) {
-        self.add_on(&at.tile(tile), component, rates);
-    }
-
-    fn add_on(&self, tile: &Tile, component: usize, rates: &mut [Lanes]) {
-        let (shape, rates) = (tile.at.grid.main, values_mut(rates));
-        self.list.iter().for_each(|term| term.add(tile, component, rates));
-        self.drive.iter().for_each(|drive| drive.add(tile, component, rates));
-        if tile.index == CUT {
-            rates[tile.at.grid.cut_points().len()..].fill(0.0);
-        } else if self.list.len() > self.built_in {
-            let solids = tile
-                .at
-                .grid
-                .runs(tile.index)
-                .iter()
-                .filter(|(_, region)| region.is_none())
-                .map(|(x, _)| x.clone());
-            for x in solids.chain(std::iter::once(shape.width()..LANES * shape.blocks())) {
-                shape.pieces(x).for_each(|piece| rates[piece].fill(0.0));
-            }
+    pub(crate) fn add(&self, tile: &Tile, component: usize, rates: &mut [Lanes]) {
+        let TermStates { own, drive, .. } = tile.at.terms;
+        each(&self.built_in, own).for_each(|term| term.add(tile, component, values_mut(rates)));
+        let drive = drive.at(component, tile.at.time);
+        if drive != 0.0 {
+            tile.add_constant(drive, values_mut(rates));
+        }
+        if tile.index == CUT || !own.is_empty() {
+            tile.at.grid.clear_outside(tile.index, rates);
         }
     }
 
     /// Lends their sum for one component on a tile.
-    pub(crate) fn with_sum<R>(
-        &self,
-        at: Instant,
-        component: usize,
-        tile: usize,
-        work: impl FnOnce(&[Lanes]) -> R,
-    ) -> R {
-        self.with_sum_on(&at.tile(tile), component, work)
-    }
-
-    fn with_sum_on<R>(&self, tile: &Tile, component: usize, work: impl FnOnce(&[Lanes]) -> R) -> R {
+    pub(crate) fn with_sum<R>(&self, tile: &Tile, component: usize, work: impl FnOnce(&[Lanes]) -> R) -> R {
         with_scratch(tile.at.grid.main.length_of(tile.index), |sum| {
             sum.fill(Lanes::ZERO);
-            self.add_on(tile, component, sum);
+            self.add(tile, component, sum);
             work(sum)
         })
     }
@@ -134,11 +95,15 @@ impl Terms {
     /// The largest |f| and the largest |f| / Δx, each summed over the components. Unless `thorough`, they
     /// may come from one row of nodes in each tile. A tile with a value that is not finite is passed over.
     pub(crate) fn size(&self, at: Instant, thorough: bool) -> [f64; 2] {
-        let (grid, mut total) = (at.grid, [0.0; 2]);
-        for component in (0..grid.dimension).filter(|_| !self.is_empty()) {
+        let grid = at.grid;
+        let mut total = [0.0; 2];
+        if self.is_empty {
+            return total;
+        }
+        for component in 0..grid.dimension {
             let of_tile = |index| {
                 let [rate, size] =
-                    self.with_sum_on(&Tile { is_sampled: !thorough, ..at.tile(index) }, component, |sum| {
+                    self.with_sum(&Tile { is_sampled: !thorough, ..at.tile(index) }, component, |sum| {
                         if index == CUT {
                             return grid
                                 .fastest(CUT, [0, 1, 2].map(|c| if c == component { sum } else { &[] }));
@@ -151,26 +116,32 @@ impl Terms {
                     });
                 if size.is_finite() { [size, rate] } else { [0.0; 2] }
             };
-            let mut largest = grid.main.reduce_all(&of_tile, |a, b| [a[0].max(b[0]), a[1].max(b[1])]);
-            grid.ranks().max(&mut largest);
+            let largest = grid.largest_pair(&of_tile);
             total = [total[0] + largest[0], total[1] + largest[1]];
         }
         total
     }
 
-    /// The largest sum of their [`Term::frequency`] over the tiles.
-    pub(crate) fn frequency(&self, at: Instant, change: f64) -> f64 {
-        at.grid.largest(at.grid.main, &|tile| {
-            self.list.iter().map(|term| term.frequency(&at.tile(tile), change).max(0.0)).sum()
-        })
+    /// The largest sum over the tiles of a frequency of theirs, such as [`Term::frequency`].
+    pub(crate) fn frequency(&self, at: Instant, of: impl Fn(&dyn Term, &Tile) -> f64 + Sync) -> f64 {
+        let of_tile =
+            |tile| each(&self.built_in, &at.terms.own).map(|term| of(term, &at.tile(tile)).max(0.0)).sum();
+        // An empty sum is minus zero, and a step is limited by the inverse.
+        at.grid.largest(at.grid.main, &of_tile).abs()
     }
 
-    /// A point in the fluid where their sum is not finite.
-    pub(crate) fn flaw(&self, at: Instant) -> Option<[f64; 3]> {
-        let of_tile = |tile| {
-            (0..at.grid.dimension)
-                .find_map(|component| self.with_sum(at, component, tile, |sum| at.tile(tile).flaw(sum)))
-        };
-        (!self.is_empty()).then(|| at.grid.ranks().first(at.grid.main.reduce_all(&of_tile, Option::or)))?
+    /// Fails if their sum is not finite somewhere in the fluid.
+    pub(crate) fn check(&self, at: Instant) -> Result<()> {
+        let dimension = at.grid.dimension;
+        let flaw = |tile: Tile| (0..dimension).find_map(|c| self.with_sum(&tile, c, |sum| tile.flaw(sum)));
+        let point = at.grid.first_point(&|tile| flaw(at.tile(tile)));
+        point.map_or(Ok(()), |point| Err(Error::not_finite(Subject::Force, &point[..dimension], at.time)))
     }
+}
+
+fn each<'a>(
+    built_in: &'a [Box<dyn Term>],
+    own: &'a [Box<dyn OwnTerm>],
+) -> impl Iterator<Item = &'a (dyn Term + 'static)> {
+    built_in.iter().map(|term| &**term).chain(own.iter().map(|term| &**term as &dyn Term))
 }

@@ -66,7 +66,8 @@ impl Axis {
         require_count(edges.len() - 1)?;
         let reach = edges.iter().fold(0.0, |reach, edge| edge.abs().max(reach));
         for pair in edges.windows(2) {
-            let (left, right) = (pair[0], pair[1]);
+            let left = pair[0];
+            let right = pair[1];
             require(left < right, Subject::Edges, || format!("must increase, but {right} follows {left}"))?;
             require(
                 right - left > 1e-10 * reach && (1e-30..1e30).contains(&(right - left)),
@@ -135,6 +136,10 @@ impl Axis {
     /// How far two computations of one coordinate may differ.
     pub(crate) fn round_off(&self) -> f64 {
         8.0 * f64::EPSILON * self.edges[0].abs().max(self.edges[self.elements()].abs())
+    }
+
+    pub(crate) fn widest(&self) -> f64 {
+        self.widths.iter().copied().fold(0.0, f64::max)
     }
 
     pub(crate) fn narrowest(&self) -> f64 {

@@ -5,8 +5,15 @@ use super::function::{Function, Scalar};
 #[derive(Clone)]
 pub(crate) enum Profile {
     Shape(Function),
-    Circle { centre: [f64; 2], radius: f64 },
-    Outline(Vec<[f64; 2]>),
+    Circle {
+        centre: [f64; 2],
+        radius: f64,
+    },
+    /// `digit` is the unit of their last digit, if they have been moved since they were rounded.
+    Outline {
+        points: Vec<[f64; 2]>,
+        digit: Option<f64>,
+    },
 }
 
 /// A solid with curved walls. In 3D it is extruded through the whole box, and its two coordinates are the other axes, in their order.
@@ -34,7 +41,7 @@ impl Body {
 
     /// The inside of a list of points, in either direction, closed or not. They are joined smoothly, but for their corners.
     pub fn outline(points: impl Into<Vec<[f64; 2]>>) -> Self {
-        Self::new(Profile::Outline(points.into()))
+        Self::new(Profile::Outline { points: points.into(), digit: None })
     }
 
     /// Extrudes it along this axis, from 0 to 2, instead of z.

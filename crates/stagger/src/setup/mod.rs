@@ -6,3 +6,10 @@ pub(crate) mod function;
 pub(crate) mod method;
 pub(crate) mod problem;
 pub(crate) mod tracer;
+
+pub(crate) use axis::Axis;
+pub(crate) use body::{Body, Profile};
+pub(crate) use function::{FieldValues, Function, Scalar, Vector, lattice_point};
+pub(crate) use method::{HighestMode, LinearSolver, Method, Picard, Scheme, Viscous};
+pub(crate) use problem::{Boundary, BoundaryKind, Condition, Form, Problem, SIDES, Solid};
+pub(crate) use tracer::{Exchange, Substance, Tracer};

@@ -3,6 +3,7 @@
 use super::axis::Axis;
 use super::body::Body;
 use super::function::{Function, Scalar, Vector};
+use super::method::Method;
 use super::tracer::Substance;
 use crate::error::{Error, Result, require};
 use crate::subject::Subject;
@@ -109,7 +110,7 @@ pub(crate) struct Problem {
     /// Ω of the frame.
     pub(crate) rotation: [f64; 3],
     /// The mean over the fluid that each component is held to.
-    pub(crate) bulk: [Option<f64>; 3],
+    pub(crate) bulk: [Option<Function>; 3],
     pub(crate) tracers: Vec<Substance>,
     pub(crate) start: f64,
     /// A time beyond which the data must not be read before the first step.
@@ -122,12 +123,22 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub(crate) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self, method: &Method) -> Result<()> {
+        method.check()?;
         let viscosity = self.viscosity;
         require(viscosity >= 0.0 && viscosity.is_finite(), Subject::Viscosity, || {
             format!("must be zero or a positive number, not {viscosity}")
         })?;
-        require(self.start.is_finite(), Subject::Start, || "must be a finite time".into())
+        require(self.start.is_finite(), Subject::Start, || "must be a finite time".into())?;
+        self.check_features(method)
+    }
+
+    /// Checks the tracers, and that the method can treat them and the solids.
+    pub(crate) fn check_features(&self, method: &Method) -> Result<()> {
+        if self.is_curved() {
+            method.check_curves()?;
+        }
+        Substance::check_all(&self.tracers, method)
     }
 
     pub(crate) fn is_curved(&self) -> bool {

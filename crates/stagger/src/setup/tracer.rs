@@ -11,6 +11,8 @@ pub(crate) enum Exchange {
     Flux,
     /// With this coefficient.
     Transfer(f64),
+    /// A flux that may depend on the fields at the wall, and that comes from the setting of this name.
+    Law(&'static str),
 }
 
 impl Exchange {
@@ -20,7 +22,17 @@ impl Exchange {
             Self::Value => "value",
             Self::Flux => "flux",
             Self::Transfer(_) => "ambient",
+            Self::Law(setting) => setting,
         }
+    }
+
+    pub(crate) fn is_law(self) -> bool {
+        matches!(self, Self::Law(_))
+    }
+
+    /// Whether its datum is a flux, and not a value of the tracer.
+    pub(crate) fn gives_flux(self) -> bool {
+        matches!(self, Self::Flux | Self::Law(_))
     }
 }
 
@@ -85,6 +97,10 @@ impl Substance {
         self.buoyancy.into_iter().fold(0.0, f64::hypot)
     }
 
+    pub(crate) fn wall_laws(&self) -> impl Iterator<Item = &Function> {
+        self.conditions.iter().filter(|condition| condition.kind.is_law()).map(|condition| &condition.datum)
+    }
+
     /// An error about a setting of this tracer, which has the given `number`, or of one of its conditions.
     pub(crate) fn fault(
         &self,
@@ -105,7 +121,8 @@ impl Substance {
     /// The error for a condition whose data are not finite at `place`.
     pub(crate) fn not_finite(&self, number: usize, boundary: usize, place: &str) -> Error {
         let setting = self.conditions[boundary].kind.setting();
-        let reason = format!("has a boundary `{setting}` that is not a finite number on {place}");
+        let flaw = if setting == "transfer" { "negative or not" } else { "not" };
+        let reason = format!("has a boundary `{setting}` that is {flaw} a finite number on {place}");
         self.fault(number, Some(boundary), setting, reason)
     }
 
@@ -144,8 +161,8 @@ impl Substance {
                 Exchange::Transfer(transfer) if transfer > 0.0 && diffusivity == 0.0 => {
                     return fault(Some(boundary), "transfer", cannot_diffuse());
                 }
-                Exchange::Flux if !condition.datum.is_zero() && diffusivity == 0.0 => {
-                    return fault(Some(boundary), "flux", cannot_diffuse());
+                kind if kind.gives_flux() && !condition.datum.is_zero() && diffusivity == 0.0 => {
+                    return fault(Some(boundary), kind.setting(), cannot_diffuse());
                 }
                 _ => {}
             }

@@ -1,8 +1,8 @@
 //! Tells when a flow has stopped changing.
 
 use super::engine::Engine;
-use crate::grid::field::{Field, Main, with_scratch};
-use crate::physics::gauge::Carried;
+use crate::grid::{Field, Main, with_scratch};
+use crate::model::Solution;
 
 /// A limit on the fastest change of the velocity, and of each tracer over its spread.
 #[derive(Clone, Copy, Debug)]
@@ -22,8 +22,13 @@ impl Engine {
 
     /// Whether the last step met the criterion, and the data stay as they are until `end`.
     pub fn is_steady(&mut self, criterion: Steady, end: f64) -> bool {
-        let Some(previous) = self.previous.as_ref().filter(|_| self.has_stepped) else { return false };
-        let (space, grid, clock) = (&self.space, &self.space.grid, self.control.clock);
+        let Some(previous) = &self.previous else { return false };
+        if !self.has_stepped() {
+            return false;
+        }
+        let space = &self.model.space;
+        let grid = &space.grid;
+        let Solution { clock, velocity, tracers, scales, .. } = &self.solution;
         let (limit, speed) = match criterion {
             Steady::Absolute(limit) => (limit, 1.0),
             Steady::Relative(limit) => {
@@ -40,19 +45,15 @@ impl Engine {
                     grid.combine_tile(change, 0.0, [(1.0, new.tile(tile)), (-1.0, old.tile(tile))]);
                     grid.peak(change) / unit.max(f64::MIN_POSITIVE)
                 };
-                let Carried { values, gauges } = self.state.tracers.carried();
-                let tracers = values.iter().zip(gauges.iter().map(|gauge| gauge.spread));
-                let fields = self.state.velocity.iter().map(|component| (component, speed)).chain(tracers);
+                let tracers = tracers.iter().zip(scales.iter().map(|scales| scales.spread));
+                let fields = velocity.iter().map(|component| (component, speed)).chain(tracers);
                 previous.iter().zip(fields).map(of_field).fold(0.0, f64::max)
             })
         });
+        let watch = &mut self.workspace.planner.forcing.watch;
+        watch.see(scales);
         change < limit * clock.dt
-            && !space.terms.change_unwatched()
-            && self.control.drive.watch.has_settled(
-                clock.time - clock.dt,
-                clock.time,
-                [clock.start, end],
-                clock.peak_speed,
-            )
+            && !space.terms.change_unwatched
+            && watch.has_settled(clock.time - clock.dt, clock.time, [clock.start, end], clock.peak_speed)
     }
 }

@@ -1,18 +1,32 @@
 //! Puts the state in a checkpoint back into an engine.
 
-use super::{Checkpoint, carrier, relative};
+use super::{Checkpoint, DRIVE_SLOPE, carrier, relative};
 use crate::error::{Error, Result};
 use crate::files::agree;
 use crate::store::format::CUT_CELLS;
-use stagger::internal::Engine;
+use crate::store::snapshot::Snapshot;
+use stagger::internal::{Engine, Quantity};
+
+/// How the engine's cut cells compare with the stored ones.
+#[derive(Clone, Copy, PartialEq)]
+enum Cells {
+    /// They have the same nodes, or there are none.
+    Same,
+    /// Version 2 had other nodes in them.
+    Renumbered,
+    /// Version 2 cut the same walls into other cells.
+    Recut,
+}
 
 impl Checkpoint {
     /// Puts the state into an engine of the same grid and degree. Says whether the engine's data and
-    /// method are those that the state belongs to; if not, it needs a restart.
-    pub(crate) fn restore(&mut self, engine: &mut Engine) -> Result<bool> {
+    /// method are those that the state belongs to; if not, it needs a restart. The fingerprint of version 2 depends on
+    /// the order of its cut cells, so there the caller must know whether the case `has_changed`.
+    pub(crate) fn restore(&mut self, engine: &mut Engine, has_changed: bool) -> Result<bool> {
+        let cells = self.compare_cells(engine);
         let differs = if *engine.mesh() != self.mesh || engine.degree() != self.degree() {
             Some("is of another grid or degree")
-        } else if !self.has_cut_cells_of(engine)? {
+        } else if cells == Cells::Same && !self.has_cut_cells_of(engine)? {
             Some("has other curved solids")
         } else {
             (!engine.fields().iter().map(|field| &field.name).eq(self.fields()))
@@ -24,30 +38,70 @@ impl Checkpoint {
                 self.path.display()
             )));
         }
-        let loaded = self.fields().to_vec().iter().enumerate().try_for_each(|(field, name)| {
-            let array = self.array(&relative(name)).or(self.array(name)).unwrap_or_default();
-            engine.load_rows(field, |number, row| self.row(array, number, row))
-        });
-        agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
-        self.restore_cut_cells(engine)?;
-        self.restore_scalars(engine)?;
-        for (axis, force) in self.record::<Vec<(usize, f64)>>("drive")?.unwrap_or_default() {
-            engine.set_drive(axis, force);
+        if cells == Cells::Recut {
+            self.interpolate(engine)?;
+        } else {
+            self.restore_fields(engine, cells)?;
+            self.restore_scalars(engine)?;
         }
+        let slopes = self.record::<[f64; 3]>(DRIVE_SLOPE)?.unwrap_or_default();
+        for (axis, force) in self.record::<Vec<(usize, f64)>>("drive")?.unwrap_or_default() {
+            engine.set_drive(axis, force, slopes.get(axis).copied().unwrap_or(0.0));
+        }
+        self.restore_state("ODE", "unknowns", |stored| {
+            let unknowns = engine.unknowns_mut();
+            if !unknowns.is_empty() && stored.len() != unknowns.len() {
+                return Err(format!("it has {} values for {} unknowns", stored.len(), unknowns.len()));
+            }
+            unknowns.iter_mut().zip(stored).for_each(|(unknown, stored)| *unknown = *stored);
+            Ok(())
+        })?;
         for term in engine.terms_mut() {
             let name = term.name().to_owned();
             self.restore_state("term", &name, |state| term.restore(state))?;
         }
         engine.resume(self.clock.restore(engine.clock().start))?;
-        Ok(self.clock.fingerprint == Some(engine.fingerprint()))
+        Ok(match cells {
+            Cells::Same => self.clock.fingerprint == Some(engine.state().fingerprint()),
+            Cells::Renumbered => !has_changed,
+            Cells::Recut => false,
+        })
+    }
+
+    fn compare_cells(&self, engine: &Engine) -> Cells {
+        match (&self.mesh.curved, &engine.mesh().curved) {
+            (Some(stored), Some(own)) if self.version == 2 && stored.has_walls_of(own) => {
+                if stored.has_cells_of(own) { Cells::Renumbered } else { Cells::Recut }
+            }
+            _ => Cells::Same,
+        }
+    }
+
+    /// Gives the engine the true values of the velocity and the scalars, at the nodes of its own cut cells.
+    fn interpolate(&self, engine: &mut Engine) -> Result<()> {
+        let snapshot = Snapshot::new(self.clone())?;
+        let sampled = agree(engine.ranks(), snapshot.at(engine.cut_points()))?;
+        for (field, name) in self.fields().iter().enumerate() {
+            if engine.fields()[field].quantity == Quantity::Pressure {
+                continue;
+            }
+            engine.load_array(field, &agree(engine.ranks(), snapshot.field(name))?, false);
+            // A node that the stored flow has in a solid keeps the value that was fitted to the array.
+            let fitted = engine.state().cut_rows(field, true).concat();
+            let values: Vec<f64> = sampled
+                .iter()
+                .zip(fitted)
+                .map(|(row, fitted)| row.as_ref().map_or(fitted, |row| row[field]))
+                .collect();
+            engine.load_cut_rows(field, &values);
+        }
+        Ok(())
     }
 
     /// Whether the engine's cut cells have the stored nodes, but for round-off.
     fn has_cut_cells_of(&self, engine: &Engine) -> Result<bool> {
-        let (stored, own) = (
-            self.record::<Vec<Vec<f64>>>(CUT_CELLS)?.unwrap_or_default().concat(),
-            engine.cut_bases().concat(),
-        );
+        let stored = self.record::<Vec<Vec<f64>>>(CUT_CELLS)?.unwrap_or_default().concat();
+        let own = engine.cut_bases().concat();
         let size = (0..self.mesh.dimension)
             .flat_map(|axis| self.mesh.ends(axis))
             .fold(0.0, |size, end| end.abs().max(size));
@@ -58,11 +112,24 @@ impl Checkpoint {
                 .all(|(stored, own)| (stored - own).abs() <= 1e-10 * size.max(own.abs())))
     }
 
-    fn restore_cut_cells(&mut self, engine: &mut Engine) -> Result<()> {
-        for (field, name) in self.fields().to_vec().into_iter().enumerate() {
-            let name =
-                Some(relative(&name)).filter(|relative| self.array(relative).is_some()).unwrap_or(name);
-            engine.load_cut_rows(field, &self.cut_values(&name)?);
+    /// Loads each field as the solver stored it, which may be less a level.
+    fn restore_fields(&mut self, engine: &mut Engine, cells: Cells) -> Result<()> {
+        let as_stored =
+            |name: &String| if self.array(&relative(name)).is_some() { relative(name) } else { name.clone() };
+        let names: Vec<String> = self.fields().iter().map(as_stored).collect();
+        for (field, name) in names.iter().enumerate() {
+            let array = self.array(name).unwrap_or_default();
+            let loaded = engine.load_rows(field, |number, row| self.row(array, number, row));
+            agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
+            engine.load_cut_rows(field, &self.cut_values(name)?);
+        }
+        if cells == Cells::Renumbered {
+            let sampled = Snapshot::of_arrays(self.clone(), names)?.at(engine.cut_points());
+            let sampled: Option<Vec<_>> = agree(engine.ranks(), sampled)?.into_iter().collect();
+            let sampled = sampled.ok_or_else(|| self.malformed(CUT_CELLS, "it does not fit the walls"))?;
+            for field in 0..self.fields().len() {
+                engine.load_cut_rows(field, &sampled.iter().map(|row| row[field]).collect::<Vec<_>>());
+            }
         }
         Ok(())
     }

@@ -1,14 +1,14 @@
 //! Writes the state of an engine as a checkpoint.
 
-use super::{NAMES, carrier, in_cut_cells, offsets, relative};
+use super::{DRIVE_SLOPE, NAMES, carrier, in_cut_cells, offsets, relative};
 use crate::error::{Error, Result};
-use crate::files::{encode, on_first, write_together};
+use crate::files::{encode, on_first, rename, sync, write_together};
 use crate::store::folder::Folder;
 use crate::store::format::{CUT_CELLS, Description, MAGIC, StoredArray, StoredClock, VERSION};
 use crate::store::inventory::Entry;
 use serde_json::{Map, Value as Json, json};
 use stagger::internal::Engine;
-use std::fs::{self, File};
+use std::fs::File;
 
 /// Adds the state of a term or an observer to the records, unless it has none.
 pub(crate) fn keep_state(
@@ -42,10 +42,11 @@ pub(crate) fn write(
     records: Map<String, Json>,
     attachments: Vec<Attachment>,
 ) -> Result<()> {
+    let state = engine.state();
     let mut description = Description::new(engine.mesh(), engine.degree());
     description.records.extend(records);
     description.records.insert("clock".into(), json!(StoredClock::of(engine)));
-    for term in engine.terms() {
+    for term in state.terms() {
         keep_state(&mut description.records, "term", term.name(), term.save())?;
     }
     let mut contents: Vec<Box<dyn Iterator<Item = (usize, Vec<f64>)>>> = Vec::new();
@@ -53,10 +54,10 @@ pub(crate) fn write(
     for (number, field) in engine.fields().iter().enumerate() {
         description.fields.push(field.name.clone());
         description.arrays.push(StoredArray::new(field.name.clone(), nodes));
-        contents.push(Box::new(engine.rows(number)));
-        if engine.is_offset(number) {
+        contents.push(Box::new(state.rows(number)));
+        if state.is_offset(number) {
             description.arrays.push(StoredArray::new(relative(&field.name), nodes));
-            contents.push(Box::new(engine.stored_rows(number)));
+            contents.push(Box::new(state.stored_rows(number)));
         }
     }
     if engine.mesh().curved.is_some() {
@@ -64,26 +65,32 @@ pub(crate) fn write(
         for (number, field) in engine.fields().iter().enumerate() {
             for (name, stored) in [(field.name.clone(), false), (relative(&field.name), true)]
                 .into_iter()
-                .take(1 + usize::from(engine.is_offset(number)))
+                .take(1 + usize::from(state.is_offset(number)))
             {
-                let rows = engine.cut_rows(number, stored);
+                let rows = state.cut_rows(number, stored);
                 description
                     .arrays
                     .push(StoredArray::new(in_cut_cells(&name), [rows[0].len(), rows.len(), 1]));
-                contents.push(Box::new(rows.into_iter().enumerate().filter(|_| engine.ranks().rank() == 0)));
+                // Every rank holds all of them, and the first one writes.
+                let written = if engine.ranks().rank() == 0 { rows } else { Vec::new() };
+                contents.push(Box::new(written.into_iter().enumerate()));
             }
         }
     }
     if let Some([rows, width]) = engine.carrier_size() {
-        description.records.insert("scalars".into(), json!(engine.tracer_scales()));
+        description.records.insert("scalars".into(), json!(state.tracer_scales()));
         for axis in 0..engine.mesh().dimension {
             description.arrays.push(StoredArray::new(carrier(axis), [width, rows, 1]));
-            contents.push(Box::new(engine.carrier_rows(axis)));
+            contents.push(Box::new(state.carrier_rows(axis)));
         }
     }
-    if engine.drives().next().is_some() {
-        description.records.insert("drive".into(), json!(engine.drives().collect::<Vec<_>>()));
+    if state.drives().next().is_some() {
+        description.records.insert("drive".into(), json!(state.drives().collect::<Vec<_>>()));
     }
+    if state.drive_slope() != [0.0; 3] {
+        description.records.insert(DRIVE_SLOPE.into(), json!(state.drive_slope()));
+    }
+    keep_state(&mut description.records, "ODE", "unknowns", state.unknowns().into())?;
     for Attachment { name, size: [count, width], rows, values } in attachments {
         description.arrays.push(StoredArray::new(name, [width, count, 1]));
         contents.push(Box::new(rows.iter().copied().zip(values.chunks(width).map(Vec::from))));
@@ -111,10 +118,10 @@ pub(crate) fn write(
         Ok(())
     })?;
     on_first(engine.ranks(), || {
-        let keep = if newest.exists() { fs::rename(&newest, &previous) } else { Ok(()) };
-        keep.and_then(|()| fs::rename(&draft, &newest)).map_err(|cause| Error::writing(&newest, cause))?;
+        let keep = if newest.exists() { rename(&newest, &previous) } else { Ok(()) };
+        keep.and_then(|()| rename(&draft, &newest)).map_err(|cause| Error::writing(&newest, cause))?;
         // Not every system can sync a folder. Without that, a power cut may bring the older checkpoint back.
-        let _ = File::open(&folder.path).and_then(|folder| folder.sync_all());
+        let _ = File::open(&folder.path).and_then(|folder| sync(&folder));
         Ok(())
     })
 }

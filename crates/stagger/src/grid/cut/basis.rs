@@ -4,9 +4,9 @@
 //! all before it, which is known as Vandermonde with Arnoldi. Its recurrence still loses up to a digit for each degree,
 //! so it runs in extended precision.
 
-use super::dense::{Dense, add_product, dot, inverse, product};
 use super::wide::Wide;
-use crate::geometry::curve::Point;
+use crate::geometry::Point;
+use crate::grid::dense::{Dense, add_product, dot, inverse, product};
 
 /// How far from orthonormal round-off may leave the polynomials before another frame is tried, and before they are of no use.
 const NOISE: [f64; 2] = [1e-3, 0.3];
@@ -59,7 +59,8 @@ impl Polynomials {
     }
 
     fn new(rule: &[(Point, f64)], side: usize, angle: f64, order: [usize; 2]) -> Self {
-        let (count, area) = (side * side, rule.iter().map(|(_, weight)| weight).sum::<f64>());
+        let count = side * side;
+        let area = rule.iter().map(|(_, weight)| weight).sum::<f64>();
         let origin = rule[0].0;
         let centre = [0, 1].map(|axis| {
             origin[axis]
@@ -72,8 +73,8 @@ impl Polynomials {
             direction.map(|x| x / reach)
         });
         let roots: Vec<f64> = rule.iter().map(|(_, weight)| (weight / area).sqrt()).collect();
-        let (mut found, mut recurrence) =
-            (Dense::from_fn(rule.len(), count, |point, _| roots[point]), Dense::zeros(count, count));
+        let mut found = Dense::from_fn(rule.len(), count, |point, _| roots[point]);
+        let mut recurrence = Dense::zeros(count, count);
         for k in 1..count {
             let (parent, axis) = parent(side, k);
             let mut next = Dense::from_fn(rule.len(), 1, |point, _| {
@@ -111,11 +112,9 @@ impl Polynomials {
     /// [`Self::values`], or the derivatives `along` an axis.
     fn evaluate(&self, points: &[Point], along: Option<usize>) -> Dense {
         let count = self.side * self.side;
-        let (mut result, mut values, mut slopes) = (
-            Dense::zeros(points.len(), count),
-            vec![Wide::from([1.0; BATCH]); count],
-            vec![Wide::ZERO; count],
-        );
+        let mut result = Dense::zeros(points.len(), count);
+        let mut values = vec![Wide::from([1.0; BATCH]); count];
+        let mut slopes = vec![Wide::ZERO; count];
         for (first, batch) in (0..).step_by(BATCH).zip(points.chunks(BATCH)) {
             let coordinates = self.frame.map(|direction| {
                 Wide::from(std::array::from_fn(|k| {
@@ -141,7 +140,8 @@ impl Polynomials {
 
     /// Makes `start` orthonormal to the `earlier` polynomials. It is so to all but the last two rows of them.
     fn next(&self, earlier: &[Wide<BATCH>], mut start: Wide<BATCH>) -> Wide<BATCH> {
-        let (k, shares) = (earlier.len(), self.recurrence.col_as_slice(earlier.len()));
+        let k = earlier.len();
+        let shares = self.recurrence.col_as_slice(earlier.len());
         (k.saturating_sub(2 * self.side)..k).for_each(|i| start.add_multiple(-shares[i], &earlier[i]));
         start.split().times(&Wide::from([shares[k].recip(); BATCH])).split()
     }
@@ -167,9 +167,10 @@ pub struct CutBasis {
 impl CutBasis {
     /// With nodes among the points of a rule. Each is where the earlier ones tell least, which keeps interpolation stable.
     pub(super) fn on(rule: &[(Point, f64)], side: usize) -> Option<Self> {
-        let (polynomials, points) =
-            (Polynomials::on(rule, side)?, rule.iter().map(|(point, _)| *point).collect::<Vec<_>>());
-        let (mut rest, mut nodes) = (polynomials.values(&points).transpose().to_owned(), Vec::new());
+        let polynomials = Polynomials::on(rule, side)?;
+        let points = rule.iter().map(|(point, _)| *point).collect::<Vec<_>>();
+        let mut rest = polynomials.values(&points).transpose().to_owned();
+        let mut nodes = Vec::new();
         for _ in 0..side * side {
             let sizes: Vec<f64> = (0..points.len())
                 .map(|point| dot(rest.col_as_slice(point), rest.col_as_slice(point)))

@@ -1,22 +1,24 @@
 //! The nodes of the cut cells, and their passage to and from a field.
 //!
 //! A field keeps their values as `[cell][layer][node]`, where a *layer* is a node of the extruded axis. Every rank has all
-//! of them. A *near* vector is those, followed by the values of the ring in the same form.
+//! of them. A *band* vector is those, followed by the values of the ring in the same form.
 
 use super::basis::CutBasis;
-use super::dense::{Dense, add_image, add_scaled, dot, inverse, product, weighted, with_zeros};
 use crate::error::{Error, Result, at};
-use crate::geometry::curve::{Point, moved};
-use crate::geometry::cutting::{Cutting, Member};
-use crate::geometry::pieces::Beyond;
+use crate::geometry::{Cutting, Member, Point, moved};
+use crate::grid::dense::{
+    Dense, add_image, add_scaled, dot, inverse, prepare_thread, product, weighted, with_zeros,
+};
 use crate::grid::domain::Domain;
 use crate::grid::field::{Field, Main, Shape, values, values_mut};
 use crate::grid::mesh::{Index, Mesh};
 use crate::grid::partition::Communicator;
 use rayon::prelude::*;
 use stagger_kernels::Basis;
+use std::iter::StepBy;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) struct Cell {
     pub(crate) basis: CutBasis,
@@ -45,18 +47,24 @@ pub(crate) struct CutCells {
     pub(crate) fine: Basis,
     /// The derivative along a wall at each of those points, from the values at all.
     pub(crate) fine_slopes: Vec<Vec<f64>>,
-    /// Each value of the ring that this rank owns: its place in a near vector, and in a field.
+    /// Each value of the ring that this rank owns: its place in a band vector, and in a field.
     ring: Vec<[usize; 2]>,
     pub(crate) threaded: bool,
+    /// The most that [`Self::reserve_scratch`] has been asked for.
+    reserved: AtomicUsize,
 }
 
 impl CutCells {
     pub(crate) fn new(domain: &Domain, cutting: &Arc<Cutting>, shape: Shape) -> Result<Self> {
-        let (mesh, along, side) = (&domain.mesh, cutting.along(), shape.nodes[0]);
-        let (gauss, fine, of_layers) =
-            (Basis::new(side), Basis::new(2 * side + 2), Basis::new(shape.nodes[along]));
+        let mesh = &domain.mesh;
+        let along = cutting.along();
+        let side = shape.nodes[0];
+        let gauss = Basis::new(side);
+        let fine = Basis::new(2 * side + 2);
+        let of_layers = Basis::new(shape.nodes[along]);
         let layer = |k: usize| {
-            let (element, node) = (k / of_layers.count(), k % of_layers.count());
+            let element = k / of_layers.count();
+            let node = k % of_layers.count();
             let width = mesh.axes[along].widths[element];
             [mesh.coordinate(along, element, of_layers.nodes[node]), width * of_layers.weights[node], width]
         };
@@ -72,7 +80,11 @@ impl CutCells {
             fine,
             ring: Vec::new(),
             threaded: shape.threaded,
+            reserved: AtomicUsize::new(0),
         };
+        if cells.threaded {
+            rayon::broadcast(|_| prepare_thread());
+        }
         let list: Vec<_> =
             (0..cutting.cells.len()).into_par_iter().map(|cell| cells.cell(mesh, cell)).collect();
         cells.list = list
@@ -88,17 +100,19 @@ impl CutCells {
             }
         }
         let owned = |at: usize| {
-            let (cell, layer, node) =
-                (at / cells.stride(), at % cells.stride() / cells.size, at % cells.size);
+            let cell = at / cells.stride();
+            let layer = at % cells.stride() / cells.size;
+            let node = at % cells.size;
             let (element, node) = cells.place(shape, cutting.element_of(cell), layer, node);
             Some([at, shape.place(element, node)?])
         };
-        cells.ring = (cells.len()..cells.near()).filter_map(owned).collect();
+        cells.ring = (cells.len()..cells.band_len()).filter_map(owned).collect();
         Ok(cells)
     }
 
     fn cell(&self, mesh: &Mesh, number: usize) -> Option<Cell> {
-        let (cutting, side) = (&self.cutting, self.gauss.count());
+        let cutting = &self.cutting;
+        let side = self.gauss.count();
         let rule = self.rule(&cutting.cells[number]);
         let basis = if number < cutting.cut {
             CutBasis::on(&rule, side)?
@@ -148,7 +162,8 @@ impl CutCells {
         layer: usize,
         node: usize,
     ) -> (Index, Index) {
-        let (side, along) = (self.gauss.count(), shape.nodes[self.cutting.along()]);
+        let side = self.gauss.count();
+        let along = shape.nodes[self.cutting.along()];
         (
             self.cutting.widen(element, layer / along),
             self.cutting.widen([node % side, node / side], layer % along),
@@ -164,33 +179,55 @@ impl CutCells {
         cell * self.stride()..(cell + 1) * self.stride()
     }
 
+    /// Those of its values that lie in element `at` of the extruded axis.
+    pub(crate) fn part(&self, shape: Shape, cell: usize, at: usize) -> Range<usize> {
+        let length = self.size * shape.nodes[self.cutting.along()];
+        self.range(cell).start + at * length..self.range(cell).start + (at + 1) * length
+    }
+
     /// The values that a field keeps.
     pub(crate) fn len(&self) -> usize {
         self.cutting.cut * self.stride()
     }
 
-    /// The values of a near vector.
-    pub(crate) fn near(&self) -> usize {
+    /// The values of a band vector.
+    pub(crate) fn band_len(&self) -> usize {
         self.cutting.cells.len() * self.stride()
     }
 
-    /// Sets a near vector from a field. Every rank must call this.
-    pub(crate) fn gather(&self, ranks: &dyn Communicator, field: &Field<Main>, near: &mut [f64]) {
-        near[..self.len()].copy_from_slice(&values(&field.cut)[..self.len()]);
-        near[self.len()..].fill(0.0);
-        self.ring.iter().for_each(|&[at, place]| near[at] = values(&field.data)[place]);
-        ranks.sum(&mut near[self.len()..]);
+    /// Divides the nodes into lattices, each with the places of its values in a field: all of them, or `a_sample`.
+    pub(crate) fn lines<'a>(
+        &'a self,
+        coordinates: &'a [Vec<f64>; 3],
+        a_sample: bool,
+    ) -> impl Iterator<Item = ([&'a [f64]; 3], StepBy<Range<usize>>)> {
+        let skipped = if a_sample { self.gauss.count() } else { 1 };
+        (0..self.cutting.cut).flat_map(move |cell| self.range(cell).take(self.size).step_by(skipped)).map(
+            |first| {
+                let mut lattice = self.points[first].each_ref().map(std::slice::from_ref);
+                lattice[self.cutting.along()] = &coordinates[self.cutting.along()];
+                (lattice, (first..first + self.stride()).step_by(self.size))
+            },
+        )
     }
 
-    /// Adds `factor` times a near vector to a field.
-    pub(crate) fn scatter(&self, factor: f64, near: &[f64], field: &mut Field<Main>) {
-        add_scaled(values_mut(&mut field.cut), factor, &near[..self.len()]);
-        self.scatter_ring(factor, near, field);
+    /// Sets a band vector from a field. Every rank must call this.
+    pub(crate) fn gather(&self, ranks: &dyn Communicator, field: &Field<Main>, band: &mut [f64]) {
+        band[..self.len()].copy_from_slice(&values(&field.cut)[..self.len()]);
+        band[self.len()..].fill(0.0);
+        self.ring.iter().for_each(|&[at, place]| band[at] = values(&field.data)[place]);
+        ranks.sum(&mut band[self.len()..]);
     }
 
-    pub(crate) fn scatter_ring(&self, factor: f64, near: &[f64], field: &mut Field<Main>) {
+    /// Adds `factor` times a band vector to a field.
+    pub(crate) fn scatter(&self, factor: f64, band: &[f64], field: &mut Field<Main>) {
+        add_scaled(values_mut(&mut field.cut), factor, &band[..self.len()]);
+        self.scatter_ring(factor, band, field);
+    }
+
+    pub(crate) fn scatter_ring(&self, factor: f64, band: &[f64], field: &mut Field<Main>) {
         let data = values_mut(&mut field.data);
-        self.ring.iter().for_each(|&[at, place]| data[place] += factor * near[at]);
+        self.ring.iter().for_each(|&[at, place]| data[place] += factor * band[at]);
     }
 
     /// Hands `visit` each of the equal parts of `target`, on many threads if there is this much `work`.
@@ -210,10 +247,18 @@ impl CutCells {
         }
     }
 
-    /// That of all cut cells.
-    pub(crate) fn volume(&self) -> f64 {
-        let area: f64 = self.list[..self.cutting.cut].iter().flat_map(|cell| &cell.weights).sum();
-        area * self.layers.iter().map(|[_, weight, _]| weight).sum::<f64>()
+    /// Gives every thread scratch space for this many values. A thread may take its first part in any step, which
+    /// would otherwise allocate.
+    pub(crate) fn reserve_scratch(&self, length: usize) {
+        if self.threaded && self.reserved.fetch_max(length, Ordering::Relaxed) < length {
+            rayon::broadcast(|_| with_zeros([length], |_| ()));
+        }
+    }
+
+    /// The volume of each cut cell.
+    pub(crate) fn volumes(&self, mesh: &Mesh) -> impl Iterator<Item = f64> {
+        let length = mesh.axes[self.cutting.along()].length();
+        self.list[..self.cutting.cut].iter().map(move |cell| cell.weights.iter().sum::<f64>() * length)
     }
 
     /// The integral of a field's values over a cut cell.
@@ -264,12 +309,11 @@ pub(crate) fn slope_table(basis: &Basis) -> Vec<Vec<f64>> {
 pub(crate) fn too_thin(domain: &Domain, cutting: &Cutting, members: &[Member]) -> Error {
     let walls =
         cutting.pieces.edges.iter().filter(|edge| members.iter().any(|&(piece, _)| piece == edge.piece));
-    let mut solids =
-        walls.filter_map(|edge| if let Beyond::Body(solid, _) = edge.beyond { Some(solid) } else { None });
-    let (solid, extent) =
-        (solids.next().unwrap_or(cutting.walls.list[0].solid), cutting.pieces.list[members[0].0].extent);
+    let mut solids = walls.filter_map(|edge| cutting.solid_beyond(edge));
+    let solid = solids.next().unwrap_or(cutting.walls.list[0].solid);
+    let extent = cutting.pieces.list[members[0].0].extent;
     let reason = format!(
-        "leaves fluid near {} that is too thin for this degree: refine the grid there, lower the degree, or close the gap",
+        "leaves fluid band {} that is too thin for this degree: refine the grid there, lower the degree, or close the gap",
         at(&extent.map(|[low, high]| low.midpoint(high)))
     );
     domain.solid_fault(solid, reason)

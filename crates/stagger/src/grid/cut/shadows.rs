@@ -1,8 +1,8 @@
 //! The values of the cut cells at the Gauss nodes of the elements that they lie in, which arrays and statistics hold.
 
-use super::cells::CutCells;
-use super::dense::{Dense, add_image, add_product, add_scaled, dot, inverse, product};
-use crate::grid::field::Shape;
+use super::cells::{Cell, CutCells};
+use crate::grid::dense::{Dense, add_image, add_product, add_scaled, dot, inverse, product};
+use crate::grid::field::{Field, Main, Shape, values, values_mut};
 use crate::grid::mesh::{Index, Mesh};
 use std::collections::BTreeMap;
 
@@ -17,7 +17,8 @@ pub(crate) struct Shadows(Vec<Shadow>);
 
 impl Shadows {
     pub(crate) fn new(mesh: &Mesh, cells: &CutCells) -> Self {
-        let (cutting, side) = (&cells.cutting, cells.gauss.count());
+        let cutting = &cells.cutting;
+        let side = cells.gauss.count();
         let mut found: BTreeMap<usize, (Vec<_>, Vec<_>)> = BTreeMap::new();
         for (element, node) in
             cutting.cut_elements().flat_map(|element| (0..cells.size).map(move |node| (element, node)))
@@ -57,44 +58,46 @@ impl Shadows {
         all
     }
 
-    /// Changes a field's `values` to cast the `wanted` ones. A cell has too few such nodes to fix its polynomial. So the best
-    /// multiple of the old one comes first, which makes any scaling exact, and what is left is fitted as smoothly as can be.
+    /// Changes a field's `values` to cast the `wanted` ones. A cell has too few such nodes to fix its polynomial, so it gets
+    /// the smoothest that fits. If it is to `continue_from` the old one, the best multiple of that comes first, which makes any
+    /// scaling exact.
     pub(crate) fn fit(
         &self,
         cells: &CutCells,
         shape: Shape,
         values: &mut [f64],
+        continue_from: bool,
         wanted: impl Fn(Index, Index) -> f64,
     ) {
-        /// What roughness costs beside a misfit.
-        const SMOOTHING: f64 = 1e-9;
-        for (number, (shadow, cell)) in
-            self.0.iter().zip(&cells.list).enumerate().filter(|(_, (shadow, _))| !shadow.nodes.is_empty())
-        {
-            let mut normal = product(shadow.values.transpose(), shadow.values.as_ref());
-            for (slopes, width) in cell.slopes.iter().zip(cell.widths) {
-                let mut derivative = Dense::identity(cells.size, cells.size);
-                for order in 1..=3 {
-                    derivative = product(slopes.as_ref(), derivative.as_ref());
-                    let scale =
-                        (width / cells.gauss.count() as f64).powi(2 * order) * 1e-2_f64.powi(3 - order);
-                    add_product(
-                        normal.as_mut(),
-                        SMOOTHING * scale,
-                        derivative.transpose(),
-                        derivative.as_ref(),
-                    );
-                }
+        for (number, own) in self.0.iter().enumerate() {
+            if continue_from && own.nodes.is_empty() {
+                continue;
             }
-            let solver = product(inverse(&normal).as_ref(), shadow.values.transpose());
+            // A cell without such nodes has the mean of the nearest cell that has some.
+            let distance = |other: usize| {
+                (0..2)
+                    .map(|k| cells.list[other].basis.nodes[0][k] - cells.list[number].basis.nodes[0][k])
+                    .fold(0.0, f64::hypot)
+            };
+            let others = (0..self.0.len()).filter(|&other| !self.0[other].nodes.is_empty());
+            let nearest = if own.nodes.is_empty() {
+                others.min_by(|&a, &b| distance(a).total_cmp(&distance(b)))
+            } else {
+                Some(number)
+            };
+            let Some(shadow) = nearest.map(|other| &self.0[other]) else { continue };
+            let solver =
+                (!own.nodes.is_empty()).then(|| smoothest_fit(cells, &cells.list[number], &own.values));
             for (layer, values) in values[cells.range(number)].chunks_mut(cells.size).enumerate() {
                 let places =
                     shadow.nodes.iter().map(|&(element, node)| cells.place(shape, element, layer, node));
-                let (mut new, mut old): (Vec<f64>, _) = (
-                    places.map(|(element, node)| wanted(element, node)).collect(),
-                    vec![0.0; shadow.nodes.len()],
-                );
-                add_image(&mut old, 1.0, shadow.values.as_ref(), values);
+                let mut new: Vec<f64> = places.map(|(element, node)| wanted(element, node)).collect();
+                let mut old = vec![0.0; new.len()];
+                if continue_from {
+                    add_image(&mut old, 1.0, shadow.values.as_ref(), values);
+                } else {
+                    values.fill(0.0);
+                }
                 let [new_mean, old_mean] = [&mut new, &mut old].map(|values| {
                     let mean = values.iter().sum::<f64>() / values.len() as f64;
                     values.iter_mut().for_each(|value| *value -= mean);
@@ -104,8 +107,62 @@ impl Shadows {
                 let factor = if is_alike { dot(&new, &old) / dot(&old, &old) } else { 0.0 };
                 add_scaled(&mut new, -factor, &old);
                 values.iter_mut().for_each(|value| *value = new_mean + factor * (*value - old_mean));
-                add_image(values, 1.0, solver.as_ref(), &new);
+                if let Some(solver) = &solver {
+                    add_image(values, 1.0, solver.as_ref(), &new);
+                }
             }
+        }
+    }
+}
+
+/// From values at some points of a cell, where its basis has these `values`, to the smoothest polynomial through them.
+fn smoothest_fit(cells: &CutCells, cell: &Cell, values: &Dense) -> Dense {
+    /// What roughness costs beside a misfit.
+    const SMOOTHING: f64 = 1e-9;
+    let mut normal = product(values.transpose(), values.as_ref());
+    for (slopes, width) in cell.slopes.iter().zip(cell.widths) {
+        let mut derivative = Dense::identity(cells.size, cells.size);
+        for order in 1..=3 {
+            derivative = product(slopes.as_ref(), derivative.as_ref());
+            let scale = (width / cells.gauss.count() as f64).powi(2 * order) * 1e-2_f64.powi(3 - order);
+            add_product(normal.as_mut(), SMOOTHING * scale, derivative.transpose(), derivative.as_ref());
+        }
+    }
+    product(inverse(&normal).as_ref(), values.transpose())
+}
+
+/// Adds to the elements of `target` the L2 projection of a field's cut cells, with zero in the solids.
+pub(crate) fn add_projection(mesh: &Mesh, cells: &CutCells, field: &Field<Main>, target: &mut Field<Main>) {
+    let shape = field.shape;
+    let cutting = &*cells.cutting;
+    let side = cells.gauss.count();
+    for (cell, &(piece, _)) in
+        (0..cutting.cut).flat_map(|cell| cutting.cells[cell].iter().map(move |member| (cell, member)))
+    {
+        let element = cutting.pieces.list[piece].element();
+        let (points, weights): (Vec<_>, Vec<_>) = cells.rule(&[(piece, [0.0; 2])]).into_iter().unzip();
+        // Along each axis: the element's basis at each point, over the mass of its node.
+        let tests = [0, 1].map(|k| {
+            let line = &mesh.axes[cutting.axes[k]];
+            let width = line.widths[element[k]];
+            let at = |x: f64| cells.gauss.values((x - line.edges()[element[k]]) / width);
+            let over_mass = |(value, weight): (&f64, &f64)| value / (weight * width);
+            let test =
+                |point: &[f64; 2]| at(point[k]).iter().zip(&cells.gauss.weights).map(over_mass).collect();
+            points.iter().map(test).collect::<Vec<Vec<f64>>>()
+        });
+        let integrals = Dense::from_fn(cells.size, points.len(), |node, point| {
+            weights[point] * tests[0][point][node % side] * tests[1][point][node / side]
+        });
+        let projection = product(integrals.as_ref(), cells.values_in(piece, &points).as_ref());
+        let mut image = vec![0.0; cells.stride()];
+        add_image(&mut image, 1.0, projection.as_ref(), &values(&field.cut)[cells.range(cell)]);
+        for (at, value) in image.into_iter().enumerate() {
+            let (element, node) = cells.place(shape, element, at / cells.size, at % cells.size);
+            shape
+                .place(element, node)
+                .into_iter()
+                .for_each(|place| values_mut(&mut target.data)[place] += value);
         }
     }
 }

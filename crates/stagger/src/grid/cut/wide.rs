@@ -43,9 +43,11 @@ impl<const K: usize> Wide<K> {
     /// Adds `factor` times one that is split. Knuth's two-sum recovers what the heads lose.
     #[inline]
     pub(super) fn add_multiple(&mut self, factor: f64, other: &Self) {
-        let (upper, lower) = (head(factor), factor - head(factor));
+        let upper = head(factor);
+        let lower = factor - head(factor);
         for k in 0..K {
-            let (old, term) = (self.heads[k], upper * other.heads[k]);
+            let old = self.heads[k];
+            let term = upper * other.heads[k];
             self.heads[k] = old + term;
             let taken = self.heads[k] - old;
             self.tails[k] += (old - (self.heads[k] - taken))

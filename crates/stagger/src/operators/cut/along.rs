@@ -1,10 +1,9 @@
 //! A 1D operator along the extruded axis, on the cut cells.
 
-use crate::grid::cut::cells::CutCells;
-use crate::grid::cut::dense::{Dense, add_product, columns, columns_mut};
-use crate::grid::domain::{Hold, box_junctions};
+use crate::grid::dense::{Dense, add_product, columns, columns_mut};
+use crate::grid::{CutCells, Hold, box_junctions};
 use crate::operators::line::Stencil;
-use crate::setup::axis::Axis;
+use crate::setup::Axis;
 
 /// By element: the transposed blocks for the one before, itself and the one after. It is empty in 2D.
 #[derive(Default)]
@@ -12,8 +11,8 @@ pub(crate) struct Along(Vec<[Dense; 3]>);
 
 impl Along {
     pub(super) fn new(cells: &CutCells, line: Option<&Axis>, stencil: Stencil, holds: [Hold; 2]) -> Self {
-        let (junctions, n) =
-            (line.map_or_else(Vec::new, |line| box_junctions(line, holds)), cells.gauss.count());
+        let junctions = line.map_or_else(Vec::new, |line| box_junctions(line, holds));
+        let n = cells.gauss.count();
         let row = |pair: &[_]| {
             stencil
                 .row(&cells.gauss, [pair[0], pair[1]])
@@ -24,7 +23,8 @@ impl Along {
 
     /// Adds `factor` times its image of the cut cells of `source` to those of `target`.
     pub(super) fn apply(&self, cells: &CutCells, factor: f64, source: &[f64], target: &mut [f64]) {
-        let (count, length) = (self.0.len(), cells.size * cells.gauss.count());
+        let count = self.0.len();
+        let length = cells.size * cells.gauss.count();
         cells.each_part(
             &mut target[..cells.len()],
             cells.stride(),

@@ -3,27 +3,25 @@
 use super::dual::{CutDual, Surroundings};
 use super::sparse::Sparse;
 use crate::error::Result;
-use crate::geometry::cutting::Cutting;
-use crate::grid::cut::cells::{CutCells, too_thin};
-use crate::grid::cut::dense::{Dense, add_product, product, weighted};
-use crate::grid::cut::rim::Rim;
-use crate::grid::domain::{Domain, Hold};
+use crate::geometry::Cutting;
+use crate::grid::dense::{Dense, add_product, product, weighted};
+use crate::grid::{CutBoundary, CutCells, Domain, Hold, too_thin};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// L in the cross-section, with the boundary conditions of one field. Its data g live on the points of the edges.
-pub(crate) struct Elliptic {
+pub(crate) struct SectionLaplacian {
     /// The whole operator is `matrix` q + `lift` g.
     pub(crate) matrix: Sparse,
     pub(super) lift: Sparse,
-    /// The normal derivative that it gives an edge with a given value is `slope` q + `echo` g.
-    pub(super) slope: Sparse,
-    pub(super) echo: Sparse,
+    /// On an edge with a given value, ∂q/∂n = `from_field` q + `from_boundary` g.
+    pub(super) from_field: Sparse,
+    pub(super) from_boundary: Sparse,
 }
 
 pub(super) struct Assembly<'a> {
     pub(super) cells: &'a CutCells,
-    rim: &'a Rim,
+    boundary: &'a CutBoundary,
     pub(super) duals: Vec<CutDual>,
     /// By edge: its cell's basis at its points, and the way back from a flux there.
     traces: Vec<Dense>,
@@ -31,8 +29,9 @@ pub(super) struct Assembly<'a> {
 }
 
 impl<'a> Assembly<'a> {
-    pub(super) fn new(domain: &Domain, cells: &'a CutCells, rim: &'a Rim) -> Result<Self> {
-        let (cutting, around) = (&*cells.cutting, Surroundings::new(cells));
+    pub(super) fn new(domain: &Domain, cells: &'a CutCells, boundary: &'a CutBoundary) -> Result<Self> {
+        let cutting = &*cells.cutting;
+        let around = Surroundings::new(cells);
         let all: Vec<_> =
             (0..2).flat_map(|axis| cutting.duals[axis].iter().map(move |members| (axis, members))).collect();
         let duals: Vec<_> =
@@ -41,20 +40,21 @@ impl<'a> Assembly<'a> {
             .into_iter()
             .zip(all)
             .map(|(dual, (_, members))| dual.ok_or_else(|| too_thin(domain, cutting, members)));
-        let (mut traces, mut fluxes) = (Vec::new(), Vec::new());
-        for (edge, part) in cutting.edges().zip(&rim.parts) {
+        let mut traces = Vec::new();
+        let mut fluxes = Vec::new();
+        for (edge, patch) in cutting.edges().zip(&boundary.patches) {
             let (points, weights): (Vec<_>, Vec<_>) = Cutting::edge_rule(edge, &cells.fine)
                 .into_iter()
                 .map(|(point, weight, _)| (point, weight))
                 .unzip();
             let trace = cells.values_in(edge.piece, &points);
             fluxes.push(product(
-                cells.list[part.cell].inverse_mass.as_ref(),
+                cells.list[patch.cell].inverse_mass.as_ref(),
                 weighted(&trace, &weights).as_ref(),
             ));
             traces.push(trace);
         }
-        Ok(Self { cells, rim, duals: duals.collect::<Result<_>>()?, traces, fluxes })
+        Ok(Self { cells, boundary, duals: duals.collect::<Result<_>>()?, traces, fluxes })
     }
 
     fn onto_cells(&self) -> Sparse {
@@ -62,16 +62,16 @@ impl<'a> Assembly<'a> {
     }
 
     fn onto_edges(&self) -> Sparse {
-        Sparse::new(self.rim.edges, self.cells.fine.count())
+        Sparse::new(self.boundary.edges, self.cells.fine.count())
     }
 
     /// From the cells to the points of the edges, and from a flux there to the cells.
     pub(super) fn trace_and_flux(&self) -> [Sparse; 2] {
-        let ([mut trace, mut flux], identity) =
-            ([self.onto_edges(), self.onto_cells()], Dense::identity(self.cells.size, self.cells.size));
-        for (edge, part) in self.rim.parts[..self.rim.edges].iter().enumerate() {
-            trace.add([edge, part.cell], 1.0, self.traces[edge].as_ref(), identity.as_ref());
-            flux.add([part.cell, edge], 1.0, identity.as_ref(), self.fluxes[edge].as_ref());
+        let [mut trace, mut flux] = [self.onto_edges(), self.onto_cells()];
+        let identity = Dense::identity(self.cells.size, self.cells.size);
+        for (edge, patch) in self.boundary.patches[..self.boundary.edges].iter().enumerate() {
+            trace.add([edge, patch.cell], 1.0, self.traces[edge].as_ref(), identity.as_ref());
+            flux.add([patch.cell, edge], 1.0, identity.as_ref(), self.fluxes[edge].as_ref());
         }
         [trace, flux]
     }
@@ -81,7 +81,7 @@ impl<'a> Assembly<'a> {
         let mut all: BTreeMap<_, _> =
             dual.shares.iter().map(|(&cell, share)| (cell, share.derivative.clone())).collect();
         for crossed in dual.edges.iter().filter(|crossed| holds[crossed.edge] == Hold::Value) {
-            if let Some(derivative) = all.get_mut(&self.rim.parts[crossed.edge].cell) {
+            if let Some(derivative) = all.get_mut(&self.boundary.patches[crossed.edge].cell) {
                 add_product(
                     derivative.as_mut(),
                     -1.0,
@@ -93,7 +93,7 @@ impl<'a> Assembly<'a> {
         all
     }
 
-    /// Along one axis, with the pressure's `holds`: `to_main` G, Div `to_dual`, the filter, and a given pressure's part in the first.
+    /// Along one axis, with a field's `holds`: `to_main` G, Div `to_dual`, the filter, and a given value's part in the first.
     pub(super) fn first_order(&self, axis: usize, holds: &[Hold]) -> [Sparse; 4] {
         let [mut gradient, mut divergence, mut filter, mut lift] = [(); 4].map(|()| self.onto_cells());
         for dual in self.duals.iter().filter(|dual| dual.axis == axis) {
@@ -116,7 +116,8 @@ impl<'a> Assembly<'a> {
 
     /// One dual cell's block of M⁻¹S.
     pub(super) fn penalty_block(&self, dual: &CutDual, [row, column]: [usize; 2]) -> Dense {
-        let (share, mut block) = (&dual.shares[&row], Dense::zeros(self.cells.size, self.cells.size));
+        let share = &dual.shares[&row];
+        let mut block = Dense::zeros(self.cells.size, self.cells.size);
         add_product(
             block.as_mut(),
             -dual.penalty,
@@ -136,7 +137,8 @@ impl<'a> Assembly<'a> {
 
     /// M⁻¹S.
     pub(super) fn penalty(&self) -> Sparse {
-        let (mut penalty, identity) = (self.onto_cells(), Dense::identity(self.cells.size, self.cells.size));
+        let mut penalty = self.onto_cells();
+        let identity = Dense::identity(self.cells.size, self.cells.size);
         for dual in &self.duals {
             for place in
                 dual.shares.keys().flat_map(|&row| dual.shares.keys().map(move |&column| [row, column]))
@@ -149,12 +151,12 @@ impl<'a> Assembly<'a> {
 
     /// L with these `holds` on the edges. If it `clamps`, a given value also has the penalty (N + 1)² / h, since a dual
     /// cell may see too little of a wall.
-    pub(super) fn elliptic(&self, penalty: &Sparse, holds: &[Hold], clamps: bool) -> Elliptic {
-        let mut all = Elliptic {
+    pub(super) fn elliptic(&self, penalty: &Sparse, holds: &[Hold], clamps: bool) -> SectionLaplacian {
+        let mut all = SectionLaplacian {
             matrix: penalty.clone(),
             lift: self.onto_cells(),
-            slope: self.onto_edges(),
-            echo: self.onto_edges(),
+            from_field: self.onto_edges(),
+            from_boundary: self.onto_edges(),
         };
         for dual in &self.duals {
             let derivatives = self.derivatives(dual, holds);
@@ -166,8 +168,11 @@ impl<'a> Assembly<'a> {
                 (false, crossed.edge, product(crossed.values.as_ref(), dual.inverse_mass.as_ref()))
             });
             for (is_cell, row, test) in on_cells.chain(on_edges) {
-                let (of_values, of_data) =
-                    if is_cell { (&mut all.matrix, &mut all.lift) } else { (&mut all.slope, &mut all.echo) };
+                let (of_values, of_data) = if is_cell {
+                    (&mut all.matrix, &mut all.lift)
+                } else {
+                    (&mut all.from_field, &mut all.from_boundary)
+                };
                 derivatives.iter().for_each(|(&cell, derivative)| {
                     of_values.add([row, cell], 1.0, test.as_ref(), derivative.as_ref())
                 });
@@ -177,16 +182,17 @@ impl<'a> Assembly<'a> {
             }
         }
         let identity = Dense::identity(self.cells.fine.count(), self.cells.fine.count());
-        for (edge, part) in self.rim.parts[..self.rim.edges].iter().enumerate() {
-            let (trace, flux, clamp) =
-                (self.traces[edge].as_ref(), self.fluxes[edge].as_ref(), self.cells.size as f64 / part.width);
+        for (edge, patch) in self.boundary.patches[..self.boundary.edges].iter().enumerate() {
+            let trace = self.traces[edge].as_ref();
+            let flux = self.fluxes[edge].as_ref();
+            let clamp = self.cells.size as f64 / patch.width;
             match holds[edge] {
-                Hold::Transfer(rate) => all.matrix.add([part.cell; 2], rate, flux, trace),
+                Hold::Transfer(rate) => all.matrix.add([patch.cell; 2], rate, flux, trace),
                 Hold::Value if clamps => {
-                    all.matrix.add([part.cell; 2], clamp, flux, trace);
-                    all.lift.add([part.cell, edge], -clamp, flux, identity.as_ref());
-                    all.slope.add([edge, part.cell], -clamp, identity.as_ref(), trace);
-                    all.echo.add([edge; 2], clamp, identity.as_ref(), identity.as_ref());
+                    all.matrix.add([patch.cell; 2], clamp, flux, trace);
+                    all.lift.add([patch.cell, edge], -clamp, flux, identity.as_ref());
+                    all.from_field.add([edge, patch.cell], -clamp, identity.as_ref(), trace);
+                    all.from_boundary.add([edge; 2], clamp, identity.as_ref(), identity.as_ref());
                 }
                 _ => {}
             }

@@ -3,13 +3,11 @@
 use super::dual::link_rule;
 use super::linear::Linear;
 use super::sparse::Sparse;
-use crate::geometry::curve::{Point, moved};
-use crate::geometry::cutting::Member;
-use crate::grid::cut::cells::{CutCells, slope_table};
-use crate::grid::cut::dense::{Dense, add_image, add_scaled, dot, inverse, product, weighted, with_zeros};
-use crate::grid::cut::rim::RimPart;
+use crate::geometry::{Member, Point, moved};
+use crate::grid::dense::{Dense, add_image, add_scaled, dot, inverse, product, weighted, with_zeros};
+use crate::grid::{CutCells, CutPatch, slope_table};
 use rayon::prelude::*;
-use stagger_kernels::{Basis, Simd};
+use stagger_kernels::{Basis, LANES, Simd};
 
 /// The velocity that carries the fields.
 pub(super) struct Stream<'a> {
@@ -56,7 +54,9 @@ pub(super) struct Convection {
 
 impl Volume {
     fn new(cells: &CutCells, number: usize) -> Self {
-        let (cutting, cell, side) = (&*cells.cutting, &cells.list[number], cells.gauss.count());
+        let cutting = &*cells.cutting;
+        let cell = &cells.list[number];
+        let side = cells.gauss.count();
         let mut members = cutting.cells[number].clone();
         members.sort_by_key(|&(piece, _)| piece);
         let element = |member: &Member| (cutting.pieces.list[member.0].element(), member.1);
@@ -81,14 +81,15 @@ impl Volume {
 
 /// A lean rule for the pieces that a cell has in one element.
 fn element_rule(cells: &CutCells, members: &[Member], across: &Basis) -> Vec<(Point, f64)> {
-    let (cutting, gauss) = (&*cells.cutting, &cells.gauss);
+    let cutting = &*cells.cutting;
+    let gauss = &cells.gauss;
     let pieces = || members.iter().map(|&(piece, _)| &cutting.pieces.list[piece]);
     if members.len() != 4 || !pieces().all(|piece| piece.is_whole()) {
         return members.iter().flat_map(|&member| cutting.rule(member, gauss, across)).collect();
     }
     let [first, last] = [0, 3].map(|k| cutting.pieces.list[members[k].0].extent);
-    let (origin, widths) =
-        (moved([first[0][0], first[1][0]], 1.0, members[0].1), [0, 1].map(|k| last[k][1] - first[k][0]));
+    let origin = moved([first[0][0], first[1][0]], 1.0, members[0].1);
+    let widths = [0, 1].map(|k| last[k][1] - first[k][0]);
     let point = |[i, j]: [usize; 2]| {
         (
             [origin[0] + widths[0] * gauss.nodes[i], origin[1] + widths[1] * gauss.nodes[j]],
@@ -105,10 +106,12 @@ fn upwind(outwards: f64, own: f64, other: f64) -> f64 {
 
 impl Convection {
     pub(super) fn new(cells: &CutCells, dimension: usize, simd: Simd) -> Self {
-        let (cutting, gauss) = (&*cells.cutting, &cells.gauss);
+        let cutting = &*cells.cutting;
+        let gauss = &cells.gauss;
         let mut all = Vec::new();
         for seam in &cutting.seams {
-            let (ring, across) = (&cells.list[seam.ring], 1 - seam.axis);
+            let ring = &cells.list[seam.ring];
+            let across = 1 - seam.axis;
             let quarters = cutting.cells[seam.ring]
                 .iter()
                 .map(|&(piece, _)| cutting.pieces.list[piece].extent[seam.axis][seam.end]);
@@ -143,7 +146,8 @@ impl Convection {
         }
         let mut traces = [(); 2].map(|()| Sparse::new(all.len(), gauss.count()));
         let mut fluxes = [(); 2].map(|()| Sparse::new(cells.list.len(), cells.size));
-        let (mut borders, identity) = (Vec::new(), Dense::identity(gauss.count(), gauss.count()));
+        let mut borders = Vec::new();
+        let identity = Dense::identity(gauss.count(), gauss.count());
         for (border, (axis, sides, weights)) in all.into_iter().enumerate() {
             for (side, (cell, values)) in sides.iter().enumerate() {
                 traces[side].add([border, *cell], 1.0, identity.as_ref(), values.as_ref());
@@ -172,8 +176,8 @@ impl Convection {
         self.borders.len() * cells.layers.len() * cells.gauss.count()
     }
 
-    /// Subtracts the convection of some near vectors from as many `rates`. `incoming` has, for each, the values on the
-    /// rim of fluid that enters there, and `inner` the vector's own.
+    /// Subtracts the convection of some band vectors from as many `rates`. `incoming` has, for each, the values on the
+    /// border of fluid that enters there, and `inner` the vector's own.
     pub(super) fn subtract(
         &self,
         linear: &Linear,
@@ -182,26 +186,32 @@ impl Convection {
         [inner, incoming]: [&[f64]; 2],
         rates: &mut [f64],
     ) {
-        let (cells, rim) = (&*linear.cells, &*linear.rim);
-        let (fields, on_borders) = (carried.len() / cells.near(), self.on_borders(cells));
+        let cells = &*linear.cells;
+        let boundary = &*linear.boundary;
+        let fields = carried.len() / cells.band_len();
+        let on_borders = self.on_borders(cells);
         with_zeros([fields * cells.len()], |[inside]| {
             let work =
                 6 * fields * cells.len() * self.volumes.first().map_or(0, |volume| volume.weights.len());
+            let lengths = (0..self.volumes.len()).map(|cell| self.scratch(linear, cell, stream, fields));
+            let padded =
+                |lengths: [usize; 5]| lengths.map(|length| length.next_multiple_of(LANES)).iter().sum();
+            cells.reserve_scratch(lengths.map(padded).max().unwrap_or(0));
             cells.each_part(inside, fields * cells.stride(), work, &|cell, target| {
                 self.in_cell(linear, cell, stream, carried, incoming, target)
             });
             for (number, part) in inside.chunks(cells.stride()).enumerate() {
                 add_scaled(
-                    &mut rates[number % fields * cells.near()..][cells.range(number / fields)],
+                    &mut rates[number % fields * cells.band_len()..][cells.range(number / fields)],
                     1.0,
                     part,
                 );
             }
         });
         for (field, (carried, rate)) in
-            carried.chunks(cells.near()).zip(rates.chunks_mut(cells.near())).enumerate()
+            carried.chunks(cells.band_len()).zip(rates.chunks_mut(cells.band_len())).enumerate()
         {
-            with_zeros([on_borders, on_borders, rim.on_edges], |[before, after, on_edges]| {
+            with_zeros([on_borders, on_borders, boundary.on_edges], |[before, after, on_edges]| {
                 self.traces[0].apply(cells, 1.0, carried, before);
                 self.traces[1].apply(cells, 1.0, carried, after);
                 for ((before, after), &speed) in before.iter_mut().zip(&mut *after).zip(&*stream.faces) {
@@ -209,13 +219,27 @@ impl Convection {
                 }
                 self.fluxes[0].apply(cells, -1.0, before, rate);
                 self.fluxes[1].apply(cells, -1.0, after, rate);
-                let first = field * rim.points.len();
+                let first = field * boundary.points.len();
                 for (point, flux) in on_edges.iter_mut().enumerate() {
                     *flux = upwind(stream.edges[point], inner[first + point], incoming[first + point]);
                 }
                 linear.add_edge_flux(-1.0, on_edges, rate);
             });
         }
+    }
+
+    /// The lengths that [`Self::in_cell`] needs: of its columns at the nodes and at the points, of their integrals, and of
+    /// the rates and the faces along the extruded axis. It takes them all at once, so that they can be reserved.
+    fn scratch(&self, linear: &Linear, cell: usize, stream: &Stream, fields: usize) -> [usize; 5] {
+        let cells = &*linear.cells;
+        let caps = (linear.boundary.patches.len() - linear.boundary.edges) / cells.cutting.cut;
+        // The columns are the fields, their two derivatives, the stream, its levels, and what enters through the caps.
+        let width = (3 * fields + stream.nodes.len() / cells.len()) * cells.layers.len()
+            + self.levels
+            + fields * caps;
+        let count = self.volumes[cell].weights.len();
+        let of_faces = (2 * self.levels).saturating_sub(1) * count;
+        [width * cells.size, width * count, 3 * fields * cells.stride(), cells.layers.len() * count, of_faces]
     }
 
     /// Adds to `target` what the volume of a cut cell, and its faces along the extruded axis, give to the rate of each field.
@@ -228,71 +252,69 @@ impl Convection {
         incoming: &[f64],
         target: &mut [f64],
     ) {
-        let (cells, volume, rim) = (&*linear.cells, &self.volumes[cell], &*linear.rim);
-        let (count, layers, fields) =
-            (volume.weights.len(), cells.layers.len(), carried.len() / cells.near());
-        let caps = || rim.parts[rim.edges..].iter().skip(cell).step_by(cells.cutting.cut);
-        // The columns are the fields, their two derivatives, the stream, its levels, and what enters through the caps.
+        let cells = &*linear.cells;
+        let volume = &self.volumes[cell];
+        let boundary = &*linear.boundary;
+        let count = volume.weights.len();
+        let layers = cells.layers.len();
+        let fields = carried.len() / cells.band_len();
+        let caps = || boundary.patches[boundary.edges..].iter().skip(cell).step_by(cells.cutting.cut);
         let [of_fields, of_stream] = [fields, stream.nodes.len() / cells.len()].map(|count| count * layers);
-        let width = 3 * of_fields + of_stream + self.levels + fields * caps().count();
-        with_zeros([width * cells.size, width * count, 3 * target.len()], |[nodal, at_points, integrals]| {
-            let (values, rest) = nodal.split_at_mut(target.len());
-            values
-                .chunks_mut(cells.stride())
-                .zip(carried.chunks(cells.near()))
-                .for_each(|(to, from)| to.copy_from_slice(&from[cells.range(cell)]));
-            let (slopes, mut rest) = rest.split_at_mut(2 * target.len());
-            slopes
-                .chunks_mut(target.len())
-                .zip(&cells.list[cell].slopes)
-                .for_each(|(slopes, matrix)| add_image(slopes, 1.0, matrix.as_ref(), values));
-            let entering = incoming
-                .chunks(rim.points.len())
-                .flat_map(|incoming| caps().map(|cap: &RimPart| &incoming[cap.points.clone()]));
-            let levels = &stream.levels[cell * self.levels * cells.size..][..self.levels * cells.size];
-            for part in stream
-                .nodes
-                .chunks(cells.len())
-                .map(|nodes| &nodes[cells.range(cell)])
-                .chain([levels])
-                .chain(entering)
-            {
-                rest.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);
-            }
-            add_image(at_points, 1.0, volume.values.as_ref(), nodal);
+        with_zeros(
+            self.scratch(linear, cell, stream, fields),
+            |[nodal, at_points, integrals, along, faces]| {
+                let (values, rest) = nodal.split_at_mut(target.len());
+                values
+                    .chunks_mut(cells.stride())
+                    .zip(carried.chunks(cells.band_len()))
+                    .for_each(|(to, from)| to.copy_from_slice(&from[cells.range(cell)]));
+                let (slopes, mut rest) = rest.split_at_mut(2 * target.len());
+                slopes
+                    .chunks_mut(target.len())
+                    .zip(&cells.list[cell].slopes)
+                    .for_each(|(slopes, matrix)| add_image(slopes, 1.0, matrix.as_ref(), values));
+                let entering = incoming
+                    .chunks(boundary.points.len())
+                    .flat_map(|incoming| caps().map(|cap: &CutPatch| &incoming[cap.points.clone()]));
+                let levels = &stream.levels[cell * self.levels * cells.size..][..self.levels * cells.size];
+                for part in stream
+                    .nodes
+                    .chunks(cells.len())
+                    .map(|nodes| &nodes[cells.range(cell)])
+                    .chain([levels])
+                    .chain(entering)
+                {
+                    rest.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);
+                }
+                add_image(at_points, 1.0, volume.values.as_ref(), nodal);
 
-            let (terms, rest) = at_points.split_at_mut(3 * of_fields * count);
-            let (speeds, entering) = rest.split_at_mut((of_stream + self.levels) * count);
-            speeds.chunks_mut(count).for_each(|speeds| {
-                speeds.iter_mut().zip(&volume.weights).for_each(|(speed, weight)| *speed *= weight)
-            });
-            let (speeds, levels) = speeds.split_at(of_stream * count);
-            let component = |axis: usize| &speeds[axis * layers * count..][..layers * count];
-            let (values, slopes) = terms.split_at_mut(of_fields * count);
-            let (first, second) = slopes.split_at_mut(of_fields * count);
-            let by_field = values
-                .chunks_mut(layers * count)
-                .zip(first.chunks_mut(layers * count))
-                .zip(second.chunks_mut(layers * count));
-            for (field, ((values, first), second)) in by_field.enumerate() {
-                with_zeros([values.len()], |[along]| {
+                let (terms, rest) = at_points.split_at_mut(3 * of_fields * count);
+                let (speeds, entering) = rest.split_at_mut((of_stream + self.levels) * count);
+                speeds.chunks_mut(count).for_each(|speeds| {
+                    speeds.iter_mut().zip(&volume.weights).for_each(|(speed, weight)| *speed *= weight)
+                });
+                let (speeds, levels) = speeds.split_at(of_stream * count);
+                let component = |axis: usize| &speeds[axis * layers * count..][..layers * count];
+                let (values, slopes) = terms.split_at_mut(of_fields * count);
+                let (first, second) = slopes.split_at_mut(of_fields * count);
+                let by_field = values
+                    .chunks_mut(layers * count)
+                    .zip(first.chunks_mut(layers * count))
+                    .zip(second.chunks_mut(layers * count));
+                for (field, ((values, first), second)) in by_field.enumerate() {
                     if self.levels > 0 {
                         let entering = entering.chunks(2 * count).nth(field);
+                        let carried = [&*values, component(cells.cutting.along()), levels];
                         self.simd.vectorise(
                             #[inline(always)]
-                            || {
-                                self.along(
-                                    linear,
-                                    [values, component(cells.cutting.along()), levels],
-                                    entering,
-                                    along,
-                                )
-                            },
+                            || self.along(linear, carried, entering, faces, along),
                         );
                     }
-                    let ([u, v], length) = (cells.cutting.axes.map(component), values.len());
-                    let (first, second, along) =
-                        (&mut first[..length], &mut second[..length], &along[..length]);
+                    let [u, v] = cells.cutting.axes.map(component);
+                    let length = values.len();
+                    let first = &mut first[..length];
+                    let second = &mut second[..length];
+                    let along = &along[..length];
                     for (at, (u, v)) in u[..length].iter().zip(&v[..length]).enumerate() {
                         (values[at], first[at], second[at]) = (
                             along[at] - 0.5 * (u * first[at] + v * second[at]),
@@ -300,74 +322,80 @@ impl Convection {
                             0.5 * v * values[at],
                         );
                     }
-                });
-            }
-            add_image(integrals, 1.0, volume.values.transpose(), terms);
-            let length = target.len();
-            integrals
-                .chunks(length)
-                .zip(&volume.closings)
-                .for_each(|(integrals, closing)| add_image(target, 1.0, closing.as_ref(), integrals));
-        });
+                }
+                add_image(integrals, 1.0, volume.values.transpose(), terms);
+                let length = target.len();
+                integrals
+                    .chunks(length)
+                    .zip(&volume.closings)
+                    .for_each(|(integrals, closing)| add_image(target, 1.0, closing.as_ref(), integrals));
+            },
+        );
     }
 
     /// Sets `rates` to minus the convection along the extruded axis, at the points of a rule. Without values that are `entering`
-    /// at its ends, the axis is periodic.
+    /// at its ends, the axis is periodic. `faces` is scratch space.
     #[inline(always)]
     fn along(
         &self,
         linear: &Linear,
         [values, speeds, levels]: [&[f64]; 3],
         entering: Option<&[f64]>,
+        faces: &mut [f64],
         rates: &mut [f64],
     ) {
-        let (cells, elements) = (&*linear.cells, self.levels - 1);
-        let (n, count) = (cells.gauss.count(), values.len() / cells.layers.len());
+        let cells = &*linear.cells;
+        let elements = self.levels - 1;
+        let n = cells.gauss.count();
+        let count = values.len() / cells.layers.len();
         let layer =
             |element: usize, node: usize| (element * n + node) * count..(element * n + node + 1) * count;
-        with_zeros([2 * elements * count, count], |[traces, flux]| {
-            for (side, trace) in traces.chunks_mut(count).enumerate() {
+        rates.fill(0.0);
+        faces.fill(0.0);
+        let (traces, flux) = faces.split_at_mut(2 * elements * count);
+        for (side, trace) in traces.chunks_mut(count).enumerate() {
+            (0..n).for_each(|node| {
+                add_scaled(trace, linear.lifts[side % 2].trace[node], &values[layer(side / 2, node)])
+            });
+        }
+        for element in 0..elements {
+            let scale = 1.0 / cells.layers[element * n][2];
+            for (i, j) in (0..n).flat_map(|j| (0..n).map(move |i| (i, j))) {
+                let weak = 0.5 * scale * self.slopes[i][j] * cells.gauss.weights[i] / cells.gauss.weights[j];
+                let strong = 0.5 * scale * self.slopes[j][i];
+                let sources = values[layer(element, i)]
+                    .iter()
+                    .zip(&speeds[layer(element, i)])
+                    .zip(&speeds[layer(element, j)]);
+                rates[layer(element, j)].iter_mut().zip(sources).for_each(
+                    |(rate, ((value, there), here))| *rate += (weak * there - strong * here) * value,
+                );
+            }
+            for (end, normal) in [-1.0, 1.0].into_iter().enumerate() {
+                let side = 2 * element + end;
+                let is_last = element == end * (elements - 1);
+                let beyond = &traces[(side + 2 * elements + 2 * end - 1) % (2 * elements) * count..];
+                let beyond = if is_last {
+                    entering.map_or(beyond, |entering| &entering[end * count..])
+                } else {
+                    beyond
+                };
+                let sides = levels[(element + end) * count..].iter().zip(&traces[side * count..]).zip(beyond);
+                flux.iter_mut()
+                    .zip(sides)
+                    .for_each(|(flux, ((speed, &own), &other))| *flux = upwind(normal * speed, own, other));
                 (0..n).for_each(|node| {
-                    add_scaled(trace, linear.lifts[side % 2].trace[node], &values[layer(side / 2, node)])
+                    add_scaled(
+                        &mut rates[layer(element, node)],
+                        -normal * scale * linear.lifts[end].flux[node],
+                        flux,
+                    )
                 });
             }
-            for element in 0..elements {
-                let scale = 1.0 / cells.layers[element * n][2];
-                for (i, j) in (0..n).flat_map(|j| (0..n).map(move |i| (i, j))) {
-                    let weak =
-                        0.5 * scale * self.slopes[i][j] * cells.gauss.weights[i] / cells.gauss.weights[j];
-                    let strong = 0.5 * scale * self.slopes[j][i];
-                    let sources = values[layer(element, i)]
-                        .iter()
-                        .zip(&speeds[layer(element, i)])
-                        .zip(&speeds[layer(element, j)]);
-                    rates[layer(element, j)].iter_mut().zip(sources).for_each(
-                        |(rate, ((value, there), here))| *rate += (weak * there - strong * here) * value,
-                    );
-                }
-                for (end, normal) in [-1.0, 1.0].into_iter().enumerate() {
-                    let (side, is_last) = (2 * element + end, element == end * (elements - 1));
-                    let beyond = &traces[(side + 2 * elements + 2 * end - 1) % (2 * elements) * count..];
-                    let beyond =
-                        entering.filter(|_| is_last).map_or(beyond, |entering| &entering[end * count..]);
-                    let sides =
-                        levels[(element + end) * count..].iter().zip(&traces[side * count..]).zip(beyond);
-                    flux.iter_mut().zip(sides).for_each(|(flux, ((speed, &own), &other))| {
-                        *flux = upwind(normal * speed, own, other)
-                    });
-                    (0..n).for_each(|node| {
-                        add_scaled(
-                            &mut rates[layer(element, node)],
-                            -normal * scale * linear.lifts[end].flux[node],
-                            flux,
-                        )
-                    });
-                }
-            }
-        });
+        }
     }
 
-    /// What a stream takes out through a part of the rim, of a field that is stored less this `level`.
+    /// What a stream takes out through a patch of the cut boundary, of a field that is stored less this `level`.
     pub(super) fn outflow(
         &self,
         linear: &Linear,
@@ -376,25 +404,29 @@ impl Convection {
         [inner, incoming]: [&[f64]; 2],
         level: f64,
     ) -> f64 {
-        let (cells, rim) = (&*linear.cells, &*linear.rim);
-        let part = &rim.parts[number];
+        let cells = &*linear.cells;
+        let boundary = &*linear.boundary;
+        let patch = &boundary.patches[number];
         let passing = |speed: f64, inner: f64, incoming: f64| {
             speed * (level + if speed > 0.0 { inner } else { incoming })
         };
-        let Some(cap) = number.checked_sub(rim.edges) else {
-            return part
+        let Some(cap) = number.checked_sub(boundary.edges) else {
+            return patch
                 .points
                 .clone()
-                .map(|point| rim.areas[point] * passing(stream.edges[point], inner[point], incoming[point]))
+                .map(|point| {
+                    boundary.areas[point] * passing(stream.edges[point], inner[point], incoming[point])
+                })
                 .sum();
         };
-        let (end, volume) = (cap / cells.cutting.cut, &self.volumes[part.cell]);
+        let end = cap / cells.cutting.cut;
+        let volume = &self.volumes[patch.cell];
         with_zeros([volume.weights.len(); 3], |[speeds, own, other]| {
-            let level = &stream.levels[(part.cell * self.levels + end * (self.levels - 1)) * cells.size..]
+            let level = &stream.levels[(patch.cell * self.levels + end * (self.levels - 1)) * cells.size..]
                 [..cells.size];
             add_image(speeds, 2.0 * end as f64 - 1.0, volume.values.as_ref(), level);
-            add_image(own, 1.0, volume.values.as_ref(), &inner[part.points.clone()]);
-            add_image(other, 1.0, volume.values.as_ref(), &incoming[part.points.clone()]);
+            add_image(own, 1.0, volume.values.as_ref(), &inner[patch.points.clone()]);
+            add_image(other, 1.0, volume.values.as_ref(), &incoming[patch.points.clone()]);
             speeds
                 .iter_mut()
                 .zip(own.iter().zip(other))

@@ -1,16 +1,13 @@
 //! The integrals over one dual cell that reaches into a cut cell.
 
-use crate::geometry::curve::{Point, moved};
-use crate::geometry::cutting::{Cutting, Member};
-use crate::geometry::pieces::Link;
-use crate::grid::cut::basis::Polynomials;
-use crate::grid::cut::cells::CutCells;
-use crate::grid::cut::dense::{Dense, add_product, inverse, product, weighted};
+use crate::geometry::{Cutting, Link, Member, Point, moved};
+use crate::grid::dense::{Dense, add_product, inverse, product, weighted};
+use crate::grid::{CutCells, Polynomials};
 use stagger_kernels::Basis;
 use std::collections::BTreeMap;
 
 /// What one main cell has in a dual cell. Rows are for the dual basis ψ, and columns for the main one ω.
-pub(super) struct Share {
+pub(super) struct Overlap {
     /// X = ∫ ψ ω.
     pub(super) overlap: Dense,
     /// D, as if no boundary gave a value.
@@ -32,13 +29,13 @@ pub(super) struct CutDual {
     pub(super) axis: usize,
     pub(super) inverse_mass: Dense,
     /// By main cell.
-    pub(super) shares: BTreeMap<usize, Share>,
+    pub(super) shares: BTreeMap<usize, Overlap>,
     pub(super) edges: Vec<Crossed>,
     /// (N + 1)² / h*².
     pub(super) penalty: f64,
 }
 
-/// By piece: the links that begin in it, and the numbers of its edges among those of the rim.
+/// By piece: the links that begin in it, and the numbers of its edges among those of the cut boundary.
 pub(super) struct Surroundings<'a> {
     links: Vec<Vec<&'a Link>>,
     edges: Vec<Vec<usize>>,
@@ -47,7 +44,8 @@ pub(super) struct Surroundings<'a> {
 
 impl<'a> Surroundings<'a> {
     pub(super) fn new(cells: &'a CutCells) -> Self {
-        let (cutting, count) = (&*cells.cutting, cells.cutting.pieces.list.len());
+        let cutting = &*cells.cutting;
+        let count = cells.cutting.pieces.list.len();
         let mut all =
             Self { links: vec![Vec::new(); count], edges: vec![Vec::new(); count], rules: Vec::new() };
         cutting
@@ -81,16 +79,20 @@ impl CutDual {
         axis: usize,
         members: &[Member],
     ) -> Option<Self> {
-        let (cutting, zero) = (&*cells.cutting, || Dense::zeros(cells.size, cells.size));
+        let cutting = &*cells.cutting;
+        let zero = || Dense::zeros(cells.size, cells.size);
         let polynomials = Polynomials::on(&cells.rule(members), cells.gauss.count())?;
         let psi = |points: &[Point], shift: Point| {
             polynomials.values(&points.iter().map(|&point| moved(point, 1.0, shift)).collect::<Vec<_>>())
         };
-        let empty = || Share { overlap: zero(), derivative: zero(), mass: zero() };
-        let (mut mass, mut shares, mut edges) = (zero(), BTreeMap::new(), Vec::new());
+        let empty = || Overlap { overlap: zero(), derivative: zero(), mass: zero() };
+        let mut mass = zero();
+        let mut shares = BTreeMap::new();
+        let mut edges = Vec::new();
         for &(piece, shift) in members {
             let (points, weights): (Vec<_>, Vec<_>) = cells.rule(&[(piece, [0.0; 2])]).into_iter().unzip();
-            let (dual, main) = (psi(&points, shift), cells.values_in(piece, &points));
+            let dual = psi(&points, shift);
+            let main = cells.values_in(piece, &points);
             let share = shares.entry(cutting.home(piece).0).or_insert_with(empty);
             let integrals = weighted(&dual, &weights);
             add_product(mass.as_mut(), 1.0, integrals.as_ref(), dual.as_ref());
@@ -106,10 +108,8 @@ impl CutDual {
                 let integrals = weighted(&psi(&points[0], shift), &weights);
                 for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
                     // A sliver's face may lie on the border of this cell, with a main cell beyond that has nothing else in it.
-                    let (share, main) = (
-                        shares.entry(cutting.home(link.pieces[side]).0).or_insert_with(empty),
-                        cells.values_in(link.pieces[side], &points[side]),
-                    );
+                    let share = shares.entry(cutting.home(link.pieces[side]).0).or_insert_with(empty);
+                    let main = cells.values_in(link.pieces[side], &points[side]);
                     add_product(share.derivative.as_mut(), sign, integrals.as_ref(), main.as_ref());
                 }
             }

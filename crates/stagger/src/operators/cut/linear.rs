@@ -1,12 +1,10 @@
-//! The linear operators on near vectors, with what boundary data add to them.
+//! The linear operators on band vectors, with what boundary data add to them.
 
 use super::along::Along;
-use super::assembly::{Assembly, Elliptic};
+use super::assembly::{Assembly, SectionLaplacian};
 use super::sparse::Sparse;
-use crate::grid::cut::cells::CutCells;
-use crate::grid::cut::dense::{add_image, add_scaled, with_zeros};
-use crate::grid::cut::rim::{Rim, RimPart};
-use crate::grid::domain::{Domain, Hold, Quantity};
+use crate::grid::dense::{add_image, add_scaled, with_zeros};
+use crate::grid::{CutBoundary, CutCells, CutPatch, Domain, Hold, Quantity};
 use crate::operators::line::{Lifts, Stencil};
 use std::sync::Arc;
 
@@ -32,25 +30,32 @@ impl Directed {
     }
 }
 
+/// `to_main` G, Div `to_dual` and the filter, with the boundary conditions of one field.
+pub(super) struct FirstOrder {
+    gradient: Directed,
+    pub(super) divergence: Directed,
+    pub(super) filter: Directed,
+    /// A given value's part of the gradient in the cross-section.
+    lifts: [Sparse; 2],
+}
+
 /// L with the boundary conditions of one or more fields.
 pub(crate) struct Laplacian {
-    pub(crate) section: Elliptic,
+    pub(crate) section: SectionLaplacian,
     along: Along,
-    /// By part of the rim, and at each end of the extruded axis.
+    /// By patch of the cut boundary, and at each end of the extruded axis.
     holds: Vec<Hold>,
     pub(crate) ends: [Hold; 2],
 }
 
 pub(crate) struct Linear {
     pub(crate) cells: Arc<CutCells>,
-    pub(crate) rim: Arc<Rim>,
-    pub(super) gradient: Directed,
-    pub(super) divergence: Directed,
-    pub(super) filter: Directed,
+    pub(crate) boundary: Arc<CutBoundary>,
+    pub(super) pressure: FirstOrder,
+    /// By component. Only a stress needs them.
+    pub(super) velocity: Vec<FirstOrder>,
     penalty: (Sparse, Along),
     derivative: Along,
-    /// A given pressure's part of the gradient in the cross-section.
-    pressure_lifts: [Sparse; 2],
     trace: Sparse,
     flux: Sparse,
     laplacians: Vec<(Quantity, Arc<Laplacian>)>,
@@ -58,20 +63,28 @@ pub(crate) struct Linear {
 }
 
 impl Linear {
-    pub(super) fn new(domain: &Domain, cells: &Arc<CutCells>, rim: &Arc<Rim>, assembly: &Assembly) -> Self {
+    pub(super) fn new(
+        domain: &Domain,
+        cells: &Arc<CutCells>,
+        boundary: &Arc<CutBoundary>,
+        assembly: &Assembly,
+        has_stress: bool,
+    ) -> Self {
         let line = (domain.mesh.dimension == 3).then(|| &domain.mesh.axes[cells.cutting.along()]);
-        let (penalty, mut laplacians) = (assembly.penalty(), Vec::<(Quantity, Arc<Laplacian>)>::new());
+        let penalty = assembly.penalty();
+        let mut laplacians = Vec::<(Quantity, Arc<Laplacian>)>::new();
         let components = (0..domain.mesh.dimension).map(Quantity::Velocity);
         for quantity in [Quantity::Pressure]
             .into_iter()
             .chain(components)
             .chain((0..domain.tracers.len()).map(Quantity::Tracer))
         {
-            let holds: Vec<_> = rim.parts.iter().map(|part| part.hold(domain, quantity)).collect();
+            let holds: Vec<_> = boundary.patches.iter().map(|patch| patch.hold(domain, quantity)).collect();
             let ends = [0, 1].map(|end| {
-                rim.caps()
+                boundary
+                    .caps()
                     .find(|cap| cap.0 == end)
-                    .map_or(Hold::Free, |(_, part)| part.hold(domain, quantity))
+                    .map_or(Hold::Free, |(_, patch)| patch.hold(domain, quantity))
             });
             let alike = laplacians
                 .iter()
@@ -89,21 +102,34 @@ impl Linear {
             };
             laplacians.push((quantity, alike.unwrap_or_else(new)));
         }
-        let pressure = laplacians[0].1.clone();
-        let [[g0, d0, f0, l0], [g1, d1, f1, l1]] =
-            [0, 1].map(|axis| assembly.first_order(axis, &pressure.holds));
-        let (along, [trace, flux]) =
-            (|stencil| Along::new(cells, line, stencil, pressure.ends), assembly.trace_and_flux());
+        let first_order = |(_, laplacian): &(Quantity, Arc<Laplacian>)| {
+            let [[g0, d0, f0, l0], [g1, d1, f1, l1]] =
+                [0, 1].map(|axis| assembly.first_order(axis, &laplacian.holds));
+            let directed = |section, stencil| Directed {
+                section,
+                along: Along::new(cells, line, stencil, laplacian.ends),
+            };
+            FirstOrder {
+                gradient: directed([g0, g1], Stencil::MainGradient),
+                divergence: directed([d0, d1], Stencil::MainDivergence),
+                filter: directed([f0, f1], Stencil::Filter),
+                lifts: [l0, l1],
+            }
+        };
+        let along = |stencil| Along::new(cells, line, stencil, laplacians[0].1.ends);
+        let [trace, flux] = assembly.trace_and_flux();
         Self {
-            gradient: Directed { section: [g0, g1], along: along(Stencil::MainGradient) },
-            divergence: Directed { section: [d0, d1], along: along(Stencil::MainDivergence) },
-            filter: Directed { section: [f0, f1], along: along(Stencil::Filter) },
+            pressure: first_order(&laplacians[0]),
+            velocity: laplacians[1..]
+                .iter()
+                .take(if has_stress { domain.mesh.dimension } else { 0 })
+                .map(first_order)
+                .collect(),
             penalty: (penalty, along(Stencil::Penalty)),
             derivative: along(Stencil::Derivative),
-            pressure_lifts: [l0, l1],
             lifts: [0, 1].map(|end| Lifts::new(&cells.gauss, end)),
             cells: cells.clone(),
-            rim: rim.clone(),
+            boundary: boundary.clone(),
             trace,
             flux,
             laplacians,
@@ -146,19 +172,26 @@ impl Linear {
     pub(super) fn add_given(&self, quantity: Quantity, factor: f64, values: &[f64], target: &mut [f64]) {
         let laplacian = self.laplacian(quantity);
         self.lift_edges(&laplacian.section.lift, factor, values, target);
-        for (end, part) in self.rim.caps().filter(|&(end, _)| laplacian.ends[end] == Hold::Value) {
-            self.lift_cap(end, part, factor / part.width.powi(2), &self.lifts[end].laplacian, values, target);
+        for (end, patch) in self.boundary.caps().filter(|&(end, _)| laplacian.ends[end] == Hold::Value) {
+            self.lift_cap(
+                end,
+                patch,
+                factor / patch.width.powi(2),
+                &self.lifts[end].laplacian,
+                values,
+                target,
+            );
         }
     }
 
-    /// Adds `factor` times the divergence of a `flux` out through the rim.
+    /// Adds `factor` times the divergence of a `flux` out through the cut boundary.
     pub(super) fn add_flux(&self, factor: f64, flux: &[f64], target: &mut [f64]) {
         self.add_edge_flux(factor, flux, target);
-        for (end, part) in self.rim.caps() {
+        for (end, patch) in self.boundary.caps() {
             self.lift_cap(
                 end,
-                part,
-                factor * (2.0 * end as f64 - 1.0) / part.width,
+                patch,
+                factor * (2.0 * end as f64 - 1.0) / patch.width,
                 &self.lifts[end].flux,
                 flux,
                 target,
@@ -170,66 +203,85 @@ impl Linear {
         self.lift_edges(&self.flux, factor, flux, target);
     }
 
-    /// Adds `factor` times a given pressure's part of the gradient.
-    pub(super) fn add_given_gradient(&self, axis: usize, factor: f64, pressure: &[f64], target: &mut [f64]) {
+    /// Adds `factor` times the derivative of a field along `axis`, with its `given` values unless they are zero.
+    pub(super) fn add_gradient(
+        &self,
+        operators: &FirstOrder,
+        axis: usize,
+        factor: f64,
+        source: &[f64],
+        given: Option<&[f64]>,
+        target: &mut [f64],
+    ) {
+        operators.gradient.apply(&self.cells, axis, factor, source, target);
+        let Some(given) = given else { return };
         match self.cells.cutting.axes.iter().position(|&other| other == axis) {
-            Some(k) => self.lift_edges(&self.pressure_lifts[k], factor, pressure, target),
-            None => self.rim.caps().for_each(|(end, part)| {
-                self.lift_cap(end, part, factor / part.width, &self.lifts[end].flux, pressure, target)
+            Some(k) => self.lift_edges(&operators.lifts[k], factor, given, target),
+            None => self.boundary.caps().for_each(|(end, patch)| {
+                self.lift_cap(end, patch, factor / patch.width, &self.lifts[end].flux, given, target)
             }),
         }
     }
 
     fn lift_edges(&self, matrix: &Sparse, factor: f64, data: &[f64], target: &mut [f64]) {
-        if data[..self.rim.on_edges].iter().any(|&datum| datum != 0.0) {
+        if data[..self.boundary.on_edges].iter().any(|&datum| datum != 0.0) {
             matrix.apply(&self.cells, factor, data, target);
         }
     }
 
     /// The values of a cut cell in the element at one end of the extruded axis.
     fn beside_cap(&self, end: usize, cell: usize) -> std::ops::Range<usize> {
-        let (all, length) = (self.cells.range(cell), self.cells.size * self.cells.gauss.count());
+        let all = self.cells.range(cell);
+        let length = self.cells.size * self.cells.gauss.count();
         if end == 0 { all.start..all.start + length } else { all.end - length..all.end }
     }
 
     fn lift_cap(
         &self,
         end: usize,
-        part: &RimPart,
+        patch: &CutPatch,
         factor: f64,
         profile: &[f64],
         data: &[f64],
         target: &mut [f64],
     ) {
         for (layer, weight) in
-            target[self.beside_cap(end, part.cell)].chunks_mut(self.cells.size).zip(profile)
+            target[self.beside_cap(end, patch.cell)].chunks_mut(self.cells.size).zip(profile)
         {
-            add_scaled(layer, factor * weight, &data[part.points.clone()]);
+            add_scaled(layer, factor * weight, &data[patch.points.clone()]);
         }
     }
 
-    /// Adds a field's values at the points of the rim to `target`.
-    pub(crate) fn add_traces(&self, source: &[f64], target: &mut [f64]) {
-        self.trace.apply(&self.cells, 1.0, source, target);
-        for (end, part) in self.rim.caps() {
+    /// Adds `factor` times a field's values at the points of the cut boundary to `target`.
+    pub(crate) fn add_traces(&self, factor: f64, source: &[f64], target: &mut [f64]) {
+        self.trace.apply(&self.cells, factor, source, target);
+        for (end, patch) in self.boundary.caps() {
             for (layer, &weight) in
-                source[self.beside_cap(end, part.cell)].chunks(self.cells.size).zip(&self.lifts[end].trace)
+                source[self.beside_cap(end, patch.cell)].chunks(self.cells.size).zip(&self.lifts[end].trace)
             {
-                add_scaled(&mut target[part.points.clone()], weight, layer);
+                add_scaled(&mut target[patch.points.clone()], factor * weight, layer);
             }
         }
     }
 
-    /// Adds the outward derivative that L gives a field with these boundary `values`, where they are given.
-    pub(crate) fn add_slopes(&self, quantity: Quantity, source: &[f64], values: &[f64], target: &mut [f64]) {
+    /// Adds `factor` times the outward derivative that L gives a field with these boundary `values`, where they are given.
+    pub(crate) fn add_slopes(
+        &self,
+        quantity: Quantity,
+        factor: f64,
+        source: &[f64],
+        values: &[f64],
+        target: &mut [f64],
+    ) {
         let laplacian = self.laplacian(quantity);
-        laplacian.section.slope.apply(&self.cells, 1.0, source, target);
-        self.lift_edges(&laplacian.section.echo, 1.0, values, target);
-        for (end, part) in self.rim.caps().filter(|&(end, _)| laplacian.ends[end] == Hold::Value) {
-            for (node, layer) in source[self.beside_cap(end, part.cell)].chunks(self.cells.size).enumerate() {
-                let weight = self.lifts[end].laplacian[node] * self.cells.gauss.weights[node] / part.width;
-                add_scaled(&mut target[part.points.clone()], weight, layer);
-                add_scaled(&mut target[part.points.clone()], -weight, &values[part.points.clone()]);
+        laplacian.section.from_field.apply(&self.cells, factor, source, target);
+        self.lift_edges(&laplacian.section.from_boundary, factor, values, target);
+        for (end, patch) in self.boundary.caps().filter(|&(end, _)| laplacian.ends[end] == Hold::Value) {
+            for (node, layer) in source[self.beside_cap(end, patch.cell)].chunks(self.cells.size).enumerate()
+            {
+                let weight = factor * self.lifts[end].slope[node] / patch.width;
+                add_scaled(&mut target[patch.points.clone()], weight, layer);
+                add_scaled(&mut target[patch.points.clone()], -weight, &values[patch.points.clone()]);
             }
         }
     }
@@ -237,8 +289,11 @@ impl Linear {
     /// An estimate from above of what the cross-section adds to the largest eigenvalue of L, by power iteration.
     pub(crate) fn radius(&self, quantity: Quantity) -> f64 {
         const ROUNDS: i32 = 20;
-        with_zeros([self.cells.near(); 2], |[vector, image]| {
-            vector.iter_mut().enumerate().for_each(|(at, value)| *value = ((at * at) as f64).sin());
+        with_zeros([self.cells.band_len(); 2], |[vector, image]| {
+            // Every cell starts alike, so that the estimate does not depend on their order.
+            for cell in vector.chunks_mut(self.cells.stride()) {
+                cell.iter_mut().enumerate().for_each(|(at, value)| *value = ((at * at) as f64).sin());
+            }
             let mut growths = (0..2 * ROUNDS).map(|_| {
                 image.fill(0.0);
                 self.laplacian(quantity).section.matrix.apply(&self.cells, 1.0, vector, image);

@@ -4,11 +4,8 @@
 
 use super::assembly::Assembly;
 use super::sparse::Sparse;
-use crate::grid::cut::cells::CutCells;
-use crate::grid::cut::dense::{Dense, product, with_zeros};
-use crate::grid::domain::FaceId;
-use crate::grid::field::{values, values_mut};
-use crate::grid::nodes::Grid;
+use crate::grid::dense::{Dense, product, with_zeros};
+use crate::grid::{CutCells, FaceId, Grid, values, values_mut};
 use crate::operators::carrier::{Carrier, Projected};
 use crate::operators::line::integral_to;
 
@@ -24,8 +21,10 @@ pub(super) struct Seams {
 
 impl Seams {
     pub(super) fn new(grid: &Grid, assembly: &Assembly) -> Self {
-        let (cells, cutting) = (assembly.cells, &*assembly.cells.cutting);
-        let (n, height) = (cells.gauss.count(), cells.size + cells.gauss.count());
+        let cells = assembly.cells;
+        let cutting = &*assembly.cells.cutting;
+        let n = cells.gauss.count();
+        let height = cells.size + cells.gauss.count();
         let empty = || Sparse::new(cutting.seams.len(), height);
         let mut all = Self {
             of_velocity: [empty(), empty()],
@@ -88,7 +87,7 @@ impl Seams {
     /// Adds the seams' part of a projection's carrier.
     pub(super) fn add(&self, grid: &Grid, cells: &CutCells, projected: Projected, carrier: &mut Carrier) {
         let length = cells.cutting.seams.len() * cells.layers.len() * (cells.size + cells.gauss.count());
-        with_zeros([cells.near(), length], |[near, sum]| {
+        with_zeros([cells.band_len(), length], |[band, sum]| {
             let of_velocity =
                 (0..2).map(|k| (&self.of_velocity[k], 1.0, &projected.velocity[cells.cutting.axes[k]]));
             let of_carried =
@@ -96,8 +95,8 @@ impl Seams {
             for (matrix, weight, field) in
                 of_velocity.chain([(&self.of_increment, 1.0, projected.increment.field)]).chain(of_carried)
             {
-                cells.gather(grid.ranks(), field, near);
-                matrix.apply(cells, weight, near, sum);
+                cells.gather(grid.ranks(), field, band);
+                matrix.apply(cells, weight, band, sum);
             }
             self.nodes
                 .iter()
@@ -110,7 +109,8 @@ impl Seams {
 
     /// Sets the start of `speeds`, which belongs to the seams, to the carrier there.
     pub(super) fn read(&self, grid: &Grid, cells: &CutCells, carrier: &Carrier, speeds: &mut [f64]) {
-        let (n, height) = (cells.gauss.count(), cells.size + cells.gauss.count());
+        let n = cells.gauss.count();
+        let height = cells.size + cells.gauss.count();
         let speeds = &mut speeds[..cells.cutting.seams.len() * cells.layers.len() * n];
         speeds.fill(0.0);
         self.faces.iter().for_each(|&[at, axis, place]| {

@@ -1,7 +1,7 @@
 //! A matrix of dense blocks, which acts alike on every layer.
 
-use crate::grid::cut::cells::CutCells;
-use crate::grid::cut::dense::{Dense, add_image, add_product};
+use crate::grid::CutCells;
+use crate::grid::dense::{Dense, add_image, add_product};
 use faer::MatRef;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -44,7 +44,8 @@ impl Sparse {
         source: &[f64],
         target: &mut [f64],
     ) {
-        let (layers, length) = (cells.layers.len(), self.height * cells.layers.len());
+        let layers = cells.layers.len();
+        let length = self.height * cells.layers.len();
         cells.each_part(
             &mut target[rows.start * length..rows.end * length],
             length,

@@ -2,30 +2,33 @@
 
 use super::convection::{Convection, Stream};
 use super::linear::Linear;
-use crate::grid::cut::dense::{
+use crate::grid::dense::{
     Dense, add_image, add_product, add_scaled, dot, inverse, product, weighted, with_zeros,
 };
-use crate::operators::boundary::Given;
+use crate::operators::boundary_values::BoundaryValues;
 use crate::operators::line::integral_to;
-use crate::setup::problem::BoundaryKind;
+use crate::setup::BoundaryKind;
 
 impl Convection {
-    /// Lends the stream of a `velocity`, which has a near vector for each component and these `traces` on the rim.
+    /// Lends the stream of a `velocity`, which has a band vector for each component and these `traces` on the cut boundary.
     pub(super) fn with_stream<R>(
         &self,
         linear: &Linear,
         velocity: &[f64],
         traces: &[f64],
-        given: &Given,
+        given: &BoundaryValues,
         work: impl FnOnce(Stream) -> R,
     ) -> R {
-        let (cells, rim, cutting) = (&*linear.cells, &*linear.rim, &*linear.cells.cutting);
-        let (dimension, on_borders) = (velocity.len() / cells.near(), self.on_borders(cells));
-        let component = |axis: usize| &velocity[axis * cells.near()..][..cells.near()];
+        let cells = &*linear.cells;
+        let boundary = &*linear.boundary;
+        let cutting = &*linear.cells.cutting;
+        let dimension = velocity.len() / cells.band_len();
+        let on_borders = self.on_borders(cells);
+        let component = |axis: usize| &velocity[axis * cells.band_len()..][..cells.band_len()];
         let lengths = [
             dimension * cells.len(),
             on_borders,
-            rim.points.len(),
+            boundary.points.len(),
             cutting.cut * self.levels * cells.size,
             on_borders,
         ];
@@ -45,26 +48,28 @@ impl Convection {
                     .filter(|(_, border)| border.axis == k)
                     .for_each(|((speeds, means), _)| speeds.copy_from_slice(means));
             }
-            for (part, c) in rim
-                .parts
+            for (patch, c) in boundary
+                .patches
                 .iter()
-                .filter(|part| part.is_permeable)
-                .flat_map(|part| (0..dimension).map(move |c| (part, c)))
+                .filter(|patch| patch.is_permeable)
+                .flat_map(|patch| (0..dimension).map(move |c| (patch, c)))
             {
-                let speeds = if part.kind == BoundaryKind::Velocity {
-                    given.on_rim(c)
+                let speeds = if patch.kind == BoundaryKind::Velocity {
+                    given.on_cut(c)
                 } else {
-                    &traces[c * rim.points.len()..]
+                    &traces[c * boundary.points.len()..]
                 };
-                part.points
+                patch
+                    .points
                     .clone()
-                    .for_each(|point| outwards[point] += speeds[point] * rim.normals[point][c]);
+                    .for_each(|point| outwards[point] += speeds[point] * boundary.normals[point][c]);
             }
             for (cell, levels) in levels.chunks_mut((self.levels * cells.size).max(1)).enumerate() {
                 for (layer, values) in
                     component(cutting.along())[cells.range(cell)].chunks(cells.size).enumerate()
                 {
-                    let (element, node) = (layer / cells.gauss.count(), layer % cells.gauss.count());
+                    let element = layer / cells.gauss.count();
+                    let node = layer % cells.gauss.count();
                     for end in 0..2 {
                         let face = (element + end) % (self.levels - 1);
                         add_scaled(
@@ -76,14 +81,14 @@ impl Convection {
                 }
                 levels.copy_within(..cells.size, (self.levels - 1) * cells.size);
             }
-            for (end, part) in rim.caps() {
-                let level = &mut levels[(part.cell * self.levels + end * (self.levels - 1)) * cells.size..];
+            for (end, patch) in boundary.caps() {
+                let level = &mut levels[(patch.cell * self.levels + end * (self.levels - 1)) * cells.size..];
                 level
                     .iter_mut()
-                    .zip(&outwards[part.points.clone()])
+                    .zip(&outwards[patch.points.clone()])
                     .for_each(|(level, speed)| *level = (2.0 * end as f64 - 1.0) * speed);
             }
-            work(Stream { nodes, faces, edges: &mut outwards[..rim.on_edges], levels })
+            work(Stream { nodes, faces, edges: &mut outwards[..boundary.on_edges], levels })
         })
     }
 }
@@ -103,7 +108,9 @@ pub(super) struct Correction {
 
 impl Correction {
     pub(super) fn new(linear: &Linear, convection: &Convection) -> Self {
-        let (cells, rim, count) = (&*linear.cells, &*linear.rim, linear.cells.cutting.cut);
+        let cells = &*linear.cells;
+        let boundary = &*linear.boundary;
+        let count = linear.cells.cutting.cut;
         let mut all = Self {
             divergences: Vec::new(),
             remedies: Vec::new(),
@@ -137,16 +144,18 @@ impl Correction {
             [(a, a, 1.0), (b, b, 1.0), (a, b, -1.0), (b, a, -1.0)]
                 .into_iter()
                 .for_each(|(i, j, sign)| all.network[(i, j)] += sign * border.length);
-            let (kept, lost) = (labels[a], labels[b]);
+            let kept = labels[a];
+            let lost = labels[b];
             labels.iter_mut().filter(|label| **label == lost).for_each(|label| *label = kept);
         }
-        let open = || rim.parts[..rim.edges].iter().filter(|part| part.kind.gives_pressure());
-        open().for_each(|part| {
-            all.network[(part.cell, part.cell)] +=
-                rim.areas[part.points.clone()][..cells.fine.count()].iter().sum::<f64>() / cells.layers[0][1]
+        let open = || boundary.patches[..boundary.edges].iter().filter(|patch| patch.kind.gives_pressure());
+        open().for_each(|patch| {
+            all.network[(patch.cell, patch.cell)] +=
+                boundary.areas[patch.points.clone()][..cells.fine.count()].iter().sum::<f64>()
+                    / cells.layers[0][1]
         });
         for label in (0..count)
-            .filter(|&label| labels[label] == label && open().all(|part| labels[part.cell] != label))
+            .filter(|&label| labels[label] == label && open().all(|patch| labels[patch.cell] != label))
         {
             all.network[(label, label)] += cells.list[label].widths[0];
             all.closed.push((0..count).filter(|&cell| labels[cell] == label).collect());
@@ -156,15 +165,20 @@ impl Correction {
     }
 
     pub(super) fn apply(&self, linear: &Linear, convection: &Convection, stream: &mut Stream) {
-        let (cells, rim, count) = (&*linear.cells, &*linear.rim, linear.cells.cutting.cut);
-        let (layers, side) = (cells.layers.len(), cells.gauss.count());
-        with_zeros([cells.near(), count * layers, count * layers], |[divergence, net, potential]| {
+        let cells = &*linear.cells;
+        let boundary = &*linear.boundary;
+        let count = linear.cells.cutting.cut;
+        let layers = cells.layers.len();
+        let side = cells.gauss.count();
+        with_zeros([cells.band_len(), count * layers, count * layers], |[divergence, net, potential]| {
             self.find_divergence(linear, convection, stream, divergence);
             for (at, values) in divergence[..cells.len()].chunks(cells.size).enumerate() {
                 net[at % layers * count + at / layers] = dot(values, &cells.list[at / layers].weights);
             }
-            for members in self.closed.iter().filter(|_| convection.levels > 0) {
-                self.pass_along(linear, convection.levels, members, net, stream);
+            if convection.levels > 0 {
+                for members in self.closed.iter() {
+                    self.pass_along(linear, convection.levels, members, net, stream);
+                }
             }
             add_image(potential, -1.0, self.network.as_ref(), net);
             let on_borders =
@@ -174,11 +188,12 @@ impl Correction {
                     convection.borders[at / layers].cells.map(|cell| potential[at % layers * count + cell]);
                 speeds.iter_mut().for_each(|speed| *speed += before - after);
             }
-            for part in rim.parts[..rim.edges].iter().filter(|part| part.kind.gives_pressure()) {
+            for patch in boundary.patches[..boundary.edges].iter().filter(|patch| patch.kind.gives_pressure())
+            {
                 for (layer, speeds) in
-                    stream.edges[part.points.clone()].chunks_mut(cells.fine.count()).enumerate()
+                    stream.edges[patch.points.clone()].chunks_mut(cells.fine.count()).enumerate()
                 {
-                    speeds.iter_mut().for_each(|speed| *speed += potential[layer * count + part.cell]);
+                    speeds.iter_mut().for_each(|speed| *speed += potential[layer * count + patch.cell]);
                 }
             }
             self.find_divergence(linear, convection, stream, divergence);
@@ -196,7 +211,8 @@ impl Correction {
         stream: &Stream,
         divergence: &mut [f64],
     ) {
-        let (cells, n) = (&*linear.cells, linear.cells.gauss.count());
+        let cells = &*linear.cells;
+        let n = linear.cells.gauss.count();
         divergence.fill(0.0);
         convection.fluxes[0].apply(cells, 1.0, stream.faces, divergence);
         convection.fluxes[1].apply(cells, -1.0, stream.faces, divergence);
@@ -211,7 +227,9 @@ impl Correction {
             }
             with_zeros([cells.stride()], |[along]| {
                 for (layer, along) in along.chunks_mut(cells.size).enumerate() {
-                    let (element, j, width) = (layer / n, layer % n, cells.layers[layer][2]);
+                    let element = layer / n;
+                    let j = layer % n;
+                    let width = cells.layers[layer][2];
                     for (i, speeds) in component(cells.cutting.along())
                         .chunks(cells.size)
                         .skip(element * n)
@@ -247,7 +265,9 @@ impl Correction {
         net: &mut [f64],
         stream: &mut Stream,
     ) {
-        let (cells, count, n) = (&*linear.cells, linear.cells.cutting.cut, linear.cells.gauss.count());
+        let cells = &*linear.cells;
+        let count = linear.cells.cutting.cut;
+        let n = linear.cells.gauss.count();
         let area = |cell: usize| cells.list[cell].weights.iter().sum::<f64>();
         let whole: f64 = members.iter().map(|&cell| area(cell)).sum();
         with_zeros([cells.layers.len(), cells.layers.len(), levels], |[slopes, at_nodes, at_levels]| {
@@ -265,7 +285,8 @@ impl Correction {
                 at_levels[element + 1] = up_to(1.0);
             }
             // An open end takes what is left over.
-            let is_open_below = linear.rim.caps().next().is_some_and(|(_, cap)| cap.kind.gives_pressure());
+            let is_open_below =
+                linear.boundary.caps().next().is_some_and(|(_, cap)| cap.kind.gives_pressure());
             let rest = if is_open_below { at_levels[levels - 1] } else { 0.0 };
             for &cell in members {
                 let nodes = stream.nodes[cells.cutting.along() * cells.len()..][cells.range(cell)]

@@ -1,0 +1,109 @@
+//! Evaluates the functions of the boundary conditions.
+
+use super::boundary_checks::{FlowChecks, check_flow_values, check_tracer_values};
+use super::levels::Levels;
+use crate::error::Result;
+use crate::operators::{BoundaryValues, PRESSURE, Space, TRACERS};
+use crate::physics::TracerScales;
+use crate::setup::Function;
+
+/// Reads them into [`BoundaryValues`].
+pub(crate) struct BoundaryData {
+    /// The values at any time, if none of them changes. Those of the tracers are the true ones.
+    steady: Option<BoundaryValues>,
+    pub(crate) levels: Levels,
+    pub(crate) checks: FlowChecks,
+}
+
+impl BoundaryData {
+    pub(crate) fn new(space: &Space, time: f64) -> Result<Self> {
+        let domain = &space.grid.domain;
+        let mut data =
+            Self { steady: None, levels: Levels::new(&space.grid), checks: FlowChecks::new(&space.grid) };
+        let of_flow = domain
+            .conditions
+            .iter()
+            .flat_map(|condition| &condition.data)
+            .chain(domain.bulk.iter().flatten());
+        let of_tracers =
+            domain.tracers.iter().flat_map(|tracer| &tracer.conditions).map(|condition| &condition.datum);
+        if of_flow.chain(of_tracers).all(Function::is_steady) {
+            let mut given = space.patches.zeros();
+            data.sample(space, &[], 0.0, time, &mut given)?;
+            data.steady = Some(given);
+        }
+        Ok(data)
+    }
+
+    pub(crate) fn is_steady(&self) -> bool {
+        self.steady.is_some()
+    }
+
+    /// Sets `given` to the checked and balanced values at `time`. Round-off is judged against the flow's `peak_speed`.
+    pub(super) fn sample(
+        &self,
+        space: &Space,
+        scales: &[TracerScales],
+        peak_speed: f64,
+        time: f64,
+        given: &mut BoundaryValues,
+    ) -> Result<()> {
+        self.evaluate(space, scales, time, given);
+        if self.is_steady() {
+            return Ok(());
+        }
+        check_flow_values(space, given, time)?;
+        check_tracer_values(space, given, time)?;
+        self.checks.check_inflows(space, given, peak_speed, time)?;
+        self.checks.balance(space, given, peak_speed, time)
+    }
+
+    /// Sets `given` to the values at `time`, less the levels. The fluxes of wall laws are left at zero.
+    pub(super) fn evaluate(
+        &self,
+        space: &Space,
+        scales: &[TracerScales],
+        time: f64,
+        given: &mut BoundaryValues,
+    ) {
+        match &self.steady {
+            Some(steady) => given.values.copy_from_slice(&steady.values),
+            None => self.read_functions(space, time, given),
+        }
+        for (tracer, scales) in scales.iter().enumerate().filter(|(_, scales)| scales.level != 0.0) {
+            for patch in space
+                .patches
+                .iter()
+                .filter(|patch| patch.exchange(tracer).is_some_and(|kind| !kind.gives_flux()))
+            {
+                given.get_mut(patch, TRACERS + tracer).iter_mut().for_each(|value| *value -= scales.level);
+            }
+        }
+    }
+
+    fn read_functions(&self, space: &Space, time: f64, given: &mut BoundaryValues) {
+        let grid = &space.grid;
+        given.values.fill(0.0);
+        for patch in space.patches.iter() {
+            let mut fill = |function, slot| {
+                space.patches.fill(grid, patch, function, time, &|_| &[], given.get_mut(patch, slot))
+            };
+            for (tracer, exchange) in patch.exchanges.iter().enumerate() {
+                if let Some((condition, _)) = exchange.filter(|(_, kind)| !kind.is_law()) {
+                    fill(&grid.domain.tracers[tracer].conditions[condition].datum, TRACERS + tracer);
+                }
+            }
+            let data = &grid.domain.conditions[patch.condition].data;
+            if patch.kind.gives_pressure() {
+                fill(&data[0], PRESSURE);
+                let level = self.levels.of(patch.region, time);
+                given.get_mut(patch, PRESSURE).iter_mut().for_each(|value| *value -= level);
+            } else {
+                (0..grid.dimension).for_each(|c| fill(&data[c], c));
+            }
+        }
+        for (speed, function) in given.bulk_mut().iter_mut().zip(&grid.domain.bulk) {
+            *speed = function.as_ref().map_or(0.0, |function| function.at([0.0; 3], time));
+        }
+    }
+}

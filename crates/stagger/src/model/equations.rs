@@ -1,0 +1,187 @@
+//! The discrete equations of a flow.
+
+use super::boundary_checks::check_tracer_values;
+use super::boundary_data::BoundaryData;
+use super::bulk::Bulk;
+use super::fields::{NamedField, named_fields};
+use super::footprint::{memory, scratch_length};
+use super::hydrostatic::Strata;
+use super::loads::ClosedSurfaces;
+use super::motion::Motion;
+use super::projection::Scratch;
+use super::solution::Solution;
+use crate::digits::full;
+use crate::error::{Error, Result, at, require};
+use crate::grid::{Communicator, Domain, Grid, Quantity, with_scratch};
+use crate::operators::{BoundaryValues, Space};
+use crate::physics::{Extensions, Instant};
+use crate::setup::{Method, Problem};
+use crate::subject::Subject;
+use std::sync::Arc;
+
+/// The grid, the operators, the physics and the data. No step changes it.
+pub struct Model {
+    pub(crate) space: Space,
+    pub(crate) method: Method,
+    pub(crate) extensions: Extensions,
+    pub(crate) fields: Vec<NamedField>,
+    pub(crate) data: BoundaryData,
+    pub(crate) strata: Strata,
+    pub(crate) bulk: Bulk,
+    pub(crate) closed: ClosedSurfaces,
+}
+
+impl Model {
+    /// Checks a problem, and sets up this rank's part of it and the solvers for that.
+    pub(crate) fn new(
+        problem: &Problem,
+        extensions: &Extensions,
+        method: &Method,
+        ranks: Arc<dyn Communicator>,
+    ) -> Result<(Self, Scratch)> {
+        problem.check(method)?;
+        extensions.check(method)?;
+        let bytes = memory(problem, method, ranks.size());
+        // The reservation is never touched, so it costs nothing if the system grants it.
+        if std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes as usize).is_err() {
+            return Err(Error::Memory { bytes });
+        }
+        let space =
+            Space::new(Grid::new(Domain::new(problem)?, method, ranks)?, problem, extensions, method)?;
+        // Every thread's scratch space is sized now, so that no step has to.
+        let vectors = scratch_length(&problem.axes, method.degree);
+        rayon::broadcast(|_| with_scratch(vectors, |_| with_scratch(vectors, |_| ())));
+        let data = BoundaryData::new(&space, problem.start)?;
+        let mut scratch = Scratch::new(&space, method)?;
+        let model = Self {
+            method: method.clone(),
+            extensions: extensions.clone(),
+            fields: named_fields(space.grid.dimension, problem.tracers.iter().map(|tracer| &*tracer.name)),
+            data,
+            strata: Strata::new(&space.grid),
+            bulk: Bulk::new(&space, &mut scratch.solvers)?,
+            closed: ClosedSurfaces::new(&space),
+            space,
+        };
+        Ok((model, scratch))
+    }
+
+    /// Becomes the model of a problem whose `domain` has the same operators.
+    pub(crate) fn adopt_data(
+        &mut self,
+        domain: Domain,
+        problem: &Problem,
+        method: &Method,
+        time: f64,
+    ) -> Result<()> {
+        self.space.adopt_data(domain, problem, &self.extensions)?;
+        self.method = method.clone();
+        self.strata = Strata::new(&self.space.grid);
+        self.data = BoundaryData::new(&self.space, time)?;
+        Ok(())
+    }
+
+    /// Sets `given` to the checked and balanced boundary values at `time`, less the levels of a solution.
+    pub(crate) fn sample(&self, solution: &Solution, time: f64, given: &mut BoundaryValues) -> Result<()> {
+        self.data.sample(&self.space, &solution.scales, solution.clock.peak_speed, time, given)
+    }
+
+    /// The same without checks. A value that is not finite is left for the step that meets it to report.
+    pub(crate) fn peek(&self, at: Instant, given: &mut BoundaryValues) {
+        self.data.evaluate(&self.space, at.scales, at.time, given);
+    }
+
+    /// Whether a quantity is a tracer that cannot act on the flow. A program's own physics may read any.
+    pub fn is_passive(&self, quantity: Quantity) -> bool {
+        let is_plain = self.extensions.terms.is_empty() && self.extensions.stresses.is_empty();
+        matches!(quantity, Quantity::Tracer(tracer) if is_plain && !self.space.is_active(tracer))
+    }
+
+    /// Gives a solution the boundary values of `time`.
+    pub(crate) fn move_boundary(&self, solution: &mut Solution, time: f64) -> Result<()> {
+        self.data.levels.fill(time, &mut solution.pressure_levels);
+        self.data.sample(&self.space, &solution.scales, solution.clock.peak_speed, time, &mut solution.given)
+    }
+
+    /// Brings the layers of a solution up to date with its tracers.
+    pub(crate) fn find_layers(&self, solution: &mut Solution) {
+        self.strata.find_layers(&self.space.grid, &solution.tracers, &mut solution.scales);
+    }
+
+    /// Finds the stress of a solution, if there is one, at `time` and with these boundary values.
+    pub(crate) fn find_stress(
+        &self,
+        scratch: &mut Scratch,
+        solution: &mut Solution,
+        time: f64,
+        given: Option<&BoundaryValues>,
+    ) {
+        if self.extensions.has_stress() {
+            self.space.fetch_velocity(&mut solution.velocity);
+            self.space.find_stress(
+                solution.instant(&self.space.grid, time),
+                given.unwrap_or(&solution.given),
+                &mut scratch.stress,
+            );
+        }
+    }
+
+    /// Finds what outputs and the next plan need of a solution whose fields and layers are complete.
+    pub(crate) fn measure(&self, scratch: &mut Scratch, solution: &mut Solution) {
+        let space = &self.space;
+        let grid = &space.grid;
+        let time = solution.clock.time;
+        solution.motion = Motion::of(grid, &solution.velocity);
+        self.strata.find_pressure(grid, &solution.scales, &mut solution.hydrostatic);
+        for (tracer, scales) in
+            solution.scales.iter_mut().enumerate().filter(|&(tracer, _)| space.is_active(tracer))
+        {
+            [scales.steepness, scales.stratification] =
+                space.steepness(&mut solution.tracers[tracer], grid.domain.tracers[tracer].buoyancy);
+        }
+        let Solution { velocity, tracers, scales, terms, given, .. } = solution;
+        space.apply_wall_laws(Instant { grid, time, velocity, tracers, scales, terms, swings: &[] }, given);
+        self.find_stress(scratch, solution, time, None);
+        if let Some(viscosity) = scratch.stress.viscosity.first() {
+            solution.added_viscosity = grid.largest_value(viscosity);
+            solution.loads.set_stress(space, &scratch.stress);
+        }
+    }
+
+    /// [`Self::measure`] for fields that do not come from a step.
+    pub(crate) fn adopt(&self, scratch: &mut Scratch, solution: &mut Solution) {
+        self.find_layers(solution);
+        // The plan of a first step looks at the rates of the tracers.
+        self.space.fetch_tracers(&mut solution.tracers);
+        self.measure(scratch, solution);
+    }
+
+    /// Fails if a term, a source, a wall law or a stress cannot be used for a solution at `time`.
+    pub(crate) fn check_physics(
+        &self,
+        scratch: &mut Scratch,
+        solution: &mut Solution,
+        time: f64,
+    ) -> Result<()> {
+        let space = &self.space;
+        self.find_stress(scratch, solution, time, None);
+        let now = solution.instant(&space.grid, time);
+        space.terms.check(now)?;
+        space.sources.check(now)?;
+        if space.has_wall_laws() {
+            let mut given = solution.given.clone();
+            space.apply_wall_laws(now, &mut given);
+            check_tracer_values(space, &given, time)?;
+        }
+        let flaw = scratch.stress.viscosity.first().and_then(|viscosity| now.flaw(viscosity));
+        require(flaw.is_none(), Subject::Term, || {
+            let names: Vec<_> = space.stress.laws.iter().map(|law| format!("\"{}\"", law.name())).collect();
+            format!(
+                "{} adds a viscosity that is negative or not a finite number at {}, t = {}: check its formula, and the names of the scalars that it reads",
+                names.join(" or "),
+                at(&flaw.unwrap_or_default()[..space.grid.dimension]),
+                full(time)
+            )
+        })
+    }
+}

@@ -1,0 +1,359 @@
+//! What the cut cells add to each operator on whole fields. Every rank must make the same calls.
+
+use super::assembly::Assembly;
+use super::convection::{Convection, Stream};
+use super::linear::Linear;
+use super::seams::Seams;
+use super::stream::Correction;
+use crate::error::Result;
+use crate::grid::dense::{add_scaled, dot, with_zeros};
+use crate::grid::{CutGrid, Field, Grid, Main, Quantity, values, values_mut};
+use crate::operators::boundary::BACKFLOW_PECLET;
+use crate::operators::boundary_values::{BoundaryValues, PRESSURE, TRACERS};
+use crate::operators::carrier::{Carrier, Projected};
+use crate::operators::projection::{Constraint, Potential};
+use crate::operators::stage::TracerStage;
+use crate::setup::{BoundaryKind, Exchange};
+
+pub(crate) struct CutOperators {
+    pub(crate) linear: Linear,
+    convection: Convection,
+    /// Present if there are tracers.
+    carrying: Option<(Seams, Correction)>,
+}
+
+impl CutOperators {
+    pub(crate) fn new(
+        grid: &Grid,
+        CutGrid { cells, boundary, .. }: &CutGrid,
+        has_stress: bool,
+    ) -> Result<Self> {
+        let assembly = Assembly::new(&grid.domain, cells, boundary)?;
+        let (linear, convection) = rayon::join(
+            || Linear::new(&grid.domain, cells, boundary, &assembly, has_stress),
+            || Convection::new(cells, grid.dimension, grid.simd),
+        );
+        let carrying = (!grid.domain.tracers.is_empty())
+            .then(|| (Seams::new(grid, &assembly), Correction::new(&linear, &convection)));
+        Ok(Self { linear, convection, carrying })
+    }
+
+    /// Lends the band vectors of some fields, one after the other.
+    pub(crate) fn with<R>(&self, grid: &Grid, fields: &[Field<Main>], work: impl FnOnce(&[f64]) -> R) -> R {
+        let cells = &*self.linear.cells;
+        with_zeros([fields.len() * cells.band_len()], |[all]| {
+            fields
+                .iter()
+                .zip(all.chunks_mut(cells.band_len()))
+                .for_each(|(field, band)| cells.gather(grid.ranks(), field, band));
+            work(all)
+        })
+    }
+
+    /// [`Self::with`] for one field.
+    pub(crate) fn with_one<R>(&self, grid: &Grid, field: &Field<Main>, work: impl FnOnce(&[f64]) -> R) -> R {
+        self.with(grid, std::slice::from_ref(field), work)
+    }
+
+    /// Adds to a field whatever `work` adds to a band vector.
+    pub(crate) fn add(&self, target: &mut Field<Main>, work: impl FnOnce(&mut [f64])) {
+        with_zeros([self.linear.cells.band_len()], |[sum]| {
+            work(sum);
+            self.linear.cells.scatter(1.0, sum, target);
+        });
+    }
+
+    /// Sets the cut cells of a field to those of a band vector, and adds the rest of that to the ring.
+    pub(crate) fn set(&self, band: &[f64], target: &mut Field<Main>) {
+        values_mut(&mut target.cut).fill(0.0);
+        self.linear.cells.scatter(1.0, band, target);
+    }
+
+    pub(crate) fn add_laplacian(
+        &self,
+        grid: &Grid,
+        quantity: Quantity,
+        factor: f64,
+        source: &Field<Main>,
+        target: &mut Field<Main>,
+    ) {
+        self.add(target, |sum| {
+            self.with_one(grid, source, |source| self.linear.add_laplacian(quantity, factor, source, sum))
+        });
+    }
+
+    /// Subtracts the constraint's residual.
+    pub(crate) fn subtract_residual(
+        &self,
+        grid: &Grid,
+        velocity: &[Field<Main>],
+        constraint: Constraint,
+        target: &mut Field<Main>,
+    ) {
+        let linear = &self.linear;
+        let boundary = &*self.linear.boundary;
+        self.add(target, |sum| {
+            with_zeros([boundary.points.len()], |[outwards]| {
+                for (axis, component) in velocity.iter().enumerate() {
+                    self.with_one(grid, component, |source| {
+                        linear.pressure.divergence.apply(&linear.cells, axis, -1.0, source, sum)
+                    });
+                    let given = constraint.flux.on_cut(axis).iter().zip(&boundary.normals);
+                    outwards
+                        .iter_mut()
+                        .zip(given)
+                        .for_each(|(outwards, (speed, normal))| *outwards += speed * normal[axis]);
+                }
+                linear.add_flux(-1.0, outwards, sum);
+            });
+            if let Some(pressure) = constraint.pressure {
+                linear.add_given(Quantity::Pressure, -1.0, pressure.on_cut(PRESSURE), sum);
+            }
+            if let Some((weight, potential)) = constraint.carried {
+                self.with_one(grid, potential, |source| linear.add_penalty(-weight, source, sum));
+            }
+        });
+    }
+
+    /// Subtracts `to_main` GΦ.
+    pub(crate) fn subtract_gradient(&self, grid: &Grid, potential: Potential, velocity: &mut [Field<Main>]) {
+        self.with_one(grid, potential.field, |source| {
+            for (axis, component) in velocity.iter_mut().enumerate() {
+                self.add(component, |sum| {
+                    let given = potential.boundary.map(|given| given.on_cut(PRESSURE));
+                    self.linear.add_gradient(&self.linear.pressure, axis, -1.0, source, given, sum);
+                });
+            }
+        });
+    }
+
+    /// Adds the filter's image of each component.
+    pub(crate) fn add_filtered(&self, grid: &Grid, source: &[Field<Main>], target: &mut [Field<Main>]) {
+        for (axis, (source, target)) in source.iter().zip(target).enumerate() {
+            self.add(target, |sum| {
+                self.with_one(grid, source, |source| {
+                    self.linear.pressure.filter.apply(&self.linear.cells, axis, 1.0, source, sum)
+                })
+            });
+        }
+    }
+
+    /// Adds the derivative of a component along an axis.
+    pub(crate) fn add_velocity_slope(
+        &self,
+        grid: &Grid,
+        [component, axis]: [usize; 2],
+        source: &Field<Main>,
+        given: &BoundaryValues,
+        target: &mut Field<Main>,
+    ) {
+        let given = Some(given.on_cut(component));
+        self.with_one(grid, source, |source| {
+            self.add(target, |sum| {
+                self.linear.add_gradient(&self.linear.velocity[component], axis, 1.0, source, given, sum)
+            })
+        });
+    }
+
+    /// Adds the part of the divergence that an entry of the stress gives. They are counted by component and then axis.
+    pub(crate) fn add_stress_divergence(
+        &self,
+        grid: &Grid,
+        entry: usize,
+        source: &Field<Main>,
+        target: &mut Field<Main>,
+    ) {
+        let divergence = &self.linear.velocity[entry / grid.dimension].divergence;
+        self.with_one(grid, source, |source| {
+            self.add(target, |sum| {
+                divergence.apply(&self.linear.cells, entry % grid.dimension, 1.0, source, sum)
+            })
+        });
+    }
+
+    /// Adds `factor` times what the boundary data of a component or a tracer give to its diffusion.
+    pub(crate) fn add_given_diffusion(
+        &self,
+        quantity: Quantity,
+        diffusivity: f64,
+        factor: f64,
+        given: &BoundaryValues,
+        sum: &mut [f64],
+    ) {
+        self.linear.add_given(
+            quantity,
+            -factor * diffusivity,
+            given.on_cut(BoundaryValues::slot_of(quantity)),
+            sum,
+        );
+        let weight = |kind| match kind {
+            Exchange::Flux => factor,
+            Exchange::Transfer(transfer) => factor * transfer,
+            _ => 0.0,
+        };
+        if let Quantity::Tracer(tracer) = quantity {
+            self.add_given_flux(tracer, weight, given, sum);
+        }
+    }
+
+    /// Adds a tracer's data as a flux into the fluid, with a `weight` for each kind of condition.
+    pub(super) fn add_given_flux(
+        &self,
+        tracer: usize,
+        weight: impl Fn(Exchange) -> f64,
+        given: &BoundaryValues,
+        sum: &mut [f64],
+    ) {
+        let boundary = &*self.linear.boundary;
+        with_zeros([boundary.points.len()], |[inwards]| {
+            for patch in &boundary.patches {
+                let weight = patch.exchange(tracer).map_or(0.0, &weight);
+                add_scaled(&mut inwards[patch.points.clone()], weight, given.get(patch, TRACERS + tracer));
+            }
+            self.linear.add_flux(1.0, inwards, sum);
+        });
+    }
+
+    /// Lends the values on the cut boundary of some band vectors. They are found only if fluid can pass there.
+    fn with_traces<R>(&self, vectors: &[f64], work: impl FnOnce(&[f64]) -> R) -> R {
+        let cells = &*self.linear.cells;
+        let boundary = &*self.linear.boundary;
+        with_zeros([vectors.len() / cells.band_len() * boundary.points.len()], |[traces]| {
+            if boundary.patches.iter().any(|patch| patch.is_permeable) {
+                vectors
+                    .chunks(cells.band_len())
+                    .zip(traces.chunks_mut(boundary.points.len()))
+                    .for_each(|(vector, traces)| self.linear.add_traces(1.0, vector, traces));
+            }
+            work(traces)
+        })
+    }
+
+    /// Subtracts C(U) from the `rates`, given the band vectors of U.
+    pub(crate) fn subtract_convection(&self, velocity: &[f64], given: &BoundaryValues, rates: &mut [f64]) {
+        let boundary = &*self.linear.boundary;
+        self.with_traces(velocity, |inner| {
+            with_zeros([inner.len()], |[incoming]| {
+                for (c, incoming) in incoming.chunks_mut(boundary.points.len()).enumerate() {
+                    for patch in &boundary.patches {
+                        let source = match patch.kind {
+                            BoundaryKind::Velocity => given.on_cut(c),
+                            BoundaryKind::Pressure => &inner[c * boundary.points.len()..],
+                            BoundaryKind::Outflow | BoundaryKind::Slip => continue,
+                        };
+                        incoming[patch.points.clone()].copy_from_slice(&source[patch.points.clone()]);
+                    }
+                }
+                self.convection.with_stream(&self.linear, velocity, inner, given, |stream| {
+                    self.convection.subtract(&self.linear, &stream, velocity, [inner, incoming], rates);
+                });
+            });
+        });
+    }
+
+    pub(crate) fn add_to_carrier(&self, grid: &Grid, projected: Projected, carrier: &mut Carrier) {
+        self.carrying.iter().for_each(|(seams, _)| seams.add(grid, &self.linear.cells, projected, carrier));
+    }
+
+    /// Lends the solenoidal stream, the band vector of a tracer, and its own and its incoming values on the cut boundary.
+    fn with_carrying(
+        &self,
+        grid: &Grid,
+        stage: TracerStage,
+        tracer: usize,
+        work: impl FnOnce(&Stream, &[f64], [&[f64]; 2]),
+    ) {
+        let Some((seams, correction)) = &self.carrying else { return };
+        let with_stream = |mut stream: Stream| {
+            seams.read(grid, &self.linear.cells, stage.carrier, stream.faces);
+            correction.apply(&self.linear, &self.convection, &mut stream);
+            self.with_one(grid, &stage.at.tracers[tracer], |carried| {
+                self.with_traces(carried, |inner| {
+                    with_zeros([inner.len()], |[incoming]| {
+                        self.find_incoming(grid, stage, tracer, &stream, inner, incoming);
+                        work(&stream, carried, [inner, incoming]);
+                    });
+                });
+            });
+        };
+        self.with(grid, stage.at.velocity, |velocity| {
+            self.with_traces(velocity, |traces| {
+                self.convection.with_stream(&self.linear, velocity, traces, stage.given, with_stream)
+            });
+        });
+    }
+
+    /// Fluid that enters has the given value, or the one that it meets. Where that would feed on itself, it tends to the cell's mean.
+    fn find_incoming(
+        &self,
+        grid: &Grid,
+        stage: TracerStage,
+        tracer: usize,
+        stream: &Stream,
+        inner: &[f64],
+        incoming: &mut [f64],
+    ) {
+        let cells = &*self.linear.cells;
+        let boundary = &*self.linear.boundary;
+        let levels = self.convection.levels;
+        for (number, patch) in boundary.patches.iter().enumerate().filter(|(_, patch)| patch.is_permeable) {
+            if matches!(patch.exchanges[tracer], Some((_, Exchange::Value))) {
+                incoming[patch.points.clone()]
+                    .copy_from_slice(&stage.given.on_cut(TRACERS + tracer)[patch.points.clone()]);
+                continue;
+            }
+            let diffusive_speed =
+                grid.domain.tracers[tracer].diffusivity * BACKFLOW_PECLET * cells.size as f64 / patch.width;
+            let weights = &cells.list[patch.cell].weights;
+            let own = &values(&stage.at.tracers[tracer].cut)[cells.range(patch.cell)];
+            let mean_in =
+                |layer: usize| dot(weights, &own[layer * cells.size..]) / weights.iter().sum::<f64>();
+            for (k, point) in patch.points.clone().enumerate() {
+                let (inwards, layer) = match number
+                    .checked_sub(boundary.edges)
+                    .map(|cap| cap / cells.cutting.cut)
+                {
+                    None => (-stream.edges[point], k / cells.fine.count()),
+                    Some(0) => (stream.levels[patch.cell * levels * cells.size + k], cells.gauss.count() / 2),
+                    Some(_) => (
+                        -stream.levels[((patch.cell + 1) * levels - 1) * cells.size + k],
+                        cells.layers.len() - 1 - cells.gauss.count() / 2,
+                    ),
+                };
+                incoming[point] = inner[point];
+                if inwards > diffusive_speed && patch.kind.gives_pressure() {
+                    incoming[point] += (mean_in(layer) - inner[point]) * (1.0 - diffusive_speed / inwards);
+                }
+            }
+        }
+    }
+
+    /// Subtracts the convection of a tracer from its `rate`.
+    pub(crate) fn subtract_carrying(&self, grid: &Grid, stage: TracerStage, tracer: usize, rate: &mut [f64]) {
+        self.with_carrying(grid, stage, tracer, |stream, carried, on_boundary| {
+            self.convection.subtract(&self.linear, stream, carried, on_boundary, rate)
+        });
+    }
+
+    /// Adds `weight` times what is carried in of a tracer to the `totals` of the surfaces.
+    pub(crate) fn add_inflow(
+        &self,
+        grid: &Grid,
+        stage: TracerStage,
+        tracer: usize,
+        weight: f64,
+        totals: &mut [f64],
+    ) {
+        let level = stage.at.scales[tracer].level;
+        let permeable =
+            || self.linear.boundary.patches.iter().enumerate().filter(|(_, patch)| patch.is_permeable);
+        if permeable().next().is_some() {
+            self.with_carrying(grid, stage, tracer, |stream, _, on_boundary| {
+                permeable().for_each(|(number, patch)| {
+                    totals[patch.surface] -=
+                        weight * self.convection.outflow(&self.linear, stream, number, on_boundary, level)
+                });
+            });
+        }
+    }
+}

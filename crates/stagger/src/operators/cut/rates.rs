@@ -1,0 +1,103 @@
+//! The explicit terms in the cut cells, and their part in a stage's sum. Each of these follows the same work on the tiles.
+
+use super::fields::CutOperators;
+use crate::grid::dense::{add_scaled, with_zeros};
+use crate::grid::{CUT, Field, Main, Quantity, values, values_mut};
+use crate::operators::boundary_values::BoundaryValues;
+use crate::operators::space::Space;
+use crate::operators::stage::{Stage, StageSum, TracerStage};
+
+impl Space {
+    /// Hands `visit` each component of what the cut cells add to [`Self::rate`], as a band vector.
+    pub(in crate::operators) fn cut_rates(
+        &self,
+        stage: Stage,
+        mut visit: impl FnMut(&CutOperators, usize, &[f64]),
+    ) {
+        let (Some(cut), grid) = (&self.cut, &self.grid) else { return };
+        let cells = &*cut.linear.cells;
+        cut.with(grid, stage.at.velocity, |velocity| {
+            with_zeros([velocity.len()], |[rates]| {
+                if self.convection.is_some() {
+                    cut.subtract_convection(velocity, stage.given, rates);
+                }
+                for (c, (rate, component)) in
+                    rates.chunks_mut(cells.band_len()).zip(velocity.chunks(cells.band_len())).enumerate()
+                {
+                    if stage.diffusion.is_some() {
+                        self.add_cut_diffusion(cut, Quantity::Velocity(c), component, stage.given, rate);
+                    }
+                    self.terms.with_sum(&stage.at.tile(CUT), c, |sum| {
+                        add_scaled(&mut rate[..cells.len()], 1.0, values(sum))
+                    });
+                    if let Some(force) = stage.stress.get(c) {
+                        add_scaled(&mut rate[..cells.len()], 1.0, values(&force.cut));
+                    }
+                    visit(cut, c, rate);
+                }
+            });
+        });
+    }
+
+    /// Hands `visit` what the cut cells add to [`Self::tracer_rate`].
+    pub(in crate::operators) fn cut_tracer_rate(
+        &self,
+        stage: TracerStage,
+        tracer: usize,
+        visit: impl FnOnce(&CutOperators, &[f64]),
+    ) {
+        let Some(cut) = &self.cut else { return };
+        with_zeros([cut.linear.cells.band_len()], |[rate]| {
+            cut.subtract_carrying(&self.grid, stage, tracer, rate);
+            if stage.diffuses {
+                cut.with_one(&self.grid, &stage.at.tracers[tracer], |field| {
+                    self.add_cut_diffusion(cut, Quantity::Tracer(tracer), field, stage.given, rate)
+                });
+            }
+            self.sources.with_values(stage.at, tracer, CUT, |source| {
+                add_scaled(&mut rate[..cut.linear.cells.len()], 1.0, values(source))
+            });
+            cut.add_given_flux(tracer, |kind| f64::from(kind.is_law()), stage.given, rate);
+            visit(cut, rate);
+        });
+    }
+
+    fn add_cut_diffusion(
+        &self,
+        cut: &CutOperators,
+        quantity: Quantity,
+        field: &[f64],
+        given: &BoundaryValues,
+        rate: &mut [f64],
+    ) {
+        cut.linear.add_laplacian(quantity, -self.diffusivity(quantity), field, rate);
+        cut.add_given_diffusion(quantity, self.diffusivity(quantity), 1.0, given, rate);
+    }
+
+    /// A stage's sum in the cut cells, which also completes it in the ring. `rate` is a band vector.
+    pub(in crate::operators) fn advance_in_band(
+        &self,
+        cut: &CutOperators,
+        quantity: Quantity,
+        StageSum { update, implicit, .. }: StageSum,
+        start: &Field<Main>,
+        rate: &[f64],
+        [last_rate, target]: [&mut Field<Main>; 2],
+    ) {
+        let sum = values_mut(&mut target.cut);
+        sum.fill(0.0);
+        add_scaled(sum, update.start, values(&start.cut));
+        if update.last_rate != 0.0 {
+            add_scaled(sum, update.last_rate, values(&last_rate.cut));
+        }
+        cut.linear.cells.scatter(update.rate, rate, target);
+        if update.keeps_rate {
+            cut.set(rate, last_rate);
+        }
+        if let Some((duration, given)) = implicit {
+            cut.add(target, |sum| {
+                cut.add_given_diffusion(quantity, self.diffusivity(quantity), duration, given, sum)
+            });
+        }
+    }
+}
