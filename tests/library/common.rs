@@ -65,3 +65,13 @@ pub fn distance<const D: usize>(a: &Solver<D>, b: &Solver<D>) -> f64 {
         .max_by(f64::total_cmp)
         .unwrap()
 }
+
+/// Not on rayon's threads, which would begin other seeds while they wait inside one.
+pub fn on_two_threads<T: Send>(seeds: std::ops::Range<u64>, work: impl Fn(u64) -> T + Sync) -> Vec<T> {
+    let middle = seeds.start.midpoint(seeds.end);
+    std::thread::scope(|scope| {
+        let halves = [seeds.start..middle, middle..seeds.end]
+            .map(|half| scope.spawn(|| half.map(&work).collect::<Vec<_>>()));
+        halves.into_iter().flat_map(|half| half.join().unwrap()).collect()
+    })
+}

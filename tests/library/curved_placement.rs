@@ -1,6 +1,6 @@
 //! The answer is continuous in a body's position, and the same in every period of a periodic axis.
 
-use crate::common::{forces, line};
+use crate::common::{forces, line, on_two_threads};
 use approx::assert_relative_eq;
 use fastrand::Rng;
 use stagger::{Axis, Body, Boundary, Flow, Method, Scalar, Solver, Tracer, TracerBoundary, Vector};
@@ -165,16 +165,6 @@ fn slide(seed: u64) -> Result<[f64; 2], String> {
         ));
     }
     Ok([spread / size, error / size])
-}
-
-/// Not on rayon's, which would begin other seeds while they wait inside one.
-fn on_two_threads<T: Send>(seeds: Range<u64>, work: impl Fn(u64) -> T + Sync) -> Vec<T> {
-    let middle = seeds.start.midpoint(seeds.end);
-    std::thread::scope(|scope| {
-        let halves = [seeds.start..middle, middle..seeds.end]
-            .map(|half| scope.spawn(|| half.map(&work).collect::<Vec<_>>()));
-        halves.into_iter().flat_map(|half| half.join().unwrap()).collect()
-    })
 }
 
 fn slide_all(seeds: Range<u64>) {

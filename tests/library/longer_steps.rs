@@ -1,11 +1,11 @@
 //! What lengthens or cheapens the steps of `rk3`: the slowed mode, the six stages, the moving frame, the stiff axis and loose inner solves.
 
-use crate::common::{SIDES, distance, forces, line, run};
+use crate::common::{SIDES, distance, forces, line, points, run};
 use approx::assert_relative_eq;
 use stagger::internal::engine;
 use stagger::{
-    Axis, Boundary, Flow, HighestMode, Method, Scalar, Solver, Towards, Tracer, TracerBoundary, Vector,
-    Viscous,
+    Axis, Boundary, Flow, Formula, HighestMode, Method, Scalar, Solver, Towards, Tracer, TracerBoundary,
+    Vector, Viscous,
 };
 use std::f64::consts::{PI, TAU};
 use xtask::flows::{moving_vortex, torus, transition};
@@ -67,7 +67,7 @@ fn the_slowed_operator_has_order_n_plus_one_in_a_moving_frame_and_with_inflows()
 #[test]
 fn a_moving_frame_lengthens_the_step_and_the_flow_settles_as_that_shrinks() {
     let flow = channel::<2>(1, 1e-3);
-    // A force that depends on the place keeps the frame at rest.
+    // A force that may depend on the place keeps the frame at rest.
     let pinned = flow.clone().force(Vector::steady(|[x, _]| [0.0 * x; 2]));
     let [moving, resting] = [&flow, &pinned].map(|flow| run(flow, &slowed(5), 1.0));
     assert!(
@@ -93,9 +93,8 @@ fn a_moving_frame_carries_a_wave_in_either_direction() {
     }
 }
 
-/// The skew form alone is off by a part in a thousand on this grid.
 #[test]
-fn a_moving_frame_conserves_momentum() {
+fn momentum_is_conserved_in_any_frame() {
     let side = TAU / 8.0;
     let force = 0.25;
     let eddies = Vector::steady(|[x, y]: [f64; 2]| {
@@ -110,10 +109,111 @@ fn a_moving_frame_conserves_momentum() {
         let points = places.iter().flat_map(|&x| places.iter().map(move |&y| [x, y]));
         points.map(|point| solver.sample(point).unwrap().velocity[0]).sum::<f64>() / 16.0
     };
+    let pinned = flow.clone().force(Vector::steady(move |_| [force, 0.0]));
     for viscous in [Viscous::Explicit, Viscous::Implicit] {
-        let [before, after] = [0.0, 1.0].map(|time| mean(run(&flow, &slowed(3).viscous(viscous), time)));
-        assert_relative_eq!(after - before, force, max_relative = 1e-11);
+        for (flow, method) in [(&flow, slowed(3)), (&pinned, slowed(3)), (&flow, full(3))] {
+            let [before, after] =
+                [0.0, 1.0].map(|time| mean(run(flow, &method.clone().viscous(viscous), time)));
+            assert_relative_eq!(after - before, force, max_relative = 1e-11);
+        }
     }
+}
+
+/// Heat between the walls of a [`channel`] across y.
+fn heat() -> Tracer<2> {
+    Tracer::new("T", 1e-3)
+        .initial(Scalar::steady(|[x, y]| y + 0.3 * (PI * y).sin() * (TAU * x).cos()))
+        .boundary(["y-"], TracerBoundary::value(0.0))
+        .boundary(["y+"], TracerBoundary::value(1.0))
+}
+
+#[test]
+fn a_passive_scalar_changes_neither_the_steps_nor_the_flow() {
+    let flow = channel::<2>(1, 1e-3);
+    let [plain, dyed] = [flow.clone(), flow.tracer(heat())].map(|flow| run(&flow, &slowed(5), 2.0));
+    assert_eq!((plain.steps(), distance(&plain, &dyed)), (dyed.steps(), 0.0));
+}
+
+/// A force that is the same everywhere.
+struct Pulsing;
+
+impl Formula for Pulsing {
+    fn fill(&self, _: [&[f64]; 3], time: f64, values: &mut [f64]) {
+        values.fill(0.1 * time.sin());
+    }
+
+    fn is_steady(&self) -> bool {
+        false
+    }
+
+    fn varies_along(&self, _: usize) -> bool {
+        false
+    }
+}
+
+#[test]
+fn every_feature_takes_the_longer_steps_to_the_same_flow() {
+    let flow = channel::<2>(1, 1e-3).tracer(heat());
+    let pulse = || Scalar::from_formula(Pulsing);
+    let all = [
+        ("passive", flow.clone(), 4.0),
+        ("buoyant", channel::<2>(1, 1e-3).tracer(heat().buoyancy([0.0, 0.2], 0.0)), 4.0),
+        ("rotating", flow.clone().rotation([0.0, 0.0, 0.3]), 4.0),
+        ("pulsing", flow.clone().force([pulse(), 0.0.into()]), 4.0),
+        ("shaken", flow.clone().force([0.0.into(), pulse()]), 4.0),
+        ("sliding", flow.clone().boundary(["y+"], Boundary::velocity([pulse(), 0.0.into()])), 4.0),
+        ("stirred", flow.clone().force(Vector::new(|[x, y], t| [0.1 * (TAU * x + t).sin() * y, 0.0])), 3.0),
+    ];
+    for (name, flow, gain) in all {
+        let [long, short, plain] =
+            [slowed(6), slowed(6).cfl(0.5), full(6)].map(|method| run(&flow, &method, 2.0));
+        assert!(
+            gain * (long.steps() as f64) < plain.steps() as f64,
+            "{name}: {} and {}",
+            long.steps(),
+            plain.steps()
+        );
+        let heat = |solver: &Solver<2>, point| solver.tracer_at("T", point).unwrap();
+        let gap = points().map(|point| (heat(&long, point) - heat(&short, point)).abs()).fold(0.0, f64::max);
+
+        assert!(
+            distance(&long, &short) < 5e-3 && gap < 5e-3,
+            "{name}: {} and {gap}",
+            distance(&long, &short)
+        );
+    }
+}
+
+#[test]
+fn a_moving_frame_keeps_the_total_of_a_scalar_and_a_constant() {
+    fn check<const D: usize>(degree: usize, speed: f64) {
+        let eddies = Vector::steady(move |x: [f64; D]| {
+            std::array::from_fn(|c| {
+                f64::from(c == 0) * speed + 0.2 * (TAU * (x[(c + 1) % D] + 2.0 * x[0])).sin()
+            })
+        });
+        let axes =
+            std::array::from_fn(
+                |axis| if axis == 1 { line(0.0, 1.0, 2) } else { line(0.0, 1.0, 3).periodic() },
+            );
+        let flow = Flow::new(axes, 1e-4)
+            .initial(eddies)
+            .boundary(SIDES[1], Boundary::slip())
+            .tracer(Tracer::new("dye", 0.0).initial(Scalar::steady(|x: [f64; D]| (40.0 * x[0] * x[1]).sin())))
+            .tracer(Tracer::new("age", 0.0).source(1.0));
+        let [start, end] = [0.0, 2.0].map(|time| run(&flow, &slowed(degree), time));
+        let resting =
+            run(&flow.clone().force(Vector::steady(|x: [f64; D]| [0.0 * x[0]; D])), &slowed(degree), 2.0);
+        assert!(end.steps() < resting.steps(), "the frame rests at N = {degree}");
+        let [before, after] = [&start, &end].map(|solver| solver.tracer_moments("dye").unwrap());
+        assert!((after[0] - before[0]).abs() < 1e-13 && after[1] < before[1], "{before:?} became {after:?}");
+        assert!(
+            points().all(|point| (end.tracer_at("age", point).unwrap() - 2.0).abs() < 1e-11),
+            "N = {degree}"
+        );
+    }
+    (2..=8).for_each(|degree| check::<2>(degree, if degree % 3 == 0 { -3.0 } else { 3.0 }));
+    (3..=4).for_each(|degree| check::<3>(degree, 3.0));
 }
 
 #[test]
@@ -304,12 +404,9 @@ fn the_default_step_damps_noise_in_parallel_jets() {
 #[test]
 fn a_method_that_cannot_slow_says_so() {
     let flow = channel::<2>(1, 0.01);
-    let dyed = flow.clone().tracer(Tracer::new("dye", 0.0).buoyancy([0.0, 1.0], 0.0));
-    for (flow, method) in [
-        (&flow, slowed(0)),
-        (&flow, Method::space_time(2, 1).highest_mode(HighestMode::Slowed)),
-        (&dyed, slowed(2)),
-    ] {
+    for (flow, method) in
+        [(&flow, slowed(0)), (&flow, Method::space_time(2, 1).highest_mode(HighestMode::Slowed))]
+    {
         assert!(Solver::new(flow, &method).err().unwrap().to_string().contains("highest_mode"));
     }
 }

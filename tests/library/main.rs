@@ -26,3 +26,4 @@ mod terms;
 mod tracer_orders;
 mod tracers;
 mod units;
+mod waves;

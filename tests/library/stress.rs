@@ -198,7 +198,7 @@ fn the_residual_vanishes_at_the_steady_state_of_short_steps() {
         .tracer(heat)
         .stress(Given(|[x, ..]| 0.01 * x));
     let residual = |dt: f64| {
-        let mut engine = engine(run(&flow, &Method::rk3(2).viscous(Viscous::Explicit).dt(dt), 6.0));
+        let mut engine = engine(run(&flow, &Method::rk3(2).viscous(Viscous::Explicit).dt(dt), 10.0));
         let plan = engine.plan(100.0).unwrap();
         let residual = engine.residual(&plan, &mut engine.solution().clone());
         sizes(&engine, &residual)

@@ -1,7 +1,7 @@
 //! A manufactured tracer in a steady vortex: its order in space and in time, with each kind of boundary.
 
 use crate::common::{SIDES, line, run};
-use stagger::{Boundary, Flow, Method, Scalar, Tracer, TracerBoundary, Vector, Viscous};
+use stagger::{Boundary, Flow, HighestMode, Method, Scalar, Tracer, TracerBoundary, Vector, Viscous};
 use std::f64::consts::PI;
 
 const DIFFUSIVITY: f64 = 0.1;
@@ -113,7 +113,13 @@ fn each_kind_of_boundary_has_order_n_plus_one_in_2d() {
 #[test]
 fn each_kind_of_boundary_has_order_n_plus_one_in_3d() {
     for degree in 2..=3 {
-        assert_order_in_space::<3>(|degree| Method::rk3(degree).dt(5e-3), degree, [3, 6], false);
+        // A study of convergence needs one operator on all its grids.
+        assert_order_in_space::<3>(
+            |degree| Method::rk3(degree).highest_mode(HighestMode::Full).dt(5e-3),
+            degree,
+            [3, 6],
+            false,
+        );
     }
 }
 

@@ -3,7 +3,8 @@
 use crate::common::{SIDES, cavity, distance, line, points, run};
 use fastrand::Rng;
 use stagger::{
-    Axis, Boundary, Error, Flow, Method, Scalar, Solver, Towards, Tracer, TracerBoundary, Vector, Viscous,
+    Axis, Boundary, Error, Flow, HighestMode, Method, Scalar, Solver, Towards, Tracer, TracerBoundary,
+    Vector, Viscous,
 };
 
 /// A rough flow in the unit box, with its fluid's volume.
@@ -104,7 +105,7 @@ fn values<const D: usize>(solver: &Solver<D>, name: &str) -> Vec<f64> {
 }
 
 /// Says whether the box was closed, so that the variance was checked too.
-fn keeps_its_invariants<const D: usize>(seed: u64) -> bool {
+fn keeps_its_invariants<const D: usize>(seed: u64, mode: HighestMode) -> bool {
     let rough = rough::<D>(seed);
     // A tracer is stored less its first value. This one leaves that, so the carrier alone must keep it uniform.
     let constant = Tracer::new("constant", rough.diffusivity)
@@ -114,7 +115,8 @@ fn keeps_its_invariants<const D: usize>(seed: u64) -> bool {
         .initial(Scalar::steady(|x| noise(x, 5.0)))
         .boundary(&rough.inflows, TracerBoundary::value(0.0));
     let flow = rough.flow.clone().tracer(constant).tracer(sealed).tracer(rough.tracer("T", 3.0));
-    let mut solver = Solver::new(&flow, &rough.method).unwrap();
+    let mut solver = Solver::new(&flow, &rough.method.clone().highest_mode(mode)).unwrap();
+    let mut first = 0.0;
     for step in 0..rough.steps() {
         let [mean, _] = solver.tracer_moments("T").unwrap();
         let [_, variance] = solver.tracer_moments("sealed").unwrap();
@@ -127,8 +129,13 @@ fn keeps_its_invariants<const D: usize>(seed: u64) -> bool {
             "seed {seed}, step {step}: gained {gain:e}, but {entered:e} entered"
         );
         let growth = solver.tracer_moments("sealed").unwrap()[1] - variance;
+        if step == 0 {
+            first = variance;
+        }
+        // A slowed operator keeps a norm that weighs the highest modes more, so the variance swings as they pass some on.
+        let allowed = if mode == HighestMode::Full { 1e-14 } else { 2.0 * first - variance };
         assert!(
-            !rough.is_closed || growth <= 1e-14,
+            !rough.is_closed || growth <= allowed,
             "seed {seed}, step {step}: the variance grew by {growth:e}"
         );
     }
@@ -139,10 +146,14 @@ fn keeps_its_invariants<const D: usize>(seed: u64) -> bool {
     rough.is_closed
 }
 
+fn both_keep<const D: usize>(seed: u64) -> bool {
+    keeps_its_invariants::<D>(seed, HighestMode::Full) & keeps_its_invariants::<D>(seed, HighestMode::Auto)
+}
+
 #[test]
 fn constants_totals_and_variances_behave_in_rough_flows() {
-    let closed = (0..60).filter(|&seed| keeps_its_invariants::<2>(seed)).count()
-        + (100..130).filter(|&seed| keeps_its_invariants::<3>(seed)).count();
+    let closed = (0..60).filter(|&seed| both_keep::<2>(seed)).count()
+        + (100..130).filter(|&seed| both_keep::<3>(seed)).count();
     assert!((30..80).contains(&closed), "{closed} boxes were closed");
 }
 
@@ -213,4 +224,23 @@ fn an_unstable_tracer_is_not_passed_off_as_a_result() {
     let flow = Flow::new([axis.clone(), axis], 0.0).convection(false).initial([1.0, 0.0]).tracer(tracer);
     let mut solver = Solver::new(&flow, &Method::rk3(4).dt(0.05)).unwrap();
     assert!(matches!(solver.advance_to(2.0), Err(Error::Diverged { .. })));
+}
+
+/// Slowing each axis's own term alone lets most of these grow.
+#[test]
+fn a_dye_without_diffusivity_stays_bounded_at_the_longer_steps() {
+    let dye = || Tracer::new("dye", 0.0).initial(Scalar::steady(|x| noise(x, 5.0)));
+    for (degree, elements) in [(2, 1), (3, 1), (5, 1), (3, 3), (8, 2), (8, 3)] {
+        let cavity = cavity::<2>(line(0.0, 1.0, elements), 0.01);
+        let stream =
+            Flow::new([(); 2].map(|()| line(0.0, 1.0, elements + 1).periodic()), 0.0).initial([0.4, 0.3]);
+        for flow in [cavity, stream] {
+            let method = Method::rk3(degree).highest_mode(HighestMode::Slowed);
+            let mut solver = Solver::new(&flow.tracer(dye()), &method).unwrap();
+            let first = solver.tracer_moments("dye").unwrap()[1];
+            solver.advance_to(300.0).unwrap();
+            let last = solver.tracer_moments("dye").unwrap()[1];
+            assert!(last < 2.0 * first, "N = {degree} on {elements}: {first} became {last}");
+        }
+    }
 }

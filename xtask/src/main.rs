@@ -4,6 +4,7 @@ mod convergence;
 mod curve;
 mod perf;
 mod spectral;
+mod stability;
 mod validate;
 
 use anyhow::{Context, Result};
@@ -42,6 +43,8 @@ enum Task {
     },
     /// Plots the error against the degree, and the paper's runs on very few elements.
     Spectral,
+    /// Derives the limits of the step and the weights of six stages, and fails if the solver has others.
+    Stability,
     /// Runs the shipped cases against published data, and fails on a miss.
     Validate {
         /// Only this flow.
@@ -84,6 +87,7 @@ fn run() -> Result<()> {
         Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),
         Task::Keys => rewrite_keys(),
         Task::Spectral => spectral::run(&out),
+        Task::Stability => stability::run(&out),
         Task::Validate { case, quick } => validate::run(case, quick, &reference, &out),
         Task::Perf { only } => perf::run(only, &reference, &out),
     }

@@ -53,6 +53,29 @@ impl Simd {
         })
     }
 
+    /// Adds `change` times the product with `amplitude` to each line of an element. Its nodes lie `stride` vectors apart.
+    pub fn add_mode(self, data: &mut [Lanes], stride: usize, [amplitude, change]: [&[f64]; 2]) {
+        dispatch!(self, V => for lines in data.chunks_exact_mut(stride * amplitude.len()) {
+            for line in 0..stride {
+                let mut sum = V::zero();
+                for (node, &weight) in amplitude.iter().enumerate() {
+                    sum = V::splat(weight).mul_add(V::load(&lines[line + node * stride]), sum);
+                }
+                for (node, &weight) in change.iter().enumerate() {
+                    let value = &mut lines[line + node * stride];
+                    *value = V::splat(weight).mul_add(sum, V::load(value)).lanes();
+                }
+            }
+        })
+    }
+
+    /// Adds a `constant` to every value.
+    pub fn add_constant(self, target: &mut [Lanes], constant: f64) {
+        dispatch!(self, V => for values in target {
+            *values = V::load(values).add(V::splat(constant)).lanes();
+        })
+    }
+
     /// Adds `factors` times the excess of a block's `values` over the sum of `by_lane` and `by_row`.
     pub fn add_excess(
         self,

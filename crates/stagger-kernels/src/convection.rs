@@ -11,9 +11,8 @@ use nalgebra::{SMatrix, SVector};
 pub struct ConvectionForm {
     /// The signal speed over the larger normal velocity.
     pub speed: f64,
-    /// Whether to take the mean of Div (u q) and u · ∇q, which cannot add energy however coarse
-    /// the grid, instead of the former alone, which conserves momentum. Each element then sees
-    /// the face flux less half of its own u q.
+    /// Whether to take the mean of Div (u q) and u · ∇q, which cannot add energy however coarse the grid, instead of the
+    /// former alone. Each element then sees the face flux less half of its own u q.
     pub skew: bool,
     /// The factor on the highest Legendre mode of the term along each axis, which allows a longer step if it is below
     /// one. It spares u · ∇q inside the element: a uniform stream gives that no such mode.
@@ -50,6 +49,25 @@ pub(crate) struct Rusanov<const P: usize> {
     advection: Derivative<P>,
     /// What the difference of the two face fluxes adds to the even part, and their sum to the odd one.
     lift: [SVector<f64, P>; 2],
+    /// What slowing adds to the lift of a flux through the left face.
+    slowing: SVector<f64, P>,
+}
+
+/// How the two faces of a cell weigh the traces of a field.
+#[derive(Clone, Copy)]
+pub(crate) struct FaceWeights<V> {
+    /// In the flux that the cell sees.
+    flux: Sides<V>,
+    /// Half of the face's speed less the normal velocity's own trace. In the skew form, a field of one gets this flux, and −½ of
+    /// that velocity's derivative.
+    excess: [V; 2],
+}
+
+impl<V: Vector> FaceWeights<V> {
+    #[inline(always)]
+    pub(crate) fn zero() -> Self {
+        Self { flux: [V::zero(); 4], excess: [V::zero(); 2] }
+    }
 }
 
 impl<const P: usize> Rusanov<P> {
@@ -57,23 +75,18 @@ impl<const P: usize> Rusanov<P> {
         let basis = Basis::new(P);
         let share = if form.skew { 0.5 } else { 1.0 };
         let Basis { nodes, weights } = &basis;
-        let slowed = |i: usize, column: &dyn Fn(usize) -> f64| {
-            column(i) + (form.highest - 1.0) * (0..P).map(|k| basis.highest(i, k) * column(k)).sum::<f64>()
-        };
-        let volume = SMatrix::from_fn(|i, j| {
-            slowed(i, &|k| share * weights[j] * basis.slope(k, nodes[j]) / weights[k])
-        });
-        let lift = |sign: f64| {
-            SVector::from_fn(|i, _| {
-                slowed(i, &|k| 0.5 * (basis.value(k, 0.0) + sign * basis.value(k, 1.0)) / weights[k])
-            })
-        };
+        let slowing = SMatrix::<f64, P, P>::from_fn(|i, k| (form.highest - 1.0) * basis.highest(i, k));
+        let volume =
+            SMatrix::<f64, P, P>::from_fn(|i, j| share * weights[j] * basis.slope(i, nodes[j]) / weights[i]);
+        let [left, right] =
+            [0.0, 1.0].map(|end| SVector::<f64, P>::from_fn(|i, _| basis.value(i, end) / weights[i]));
         Self {
             form,
             trace: SVector::from_fn(|i, _| basis.value(i, 0.0)),
-            volume: Fold::within(&volume),
+            volume: Fold::within(&(volume + slowing * volume)),
             advection: Fold::within(&SMatrix::from_fn(|i, j| -0.5 * basis.slope(j, nodes[i]))),
-            lift: [lift(1.0), lift(-1.0)],
+            lift: [left + right, left - right].map(|lift| (lift + slowing * lift) * 0.5),
+            slowing: slowing * left,
         }
     }
 
@@ -100,8 +113,8 @@ impl<const P: usize> Rusanov<P> {
 
     /// The weights of a component's traces in its two face fluxes, from the normal one's traces, with fluid on both sides.
     #[inline(always)]
-    pub(crate) fn upwind<V: Vector>(&self, normal: Sides<V>) -> Sides<V> {
-        let mut weights = [V::zero(); 4];
+    pub(crate) fn upwind<V: Vector>(&self, normal: Sides<V>) -> FaceWeights<V> {
+        let mut weights = FaceWeights::zero();
         let half = V::splat(0.5);
         unrolled!(face in 2, ALL => {
             let before = normal[2 * face];
@@ -110,9 +123,11 @@ impl<const P: usize> Rusanov<P> {
             let mut carriers = [before, after];
             if self.form.skew {
                 (carriers[face], carriers[1 - face]) = (before.add(after).mul(half), V::zero());
+
+                weights.excess[face] = carriers[face].sub(normal[1 + face]).mul(half);
             }
-            weights[2 * face] = carriers[0].add(speed).mul(half);
-            weights[2 * face + 1] = carriers[1].sub(speed).mul(half);
+            weights.flux[2 * face] = carriers[0].add(speed).mul(half);
+            weights.flux[2 * face + 1] = carriers[1].sub(speed).mul(half);
         });
         weights
     }
@@ -122,7 +137,7 @@ impl<const P: usize> Rusanov<P> {
     #[inline(always)]
     pub(crate) fn close<V: Vector>(
         &self,
-        weights: &mut Sides<V>,
+        weights: &mut FaceWeights<V>,
         inner: [V; 2],
         beyond: [Beyond; 2],
         is_normal: bool,
@@ -131,48 +146,66 @@ impl<const P: usize> Rusanov<P> {
             let central = if self.form.skew || beyond[face] == Beyond::Other { 0.0 } else { 0.5 };
             let is_given = beyond[face] == Beyond::Wall || beyond[face] == Beyond::Slip && is_normal;
             let outwards = if is_given { (face as f64 - 0.5) * self.form.speed } else { 0.0 };
-            weights[3 * face] = V::zero();
-            weights[1 + face] = inner[face].abs().mul_add(V::splat(outwards), inner[face].mul(V::splat(central)));
+
+            weights.excess[face] = inner[face].mul(V::splat(-0.5));
+            weights.flux[3 * face] = V::zero();
+            weights.flux[1 + face] = inner[face].abs().mul_add(V::splat(outwards), inner[face].mul(V::splat(central)));
         });
     }
 
-    /// Writes or adds the term of the `carried` component, whose face fluxes are known.
+    /// Writes or adds the term of the `carried` field, which has these `traces`. If that is the `normal` velocity itself,
+    /// the skew form also gives the term of a `uniform` field of one, and the part of that which is due to `slowing`.
     ///
     /// # Safety
-    /// `normal`, `carried` and `target` must hold `P` nodes.
+    /// `normal`, `carried`, `target`, `uniform` and `slowing` must hold `P` nodes.
     #[inline(always)]
     pub(crate) unsafe fn apply<V: Vector, const S: usize>(
         &self,
-        fluxes: [V; 2],
+        (FaceWeights { flux, excess }, traces): (&FaceWeights<V>, Sides<V>),
         [normal, carried]: [Nodes<S>; 2],
-        target: Nodes<S>,
+        (target, [uniform, slowing]): (Nodes<S>, [Option<Nodes<S>>; 2]),
+
         weights: V,
         add: bool,
     ) {
         let mut differences = [V::zero(); P];
+        let lower = flux[0].mul_add(traces[0], flux[1].mul(traces[1]));
+        let upper = flux[2].mul_add(traces[2], flux[3].mul(traces[3]));
+        let Self { volume, lift, .. } = self;
         // SAFETY: the caller's promise, and every node index is less than P.
         unsafe {
             if self.form.skew {
-                let even = self.advection.times::<V, S, EVEN, EVEN>([carried; 2], None);
-                let odd = self.advection.times::<V, S, ODD, EVEN>([carried; 2], None);
+                let mut even = self.advection.times::<V, S, EVEN, EVEN>([carried; 2], None);
+                let mut odd = self.advection.times::<V, S, ODD, EVEN>([carried; 2], None);
                 let mut products = Sums::<V, P, ALL>([V::zero(); P]);
                 Halves(even, odd).unfold(
                     #[inline(always)]
                     |i, slope| products.0[i] = slope.mul(normal.get(i)).settled(),
                 );
                 products.put(target, weights, add);
+                if let Some(uniform) = uniform {
+                    even.add(&lift[EVEN].data.0[0], excess[0].sub(excess[1]));
+                    odd.add(&lift[ODD].data.0[0], excess[0].add(excess[1]));
+                    Halves(even, odd).put(uniform, weights, add);
+                }
+                if let Some(slowing) = slowing {
+                    let flux = if const { P % 2 == 1 } {
+                        excess[0].sub(excess[1])
+                    } else {
+                        excess[0].add(excess[1])
+                    };
+                    Sums::<V, P, ALL>::new(&self.slowing.data.0[0], flux).put(slowing, weights, add);
+                }
             }
-            let sum = fluxes[0].add(fluxes[1]);
-            let difference = fluxes[0].sub(fluxes[1]);
-            let mut odd = Sums::new(&self.lift[ODD].data.0[0], sum);
+            let mut odd = Sums::new(&lift[ODD].data.0[0], lower.add(upper));
             columns!(V, j in P, EVEN => {
                 let a = normal.get::<V>(j).mul(carried.get(j));
                 let b = normal.get::<V>(P - 1 - j).mul(carried.get(P - 1 - j));
                 differences[j] = a.sub(b).settled();
-                odd.add(self.volume.column(ODD, j), a.add(b));
+                odd.add(volume.column(ODD, j), a.add(b));
             });
-            let mut even = Sums::new(&self.lift[EVEN].data.0[0], difference);
-            columns!(V, j in P, ODD => even.add(self.volume.column(EVEN, j), differences[j]));
+            let mut even = Sums::new(&lift[EVEN].data.0[0], lower.sub(upper));
+            columns!(V, j in P, ODD => even.add(volume.column(EVEN, j), differences[j]));
             Halves(even, odd).put(target, weights, add || self.form.skew);
         }
     }

@@ -17,6 +17,7 @@ mod basis;
 mod columns;
 mod convection;
 mod crossing_rates;
+mod divergence;
 mod face;
 mod face_values;
 mod factor;

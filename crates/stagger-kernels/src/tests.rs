@@ -107,7 +107,7 @@ fn stencils_agree_with_a_plain_loop() {
 fn plain_convection(
     basis: &Basis,
     cell: TransportCell,
-    skew: bool,
+    (skew, highest): (bool, f64),
     [normal, carried]: [usize; 2],
     i: usize,
     value: impl Fn(usize, usize, usize) -> f64,
@@ -129,10 +129,14 @@ fn plain_convection(
         }
     };
     let term = |a: usize, b: usize| basis.slope(a, basis.nodes[b]) * value(normal, 1, b) * basis.weights[b];
-    let volume = |j| value(carried, 1, j) * if skew { 0.5 * (term(i, j) - term(j, i)) } else { term(i, j) };
-    let weak = nodes.clone().map(volume).sum::<f64>() + basis.value(i, 0.0) * flux(0)
-        - basis.value(i, 1.0) * flux(1);
-    weak * cell.inverse_width / basis.weights[i]
+    let share = if skew { 0.5 } else { 1.0 };
+    let divergence = |k: usize| {
+        let volume: f64 = nodes.clone().map(|j| share * term(k, j) * value(carried, 1, j)).sum();
+        (volume + basis.value(k, 0.0) * flux(0) - basis.value(k, 1.0) * flux(1)) / basis.weights[k]
+    };
+    let advection: f64 = nodes.clone().map(|j| (1.0 - share) * term(j, i) * value(carried, 1, j)).sum();
+    let slowing: f64 = nodes.clone().map(|k| (highest - 1.0) * basis.highest(i, k) * divergence(k)).sum();
+    (divergence(i) + slowing - advection / basis.weights[i]) * cell.inverse_width
 }
 
 #[test]
@@ -160,25 +164,36 @@ fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
             cell([Beyond::Slip, Beyond::Wall], [1, 0, 4]),
         ];
         let plain = |cell: TransportCell, axis, c: usize, i, node: &dyn Fn(usize, usize, usize) -> f64| {
-            let convection =
-                |k| skew.map_or(0.0, |skew| plain_convection(&basis, cell, skew, [axis, c], k, node));
-            let slope =
-                |k: usize| (0..n).map(|j| basis.slope(j, basis.nodes[k]) * node(c, 1, j)).sum::<f64>();
-            let advection = |k| -0.5 * cell.inverse_width * node(axis, 1, k) * slope(k);
-            let slowing = (0..n)
-                .filter(|_| highest != 1.0)
-                .map(|k| (highest - 1.0) * basis.highest(i, k) * (convection(k) - advection(k)));
-            convection(i) + slowing.sum::<f64>()
+            // The last targets are for a field of one, to which walls give nothing, and for what slowing adds to that.
+            if c >= dimension {
+                let beyond =
+                    cell.beyond.map(|beyond| if beyond == Beyond::Fluid { beyond } else { Beyond::Other });
+                let with_one = |c, tap, j| if c == axis { node(c, tap, j) } else { 1.0 };
+                let [slowed, full] = [highest, 1.0].map(|highest| {
+                    plain_convection(
+                        &basis,
+                        TransportCell { beyond, ..cell },
+                        (true, highest),
+                        [axis, c],
+                        i,
+                        with_one,
+                    )
+                });
+                return if c == dimension { slowed } else { slowed - full };
+            }
+            skew.map_or(0.0, |skew| plain_convection(&basis, cell, (skew, highest), [axis, c], i, node))
                 - viscosity * plain_row(&rows[cell.rows[c] as usize], n, i, |tap, j| node(c, tap, j))
         };
-        let [lines, mut targets] = [(); 2].map(|()| [(); 3].map(|()| vectors(rng, 5 * n)));
+        let count = dimension + usize::from(skew == Some(true)) + usize::from(highest != 1.0);
+        let [lines, mut targets] = [(); 2].map(|()| [(); 5].map(|()| vectors(rng, 5 * n)));
         transport.along(
             &cells,
             viscosity,
-            lines.each_ref().map(|line| &line[..]),
-            targets.each_mut().map(|line| &mut line[..]),
+            None,
+            &lines.each_ref().map(|line| &line[..])[..dimension],
+            &mut targets.each_mut().map(|line| &mut line[..])[..count],
         );
-        for (c, at) in (0..dimension).flat_map(|c| (0..5 * n).map(move |at| (c, at))) {
+        for (c, at) in (0..count).flat_map(|c| (0..5 * n).map(move |at| (c, at))) {
             let node =
                 |c: usize, tap: usize, j: usize| lines[c][(at / n + 4 + tap) % 5 * n + j].0[at % LANES];
             assert_abs_diff_eq!(
@@ -191,17 +206,17 @@ fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
             let (span, stride) = ragged_span(axis, n);
             let length = 4 * n.pow(dimension as u32 - 1);
             let tiles = [(); 3].map(|()| [(); 3].map(|()| vectors(rng, length)));
-            let mut targets = [(); 3].map(|()| vec![Lanes([1.0; LANES]); length]);
+            let mut targets = [(); 5].map(|()| vec![Lanes([1.0; LANES]); length]);
             let sources = tiles.each_ref().map(|three| three.each_ref().map(|tile| &tile[..]));
             transport.across(
                 &cells[axis - 1],
                 viscosity,
-                &sources,
-                &mut targets.each_mut().map(|tile| &mut tile[..]),
+                None,
+                &sources[..dimension],
+                &mut targets.each_mut().map(|tile| &mut tile[..])[..count],
                 &span,
             );
-            for (c, at) in (0..dimension).flat_map(|c| (0..length * LANES).step_by(17).map(move |at| (c, at)))
-            {
+            for (c, at) in (0..count).flat_map(|c| (0..length * LANES).step_by(17).map(move |at| (c, at))) {
                 let i = at / stride % n;
                 let node =
                     |c: usize, tap: usize, j: usize| flat(&tiles[c][tap])[at - i * stride + j * stride];
@@ -213,6 +228,47 @@ fn check_transport(skew: Option<bool>, viscosity: f64, highest: f64) {
                 );
             }
         }
+    });
+}
+
+#[test]
+fn the_correction_for_the_divergence_agrees_with_a_plain_loop() {
+    each_instance(|rng, simd, kernels, dimension, n| {
+        let weights = Basis::new(n).weights;
+        let widths = numbers(rng, 11);
+        let rows = n.pow(dimension as u32 - 1);
+        let length = (widths.len() * n).div_ceil(LANES) * rows;
+        let [uniform, slowing, u, v, w] = [(); 5].map(|()| vectors(rng, length));
+        let velocity = [&u[..], &v, &w];
+        let mut rates = [(); 3].map(|()| vec![Lanes([1.0; LANES]); length]);
+        let kernel = kernels.transport(simd, None, &[]);
+        let mut made = kernel.correct(
+            &widths,
+            [&uniform, &slowing],
+            &velocity,
+            &mut rates.each_mut().map(|rate| &mut rate[..]),
+        );
+        for (c, element) in (0..dimension).flat_map(|c| (0..widths.len()).map(move |element| (c, element))) {
+            let nodes = (0..n * rows).map(|node| {
+                let x = element * n + node % n;
+                let weight: f64 = (0..dimension as u32).map(|axis| weights[node / n.pow(axis) % n]).product();
+                ((x / LANES * rows + node / n) * LANES + x % LANES, weight)
+            });
+            let mean = |value: &dyn Fn(usize) -> f64| {
+                nodes.clone().map(|(at, weight)| weight * value(at)).sum::<f64>()
+            };
+            let [q, e] = [velocity[c], &uniform].map(flat);
+            let own = mean(&|at| q[at]);
+            let constant = mean(&|at| (q[at] - own) * e[at]);
+            for (at, _) in nodes.clone() {
+                assert_abs_diff_eq!(flat(&rates[c])[at], 1.0 - own * e[at] + constant, epsilon = 1e-13);
+            }
+            made[c] +=
+                widths[element] * (2.0 * own * mean(&|at| e[at]) - mean(&|at| q[at] * flat(&slowing)[at]));
+            made[3] -=
+                widths[element] * mean(&|at| q[at] * (flat(&rates[c])[at] - 1.0 + own * flat(&slowing)[at]));
+        }
+        assert_abs_diff_eq!(made[..], [0.0; 4][..], epsilon = 1e-13);
     });
 }
 
@@ -453,7 +509,13 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
             };
         let [line, speeds, mut target] = [(); 3].map(|()| vectors(rng, 3 * n));
         let faces = vectors(rng, 6);
-        kernel.carry_along(&[cell; 3], 0.3, Carrying { nodes: &speeds, faces: &faces }, &line, &mut target);
+        kernel.along(
+            &[cell; 3],
+            0.3,
+            Some(Carrying { nodes: &speeds, faces: &faces }),
+            &[&line],
+            &mut [&mut target],
+        );
         for (at, value) in target.iter().enumerate() {
             let own = at / n;
             let node = |tap: usize, j: usize| line[(at / n + 2 + tap) % 3 * n + j].0[5];
@@ -472,12 +534,12 @@ fn a_carried_scalar_agrees_with_a_plain_loop() {
             let tiles = [&before[..], &own, &after];
             let mut target = vec![Lanes::ZERO; length];
             let span = Span { axis, x: 0..2 * LANES, upcoming: &[] };
-            kernel.carry_across(
+            kernel.across(
                 &cell,
                 0.3,
-                Carrying { nodes: &speeds, faces: &faces },
-                tiles,
-                &mut target,
+                Some(Carrying { nodes: &speeds, faces: &faces }),
+                &[tiles],
+                &mut [&mut target],
                 &span,
             );
             for (number, i) in (0..length).map(|at| (at / n, at % n)) {
@@ -538,6 +600,21 @@ fn a_matrix_for_each_lane_agrees_with_a_plain_loop() {
             let expected: f64 =
                 (0..n).map(|j| matrix[i * n + j].0[lane] * source[at - 3 * i + 3 * j].0[lane]).sum();
             assert_abs_diff_eq!(target[at].0[lane], expected, epsilon = 1e-14);
+        }
+    });
+}
+
+#[test]
+fn adding_a_mode_agrees_with_a_plain_loop() {
+    each_size(6, 1..6, |rng, simd, n| {
+        let [amplitude, change] = [(); 2].map(|()| numbers(rng, n));
+        let before = vectors(rng, 6 * n);
+        let mut after = before.clone();
+        simd.add_mode(&mut after, 3, [&amplitude, &change]);
+        for (at, value) in after.iter().enumerate() {
+            let node = at / 3 % n;
+            let sum: f64 = (0..n).map(|j| amplitude[j] * before[at - 3 * node + 3 * j].0[4]).sum();
+            assert_abs_diff_eq!(value.0[4], before[at].0[4] + change[node] * sum, epsilon = 1e-14);
         }
     });
 }

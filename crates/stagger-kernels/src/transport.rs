@@ -1,6 +1,8 @@
-//! Convection and viscosity along one axis, applied together while a cell is in the L1 cache.
+//! Convection and diffusion along one axis, applied together while a cell is in the L1 cache.
 
-use crate::convection::{Beyond, ConvectionForm, Rusanov};
+use crate::convection::{Beyond, ConvectionForm, FaceWeights, Rusanov};
+use crate::divergence::DivergenceCorrection;
+use crate::product::{ALL, unrolled};
 use crate::simd::{Lanes, Simd, Vector, dispatch};
 use crate::stencil::{Blocks, General, Mirrored};
 use crate::tile::{Nodes, Run, Span, Upcoming, runs_along};
@@ -25,47 +27,41 @@ pub struct Carrying<'a> {
     pub faces: &'a [Lanes],
 }
 
-/// Computes −C(U) − νLU. Arrays have an entry per component; in 2D the third is not used.
+/// Computes −C(q) − κLq, for one scalar that is carried `by` a solenoidal velocity, or for the components of a velocity that
+/// carries itself. In the skew form, the latter has one more target, which gets −C(1), and may have another for
+/// what slowing adds to that.
 pub trait Transport: Send + Sync {
-    /// Overwrites `targets` with the part along x. The cells of `velocity` wrap around.
+    /// Overwrites `targets` with the part along x. The cells of the `fields` wrap around.
     fn along(
         &self,
         cells: &[TransportCell],
-        viscosity: f64,
-        velocity: [&[Lanes]; 3],
-        targets: [&mut [Lanes]; 3],
+        diffusivity: f64,
+        by: Option<Carrying>,
+        fields: &[&[Lanes]],
+        targets: &mut [&mut [Lanes]],
     );
 
-    /// Adds the part along y or z. Each component comes as the tile before, the tile and the next.
+    /// Adds the part along y or z. Each field comes as the tile before, the tile and the next.
     fn across(
         &self,
         cell: &TransportCell,
-        viscosity: f64,
-        velocity: &[[&[Lanes]; 3]; 3],
-        targets: &mut [&mut [Lanes]; 3],
+        diffusivity: f64,
+        by: Option<Carrying>,
+        fields: &[[&[Lanes]; 3]],
+        targets: &mut [&mut [Lanes]],
         span: &Span,
     );
 
-    /// [`Self::along`] for one scalar, which has the rows of the first component. It needs a form of convection.
-    fn carry_along(
+    /// Takes the false source that −C(1) stands for out of the `rates` of a `velocity`. `uniform` has that, and its slowing or
+    /// nothing. All are blocks of a tile that hold whole elements of these `widths` along x. Returns the momentum, and then the energy, that those
+    /// still make in unit time, over their cross-section.
+    fn correct(
         &self,
-        cells: &[TransportCell],
-        diffusivity: f64,
-        by: Carrying,
-        scalar: &[Lanes],
-        target: &mut [Lanes],
-    );
-
-    /// [`Self::across`] for one scalar.
-    fn carry_across(
-        &self,
-        cell: &TransportCell,
-        diffusivity: f64,
-        by: Carrying,
-        scalar: [&[Lanes]; 3],
-        target: &mut [Lanes],
-        span: &Span,
-    );
+        widths: &[f64],
+        uniform: [&[Lanes]; 2],
+        velocity: &[&[Lanes]],
+        rates: &mut [&mut [Lanes]],
+    ) -> [f64; 4];
 }
 
 enum ViscousRows<const P: usize> {
@@ -73,7 +69,7 @@ enum ViscousRows<const P: usize> {
     Mirrored(Mirrored<P, false>),
 }
 
-/// One component of the velocity in a run of cells.
+/// A scalar, or one component of the velocity, in a run of cells.
 #[derive(Clone, Copy)]
 struct Component<'a, const P: usize, const S: usize> {
     sources: [Nodes<S>; 3],
@@ -89,18 +85,15 @@ struct Normal<const S: usize> {
     nodes: Nodes<S>,
     /// Its values on the faces, unless it is the first component, whose traces then serve.
     faces: Option<Nodes<1>>,
-}
-
-impl<const S: usize> Normal<S> {
-    fn of(by: Carrying) -> Self {
-        Self { nodes: Nodes::source(by.nodes), faces: Some(Nodes::source(by.faces)) }
-    }
+    /// The targets of −C(1) and of its slowing, if they are wanted.
+    uniform: [Option<Nodes<S>>; 2],
 }
 
 pub(crate) struct Fused<const D: usize, const P: usize> {
     simd: Simd,
     convection: Option<Rusanov<P>>,
     rows: Vec<ViscousRows<P>>,
+    correction: DivergenceCorrection<D, P>,
 }
 
 impl<const D: usize, const P: usize> Fused<D, P> {
@@ -110,61 +103,47 @@ impl<const D: usize, const P: usize> Fused<D, P> {
                 .filter(Mirrored::is_centred)
                 .map_or_else(|| ViscousRows::General(General::new(blocks)), ViscousRows::Mirrored)
         };
-        Self { simd, convection: form.map(Rusanov::new), rows: rows.iter().map(row).collect() }
+        Self {
+            simd,
+            convection: form.map(Rusanov::new),
+            rows: rows.iter().map(row).collect(),
+            correction: DivergenceCorrection::new(simd),
+        }
     }
 
     /// [`Transport::across`] along the axis whose nodes lie `S` vectors apart.
     fn sweep<const S: usize>(
         &self,
-        cell: &TransportCell,
-        viscosity: f64,
-        velocity: &[[&[Lanes]; 3]; 3],
-        targets: &mut [&mut [Lanes]; 3],
+        terms: CellTerms<P>,
+        by: Option<Carrying>,
+        fields: &[[&[Lanes]; 3]],
+        targets: &mut [&mut [Lanes]],
         span: &Span,
     ) {
         let length = targets[0].len();
+        let count = fields.len();
         let streams = span.upcoming.len();
-        assert!(
-            (0..D).all(|c| targets[c].len() == length && velocity[c].iter().all(|tile| tile.len() == length))
-        );
+        assert!(fields.as_flattened().iter().all(|tile| tile.len() == length));
+        assert!(targets.iter().all(|target| target.len() == length));
+        assert!(by.is_none_or(|by| by.nodes.len() == length && by.faces.len() >= 2 * length.div_ceil(P)));
+        let (targets, uniform) = pointers::<D, S>(by, count, targets);
         let components: [_; D] = std::array::from_fn(|k| {
-            let c = (span.axis + k) % D;
+            let c = if by.is_some() { 0 } else { (span.axis + k) % D };
             Component {
-                sources: velocity[c].map(Nodes::<S>::source),
-                target: Nodes::target(targets[c]),
-                row: &self.rows[cell.rows[c] as usize],
-                upcoming: &span.upcoming[k * streams / D..(k + 1) * streams / D],
+                sources: fields[c].map(Nodes::<S>::source),
+                target: targets[c],
+                row: &self.rows[terms.cell.rows[c] as usize],
+                upcoming: if by.is_some() {
+                    span.upcoming
+                } else {
+                    &span.upcoming[k * streams / D..(k + 1) * streams / D]
+                },
             }
         });
-        let normal = Normal { nodes: components[0].sources[1], faces: None };
+        let normal = Normal::new(by, components[0].sources[1], uniform);
         span.runs::<D, P, S>(length, 1.0, |run| {
-            // SAFETY: `runs` stays inside the tiles, which have one length.
-            unsafe { transport(self.terms(cell, viscosity), run, normal, &components, true) }
-        })
-    }
-
-    /// [`Transport::carry_across`] along the axis whose nodes lie `S` vectors apart.
-    fn carry<const S: usize>(
-        &self,
-        cell: &TransportCell,
-        diffusivity: f64,
-        by: Carrying,
-        scalar: [&[Lanes]; 3],
-        target: &mut [Lanes],
-        span: &Span,
-    ) {
-        let length = target.len();
-        assert!(scalar.iter().all(|tile| tile.len() == length));
-        assert!(by.nodes.len() == length && by.faces.len() >= 2 * length.div_ceil(P));
-        let component = Component {
-            sources: scalar.map(Nodes::<S>::source),
-            target: Nodes::target(target),
-            row: &self.rows[cell.rows[0] as usize],
-            upcoming: span.upcoming,
-        };
-        span.runs::<D, P, S>(length, 1.0, |run| {
-            // SAFETY: `runs` stays inside the tiles, which have one length, and the faces have a pair for each cell.
-            unsafe { transport(self.terms(cell, diffusivity), run, Normal::of(by), &[component], true) }
+            // SAFETY: `runs` stays inside the tiles, which have one length, and any faces have a pair for each cell.
+            unsafe { transport(terms, run, normal, &components[..count], true) }
         })
     }
 
@@ -173,84 +152,88 @@ impl<const D: usize, const P: usize> Fused<D, P> {
     }
 }
 
+impl<const S: usize> Normal<S> {
+    /// `own` is the normal component of a velocity that carries itself.
+    fn new(by: Option<Carrying>, own: Nodes<S>, uniform: [Option<Nodes<S>>; 2]) -> Self {
+        Self {
+            nodes: by.map_or(own, |by| Nodes::source(by.nodes)),
+            faces: by.map(|by| Nodes::source(by.faces)),
+            uniform,
+        }
+    }
+}
+
+/// The targets of `count` fields, and any of −C(1) and its slowing.
+fn pointers<const D: usize, const S: usize>(
+    by: Option<Carrying>,
+    count: usize,
+    targets: &mut [&mut [Lanes]],
+) -> ([Nodes<S>; D], [Option<Nodes<S>>; 2]) {
+    assert!(count == if by.is_some() { 1 } else { D });
+    let (of_fields, rest) = targets.split_at_mut(count);
+    let mut pointers = [Nodes::target(&mut []); D];
+    pointers.iter_mut().zip(of_fields).for_each(|(pointer, target)| *pointer = Nodes::target(target));
+    (pointers, [0, 1].map(|k| rest.get_mut(k).map(|uniform| Nodes::target(uniform))))
+}
+
 impl<const D: usize, const P: usize> Transport for Fused<D, P> {
     fn along(
         &self,
         cells: &[TransportCell],
-        viscosity: f64,
-        velocity: [&[Lanes]; 3],
-        mut targets: [&mut [Lanes]; 3],
+        diffusivity: f64,
+        by: Option<Carrying>,
+        fields: &[&[Lanes]],
+        targets: &mut [&mut [Lanes]],
     ) {
-        assert!((0..D).all(|c| velocity[c].len().min(targets[c].len()) / P >= cells.len()));
+        let holds_cells = |line: &[Lanes]| line.len() / P >= cells.len();
+        assert!(fields.iter().all(|line| holds_cells(line)) && targets.iter().all(|line| holds_cells(line)));
+        assert!(by.is_none_or(|by| holds_cells(by.nodes) && by.faces.len() / 2 >= cells.len()));
         if self.convection.is_none() {
             targets.iter_mut().for_each(|target| target.fill(Lanes::ZERO));
         }
+        let count = fields.len();
+        let (targets, uniform) = pointers::<D, 1>(by, count, targets);
         runs_along::<P, _>(cells, cells.len(), 1.0, &[], |cell, run, shifts| {
             let components: [_; D] = std::array::from_fn(|c| Component {
-                sources: shifts.map(|shift| Nodes::<1>::source(velocity[c]).shifted(shift)),
-                target: Nodes::target(targets[c]),
+                sources: shifts.map(|shift| Nodes::<1>::source(fields[c.min(count - 1)]).shifted(shift)),
+                target: targets[c],
                 row: &self.rows[cell.rows[c] as usize],
                 upcoming: &[],
             });
-            let normal = Normal { nodes: components[0].sources[1], faces: None };
-            // SAFETY: every line holds `cells.len()` cells.
-            unsafe { transport(self.terms(cell, viscosity), run, normal, &components, false) }
+            let normal = Normal::new(by, components[0].sources[1], uniform);
+            // SAFETY: every line, and any faces, hold `cells.len()` cells.
+            unsafe { transport(self.terms(cell, diffusivity), run, normal, &components[..count], false) }
         })
-    }
-
-    fn carry_along(
-        &self,
-        cells: &[TransportCell],
-        diffusivity: f64,
-        by: Carrying,
-        scalar: &[Lanes],
-        target: &mut [Lanes],
-    ) {
-        assert!(scalar.len().min(target.len()).min(by.nodes.len()) / P >= cells.len());
-        assert!(by.faces.len() / 2 >= cells.len());
-        runs_along::<P, _>(cells, cells.len(), 1.0, &[], |cell, run, shifts| {
-            let component = Component {
-                sources: shifts.map(|shift| Nodes::<1>::source(scalar).shifted(shift)),
-                target: Nodes::target(target),
-                row: &self.rows[cell.rows[0] as usize],
-                upcoming: &[],
-            };
-            // SAFETY: every line, and the faces, hold `cells.len()` cells.
-            unsafe { transport(self.terms(cell, diffusivity), run, Normal::of(by), &[component], false) }
-        })
-    }
-
-    fn carry_across(
-        &self,
-        cell: &TransportCell,
-        diffusivity: f64,
-        by: Carrying,
-        scalar: [&[Lanes]; 3],
-        target: &mut [Lanes],
-        span: &Span,
-    ) {
-        match span.axis {
-            1 => self.carry::<1>(cell, diffusivity, by, scalar, target, span),
-            _ => self.carry::<P>(cell, diffusivity, by, scalar, target, span),
-        }
     }
 
     fn across(
         &self,
         cell: &TransportCell,
-        viscosity: f64,
-        velocity: &[[&[Lanes]; 3]; 3],
-        targets: &mut [&mut [Lanes]; 3],
+        diffusivity: f64,
+        by: Option<Carrying>,
+        fields: &[[&[Lanes]; 3]],
+        targets: &mut [&mut [Lanes]],
         span: &Span,
     ) {
         match span.axis {
-            1 => self.sweep::<1>(cell, viscosity, velocity, targets, span),
-            _ => self.sweep::<P>(cell, viscosity, velocity, targets, span),
+            1 => self.sweep::<1>(self.terms(cell, diffusivity), by, fields, targets, span),
+            _ => self.sweep::<P>(self.terms(cell, diffusivity), by, fields, targets, span),
         }
+    }
+
+    fn correct(
+        &self,
+        widths: &[f64],
+        uniform: [&[Lanes]; 2],
+        velocity: &[&[Lanes]],
+        rates: &mut [&mut [Lanes]],
+    ) -> [f64; 4] {
+        self.correction.apply(widths, uniform, velocity, rates)
     }
 }
 
 /// What acts on a run of cells.
+#[derive(Clone, Copy)]
 struct CellTerms<'a, const P: usize> {
     simd: Simd,
     convection: Option<&'a Rusanov<P>>,
@@ -274,8 +257,8 @@ unsafe fn transport<const P: usize, const S: usize>(
         let convective = V::load(&run.weights).mul(V::splat(cell.inverse_width));
         let viscous = V::load(&run.weights).mul(V::splat(-viscosity)).lanes();
         // Local copies stay in registers.
-        let (convection, components, add, mut upwind) = (convection, components, add, [V::zero(); 4]);
-        let Normal { nodes: normal, faces } = normal;
+        let (convection, components, add, mut upwind) = (convection, components, add, FaceWeights::<V>::zero());
+        let Normal { nodes: normal, faces, uniform } = normal;
         let is_inside = cell.beyond == [Beyond::Fluid; 2];
         let mut inner = [Lanes::ZERO; 2];
         let numbered = || components.iter().enumerate();
@@ -303,11 +286,11 @@ unsafe fn transport<const P: usize, const S: usize>(
                         let inner = [V::load(&inner[0]), V::load(&inner[1])];
                         convection.close(&mut upwind, inner, cell.beyond, index == 0);
                     }
-                    let fluxes = [
-                        upwind[0].mul_add(traces[0], upwind[1].mul(traces[1])),
-                        upwind[2].mul_add(traces[2], upwind[3].mul(traces[3])),
-                    ];
-                    convection.apply(fluxes, [normal.at(at), sources[1]], target, convective, add);
+                    let mut extra = [None; 2];
+                    unrolled!(k in 2, ALL => if let (Some(uniform), 0) = (uniform[k], index) {
+                        extra[k] = Some(uniform.at(at));
+                    });
+                    convection.apply((&upwind, traces), [normal.at(at), sources[1]], (target, extra), convective, add);
                 }
                 Upcoming::load::<P>(late, position);
                 match component.row {

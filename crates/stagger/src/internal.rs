@@ -26,10 +26,13 @@ pub use crate::model::fields::{NamedField, named_fields};
 pub use crate::model::solution::Solution;
 pub use crate::physics::extensions::{Extensions, Ode};
 pub use crate::setup::function::{FieldFormula, FieldValues};
+pub use crate::setup::method::stable_cfl;
 pub use crate::subject::Subject;
+pub use crate::time::control::gains::{SIX_STAGE_GAINS, SIX_STAGE_VISCOUS_LIMITS, SLOWED_GAINS};
 pub use crate::time::engine::Engine;
 pub use crate::time::outlook::Outlook;
 pub use crate::time::plan::Plan;
+pub use crate::time::rk3::tableau::{EXTRAPOLATION, Ending, LONG, PLAIN, StageWeights, Tableau};
 pub use crate::time::steady::Steady;
 pub use stagger_kernels::Basis;
 
@@ -210,4 +213,9 @@ pub fn placed_outline(points: &[[f64; 2]], scale: f64, place: impl Fn([f64; 2]) 
 /// The body of a solver.
 pub fn engine<const D: usize>(solver: Solver<D>) -> Engine {
     solver.0
+}
+
+/// The CFL number that `rk3` takes by default with the full operator.
+pub fn default_cfl(degree: usize) -> f64 {
+    Method::rk3(degree).courant_number()
 }

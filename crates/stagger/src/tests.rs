@@ -1,5 +1,6 @@
 //! Identities of the operators, and the linear solvers against them.
 
+use crate::grid::Zone;
 use crate::grid::domain::{Hold, Quantity};
 use crate::grid::field::{Dual, Field, Main, values, values_mut};
 use crate::grid::mesh::with;
@@ -353,7 +354,7 @@ fn fused_operators_agree_with_their_factors() {
         space.residual(&mut velocity, constraint, &mut fast[0]);
         assert_same(grid, &slow[0], &fast[0], 1e-12);
 
-        space.correct_and_filter(&mut fast, 0.0, &velocity, Potential::of(&potential));
+        space.correct_and_filter(&mut fast, 0.0, &velocity, Potential::of(&potential), Zone::ALL);
         let gradient = each_axis(grid, Stencil::Gradient);
         let to_main = each_axis(grid, Stencil::ToMain);
         for c in 0..grid.dimension {

@@ -11,6 +11,7 @@ mod input;
 #[cfg(target_os = "linux")]
 mod memory;
 mod mixes;
+mod open_sides;
 mod output;
 #[cfg(unix)]
 mod restart;

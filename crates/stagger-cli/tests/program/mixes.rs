@@ -85,9 +85,15 @@ fn mix(seed: u64) -> (Case, Options) {
     if is_periodic {
         lines.push(pick(&["", "fluid.bulk_velocity.x = 1", "fluid.bulk_velocity.x = 'cos(3*t)'"]).into());
     } else {
-        let [inflow, pressure] = [pick(&["1", "'1 + 0.2*sin(4*t)'"]), pick(&["0", "1e5"])];
+        let inflow = pick(&["1", "'1 + 0.2*sin(4*t)'"]);
+        let stream = format!("'stream', velocity = [1, 0.1{w}]");
+        let outlet =
+            match pick(&["'outflow', pressure = 0", "'outflow', pressure = 1e5", "'outflow'", "stream"]) {
+                "stream" => &stream,
+                outflow => outflow,
+            };
         boundaries += &format!(", {{ on = 'x-', type = 'velocity', velocity = [{inflow}, 0{w}] }}");
-        boundaries += &format!(", {{ on = 'x+', type = 'outflow', pressure = {pressure} }}");
+        boundaries += &format!(", {{ on = 'x+', type = {outlet} }}");
     }
     lines.push(format!("boundary = [{boundaries}]"));
     let solids = [

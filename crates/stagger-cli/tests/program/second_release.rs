@@ -91,7 +91,7 @@ fn a_heated_channel_holds_its_flow_rate() -> stagger::Result<()> {
     assert!(
         surface == "y+" && tracer == "T" && near(*flux, 2.0, 1e-4) && diffusive == flux && *entered > 0.0
     );
-    assert!(Solver::new(&flow, &Method::rk3(3).highest_mode(HighestMode::Slowed)).is_err());
+    assert!(Solver::new(&flow, &Method::rk3(0).highest_mode(HighestMode::Slowed)).is_err());
     Ok(())
 }
 

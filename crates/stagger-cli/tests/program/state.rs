@@ -150,19 +150,13 @@ fn check_names_the_limit_that_binds_and_why_a_speed_up_is_off() {
     let dye = "scalar=[{name='dye',diffusivity=0}]";
     for (settings, words) in [
         ("", &["convection (binds)", "six stages: allowed", "moving frame: allowed"][..]),
-        (
-            "fluid.rotation=0.5",
-            &[
-                "waves or growth that the force drives (binds)",
-                "six stages: off, as the term \"rotation\" depends on the flow",
-            ],
-        ),
-        (dye, &["slowed highest mode: allowed", "moving frame: off, as the flow carries the scalar \"dye\""]),
+        ("fluid.rotation=0.5", &["waves or growth that the force drives (binds)", "six stages: allowed"]),
+        (dye, &["slowed highest mode: allowed", "moving frame: allowed"]),
         ("time.dt=0.1", &["the given dt (binds)", "six stages: off, as dt or cfl is given"]),
         ("time.max_dt=0.1", &["the given max_dt (binds)"]),
         (
             "solid=[{name='rod',circle={centre=[50,50],radius=20}}]",
-            &["slowed highest mode: off, as a solid is curved"],
+            &["slowed highest mode: allowed", "moving frame: off, as there are solids"],
         ),
     ] {
         let text = desk.ok(&format!("check case.toml {settings}"));

@@ -195,15 +195,23 @@ fn statistics_resume_to_the_bit() {
 
 #[test]
 fn a_checkpoint_with_scalars_a_drive_and_statistics_opens_whole() {
-    let desk = Desk::new();
-    desk.copy_fixture("run-v2-statistics", "old");
-    desk.ok("run old/case.toml --resume time.end=1 method.highest_mode=full");
-    // What the same command gives with the release that wrote the checkpoint.
-    desk.write("expected/statistics.csv", include_str!("../fixtures/run-v2-statistics-continued.csv"));
-    for name in ["u", "uv", "T", "uT"] {
-        let [ours, expected] =
-            ["old", "expected"].map(|run| desk.named(&format!("{run}/statistics.csv"), name));
-        assert_abs_diff_eq!(ours[..], expected[..], epsilon = 1e-9);
+    // What the same commands give with the convection of the release that wrote it. The first tests the sums, and the second the fields.
+    for (settings, expected) in [
+        ("time.end=0.5000001", include_str!("../fixtures/run-v2-statistics-continued.csv")),
+        (
+            "time.end=1 fluid.convection=false statistics.start=0.5",
+            include_str!("../fixtures/run-v2-statistics-creeping.csv"),
+        ),
+    ] {
+        let desk = Desk::new();
+        desk.copy_fixture("run-v2-statistics", "old");
+        desk.ok(&format!("run old/case.toml --resume method.highest_mode=full {settings}"));
+        desk.write("expected/statistics.csv", expected);
+        for name in ["u", "uv", "T", "uT"] {
+            let [ours, expected] =
+                ["old", "expected"].map(|run| desk.named(&format!("{run}/statistics.csv"), name));
+            assert_abs_diff_eq!(ours[..], expected[..], epsilon = 1e-9);
+        }
     }
 }
 

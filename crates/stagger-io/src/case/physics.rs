@@ -111,7 +111,9 @@ fn rotation(node: &Node, dimension: usize) -> Read<[f64; 3]> {
 
 fn boundary<const D: usize>(entry: &Node) -> Read<Boundary<D>> {
     let kind = entry.get("type").word()?;
-    for (key, users) in [("velocity", &["velocity"][..]), ("pressure", &["pressure", "outflow"])] {
+    for (key, users) in
+        [("velocity", &["velocity", "stream"][..]), ("pressure", &["pressure", "outflow", "stream"])]
+    {
         if !users.contains(&kind) {
             entry.get(key).forbid(&format!(
                 "this belongs to the type \"{}\", and \"{kind}\" does not use it",
@@ -119,16 +121,32 @@ fn boundary<const D: usize>(entry: &Node) -> Read<Boundary<D>> {
             ))?;
         }
     }
-    let pressure = entry.get("pressure").optional(|node| node.field(D, true))?.unwrap_or(0.0.into());
-    let condition = match kind {
-        "wall" => Boundary::wall(),
-        "velocity" => Boundary::velocity(vector(&entry.get("velocity"))?),
-        "slip" => Boundary::slip(),
-        "pressure" => Boundary::pressure(pressure),
-        _ => Boundary::outflow(pressure),
+    let pressure = entry.get("pressure").optional(|node| node.field(D, true))?;
+    let velocity = entry.get("velocity");
+    let condition = match (kind, pressure) {
+        ("wall", _) => Boundary::wall(),
+        ("velocity", _) => Boundary::velocity(vector(&velocity)?),
+        ("slip", _) => Boundary::slip(),
+        ("pressure", pressure) => Boundary::pressure(pressure.unwrap_or(0.0.into())),
+        ("stream", Some(pressure)) => Boundary::stream_at(vector(&velocity)?, pressure),
+        ("stream", None) => Boundary::stream(steady_stream(&velocity)?),
+        (_, Some(pressure)) => Boundary::outflow(pressure),
+        (_, None) => Boundary::stream([0.0; D]),
     };
     Ok(match entry.get("where").optional(|node| node.field(D, false))? {
         Some(indicator) => condition.only_where(indicator),
         None => condition,
     })
+}
+
+fn steady_stream<const D: usize>(node: &Node) -> Read<Vector<D>> {
+    let velocity = vector(node)?;
+    for component in node.components(D)? {
+        if component.expression([true; 4], &[])?.uses(3) {
+            return Err(node.fault(
+                "a stream that changes with time needs the `pressure` that accelerates it, which is -x du/dt - y dv/dt - z dw/dt",
+            ));
+        }
+    }
+    Ok(velocity)
 }

@@ -119,6 +119,10 @@ impl FieldFormula for VaryingTransfer {
         FieldFormula::is_steady(&self.coefficient) && FieldFormula::is_steady(&self.ambient)
     }
 
+    fn varies_along(&self, axis: usize) -> bool {
+        self.coefficient.uses(axis) || self.ambient.uses(axis)
+    }
+
     fn reads(&self, field: usize) -> bool {
         field == self.field || self.coefficient.reads(field) || self.ambient.reads(field)
     }

@@ -153,9 +153,17 @@ impl Formula for Expression {
     fn is_steady(&self) -> bool {
         !self.uses(3)
     }
+
+    fn varies_along(&self, axis: usize) -> bool {
+        self.uses(axis)
+    }
 }
 
 impl FieldFormula for Expression {
+    fn varies_along(&self, axis: usize) -> bool {
+        self.uses(axis)
+    }
+
     fn reads(&self, field: usize) -> bool {
         self.0.iter().any(|operation| matches!(operation, Instruction::Field(read) if *read == field))
     }

@@ -72,6 +72,7 @@ impl Simulation {
             self.write_statistics()?;
             self.flush()?;
             self.warn_of_missed_statistics(status);
+            self.engine.backflow_caveat().iter().for_each(|caveat| (self.warn)(caveat));
             self.findings
                 .iter()
                 .flat_map(|findings| &findings.warnings)

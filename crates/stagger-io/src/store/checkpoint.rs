@@ -23,6 +23,7 @@ const PREAMBLE: usize = 20;
 
 /// The record of the rate at which the force changes that holds a bulk velocity, unless that is zero.
 const DRIVE_SLOPE: &str = "drive slope";
+const AMBIENT: &str = "ambient";
 
 /// The array that holds a field as the solver stores it, where that differs from its true values.
 fn relative(name: &str) -> String {

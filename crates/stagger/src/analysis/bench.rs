@@ -1,7 +1,7 @@
 //! Runs single operators of a solver, so that benchmarks can time them.
 
 use crate::error::Result;
-use crate::grid::{Field, Main, Quantity};
+use crate::grid::{Field, Main, Quantity, Zone};
 use crate::model::Model;
 use crate::operators::{Constraint, Potential, Stage};
 use crate::time::{Engine, Workspace};
@@ -67,9 +67,9 @@ impl<'a> Bench<'a> {
                 space.helmholtz_on_tile(Quantity::Pressure, [0.0, 1.0], &solution.pressure, tile, target);
                 space.grid.weigh(tile, target);
             }),
-            Operation::Gradient => space.correct(&mut self.results, None, pressure),
+            Operation::Gradient => space.correct(&mut self.results, None, pressure, Zone::ALL),
             Operation::Filter => {
-                space.correct_and_filter(&mut self.results, 0.0, &solution.velocity, pressure)
+                space.correct_and_filter(&mut self.results, 0.0, &solution.velocity, pressure, Zone::ALL)
             }
             Operation::Divergence => {
                 let constraint = Constraint::with_flux(&solution.given);

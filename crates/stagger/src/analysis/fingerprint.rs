@@ -1,8 +1,9 @@
 //! Tells whether a stored state belongs to the present data and method.
 
 use super::state::State;
-use crate::grid::values;
+use crate::grid::{MAX_ROWS, values};
 use crate::model::Model;
+use crate::operators::PRESSURE;
 use crate::physics::{Instant, TracerScales};
 use crate::setup::Scheme;
 
@@ -42,7 +43,11 @@ impl State<'_> {
             let [x, y, z] = face.id.element;
             for slot in 0..given.slots {
                 let labels = [x, y, z, face.id.axis, face.id.end, face.kind as usize, slot];
-                sum[0] = (sum[0] + hash(&labels, given.get(face, slot))) % MODULUS;
+                // The pressure of a free side follows from the fields.
+                let is_given = slot != PRESSURE || !grid.domain.conditions[face.condition].is_free();
+                let values =
+                    if is_given { given.get(face, slot) } else { &[0.0; MAX_ROWS][..face.points.len()] };
+                sum[0] = (sum[0] + hash(&labels, values)) % MODULUS;
             }
         }
         grid.ranks().sum(&mut sum);

@@ -107,6 +107,11 @@ impl Engine {
         &mut self.solution.terms.unknowns
     }
 
+    /// Restores [`State::ambient`].
+    pub fn set_ambient(&mut self, ambient: Vec<f64>) {
+        self.solution.terms.ambient = ambient;
+    }
+
     /// Restores one of the [drives](State::drives) and its slope, if the flow still has it.
     pub fn set_drive(&mut self, axis: usize, force: f64, slope: f64) {
         if self.bulk.axes.contains(&axis) {

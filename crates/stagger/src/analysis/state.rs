@@ -99,6 +99,11 @@ impl<'a> State<'a> {
         &self.solution.terms.unknowns
     }
 
+    /// The force on the fluid beyond the open sides.
+    pub fn ambient(&self) -> &'a [f64] {
+        &self.solution.terms.ambient
+    }
+
     /// Each axis with a bulk velocity, and the force that holds it.
     pub fn drives(&self) -> impl Iterator<Item = (usize, f64)> + use<'a> {
         let force = self.solution.terms.drive.force;

@@ -289,8 +289,9 @@ impl Domain {
             return if is_given { Hold::Value } else { Hold::Free };
         };
         let tracer = &self.tracers[number];
+        let exchange = self.exchanges[number].get(&face).zip(self.kind(face));
         Hold::of_exchange(
-            self.exchanges[number].get(&face).map(|&condition| tracer.conditions[condition].kind),
+            exchange.map(|(&condition, kind)| kind.exchange(tracer.conditions[condition].kind)),
             tracer.diffusivity,
         )
     }

@@ -16,6 +16,16 @@ pub(crate) struct Zone {
 }
 
 impl Zone {
+    pub(crate) const ALL: Self = Self { cells: [1; 3], is_split: [false; 3], is_outer: false };
+
+    /// Whether it is the first that is worked on, and whether the last.
+    pub(crate) fn is_first(self) -> bool {
+        !self.is_outer
+    }
+
+    pub(crate) fn is_last(self) -> bool {
+        self.is_outer || !self.is_split.contains(&true)
+    }
     pub(crate) fn holds(self, tile: usize) -> bool {
         let is_at_end =
             |axis: usize, at: usize| self.is_split[axis] && (at == 0 || at + 1 == self.cells[axis]);

@@ -4,10 +4,11 @@
 use super::equations::Model;
 use super::projection::find_potential;
 use crate::error::Result;
-use crate::grid::{Field, Main};
+use crate::grid::{Field, Main, Zone};
 use crate::linear::Solvers;
 use crate::operators::{BoundaryValues, Constraint, PRESSURE, Potential, Space};
 use crate::physics::Instant;
+use crate::setup::Function;
 use stagger_kernels::Lanes;
 
 /// The drive at one time, as a term of a sum.
@@ -103,6 +104,7 @@ impl Balance {
             &mut self.force,
             None,
             Potential { field: &self.pressure, boundary: Some(&self.boundary) },
+            Zone::ALL,
         );
         Ok(Some(&self.force))
     }
@@ -110,6 +112,24 @@ impl Balance {
 
 /// Whether the drive changes with time, other than through the flow.
 pub(crate) fn drive_varies(space: &Space) -> bool {
-    let mut open = space.grid.domain.conditions.iter().filter(|condition| condition.kind.gives_pressure());
-    space.terms.change_with_time || open.any(|condition| !condition.data[0].is_steady())
+    space.terms.change_with_time || given_pressure_varies(space)
+}
+
+/// Whether the pressure that balances it may do so too. None balances a force that is uniform along its own periodic axis.
+pub(crate) fn balance_varies(space: &Space) -> bool {
+    let mesh = &space.grid.domain.mesh;
+    let is_unopposed = |(axis, force): (usize, &Function)| match force {
+        Function::Formula(formula) if !formula.is_steady() => {
+            mesh.axes[axis].is_periodic() && !formula.varies_along(axis)
+        }
+        _ => force.is_steady(),
+    };
+    let terms = &space.terms;
+    let is_plain =
+        !mesh.has_solids() && !terms.change_unwatched && terms.data.iter().enumerate().all(is_unopposed);
+    terms.change_with_time && !is_plain || given_pressure_varies(space)
+}
+
+fn given_pressure_varies(space: &Space) -> bool {
+    space.grid.domain.conditions.iter().any(|condition| !condition.given_pressure().is_steady())
 }

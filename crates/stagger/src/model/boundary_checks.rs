@@ -196,7 +196,7 @@ impl FlowChecks {
         fluxes: &mut [f64; 3],
     ) {
         let Some(face) = patch.face else { return self.add_fluxes(space, given, patch, 0.0, fluxes) };
-        let velocity = &space.grid.domain.conditions[patch.condition].data[face.axis];
+        let velocity = &space.grid.domain.conditions[patch.condition].velocity[face.axis];
         if patch.is_permeable {
             for (point, area) in face_rule(&space.grid, face, &self.fine) {
                 let flux = face.normal()[face.axis] * velocity.at(point, time) * area;
@@ -229,6 +229,6 @@ fn speeds(space: &Space, given: &BoundaryValues, patch: &Patch, point: usize) ->
 fn speed_inside(space: &Space, patch: &Patch, point: usize, time: f64) -> f64 {
     let normal = space.patches.normal(patch, point);
     let inside = [0, 1, 2].map(|axis| space.patches.points[point][axis] - 0.3 * patch.width * normal[axis]);
-    let data = &space.grid.domain.conditions[patch.condition].data;
+    let data = &space.grid.domain.conditions[patch.condition].velocity;
     data.iter().map(|function| function.at(inside, time).abs()).filter(|speed| speed.is_finite()).sum()
 }

@@ -5,7 +5,7 @@ use super::levels::Levels;
 use crate::error::Result;
 use crate::operators::{BoundaryValues, PRESSURE, Space, TRACERS};
 use crate::physics::TracerScales;
-use crate::setup::Function;
+use crate::setup::{Condition, Function};
 
 /// Reads them into [`BoundaryValues`].
 pub(crate) struct BoundaryData {
@@ -20,11 +20,7 @@ impl BoundaryData {
         let domain = &space.grid.domain;
         let mut data =
             Self { steady: None, levels: Levels::new(&space.grid), checks: FlowChecks::new(&space.grid) };
-        let of_flow = domain
-            .conditions
-            .iter()
-            .flat_map(|condition| &condition.data)
-            .chain(domain.bulk.iter().flatten());
+        let of_flow = domain.conditions.iter().flat_map(Condition::data).chain(domain.bulk.iter().flatten());
         let of_tracers =
             domain.tracers.iter().flat_map(|tracer| &tracer.conditions).map(|condition| &condition.datum);
         if of_flow.chain(of_tracers).all(Function::is_steady) {
@@ -93,13 +89,12 @@ impl BoundaryData {
                     fill(&grid.domain.tracers[tracer].conditions[condition].datum, TRACERS + tracer);
                 }
             }
-            let data = &grid.domain.conditions[patch.condition].data;
+            let condition = &grid.domain.conditions[patch.condition];
+            (0..grid.dimension).for_each(|c| fill(&condition.velocity[c], c));
             if patch.kind.gives_pressure() {
-                fill(&data[0], PRESSURE);
+                fill(condition.given_pressure(), PRESSURE);
                 let level = self.levels.of(patch.region, time);
                 given.get_mut(patch, PRESSURE).iter_mut().for_each(|value| *value -= level);
-            } else {
-                (0..grid.dimension).for_each(|c| fill(&data[c], c));
             }
         }
         for (speed, function) in given.bulk_mut().iter_mut().zip(&grid.domain.bulk) {

@@ -8,6 +8,7 @@ use super::footprint::{memory, scratch_length};
 use super::hydrostatic::Strata;
 use super::loads::ClosedSurfaces;
 use super::motion::Motion;
+use super::open_sides::OpenSides;
 use super::projection::Scratch;
 use super::solution::Solution;
 use crate::digits::full;
@@ -26,6 +27,7 @@ pub struct Model {
     pub(crate) extensions: Extensions,
     pub(crate) fields: Vec<NamedField>,
     pub(crate) data: BoundaryData,
+    pub(crate) open_sides: OpenSides,
     pub(crate) strata: Strata,
     pub(crate) bulk: Bulk,
     pub(crate) closed: ClosedSurfaces,
@@ -58,6 +60,7 @@ impl Model {
             extensions: extensions.clone(),
             fields: named_fields(space.grid.dimension, problem.tracers.iter().map(|tracer| &*tracer.name)),
             data,
+            open_sides: OpenSides::new(&space, problem),
             strata: Strata::new(&space.grid),
             bulk: Bulk::new(&space, &mut scratch.solvers)?,
             closed: ClosedSurfaces::new(&space),
@@ -76,6 +79,7 @@ impl Model {
     ) -> Result<()> {
         self.space.adopt_data(domain, problem, &self.extensions)?;
         self.method = method.clone();
+        self.open_sides = OpenSides::new(&self.space, problem);
         self.strata = Strata::new(&self.space.grid);
         self.data = BoundaryData::new(&self.space, time)?;
         Ok(())
@@ -83,12 +87,15 @@ impl Model {
 
     /// Sets `given` to the checked and balanced boundary values at `time`, less the levels of a solution.
     pub(crate) fn sample(&self, solution: &Solution, time: f64, given: &mut BoundaryValues) -> Result<()> {
-        self.data.sample(&self.space, &solution.scales, solution.clock.peak_speed, time, given)
+        self.data.sample(&self.space, &solution.scales, solution.clock.peak_speed, time, given)?;
+        self.open_sides.bear(&self.space, solution.instant(&self.space.grid, time), given);
+        Ok(())
     }
 
     /// The same without checks. A value that is not finite is left for the step that meets it to report.
     pub(crate) fn peek(&self, at: Instant, given: &mut BoundaryValues) {
         self.data.evaluate(&self.space, at.scales, at.time, given);
+        self.open_sides.bear(&self.space, at, given);
     }
 
     /// Whether a quantity is a tracer that cannot act on the flow. A program's own physics may read any.
@@ -100,12 +107,30 @@ impl Model {
     /// Gives a solution the boundary values of `time`.
     pub(crate) fn move_boundary(&self, solution: &mut Solution, time: f64) -> Result<()> {
         self.data.levels.fill(time, &mut solution.pressure_levels);
-        self.data.sample(&self.space, &solution.scales, solution.clock.peak_speed, time, &mut solution.given)
+        self.data.sample(
+            &self.space,
+            &solution.scales,
+            solution.clock.peak_speed,
+            time,
+            &mut solution.given,
+        )?;
+        self.bear_on_open_sides(solution, time);
+        Ok(())
+    }
+
+    /// Brings the pressure on the free sides of a solution up to date with its fields.
+    pub(crate) fn bear_on_open_sides(&self, solution: &mut Solution, time: f64) {
+        let Solution { velocity, tracers, scales, terms, given, .. } = solution;
+        let at = Instant { grid: &self.space.grid, time, velocity, tracers, scales, terms, swings: &[] };
+        self.open_sides.bear(&self.space, at, given);
     }
 
     /// Brings the layers of a solution up to date with its tracers.
     pub(crate) fn find_layers(&self, solution: &mut Solution) {
         self.strata.find_layers(&self.space.grid, &solution.tracers, &mut solution.scales);
+        for (tracer, (field, scales)) in solution.tracers.iter().zip(&mut solution.scales).enumerate() {
+            scales.rises = self.space.rises_of_layers(tracer, field);
+        }
     }
 
     /// Finds the stress of a solution, if there is one, at `time` and with these boundary values.
@@ -139,6 +164,7 @@ impl Model {
             [scales.steepness, scales.stratification] =
                 space.steepness(&mut solution.tracers[tracer], grid.domain.tracers[tracer].buoyancy);
         }
+        self.bear_on_open_sides(solution, time);
         let Solution { velocity, tracers, scales, terms, given, .. } = solution;
         space.apply_wall_laws(Instant { grid, time, velocity, tracers, scales, terms, swings: &[] }, given);
         self.find_stress(scratch, solution, time, None);

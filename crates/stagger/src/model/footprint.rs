@@ -125,5 +125,5 @@ pub(crate) fn scratch_length(axes: &[Axis], degree: usize) -> usize {
     let line = (n * (axes[0].elements() + 1)).next_multiple_of(LANES);
     let tile = line / LANES * n.pow(axes.len() as u32 - 1);
     let across = axes[1..].iter().map(|axis| n * axis.elements()).max().unwrap_or(0);
-    (6 * line).max(3 * tile).max((n + 2) * across) + 2304
+    (7 * line).max(4 * tile).max((n + 2) * across) + 2304
 }

@@ -9,7 +9,7 @@ use super::slope::boundary_slope;
 use super::solution::Solution;
 use crate::digits::full;
 use crate::error::{Error, Result, at};
-use crate::grid::{Dual, Field, Grid, with};
+use crate::grid::{Dual, Field, Grid, Zone, with};
 use crate::operators::{Constraint, Potential, Projected, Stencil, TRACERS, each_axis};
 use crate::physics::{BulkDrive, Instant, Supply, TracerScales};
 use crate::setup::{Function, Problem, Scheme, lattice_point};
@@ -33,9 +33,9 @@ impl Model {
         }
         // The dual fields have no room for the two sides of a plate, nor for cut cells.
         if grid.domain.mesh.plates().next().is_some() || grid.cut.is_some() {
-            self.start_on_main_grid(scratch, &mut solution, &problem.initial)?;
+            self.start_on_main_grid(scratch, &mut solution, problem.initial_velocity())?;
         } else {
-            self.start_on_dual_grid(scratch, &mut solution, &problem.initial)?;
+            self.start_on_dual_grid(scratch, &mut solution, problem.initial_velocity())?;
         }
         add_noise(&self.space, &mut scratch.solvers, &mut solution, problem.noise, problem.seed)?;
         self.complete(scratch, &mut solution, problem.horizon)?;
@@ -81,7 +81,8 @@ impl Model {
         if self.projects_data() {
             grid.combine(&mut scratch.increment, 0.0, [(1.0, &scratch.source)]);
             solve_for_potential(space, &mut scratch.solvers, &staggered, &mut scratch.increment)?;
-            space.correct(&mut solution.velocity, None, Potential::of(&scratch.increment));
+            space.fetch_potential(&mut scratch.increment);
+            space.correct(&mut solution.velocity, None, Potential::of(&scratch.increment), Zone::ALL);
         }
         Ok(())
     }
@@ -111,7 +112,7 @@ impl Model {
             &mut solution.velocity,
             Constraint::with_flux(&solution.given),
         )?;
-        self.space.correct(&mut solution.velocity, None, Potential::of(&scratch.increment));
+        self.space.correct(&mut solution.velocity, None, Potential::of(&scratch.increment), Zone::ALL);
         Ok(())
     }
 
@@ -121,6 +122,7 @@ impl Model {
         self.bulk.hold(&self.space.grid, &mut solution.velocity, solution.given.bulk());
         (0..solution.tracers.len()).try_for_each(|tracer| self.centre_tracer(solution, tracer))?;
         solution.entered.fill(0.0);
+        solution.terms.ambient.clear();
         self.find_carrier(scratch, solution)?;
         self.adopt(scratch, solution);
         self.check_physics(scratch, solution, time)?;
@@ -163,7 +165,7 @@ impl Model {
         )?;
         let projected =
             Projected { velocity: &solution.velocity, constraint, increment: Potential::of(&potential) };
-        self.space.update_carrier(&mut solution.carrier, 0.0, projected);
+        self.space.update_carrier(&mut solution.carrier, [0.0, 1.0], projected);
         Ok(())
     }
 
@@ -172,7 +174,7 @@ impl Model {
         let space = &self.space;
         let change = boundary_slope(self, solution, horizon);
         solution.terms.drive = BulkDrive { time: solution.clock.time, ..BulkDrive::ZERO };
-        let mut rates = self.momentum_rate(scratch, solution);
+        let mut rates = self.momentum_rate(scratch, solution, Default::default());
         let constraint = Constraint { flux: &change, pressure: Some(&solution.given), carried: None };
         find_potential(space, &mut scratch.solvers, &mut rates, constraint, &mut solution.pressure)?;
         solution.find_loads(space);
@@ -181,6 +183,7 @@ impl Model {
                 &mut rates,
                 None,
                 Potential { field: &solution.pressure, boundary: Some(&solution.given) },
+                Zone::ALL,
             );
             solution.terms.drive.force = self.bulk.hold(&space.grid, &mut rates, change.bulk());
             self.bulk.add_pressure(space, solution, solution.terms.drive.force);

@@ -15,7 +15,7 @@ pub(crate) struct Levels {
 impl Levels {
     pub(crate) fn new(grid: &Grid) -> Self {
         let domain = &grid.domain;
-        let pressure = |placement: &Placement| &domain.conditions[placement.condition].data[0];
+        let pressure = |placement: &Placement| domain.conditions[placement.condition].given_pressure();
         // A face whose pressure is zero must keep that value, as the operators skip it.
         let preference =
             |placement: &Placement| (pressure(placement).is_zero(), pressure(placement).is_steady());

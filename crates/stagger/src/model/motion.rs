@@ -33,7 +33,11 @@ impl Motion {
                 motion = motion.max(here);
             }
         };
-        for patch in space.patches.iter().filter(|patch| patch.kind == BoundaryKind::Velocity) {
+        for patch in space
+            .patches
+            .iter()
+            .filter(|patch| matches!(patch.kind, BoundaryKind::Velocity | BoundaryKind::Outflow))
+        {
             patch.points.clone().for_each(|point| see(given.velocity(point), patch.widths));
         }
         // A flow with the held means moves at least as fast as they do in its widest elements.

@@ -1,7 +1,7 @@
 //! The projection that all schemes share, with the solvers and the fields that it works in.
 
 use crate::error::Result;
-use crate::grid::{Field, Main};
+use crate::grid::{Field, Main, Zone};
 use crate::linear::Solvers;
 use crate::operators::{Constraint, Potential, Space, StressFields};
 use crate::setup::Method;
@@ -34,6 +34,18 @@ impl Scratch {
         velocity: &mut [Field<Main>],
         constraint: Constraint,
     ) -> Result<()> {
+        self.solve_and_record_unfetched(space, velocity, constraint)?;
+        space.fetch_potential(&mut self.increment);
+        Ok(())
+    }
+
+    /// The same, but the caller fetches `increment`.
+    pub(crate) fn solve_and_record_unfetched(
+        &mut self,
+        space: &Space,
+        velocity: &mut [Field<Main>],
+        constraint: Constraint,
+    ) -> Result<()> {
         space.residual(velocity, constraint, &mut self.source);
         space.grid.combine(&mut self.increment, 0.0, [(1.0, &self.source)]);
         solve_for_potential(space, &mut self.solvers, velocity, &mut self.increment)
@@ -49,7 +61,9 @@ pub(crate) fn find_potential(
     potential: &mut Field<Main>,
 ) -> Result<()> {
     space.residual(velocity, constraint, potential);
-    solve_for_potential(space, solvers, velocity, potential)
+    solve_for_potential(space, solvers, velocity, potential)?;
+    space.fetch_potential(potential);
+    Ok(())
 }
 
 /// Projects a velocity with nothing through the boundary, and returns the potential of that.
@@ -60,12 +74,12 @@ pub(super) fn project_at_rest(
 ) -> Result<Field<Main>> {
     let mut potential = space.grid.scalar();
     find_potential(space, solvers, velocity, Constraint::with_flux(&space.patches.zeros()), &mut potential)?;
-    space.correct(velocity, None, Potential::of(&potential));
+    space.correct(velocity, None, Potential::of(&potential), Zone::ALL);
     Ok(potential)
 }
 
-/// Turns the residual of `velocity` into its potential, and fetches that.
-pub(super) fn solve_for_potential<L: Sync>(
+/// Turns the residual of `velocity` into its potential, which the caller fetches.
+pub(crate) fn solve_for_potential<L: Sync>(
     space: &Space,
     solvers: &mut Solvers,
     velocity: &[Field<L>],
@@ -76,7 +90,5 @@ pub(super) fn solve_for_potential<L: Sync>(
         let speed: f64 = velocity.iter().map(|component| grid.largest_value(component)).sum();
         f64::EPSILON * speed * (space.diffusion.radius * grid.domain.volume()).sqrt()
     };
-    solvers.pressure(space, residual, &round_off)?;
-    space.fetch_potential(residual);
-    Ok(())
+    solvers.pressure(space, residual, &round_off)
 }

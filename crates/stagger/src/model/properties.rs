@@ -3,17 +3,15 @@
 use super::equations::Model;
 use crate::grid::{FaceId, Placement, with};
 use crate::physics::Term;
-use crate::setup::{BoundaryKind, Function, HighestMode};
+use crate::setup::{Condition, HighestMode};
 
 /// A property that rules some way of taking a step out.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Property {
     /// Its convection has no form with the highest mode slowed, or must not take that.
     KeepsFullOperator,
-    /// It is carried by the flow, and needs a velocity that is solenoidal in every stage.
+    /// It is carried by the flow, and needs a velocity that is solenoidal to round-off.
     IsCarried,
-    ChangesWithTime,
-    FollowsTheFlow,
     FixesTheStep,
     /// Its equations are not the same in a frame that moves along x.
     PinsTheFrame,
@@ -31,7 +29,6 @@ impl Model {
                 all.extend(properties.iter().map(|&property| (property, sentence.to_string())));
             }
         };
-        let is_uniform = |function: &Function| matches!(function, Function::Constant(_));
 
         declare(method.highest_mode == HighestMode::Full, &[KeepsFullOperator], "highest_mode is \"full\"");
         declare(
@@ -43,9 +40,14 @@ impl Model {
         // At N = 1, steps and shifts in turn have no stable range to rely on.
         declare(method.degree < 2, &[PinsTheFrame], "the degree is below 2");
         declare(space.convection.is_none(), &[KeepsFullOperator], "there is no convection");
+        // The highest mode is then a scalar's whole slope, which the flow would turn too slowly.
+        declare(
+            method.degree == 1 && !domain.tracers.is_empty(),
+            &[KeepsFullOperator],
+            "scalars have degree 1",
+        );
 
         let along_x = &domain.mesh.axes[0];
-        declare(space.cut.is_some(), &[KeepsFullOperator], "a solid is curved");
         declare(
             !along_x.is_periodic() || !along_x.is_uniform(),
             &[PinsTheFrame],
@@ -53,53 +55,35 @@ impl Model {
         );
         declare(domain.mesh.has_solids(), &[PinsTheFrame], "there are solids");
 
+        let first_in_row = |face: FaceId| FaceId { element: with(face.element, 0, 0), ..face };
         let repeats = |(&face, placement): (&FaceId, &Placement)| {
-            let first = domain.faces.get(&FaceId { element: with(face.element, 0, 0), ..face });
-            first.is_some_and(|first| first.condition == placement.condition)
+            domain.faces.get(&first_in_row(face)).is_some_and(|first| first.condition == placement.condition)
         };
-        let mut data = domain.conditions.iter().flat_map(|condition| &condition.data);
-        let has_outflow = domain.conditions.iter().any(|condition| condition.kind == BoundaryKind::Outflow);
+        let mut data = domain.conditions.iter().flat_map(Condition::data);
         declare(
-            !self.data.is_steady(),
-            &[ChangesWithTime],
-            "boundary values or the bulk velocity change with time",
-        );
-        declare(
-            !domain.faces.iter().all(repeats) || !data.all(is_uniform),
+            !domain.faces.iter().all(repeats) || data.any(|datum| datum.varies_along(0)),
             &[PinsTheFrame],
-            "the boundary conditions are not constant",
+            "the boundary conditions vary along x",
         );
-        declare(has_outflow, &[PinsTheFrame], "there is an outflow");
 
-        for (number, tracer) in domain.tracers.iter().enumerate() {
+        for (tracer, exchanges) in domain.tracers.iter().zip(&domain.exchanges) {
+            let name = &tracer.name;
+            let mut data = tracer.conditions.iter().map(|condition| &condition.datum).chain([&tracer.source]);
+            let repeats = |face: &FaceId| exchanges.get(face) == exchanges.get(&first_in_row(*face));
+            declare(true, &[IsCarried], &format!("the flow carries the scalar \"{name}\""));
             declare(
-                space.is_active(number),
-                &[KeepsFullOperator],
-                &format!("the scalar \"{}\" drives the flow", tracer.name),
-            );
-            declare(true, &[IsCarried], &format!("the flow carries the scalar \"{}\"", tracer.name));
-        }
-        let own = extensions.terms.iter().map(|term| &**term as &dyn Term);
-        for term in space.terms.built_in().chain(own.clone()) {
-            declare(
-                term.changes_with_time(),
-                &[ChangesWithTime],
-                &format!("the term \"{}\" changes with time", term.name()),
-            );
-            declare(
-                term.follows_the_flow(),
-                &[FollowsTheFlow],
-                &format!("the term \"{}\" depends on the flow", term.name()),
+                !domain.faces.keys().all(repeats) || data.any(|datum| datum.varies_along(0)),
+                &[PinsTheFrame],
+                &format!("the source or the conditions of the scalar \"{name}\" vary along x"),
             );
         }
-        declare(!space.terms.data.iter().all(is_uniform), &[PinsTheFrame], "the force is not constant");
-        own.for_each(|term| {
-            declare(true, &[PinsTheFrame], &format!("the term \"{}\" may vary along x", term.name()))
-        });
+        for term in space.terms.built_in().chain(extensions.terms.iter().map(|term| &**term as &dyn Term)) {
+            let sentence = format!("the term \"{}\" may vary along x", term.name());
+            declare(term.varies_along_x(), &[PinsTheFrame], &sentence);
+        }
         for law in &extensions.stresses {
-            declare(true, &[FollowsTheFlow], &format!("the stress \"{}\" depends on the flow", law.name()));
+            declare(true, &[PinsTheFrame], &format!("the stress \"{}\" may vary along x", law.name()));
         }
-        declare(extensions.ode.is_some(), &[FollowsTheFlow], "the unknowns of an ODE depend on the flow");
         all
     }
 }

@@ -3,9 +3,9 @@
 use super::equations::Model;
 use super::projection::Scratch;
 use super::solution::Solution;
-use crate::grid::{Field, Main, Quantity};
+use crate::grid::{Field, Main, Quantity, Zone};
 use crate::linear::KrylovVector;
-use crate::operators::{Constraint, Potential, Projected, Stage};
+use crate::operators::{Constraint, Potential, Projected, Savings, Stage, TracerStage};
 use crate::physics::Totals;
 
 /// τ over Δt₀: the time over which the constraint's residual decays, which is the last stage of a plain step.
@@ -13,29 +13,43 @@ pub(crate) const RELAXATION: f64 = 1.0 / 3.0;
 
 impl Model {
     /// ∂U/∂t without the pressure: convection, viscosity, the stress and the terms.
-    pub(super) fn momentum_rate(&self, scratch: &mut Scratch, solution: &mut Solution) -> Vec<Field<Main>> {
+    pub(super) fn momentum_rate(
+        &self,
+        scratch: &mut Scratch,
+        solution: &mut Solution,
+        savings: Savings,
+    ) -> Vec<Field<Main>> {
         let space = &self.space;
         let time = solution.clock.time;
         let mut rates = space.grid.vector();
         space.fetch_velocity(&mut solution.velocity);
         self.find_stress(scratch, solution, time, None);
         let stage = Stage::new(solution.instant(&space.grid, time), &solution.given, Some(&space.diffusion));
-        space.rate(Stage { stress: &scratch.stress.force, ..stage }, &mut rates);
+        space.rate(Stage { stress: &scratch.stress.force, savings, ..stage }, &mut rates);
         rates
     }
 
-    /// The steady equations of the stabilised `rk3`, in the limit of short steps and with Δt₀ held at `natural`.
+    /// The steady equations of the stabilised `rk3`, in the limit of short steps and with Δt₀ held at `natural`. Convection may be `slowed`.
     ///
     /// The result has the rate of each field and unknown, the constraint's residual for the pressure, and what each held
     /// mean lacks for the drive. The carrier follows from the velocity and the pressure, and the solution gets that one.
-    pub(crate) fn residual(&self, scratch: &mut Scratch, solution: &mut Solution, natural: f64) -> Solution {
+    pub(crate) fn residual(
+        &self,
+        scratch: &mut Scratch,
+        solution: &mut Solution,
+        natural: f64,
+        slowed: bool,
+    ) -> Solution {
+        let savings = Savings { slowed, ..Savings::default() };
         let space = &self.space;
         let grid = &space.grid;
         let tau = RELAXATION * natural;
+        // At a steady state, the fluid beyond the open sides is that on them.
+        solution.terms.ambient.clear();
         self.adopt(scratch, solution);
         let mut residual = solution.clone();
         residual.scale(grid, 0.0);
-        residual.velocity = self.momentum_rate(scratch, solution);
+        residual.velocity = self.momentum_rate(scratch, solution, savings);
 
         // A stage projects a multiple of W = U + τR, and finds the same multiple of Φ = τp.
         let mut predictor = solution.velocity.clone();
@@ -52,7 +66,7 @@ impl Model {
         let increment = Potential { field: &potential, boundary: Some(&on_boundary) };
         space.update_carrier(
             &mut solution.carrier,
-            0.0,
+            [0.0, 1.0],
             Projected { velocity: &predictor, constraint, increment },
         );
 
@@ -66,10 +80,12 @@ impl Model {
             1.0,
             &predictor,
             Potential { field: &potential, boundary: Some(&on_boundary) },
+            Zone::ALL,
         );
         residual.velocity.scale(grid, 1.0 / natural);
 
-        let stage = solution.tracer_stage(grid, solution.clock.time, &solution.given);
+        let stage =
+            TracerStage { savings, ..solution.tracer_stage(grid, solution.clock.time, &solution.given) };
         residual
             .tracers
             .iter_mut()

@@ -56,6 +56,7 @@ impl Solution {
                 own: extensions.terms.clone(),
                 drive: BulkDrive::ZERO,
                 unknowns: extensions.ode.as_ref().map_or_else(Vec::new, |ode| ode.initial()),
+                ambient: Vec::new(),
             },
             given: space.patches.zeros(),
             loads: Loads::new(space),
@@ -118,12 +119,18 @@ impl Solution {
 
     /// The few numbers that are part of the vector, beside the fields.
     fn numbers(&self) -> impl Iterator<Item = &f64> {
-        let layers = self.scales.iter().flat_map(|scales| scales.layers.iter().flatten());
+        let layers = self
+            .scales
+            .iter()
+            .flat_map(|scales| scales.layers.iter().flatten().chain(scales.rises.as_flattened()));
         layers.chain(&self.terms.drive.force).chain(&self.terms.unknowns)
     }
 
     fn numbers_mut(&mut self) -> impl Iterator<Item = &mut f64> {
-        let layers = self.scales.iter_mut().flat_map(|scales| scales.layers.iter_mut().flatten());
+        let layers = self
+            .scales
+            .iter_mut()
+            .flat_map(|scales| scales.layers.iter_mut().flatten().chain(scales.rises.as_flattened_mut()));
         layers.chain(&mut self.terms.drive.force).chain(&mut self.terms.unknowns)
     }
 }

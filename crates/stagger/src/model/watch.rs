@@ -6,6 +6,7 @@ use super::balance::DriveSample;
 use super::equations::Model;
 use super::levels::Levels;
 use crate::grid::{CutPatch, FaceId, Grid, Index, indices};
+use crate::operators::{PRESSURE, TRACERS};
 use crate::physics::TracerScales;
 use crate::setup::{Exchange, Function};
 use std::collections::BTreeMap;
@@ -152,14 +153,21 @@ fn on_cut_boundary(grid: &Grid) -> Vec<Datum> {
     let (Some(cut), mut applied) = (&grid.cut, BTreeMap::new()) else { return Vec::new() };
     for patch in &cut.boundary.patches {
         let condition = &grid.domain.conditions[patch.condition];
-        let role = if patch.kind.gives_pressure() { Role::Pressure(patch.region) } else { Role::Velocity };
-        let of_flow =
-            condition.data.iter().enumerate().map(|(c, function)| ([c, patch.condition], role, function));
+        let of_velocity = condition
+            .velocity
+            .iter()
+            .enumerate()
+            .map(|(c, function)| ([c, patch.condition], Role::Velocity, function));
+        let of_flow = of_velocity.chain([(
+            [PRESSURE, patch.condition],
+            Role::Pressure(patch.region),
+            condition.given_pressure(),
+        )]);
         let of_tracers = grid.domain.tracers.iter().zip(&patch.exchanges).enumerate().filter_map(
             |(number, (tracer, exchange))| {
                 exchange.map(|(condition, kind)| {
                     (
-                        [3 + number, condition],
+                        [TRACERS + number, condition],
                         Role::Exchange(number, kind),
                         &tracer.conditions[condition].datum,
                     )
@@ -254,13 +262,12 @@ impl Watch {
         let mut data: Vec<Datum> =
             forces.chain(sources).filter(|(_, function)| !function.is_steady()).map(in_volume).collect();
 
-        let of_flow = domain.faces.iter().map(|(&face, placement)| (face, placement.condition));
-        data.extend(on_boundary(grid, of_flow, |condition, region| {
-            let condition = &domain.conditions[condition];
-            (
-                if condition.kind.gives_pressure() { Role::Pressure(region) } else { Role::Velocity },
-                &condition.data,
-            )
+        let of_flow = || domain.faces.iter().map(|(&face, placement)| (face, placement.condition));
+        data.extend(on_boundary(grid, of_flow(), |condition, _| {
+            (Role::Velocity, &domain.conditions[condition].velocity)
+        }));
+        data.extend(on_boundary(grid, of_flow(), |condition, region| {
+            (Role::Pressure(region), domain.conditions[condition].pressure.as_slice())
         }));
         for (number, (tracer, faces)) in domain.tracers.iter().zip(&domain.exchanges).enumerate() {
             data.extend(on_boundary(

@@ -5,9 +5,10 @@
 use super::boundary_values::{BoundaryValues, PRESSURE};
 use super::line::Lifts;
 use super::patches::{Face, Patches};
-use crate::grid::{Field, Main, values_mut, with_scratch};
+use crate::grid::dense::with_zeros;
+use crate::grid::{Field, Main};
 use crate::setup::BoundaryKind;
-use stagger_kernels::{ConvectionForm, Crossing, LANES, Lanes};
+use stagger_kernels::{ConvectionForm, Crossing, Lanes};
 
 /// The Péclet number of an element, over (N + 1)², up to which fluid may enter with the value that it meets. That
 /// becomes unstable between one and two.
@@ -17,13 +18,6 @@ impl Patches {
     /// Adds `factor` times the `data` on a face to its element, with this `profile` along the normal.
     pub(super) fn lift(&self, face: &Face, tile: &mut [Lanes], factor: f64, profile: &[f64], data: &[f64]) {
         crossing(face).lift(self.simd, tile, profile, factor, data);
-    }
-
-    /// Adds `speed` to each given velocity along a periodic x axis.
-    pub(crate) fn slide(&self, given: &mut BoundaryValues, speed: f64) {
-        for face in self.faces.iter().filter(|face| face.kind == BoundaryKind::Velocity) {
-            given.get_mut(face, 0).iter_mut().for_each(|u| *u += speed);
-        }
     }
 
     /// Sums each line through a face's element against `profile`.
@@ -49,7 +43,7 @@ impl Patches {
 
     /// The faces of a tile whose given pressure is not always zero.
     fn with_pressure(&self, tile: usize) -> impl Iterator<Item = (&Face, &Lifts)> {
-        self.on_tile(tile).filter(|(face, _)| face.kind.gives_pressure() && !face.zero[0])
+        self.on_tile(tile).filter(|(face, _)| face.kind.gives_pressure() && !face.zero[PRESSURE])
     }
 
     /// Adds `factor` times the given pressure's part of `to_main` G along `axis`.
@@ -97,15 +91,30 @@ impl Patches {
         }
     }
 
+    /// Subtracts the divergence of a convective `flux` through a face.
+    pub(super) fn subtract_flux(
+        &self,
+        face: &Face,
+        form: ConvectionForm,
+        flux: &[f64],
+        target: &mut [Lanes],
+    ) {
+        let lifts = &self.lifts[face.id.end];
+        self.lift(face, target, -1.0 / face.width, &lifts.flux, flux);
+        if form.highest != 1.0 {
+            self.lift(face, target, -1.0 / face.width, &lifts.slowing, flux);
+        }
+    }
+
     /// Adds the part of −C(U) that the kernels leave out: the flux through open faces, and what a given velocity
-    /// changes in that of a wall at rest.
+    /// changes in that of a wall at rest. The last `targets` may be for −C(1) and its slowing.
     pub(crate) fn add_convection(
         &self,
         tile: usize,
         velocity: &[Field<Main>],
         given: &BoundaryValues,
         form: ConvectionForm,
-        targets: &mut [&mut [Lanes]; 3],
+        targets: &mut [&mut [Lanes]],
     ) {
         let is_moving =
             |face: &Face| face.kind == BoundaryKind::Velocity && face.zero[..velocity.len()].contains(&false);
@@ -114,40 +123,54 @@ impl Patches {
         {
             let axis = face.id.axis;
             let normal = face.normal();
-            let profile = if form.highest == 1.0 { &lifts.flux } else { &lifts.slowed_flux };
-            let own_share = if form.skew { 0.5 } else { 0.0 };
-            with_scratch((2 * face.points.len()).div_ceil(LANES), |scratch| {
-                let (inner_normal, flux) =
-                    values_mut(scratch)[..2 * face.points.len()].split_at_mut(face.points.len());
+            let is_open = face.kind.gives_pressure();
+            // The skew form has half of the element's own flux in its volume. So has the kernel at a wall, in either form.
+            let share = if is_open && !form.skew { 1.0 } else { 0.5 };
+            with_zeros([face.points.len(); 3], |[inner_normal, inner, fluxes]| {
                 self.contract(face, velocity[axis].tile(tile), &lifts.trace, inner_normal);
+                let speeds = if is_open { &*inner_normal } else { given.get(face, axis) };
                 for (c, field) in
                     velocity.iter().enumerate().filter(|&(c, _)| face.is_permeable || !face.zero[c])
                 {
+                    // Otherwise the inner value drops out.
                     if face.is_permeable {
-                        self.contract(face, field.tile(tile), &lifts.trace, flux);
-                    } else {
-                        // The inner value drops out.
-                        flux.fill(0.0);
+                        self.contract(face, field.tile(tile), &lifts.trace, inner);
                     }
-                    let outside = given.get(face, axis).iter().zip(given.get(face, c));
-                    for ((flux, &u), (&outer_u, &outer)) in flux.iter_mut().zip(&*inner_normal).zip(outside) {
-                        let inner = *flux;
-                        *flux = match face.kind {
-                            BoundaryKind::Pressure => (1.0 - own_share) * u * inner,
-                            BoundaryKind::Outflow => (normal * (normal * u).max(0.0) - own_share * u) * inner,
+                    for (node, (flux, &outer)) in fluxes.iter_mut().zip(given.get(face, c)).enumerate() {
+                        let speed = speeds[node];
+                        let inner = inner[node];
+                        let of_jump = match face.kind {
+                            BoundaryKind::Pressure => 0.0,
+                            BoundaryKind::Outflow => upwind_jump(normal, speed, inner, outer),
                             BoundaryKind::Velocity | BoundaryKind::Slip => {
                                 // In this order, a face without flow has the same bits whether or not it is permeable.
-                                let speed = u.abs().max(outer_u.abs());
-                                let jump = speed * outer - (speed - u.abs()) * inner;
-                                0.5 * (outer_u * outer - form.speed * normal * jump)
+                                let own = inner_normal[node].abs();
+                                let signal = own.max(speed.abs());
+                                let damped = signal * outer - (signal - own) * inner;
+                                0.5 * (speed * (outer - inner) - form.speed * normal * damped)
                             }
                         };
+                        *flux = of_jump + share * speed * inner;
                     }
-                    self.lift(face, targets[c], -1.0 / face.width, profile, flux);
+                    self.subtract_flux(face, form, fluxes, targets[c]);
+                }
+                if face.is_permeable
+                    && let [uniform, slowing @ ..] = &mut targets[velocity.len()..]
+                {
+                    self.lift(face, uniform, -0.5 / face.width, &lifts.flux, speeds);
+                    if let [slowing] = slowing {
+                        self.lift(face, uniform, -0.5 / face.width, &lifts.slowing, speeds);
+                        self.lift(face, slowing, -0.5 / face.width, &lifts.slowing, speeds);
+                    }
                 }
             });
         }
     }
+}
+
+/// What fluid that enters with an `outer` value adds to the flux of the `inner` one, along the axis of a face with this `normal`.
+pub(super) fn upwind_jump(normal: f64, speed: f64, inner: f64, outer: f64) -> f64 {
+    if normal * speed < 0.0 { speed * (outer - inner) } else { 0.0 }
 }
 
 fn crossing(face: &Face) -> Crossing {

@@ -136,13 +136,13 @@ impl Recovery {
         Self { parts: (0..axes).map(along).collect() }
     }
 
-    /// Sets `carrier` to `keep` times itself, plus that of a projection.
+    /// Sets `carrier` to `keep` times itself, plus `factor` times that of a projection.
     pub(crate) fn update(
         &self,
         grid: &Grid,
         boundary: &Patches,
         carrier: &mut Carrier,
-        keep: f64,
+        [keep, factor]: [f64; 2],
         projected: Projected,
     ) {
         if self.parts.is_empty() {
@@ -158,10 +158,10 @@ impl Recovery {
                 let [of_velocity, of_increment, of_carried] = &self.parts[axis];
                 let carried = projected.constraint.carried;
                 let summands = [
-                    (of_velocity, &projected.velocity[axis], 1.0),
-                    (of_increment, projected.increment.field, 1.0),
+                    (of_velocity, &projected.velocity[axis], factor),
+                    (of_increment, projected.increment.field, factor),
                     carried.map_or((of_carried, projected.increment.field, 0.0), |(weight, field)| {
-                        (of_carried, field, weight)
+                        (of_carried, field, factor * weight)
                     }),
                 ];
                 let summands = &summands[..2 + usize::from(carried.is_some())];
@@ -174,7 +174,7 @@ impl Recovery {
                 } else {
                     across(grid, axis, summands, tile, nodes, faces, keep != 0.0);
                 }
-                add_boundary(grid, boundary, projected, axis, tile, nodes, faces);
+                add_boundary(grid, boundary, (factor, projected), axis, tile, nodes, faces);
             }
         });
     }
@@ -245,7 +245,7 @@ fn across(
 fn add_boundary(
     grid: &Grid,
     boundary: &Patches,
-    projected: Projected,
+    (weight, projected): (f64, Projected),
     axis: usize,
     tile: usize,
     nodes: &mut [Lanes],
@@ -254,18 +254,18 @@ fn add_boundary(
     for (face, lifts) in boundary.on_tile(tile).filter(|(face, _)| face.id.axis == axis && face.is_permeable)
     {
         let (factor, data) = match projected.increment.boundary {
-            _ if !face.kind.gives_pressure() => (1.0, projected.constraint.flux.get(face, axis)),
+            _ if !face.kind.gives_pressure() => (weight, projected.constraint.flux.get(face, axis)),
             Some(pressure) => {
                 let on_face: f64 =
                     lifts.trace.iter().zip(&lifts.flux).map(|(trace, flux)| trace * flux).sum();
                 boundary.lift(
                     face,
                     nodes,
-                    -1.0 / face.width,
+                    -weight / face.width,
                     &lifts.carrier_gradient,
                     pressure.get(face, PRESSURE),
                 );
-                (-on_face / (0.5 * face.width), pressure.get(face, PRESSURE))
+                (-weight * on_face / (0.5 * face.width), pressure.get(face, PRESSURE))
             }
             None => continue,
         };

@@ -1,7 +1,8 @@
 //! A form of the viscous term, compiled together with convection, and how stiff it is.
 
-use super::line::{Lifts, Stencil, slowing};
+use super::line::{Lifts, Stencil};
 use super::operator::{LineOperator, Rows};
+use super::slowing::slowing;
 use crate::grid::{CellMap, Grid, Hold, Junction, Quantity, indices, with};
 use stagger_kernels::{Beyond, ConvectionForm, Lanes, Transport, TransportCell};
 use std::collections::BTreeMap;

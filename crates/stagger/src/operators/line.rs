@@ -1,6 +1,7 @@
 //! The one-dimensional operators, block row by block row (docs/method.md).
 
 use super::dual_cell::{DualCell, Matrix, Nodal, basis_values, flux_penalty, jump_sign};
+use super::slowing::slowing;
 use crate::grid::{Hold, Junction};
 use stagger_kernels::{Basis, Blocks, FaceRow};
 
@@ -201,20 +202,16 @@ pub(crate) fn integral_to(basis: &Basis, j: usize, end: f64) -> f64 {
         .sum()
 }
 
-/// The factor on a slowed highest mode: N / (2N + 1), which is Huynh's flux reconstruction g₂.
-pub(super) fn slowing(basis: &Basis) -> f64 {
-    (basis.count() - 1) as f64 / (2 * basis.count() - 1) as f64
-}
-
 /// How a boundary value enters an element of unit width, at one of its ends.
 pub(crate) struct Lifts {
     /// The basis at that end.
     pub(crate) trace: Vec<f64>,
+
     /// ω n / M: a flux in a divergence, and a pressure in `to_main` G. Over the half cell's width,
     /// it is also a pressure in G.
     pub(crate) flux: Vec<f64>,
-    /// `flux` with its highest mode slowed.
-    pub(crate) slowed_flux: Vec<f64>,
+    /// What slowing its highest mode adds to `flux`.
+    pub(crate) slowing: Vec<f64>,
     /// A value in L.
     pub(crate) laplacian: Vec<f64>,
     /// The outward derivative that L gives the nodal values. L is symmetric, so this is `laplacian` times the mass.
@@ -239,7 +236,8 @@ impl Lifts {
         let flux_laplacian = flux.iter().map(|flux| -normal * flux_penalty(n) * flux).collect();
         let [carrier, carrier_gradient] = with_nodes!(basis, carrier_lifts(basis, end, &flux));
         let highest = |i: usize| (0..n).map(|k| basis.highest(i, k) * flux[k]).sum::<f64>();
-        let slowed_flux = (0..n).map(|i| flux[i] + (slowing(basis) - 1.0) * highest(i)).collect();
-        Self { trace, flux, slowed_flux, laplacian, slope, flux_laplacian, carrier, carrier_gradient }
+        let slowing: Vec<f64> = (0..n).map(|i| (slowing(basis) - 1.0) * highest(i)).collect();
+
+        Self { trace, flux, slowing, laplacian, slope, flux_laplacian, carrier, carrier_gradient }
     }
 }

@@ -1,10 +1,10 @@
 //! This rank's part of the boundary: its patches, and the position, the normal and the area of each of their points.
 
-use super::boundary_values::{BoundaryValues, TRACERS};
+use super::boundary_values::{BoundaryValues, PRESSURE, TRACERS};
 use super::line::Lifts;
 use crate::grid::dense::dot;
 use crate::grid::{CutBoundary, FaceId, Grid, Patch, Placement, indices};
-use crate::setup::{BoundaryKind, Condition, FieldValues, Function};
+use crate::setup::{BoundaryKind, FieldValues, Function};
 use stagger_kernels::Simd;
 use std::ops::{Deref, Range};
 use std::slice::{from_mut, from_ref};
@@ -15,8 +15,8 @@ pub(crate) struct Face {
     patch: Patch,
     pub(crate) id: FaceId,
     pub(crate) tile: usize,
-    /// Which of its data are zero at all times.
-    pub(super) zero: [bool; 3],
+    /// Which components of its velocity are zero at all times, and whether its pressure is.
+    pub(super) zero: [bool; 4],
 }
 
 impl Deref for Face {
@@ -37,14 +37,17 @@ impl Face {
     fn new(grid: &Grid, id: FaceId, placement: &Placement, earlier: Option<&Face>) -> Option<Self> {
         let domain = &grid.domain;
         let tile = grid.main.tile_of(id.element)?;
-        let Condition { kind, ref data, .. } = domain.conditions[placement.condition];
-        let mut zero = [0, 1, 2].map(|c| data[c].is_zero() && earlier.is_none_or(|face| face.zero[c]));
-        // In a moving frame, walls slide.
-        zero[0] &=
-            kind != BoundaryKind::Velocity || !domain.mesh.axes[0].is_periodic() || domain.mesh.has_solids();
+        let condition = &domain.conditions[placement.condition];
+        let kind = condition.kind;
+        let is_zero = |slot: usize| match condition.velocity.get(slot) {
+            Some(component) => component.is_zero(),
+            None => condition.given_pressure().is_zero() && !condition.is_free(),
+        };
+        let zero =
+            [0, 1, 2, PRESSURE].map(|slot| is_zero(slot) && earlier.is_none_or(|face| face.zero[slot]));
         let exchange = |tracer: usize| {
             let condition = *domain.exchanges[tracer].get(&id)?;
-            Some((condition, domain.tracers[tracer].conditions[condition].kind))
+            Some((condition, kind.exchange(domain.tracers[tracer].conditions[condition].kind)))
         };
         let widths = domain.mesh.widths(id.element);
         let patch = Patch {

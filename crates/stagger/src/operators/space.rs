@@ -10,9 +10,10 @@ use super::line::Stencil;
 use super::operator::Operator;
 use super::patches::Patches;
 use super::projection::{Constraint, Potential};
+use super::slowing::SlowedMode;
 use crate::error::Result;
 use crate::grid::{
-    CUT, CutBoundary, Domain, Field, Grid, Main, Quantity, data_of, fetch_during, values, values_mut,
+    CUT, CutBoundary, Domain, Field, Grid, Main, Quantity, Zone, data_of, fetch_during, values, values_mut,
     with_scratch,
 };
 use crate::physics::{Extensions, Sources, Stress, Terms};
@@ -25,7 +26,7 @@ use std::sync::Arc;
 const SLENDER: f64 = 300.0;
 
 /// The convection of a tracer, which conserves it and cannot add to its variance.
-const UPWIND: ConvectionForm = ConvectionForm { speed: 1.0, skew: true, highest: 1.0 };
+pub(super) const UPWIND: ConvectionForm = ConvectionForm { speed: 1.0, skew: true, highest: 1.0 };
 
 /// The operators of one tracer.
 pub(crate) struct TracerOperators {
@@ -90,6 +91,7 @@ pub(crate) struct Space {
     pub(crate) tracers: Vec<TracerOperators>,
     pub(crate) sources: Sources,
     recovery: Recovery,
+    pub(super) slowed_mode: SlowedMode,
     /// The gradient of a field, with its jumps.
     pub(crate) slope: Vec<Operator<Main, Main>>,
 }
@@ -141,6 +143,7 @@ impl Space {
             tracers: problem.tracers.iter().enumerate().map(tracer).collect(),
             sources: Sources::new(&grid, problem.start),
             recovery: Recovery::new(&grid, sigma),
+            slowed_mode: SlowedMode::new(&grid.basis),
             slope: each_axis(&grid, Stencil::Slope),
             patches: Patches::new(&grid, None),
             terms: Terms::new(&grid, problem, &extensions.terms)?,
@@ -193,15 +196,32 @@ impl Space {
         Ok(())
     }
 
-    /// Sets `carrier` to `keep` times itself, plus that of a projection.
-    pub(crate) fn update_carrier(&self, carrier: &mut Carrier, keep: f64, projected: Projected) {
-        self.recovery.update(&self.grid, &self.patches, carrier, keep, projected);
-        self.cut.iter().for_each(|cut| cut.add_to_carrier(&self.grid, projected, carrier));
+    /// Sets `carrier` to `keep` times itself, plus `factor` times that of a projection.
+    pub(crate) fn update_carrier(
+        &self,
+        carrier: &mut Carrier,
+        [keep, factor]: [f64; 2],
+        projected: Projected,
+    ) {
+        self.recovery.update(&self.grid, &self.patches, carrier, [keep, factor], projected);
+        self.cut.iter().for_each(|cut| cut.add_to_carrier(&self.grid, factor, projected, carrier));
     }
 
     /// Fetches what any operator reads of a pressure from other ranks.
     pub(crate) fn fetch_potential(&self, potential: &mut Field<Main>) {
         self.fetch_for_laplacian(Quantity::Pressure, potential);
+    }
+
+    /// The same, while `work` goes through the tiles zone by zone.
+    pub(crate) fn fetch_potential_during(
+        &self,
+        potential: &mut Field<Main>,
+        work: &mut dyn FnMut(&Field<Main>, Zone),
+    ) {
+        let reads = |_, axis: usize, end| self.laplacian[axis].reads(axis, end);
+        fetch_during(&self.grid, std::slice::from_mut(potential), &reads, &mut |fields, zone| {
+            work(&fields[0], zone)
+        });
     }
 
     /// Subtracts `to_main` GΦ along `axis` from a tile.
@@ -224,8 +244,11 @@ impl Space {
         velocity: &mut [Field<Main>],
         kept: Option<(f64, &[Field<Main>])>,
         potential: Potential,
+        zone: Zone,
     ) {
-        if let Some(cut) = &self.cut {
+        if let Some(cut) = &self.cut
+            && zone.is_first()
+        {
             cut.subtract_gradient(&self.grid, potential, velocity);
             for (component, (keep, kept)) in velocity
                 .iter_mut()
@@ -235,6 +258,9 @@ impl Space {
             }
         }
         self.grid.main.for_each_tile::<3>(data_of(velocity), &|tile, targets| {
+            if !zone.holds(tile) {
+                return;
+            }
             for (axis, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
                 self.subtract_gradient(axis, potential, tile, target);
                 if let Some((keep, kept)) = kept.filter(|&(keep, _)| keep != 0.0) {
@@ -252,8 +278,12 @@ impl Space {
         keep: f64,
         predictor: &[Field<Main>],
         potential: Potential,
+        zone: Zone,
     ) {
         self.grid.main.for_each_tile::<3>(data_of(&mut *velocity), &|tile, targets| {
+            if !zone.holds(tile) {
+                return;
+            }
             for (axis, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
                 let mut store = Store::Set(1.0);
                 if keep != 0.0 {
@@ -264,7 +294,9 @@ impl Space {
                 self.subtract_gradient(axis, potential, tile, target);
             }
         });
-        if let Some(cut) = &self.cut {
+        if let Some(cut) = &self.cut
+            && zone.is_last()
+        {
             velocity.iter_mut().for_each(|component| self.grid.combine_tile(&mut component.cut, keep, []));
             cut.add_filtered(&self.grid, predictor, velocity);
             cut.subtract_gradient(&self.grid, potential, velocity);

@@ -59,6 +59,8 @@ pub(crate) struct Savings {
     pub(crate) slowed: bool,
     /// The one axis along which diffusion is implicit. All boundaries then lie across it.
     pub(crate) stiff_axis: Option<usize>,
+    /// The speed along x of the frame in which the step is taken. The fields keep their values, and are carried by u less this.
+    pub(crate) frame: f64,
 }
 
 impl Savings {

@@ -81,7 +81,11 @@ impl Space {
         let axis = entry % self.grid.dimension;
         target.update(|tile, target| {
             self.stress.gradient[entry].on_tile(&velocity[component], tile, target, Store::Set(1.0));
-            for (face, lifts) in self.patches.on_tile(tile).filter(|(face, _)| face.id.axis == axis) {
+            for (face, lifts) in self
+                .patches
+                .on_tile(tile)
+                .filter(|(face, _)| face.id.axis == axis && !face.kind.gives_pressure())
+            {
                 self.patches.lift(face, target, 1.0 / face.width, &lifts.flux, given.get(face, component));
             }
         });

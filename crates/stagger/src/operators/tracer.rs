@@ -1,14 +1,18 @@
 //! The rate of a tracer, and its flux through the boundary.
 
-use super::boundary::BACKFLOW_PECLET;
+use super::boundary::{BACKFLOW_PECLET, upwind_jump};
 use super::boundary_values::{BoundaryValues, TRACERS};
-use super::operator::AHEAD;
+
 use super::patches::Face;
-use super::space::Space;
+use super::slowing::slowing;
+use super::space::{Space, UPWIND};
 use super::stage::{StageSum, TracerStage};
+use super::transport::{Summed, Transported};
+use crate::grid::dense::{add_scaled, dot, with_zeros};
 use crate::grid::{CUT, Field, MAX_ROWS, Main, Quantity, with_scratch};
-use crate::setup::Exchange;
-use stagger_kernels::{Carrying, LANES, Lanes, Span, Store, Upcoming, pack, unpack};
+
+use crate::setup::{BoundaryKind, Condition, Exchange, Function};
+use stagger_kernels::{Lanes, Store};
 
 /// A tracer's stored value at each node of a boundary face.
 struct FaceStates {
@@ -28,16 +32,15 @@ impl Space {
 
     /// A tracer's source less its convection, and less κLT if that `diffuses`. The tracer must have been fetched.
     pub(crate) fn tracer_rate(&self, stage: TracerStage, tracer: usize, rate: &mut Field<Main>) {
-        rate.update(|tile, rate| self.tracer_rate_on_tile(stage, tracer, tile, rate, Default::default()));
+        rate.update(|tile, rate| self.tracer_rate_on_tile(stage, tracer, tile, rate));
         self.cut_tracer_rate(stage, tracer, |cut, more| cut.set(more, rate));
     }
 
     /// The largest magnitude of [`Self::tracer_rate`].
     pub(crate) fn largest_tracer_rate(&self, stage: TracerStage, tracer: usize) -> f64 {
-        self.largest_of(
-            &|tile, rate| self.tracer_rate_on_tile(stage, tracer, tile, rate, Default::default()),
-            |_, rate| self.cut_tracer_rate(stage, tracer, |cut, more| cut.set(more, rate)),
-        )
+        self.largest_of(&|tile, rate| self.tracer_rate_on_tile(stage, tracer, tile, rate), |_, rate| {
+            self.cut_tracer_rate(stage, tracer, |cut, more| cut.set(more, rate))
+        })
     }
 
     /// Sets `target` to a stage's sum for a fetched tracer.
@@ -53,11 +56,8 @@ impl Space {
         self.grid.main.for_each_tile(
             [&mut target.data, &mut last_rate.data],
             &|tile, [target, last_rate]| {
-                with_scratch(target.len(), |rate| {
-                    let wanted = [Upcoming::new(target, 0), Upcoming::new(last_rate, 0)];
-                    self.tracer_rate_on_tile(stage, tracer, tile, rate, wanted);
-                    sum.update.apply(&self.grid, start.tile(tile), rate, last_rate, target);
-                });
+                let summed = Summed { update: sum.update, last_rates: &mut [last_rate] };
+                self.tracer_tile(stage, tracer, tile, target, Some(summed));
                 if let Some((duration, given)) = sum.implicit {
                     self.add_boundary_diffusion(tracer, given, duration, tile, target);
                 }
@@ -68,83 +68,69 @@ impl Space {
         });
     }
 
-    /// One tile of [`Self::tracer_rate`], less what the cut cells add. Two tiles that are `wanted` next are loaded meanwhile.
+    /// One tile of [`Self::tracer_rate`], less what the cut cells add.
     pub(crate) fn tracer_rate_on_tile(
         &self,
         stage: TracerStage,
         tracer: usize,
         tile: usize,
-        rates: &mut [Lanes],
-        wanted: [Upcoming; 2],
+        rate: &mut [Lanes],
     ) {
-        let shape = self.grid.main;
-        let simd = self.grid.simd;
+        self.tracer_tile(stage, tracer, tile, rate, None);
+    }
+
+    /// [`Self::transport_tile`] for a tracer.
+    fn tracer_tile(
+        &self,
+        stage: TracerStage,
+        tracer: usize,
+        tile: usize,
+        target: &mut [Lanes],
+        summed: Option<Summed>,
+    ) {
         let operators = &self.tracers[tracer];
-        let terms = &operators.diffusion;
-        let field = &stage.at.tracers[tracer];
-        let diffusivities =
-            stage.savings.along_axes(if stage.diffuses { operators.diffusivity } else { 0.0 });
-        let along_x = stage.carrier.on_tile(0, tile);
-        let length = LANES * shape.blocks();
-        with_scratch(3 * length, |scratch| {
-            let mut parts = scratch.chunks_mut(length);
-            let [line, speeds, result] = [(); 3].map(|()| parts.next().unwrap_or_default());
-            result[shape.width()..].fill(Lanes::ZERO);
-            for (first, faces) in
-                (0..shape.rows()).step_by(LANES).zip(along_x.faces.chunks(2 * shape.cells[0]))
-            {
-                pack(simd, field.tile(tile), shape.rows(), first, line);
-                pack(simd, along_x.nodes, shape.rows(), first, speeds);
-                terms.kernel.carry_along(
-                    &terms.plans[0].cells[tile],
-                    diffusivities[0],
-                    Carrying { nodes: speeds, faces },
-                    line,
-                    result,
-                );
-                unpack(simd, result, rates, shape.rows(), first, false);
-            }
-        });
-        for axis in 1..self.grid.dimension {
-            let by = stage.carrier.on_tile(axis, tile);
-            let tiles = field.around(axis, shape.cell(tile, 0));
-            let [before, after, speeds] =
-                [tiles[0], tiles[2], by.nodes].map(|stream| Upcoming::new(stream, AHEAD));
-            let other = if axis == 1 { Upcoming::new(along_x.nodes, shape.tile_length()) } else { before };
-            let upcoming = [after, speeds, other, wanted[axis - 1]];
-            for (x, cell) in terms.plans[axis].runs[tile].iter().filter(|(_, cell)| cell.inverse_width > 0.0)
-            {
-                let span =
-                    Span { axis, x: shape.padded(x), upcoming: if shape.threaded { &upcoming } else { &[] } };
-                terms.kernel.carry_across(cell, diffusivities[axis], by, tiles, rates, &span);
-            }
-        }
+        let what = Transported {
+            fields: &stage.at.tracers[tracer..=tracer],
+            carrier: Some(stage.carrier),
+            operator: &operators.diffusion,
+            diffusivity: if stage.diffuses { operators.diffusivity } else { 0.0 },
+            savings: stage.savings,
+            add_rest: &|tile, rates| self.add_boundary_and_source(stage, tracer, tile, rates[0]),
+        };
+        self.transport_tile(what, tile, &mut [target], summed);
+    }
+
+    fn add_boundary_and_source(&self, stage: TracerStage, tracer: usize, tile: usize, rates: &mut [Lanes]) {
         self.add_tracer_convection(stage, tracer, tile, rates);
-        if stage.diffuses && stage.savings.stiff_axis.is_none() {
+        let diffuses_at_walls = stage.diffuses && stage.savings.stiff_axis.is_none();
+        if diffuses_at_walls {
             self.add_boundary_diffusion(tracer, stage.given, 1.0, tile, rates);
         }
         for (face, lifts) in
             self.patches.on_tile(tile).filter(|(face, _)| face.exchange(tracer).is_some_and(Exchange::is_law))
         {
-            self.patches.lift(
-                face,
-                rates,
-                face.normal() / face.width,
-                &lifts.flux,
-                stage.given.get(face, TRACERS + tracer),
-            );
+            let flux = stage.given.get(face, TRACERS + tracer);
+            let factor = face.normal() / face.width;
+            self.patches.lift(face, rates, factor, &lifts.flux, flux);
+            // It belongs to diffusion. Where that is implicit and so is not slowed, this undoes the slowing to come.
+            if stage.savings.slowed && !diffuses_at_walls {
+                self.patches.lift(face, rates, -factor / slowing(&self.grid.basis), &lifts.slowing, flux);
+            }
         }
         self.sources.add(stage.at, tracer, tile, rates);
     }
 
-    /// Adds the boundary's part. As at any face, the skew form takes the flux less half of the element's own.
+    /// Adds the convective flux through the boundary.
     fn add_tracer_convection(&self, stage: TracerStage, tracer: usize, tile: usize, rates: &mut [Lanes]) {
-        for (face, lifts) in self.patches.on_tile(tile).filter(|(face, _)| face.is_permeable) {
-            let FaceStates { inner, upwind: mut flux } = self.face_states(stage, tracer, face);
-            for (node, speed) in stage.carrier.on_face(face).enumerate() {
-                flux[node] = speed * (flux[node] - 0.5 * inner[node]);
-            }
-            self.patches.lift(face, rates, -1.0 / face.width, &lifts.flux, &flux);
+        for (face, _) in self.patches.on_tile(tile).filter(|(face, _)| face.is_permeable) {
+            let FaceStates { inner, upwind } = self.face_states(stage, tracer, face);
+            with_zeros([face.points.len()], |[fluxes]| {
+                for (node, speed) in stage.carrier.on_face(face).enumerate() {
+                    fluxes[node] = upwind_jump(face.normal(), speed, inner[node], upwind[node])
+                        + 0.5 * speed * inner[node];
+                }
+                self.patches.subtract_flux(face, UPWIND, fluxes, rates);
+            });
         }
     }
 
@@ -184,9 +170,11 @@ impl Space {
         let basis = &self.grid.basis;
         let mut states = FaceStates { inner: [0.0; MAX_ROWS], upwind: [0.0; MAX_ROWS] };
         self.patches.contract(face, tile, &self.patches.lifts[face.id.end].trace, &mut states.inner);
-        let is_given = face.gives(Quantity::Tracer(tracer));
+        let is_given = face.exchange(tracer).is_some_and(Exchange::gives_inflow);
         if !is_given {
             self.patches.contract(face, tile, &basis.weights, &mut states.upwind);
+            let of_layers = stage.at.scales[tracer].rises[face.id.axis][face.id.end];
+            states.upwind[..face.points.len()].iter_mut().for_each(|mean| *mean += of_layers);
         }
         let diffusive_speed =
             self.tracers[tracer].diffusivity * BACKFLOW_PECLET * basis.count().pow(2) as f64 / face.width;
@@ -203,6 +191,39 @@ impl Space {
             };
         }
         states
+    }
+
+    /// By how much a buoyant tracer's mean over each open side across its layers exceeds that over the elements beside it.
+    /// Fluid that entered without this would be out of place in the layers, and its weight would stir them. An inlet can make all
+    /// of a side take fluid in, and then the layers too would feed on themselves.
+    pub(crate) fn rises_of_layers(&self, tracer: usize, field: &Field<Main>) -> [[f64; 2]; 3] {
+        let domain = &self.grid.domain;
+        let buoyancy = domain.tracers[tracer].buoyancy;
+        let is_inlet = |condition: &Condition| {
+            condition.kind == BoundaryKind::Velocity && !condition.velocity.iter().all(Function::is_zero)
+        };
+        if buoyancy == [0.0; 3] || !self.gives_pressure() || domain.conditions.iter().any(is_inlet) {
+            return [[0.0; 2]; 3];
+        }
+        // By side: the integral of the rise, and the area.
+        let mut sums = [[[0.0; 2]; 2]; 3];
+        for face in self
+            .patches
+            .faces
+            .iter()
+            .filter(|face| face.kind.gives_pressure() && buoyancy[face.id.axis] != 0.0)
+        {
+            let areas = &self.patches.areas[face.points.clone()];
+            let [trace, mean] =
+                [&self.patches.lifts[face.id.end].trace, &self.grid.basis.weights].map(|profile| {
+                    let mut values = [0.0; MAX_ROWS];
+                    self.patches.contract(face, field.tile(face.tile), profile, &mut values);
+                    dot(&values, areas)
+                });
+            add_scaled(&mut sums[face.id.axis][face.id.end], 1.0, &[trace - mean, areas.iter().sum()]);
+        }
+        self.grid.ranks().sum(sums.as_flattened_mut().as_flattened_mut());
+        sums.map(|ends| ends.map(|[rise, area]| if area > 0.0 { rise / area } else { 0.0 }))
     }
 
     /// Adds `factor` times what a tracer's boundary data give to its diffusion.
@@ -223,7 +244,7 @@ impl Space {
                 Some((_, Exchange::Value)) => (-diffusivity / face.width, &lifts.laplacian),
                 Some((_, Exchange::Flux)) => (face.normal(), &lifts.flux),
                 Some((_, Exchange::Transfer(transfer))) => (transfer * face.normal(), &lifts.flux),
-                Some((_, Exchange::Law(_))) | None => continue,
+                Some((_, Exchange::Inflow | Exchange::Law(_))) | None => continue,
             };
             self.patches.lift(
                 face,

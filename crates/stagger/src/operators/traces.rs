@@ -6,7 +6,7 @@ use super::boundary_values::{BoundaryValues, TRACERS};
 use super::space::Space;
 use crate::grid::dense::{add_scaled, with_zeros};
 use crate::grid::{Field, MAX_ROWS, Main, Patch, Quantity};
-use crate::setup::Exchange;
+use crate::setup::{BoundaryKind, Exchange};
 
 impl Space {
     /// Adds `factor` times the values of a field on the patches that are `wanted`, and perhaps on others.
@@ -32,6 +32,34 @@ impl Space {
         {
             cut.with_one(&self.grid, field, |band| cut.linear.add_traces(factor, band, traces));
         }
+    }
+
+    /// The largest rate at which an outflow or a stream brings entering fluid to its own velocity, beyond that of convection.
+    /// The speed that carries the fluid in is then itself pulled on, at a node whose weight is about 1 / (N + 1)².
+    pub(crate) fn backflow_stiffness(&self, velocity: &[Field<Main>], given: &BoundaryValues) -> f64 {
+        let is_outflow = |kind| kind == BoundaryKind::Outflow;
+        if !self.convection.is_some_and(|form| form.skew)
+            || !self.grid.domain.conditions.iter().any(|condition| is_outflow(condition.kind))
+        {
+            return 0.0;
+        }
+        let mut largest = [0.0_f64];
+        for (axis, component) in velocity.iter().enumerate() {
+            let is_across = |patch: &Patch| is_outflow(patch.kind) && patch.axis == Some(axis);
+            with_zeros([self.patches.points.len()], |[speeds]| {
+                self.add_traces(1.0, component, is_across, speeds);
+                for patch in self.patches.iter().filter(|patch| is_across(patch)) {
+                    let inwards = -self.patches.normal(patch, patch.points.start)[axis];
+                    for (speed, outer) in speeds[patch.points.clone()].iter().zip(given.get(patch, axis)) {
+                        if inwards * speed > 0.0 {
+                            largest[0] = largest[0].max(inwards * (speed - outer) / patch.width);
+                        }
+                    }
+                }
+            });
+        }
+        self.grid.ranks().max(&mut largest);
+        largest[0] * self.grid.basis.count().pow(2) as f64
     }
 
     /// Adds `factor` times the outward derivative that L gives a field, where the boundary gives its value.

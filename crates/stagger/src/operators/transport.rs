@@ -1,232 +1,185 @@
-//! The explicit terms of the momentum equation, fused so that a tile is read once.
+//! Convection and diffusion of the velocity or of a tracer, fused so that a tile is read once.
 
-use super::boundary_values::BoundaryValues;
-use super::diffusion::slowed;
+use super::carrier::Carrier;
+use super::diffusion::Diffusion;
 use super::operator::AHEAD;
 use super::space::Space;
-use super::stage::{Stage, StageSum, Update};
-use crate::grid::{CellMap, Field, Grid, Main, Quantity, Zone, data_of, fetch_during, with_scratch};
-use crate::physics::Instant;
-use stagger_kernels::{LANES, Lanes, Span, Transport, TransportCell, Upcoming, pack, unpack};
+use super::stage::{Savings, Update};
+use crate::grid::{Field, Main, with_scratch};
+use stagger_kernels::{Carrying, LANES, Lanes, Span, Transport, Upcoming, pack, unpack};
 use std::ops::Range;
 
-/// A kernel, with what it needs on every tile.
+/// The rates of the fields on a tile. For a velocity in the skew form, −C(1) follows them, and then what
+/// slowing adds to that.
+pub(super) type Rates<'a, 'b> = &'a mut [&'b mut [Lanes]];
+
+/// What is transported, and how.
 #[derive(Clone, Copy)]
-struct Sweeps<'a> {
-    kernel: &'a dyn Transport,
-    plans: &'a [CellMap<TransportCell>],
-    viscosities: [f64; 3],
+pub(super) struct Transported<'a> {
+    /// The components of the velocity, which carries itself, or one tracer with its carrier.
+    pub(super) fields: &'a [Field<Main>],
+    pub(super) carrier: Option<&'a Carrier>,
+    pub(super) operator: &'a Diffusion,
+    /// Zero unless diffusion is part of the rate.
+    pub(super) diffusivity: f64,
+    pub(super) savings: Savings,
+    /// Adds all else to the rates on a tile: what the boundary gives, and forces or sources.
+    pub(super) add_rest: &'a (dyn Fn(usize, Rates) + Sync),
 }
 
-/// Gets a range of vectors of a tile, and the tile's rates, which are complete in that range.
-type Finish<'a> = dyn FnMut(Range<usize>, &[&mut [Lanes]; 3]) + 'a;
+/// Where the rates of a tile go, as a Runge-Kutta stage's sum.
+pub(super) struct Summed<'a, 'b> {
+    pub(super) update: Update,
+    pub(super) last_rates: Rates<'a, 'b>,
+}
+
+impl Transported<'_> {
+    fn kernel(&self) -> &dyn Transport {
+        match &self.operator.slowed {
+            Some(slowed) if self.savings.slowed && self.carrier.is_none() => &**slowed,
+            _ => &*self.operator.kernel,
+        }
+    }
+
+    fn by(&self, axis: usize, tile: usize) -> Option<Carrying<'_>> {
+        self.carrier.map(|carrier| carrier.on_tile(axis, tile))
+    }
+
+    /// Whether the carrying velocity has a divergence to correct for. The skew form is the one that can be slowed.
+    fn is_corrected(&self) -> bool {
+        self.carrier.is_none() && self.operator.slowed.is_some()
+    }
+}
 
 impl Space {
-    /// Fetches what [`Self::rate`] reads from other ranks.
-    pub(crate) fn fetch_velocity(&self, velocity: &mut [Field<Main>]) {
-        self.fetch_velocity_during(velocity, &mut |_, _| ());
-    }
-
-    /// The same, while `work` goes through the tiles zone by zone.
-    fn fetch_velocity_during(
+    /// Sets one tile of `targets` to the rates or, if they are `summed`, to a stage's sum, so that they never leave the cache.
+    /// Returns the momentum and the energy that convection makes there in unit time.
+    pub(super) fn transport_tile(
         &self,
-        velocity: &mut [Field<Main>],
-        work: &mut dyn FnMut(&[Field<Main>], Zone),
-    ) {
-        let reads = |c, axis: usize, end| self.laplacian(Quantity::Velocity(c))[axis].reads(axis, end);
-        fetch_during(&self.grid, velocity, &reads, work);
-    }
-
-    /// Sets `rates` to f − C(U) for a fetched velocity, and subtracts νLU if that is explicit.
-    pub(crate) fn rate(&self, stage: Stage, rates: &mut [Field<Main>]) {
-        self.grid.main.for_each_tile(data_of(&mut *rates), &|tile, mut rates| {
-            self.rate_on_tile(stage, tile, &mut rates)
-        });
-        self.cut_rates(stage, |cut, c, rate| cut.set(rate, &mut rates[c]));
-    }
-
-    /// One tile of [`Self::rate`], less what the cut cells add.
-    pub(crate) fn rate_on_tile(&self, stage: Stage, tile: usize, rates: &mut [&mut [Lanes]; 3]) {
-        self.rate_then(stage, tile, rates, &[], &mut |_, _| ());
-    }
-
-    /// Sets `targets` to a stage's sum for a `velocity`, which takes the place of the one in `stage` once it is fetched.
-    pub(crate) fn advance(
-        &self,
-        stage: Stage,
-        sum: StageSum,
-        velocity: &mut [Field<Main>],
-        last_rates: &mut [Field<Main>],
-        targets: &mut [Field<Main>],
-    ) {
-        self.fetch_velocity_during(velocity, &mut |velocity, zone| {
-            let [u, v, w] = data_of(&mut *targets);
-            let [a, b, c] = data_of(&mut *last_rates);
-            self.grid.main.for_each_tile([u, v, w, a, b, c], &|tile, [u, v, w, a, b, c]| {
-                if !zone.holds(tile) {
-                    return;
-                }
-                let mut targets = [u, v, w];
-                self.advance_tile(stage.with(velocity), sum.update, tile, &mut targets, [a, b, c]);
-                for (c, target) in targets.into_iter().enumerate().take(self.grid.dimension) {
-                    if let Some((duration, given)) = sum.implicit {
-                        self.add_boundary_viscosity(c, given, duration * self.viscosity, tile, target);
-                    }
-                    if let Some(potential) = sum.pressure {
-                        self.subtract_gradient(c, potential, tile, target);
-                    }
-                }
-            })
-        });
-        self.cut_rates(stage.with(velocity), |cut, c, rate| {
-            self.advance_in_band(
-                cut,
-                Quantity::Velocity(c),
-                sum,
-                &velocity[c],
-                rate,
-                [&mut last_rates[c], &mut targets[c]],
-            )
-        });
-        if let (Some(cut), Some(potential)) = (&self.cut, sum.pressure) {
-            cut.subtract_gradient(&self.grid, potential, targets);
-        }
-    }
-
-    /// Sets one tile of each component of `targets` to a sum with the rate, which never leaves the cache.
-    fn advance_tile(
-        &self,
-        stage: Stage,
-        update: Update,
+        what: Transported,
         tile: usize,
-        targets: &mut [&mut [Lanes]; 3],
-        last_rates: [&mut [Lanes]; 3],
-    ) {
-        let grid = &self.grid;
-        let length = self.grid.main.tile_length();
-        let wanted = [0, 1, 2].map(|c| [Upcoming::new(targets[c], 0), Upcoming::new(last_rates[c], 0)]);
-        let mut finish = |part: Range<usize>, rates: &[&mut [Lanes]; 3]| {
-            for c in 0..grid.dimension {
-                let target = &mut targets[c][part.clone()];
-                let last_rate = &mut last_rates[c][part.clone()];
-                update.apply(
-                    grid,
-                    &stage.at.velocity[c].tile(tile)[part.clone()],
-                    &rates[c][part.clone()],
-                    last_rate,
-                    target,
-                );
+        targets: Rates,
+        mut summed: Option<Summed>,
+    ) -> [f64; 4] {
+        let shape = self.grid.main;
+        let count = what.fields.len();
+        let length = shape.tile_length();
+        let mut wanted = [[Upcoming::default(); 2]; 3];
+        if let Some(summed) = &summed {
+            for c in 0..count {
+                wanted[c] = [Upcoming::new(targets[c], 0), Upcoming::new(summed.last_rates[c], 0)];
             }
-        };
-        with_scratch(3 * length, |scratch| {
+        }
+        let wanted = &wanted[..if summed.is_some() { count } else { 0 }];
+        let extra = if what.is_corrected() { 1 + usize::from(what.savings.slowed) } else { 0 };
+        with_scratch((wanted.len() + extra) * length, |scratch| {
             let mut parts = scratch.chunks_mut(length);
-            let mut rates = [(); 3].map(|()| parts.next().unwrap_or_default());
-            self.rate_then(stage, tile, &mut rates, &wanted, &mut finish);
-        });
+            let mut targets = targets[..count].iter_mut().map(|target| &mut **target);
+            let mut rates: [&mut [Lanes]; 5] = std::array::from_fn(|_| {
+                let target = if summed.is_none() { targets.next() } else { None };
+                target.or_else(|| parts.next()).unwrap_or_default()
+            });
+            let rates = &mut rates[..count + extra];
+            let mut sums = [(); 3].map(|()| targets.next().unwrap_or_default());
+            let mut made = [0.0; 4];
+            self.transport_along_x(what, tile, rates);
+            (what.add_rest)(tile, rates);
+            self.transport_across(what, tile, rates, wanted, &mut |blocks, rates| {
+                let part = blocks.start * shape.rows()..blocks.end * shape.rows();
+                if what.is_corrected() {
+                    let more = self.correct_for_divergence(what, tile, blocks, rates);
+                    made.iter_mut().zip(more).for_each(|(made, more)| *made += more);
+                }
+                if what.carrier.is_some() && what.savings.slowed {
+                    self.slowed_mode.apply(&self.grid, &mut rates[0][part.clone()]);
+                }
+                let Some(Summed { update, last_rates }) = &mut summed else { return };
+                for c in 0..count {
+                    let start = &what.fields[c].tile(tile)[part.clone()];
+                    let last_rate = &mut last_rates[c][part.clone()];
+                    update.apply(
+                        &self.grid,
+                        start,
+                        &rates[c][part.clone()],
+                        last_rate,
+                        &mut sums[c][part.clone()],
+                    );
+                }
+            });
+            made
+        })
     }
 
-    /// Adds what a component's boundary values give to −`factor` · LU.
-    pub(crate) fn add_boundary_viscosity(
-        &self,
-        component: usize,
-        given: &BoundaryValues,
-        factor: f64,
-        tile: usize,
-        target: &mut [Lanes],
-    ) {
-        self.patches.add_viscous(tile, component, self.diffusion.profile, given, -factor, target);
-    }
-
-    /// [`Self::rate`], which hands `finish` each range of vectors while it is still in the cache.
-    /// `wanted` has for each component two tiles that `finish` will touch, and they are loaded in time.
-    fn rate_then(
-        &self,
-        stage: Stage,
-        tile: usize,
-        rates: &mut [&mut [Lanes]; 3],
-        wanted: &[[Upcoming; 2]],
-        finish: &mut Finish,
-    ) {
-        let Stage { at: at @ Instant { velocity, .. }, given, diffusion, savings, stress } = stage;
-        let (operator, viscosity) =
-            diffusion.map_or((&self.diffusion, 0.0), |diffusion| (diffusion, self.viscosity));
-        let terms = Sweeps {
-            kernel: if savings.slowed
-                && let Some(slowed) = &operator.slowed
-            {
-                &**slowed
-            } else {
-                &*operator.kernel
-            },
-            plans: &operator.plans,
-            viscosities: savings.along_axes(viscosity),
-        };
-        self.rate_along_x(terms, velocity, tile, rates);
-        if let Some(form) = self.convection {
-            let form = if savings.slowed { slowed(&self.grid, form) } else { form };
-            self.patches.add_convection(tile, velocity, given, form, rates);
-        }
-        for c in 0..self.grid.dimension {
-            if let Some(diffusion) = diffusion
-                && savings.stiff_axis.is_none()
-            {
-                self.patches.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
-            }
-            self.terms.add(&at.tile(tile), c, rates[c]);
-            if let Some(force) = stress.get(c) {
-                self.grid.combine_tile(rates[c], 1.0, [(1.0, force.tile(tile))]);
-            }
-        }
-        self.rate_across(terms, velocity, tile, rates, wanted, finish);
-    }
-
-    fn rate_along_x(
-        &self,
-        terms: Sweeps,
-        velocity: &[Field<Main>],
-        tile: usize,
-        rates: &mut [&mut [Lanes]; 3],
-    ) {
-        let Grid { main: shape, simd, dimension, .. } = self.grid;
+    fn transport_along_x(&self, what: Transported, tile: usize, rates: Rates) {
+        let shape = self.grid.main;
+        let simd = self.grid.simd;
         let length = LANES * shape.blocks();
-        with_scratch(6 * length, |scratch| {
+        let count = what.fields.len();
+        let carrier = what.by(0, tile);
+        let cells = &what.operator.plans[0].cells[tile];
+        let diffusivity = what.savings.along_axes(what.diffusivity)[0];
+        let frame = what.savings.frame;
+        let width = shape.width();
+        with_scratch(8 * length, |scratch| {
             let mut parts = scratch.chunks_mut(length);
-            let [mut lines, mut results] =
-                [(); 2].map(|()| [(); 3].map(|()| parts.next().unwrap_or_default()));
-            results.iter_mut().for_each(|result| result[shape.width()..].fill(Lanes::ZERO));
+            let mut lines = [(); 3].map(|()| parts.next().unwrap_or_default());
+            let mut results = [(); 5].map(|()| parts.next().unwrap_or_default());
+            let (results, spare) = results.split_at_mut(rates.len());
+            results.iter_mut().for_each(|result| result[width..].fill(Lanes::ZERO));
             for first in (0..shape.rows()).step_by(LANES) {
-                (0..dimension)
-                    .for_each(|c| pack(simd, velocity[c].tile(tile), shape.rows(), first, lines[c]));
-                let sources = lines.each_mut().map(|line| &**line);
-                let targets = results.each_mut().map(|line| &mut **line);
-                terms.kernel.along(&terms.plans[0].cells[tile], terms.viscosities[0], sources, targets);
-                (0..dimension).for_each(|c| unpack(simd, results[c], rates[c], shape.rows(), first, false));
+                let sources =
+                    what.fields.iter().map(|field| field.tile(tile)).chain(carrier.map(|by| by.nodes));
+                sources
+                    .zip(&mut lines)
+                    .for_each(|(source, line)| pack(simd, source, shape.rows(), first, line));
+                let pairs = 2 * shape.cells[0];
+                let mut faces = carrier.map(|by| &by.faces[first / LANES * pairs..][..pairs]);
+                if frame != 0.0 {
+                    simd.add_constant(lines[usize::from(carrier.is_some())], -frame);
+                    if let Some(faces) = &mut faces {
+                        spare[0][..pairs].copy_from_slice(faces);
+                        simd.add_constant(&mut spare[0][..pairs], -frame);
+                        *faces = &spare[0][..pairs];
+                    }
+                }
+                let lines = lines.each_ref().map(|line| &**line);
+                let by = faces.map(|faces| Carrying { nodes: lines[1], faces });
+                what.kernel().along(cells, diffusivity, by, &lines[..count], results);
+                // The kernel has also carried u less the frame's speed, which lacks that multiple of −C(1).
+                if let (true, ([of_u, ..], [of_uniform, ..])) = (frame != 0.0, results.split_at_mut(count)) {
+                    simd.combine(of_u, 1.0, [(frame, of_uniform)]);
+                }
+                for (result, rate) in results.iter().zip(&mut *rates) {
+                    unpack(simd, result, rate, shape.rows(), first, false);
+                }
             }
         });
     }
 
-    /// Works along y and z on a few blocks at a time. Each of the two loads what comes after it.
-    fn rate_across(
+    /// Works along y and z on a few blocks at a time, and hands `finish` those that hold whole elements while they are in
+    /// the cache. `wanted` has for each field two tiles that `finish` will touch, and they are loaded in time.
+    fn transport_across(
         &self,
-        terms: Sweeps,
-        velocity: &[Field<Main>],
+        what: Transported,
         tile: usize,
-        rates: &mut [&mut [Lanes]; 3],
+        rates: Rates,
         wanted: &[[Upcoming; 2]],
-        finish: &mut Finish,
+        finish: &mut dyn FnMut(Range<usize>, Rates),
     ) {
-        let Grid { main: shape, dimension, .. } = self.grid;
-        let rows = shape.rows();
-        let cell = shape.cell(tile, 0);
-        let blocks = if shape.threaded { AHEAD.div_ceil(rows) } else { shape.blocks() };
+        let shape = self.grid.main;
+        let dimension = self.grid.dimension;
+        let count = what.fields.len();
+        let blocks = if shape.threaded { AHEAD.div_ceil(shape.rows()) } else { shape.blocks() };
+        let diffusivities = what.savings.along_axes(what.diffusivity);
         let mut tiles = [[[&[][..]; 3]; 3]; 2];
-        let mut upcoming = [Streams::default(); 2];
-        for (axis, c) in (1..dimension).flat_map(|axis| (0..dimension).map(move |c| (axis, c))) {
-            tiles[axis - 1][c] = velocity[c].around(axis, cell);
+        for (axis, c) in (1..dimension).flat_map(|axis| (0..count).map(move |c| (axis, c))) {
+            tiles[axis - 1][c] = what.fields[c].around(axis, shape.cell(tile, 0));
         }
+        let mut upcoming = [Streams::default(); 2];
         if shape.threaded {
-            for c in 0..dimension {
-                let [before, own, after] = tiles[0][c].map(|tile| Upcoming::new(tile, blocks * rows));
+            let ahead = blocks * shape.rows();
+            for c in 0..count {
+                let [before, own, after] = tiles[0][c].map(|tile| Upcoming::new(tile, ahead));
                 let [first, second] = wanted.get(c).map_or([&[][..]; 2], |pair| [&pair[..1], &pair[1..]]);
                 if dimension == 3 {
                     upcoming[0].extend(&[Upcoming::new(tiles[1][c][2], 0), Upcoming::new(tiles[1][c][0], 0)]);
@@ -236,22 +189,66 @@ impl Space {
                 upcoming[dimension - 2].extend(second);
                 upcoming[dimension - 2].extend(&[own]);
             }
+            for (axis, by) in (1..dimension).filter_map(|axis| Some((axis, what.by(axis, tile)?))) {
+                upcoming[axis - 1].extend(&[Upcoming::new(by.nodes, ahead)]);
+            }
         }
+        let mut finished = 0;
         for start in (0..shape.blocks()).step_by(blocks) {
             let end = shape.blocks().min(start + blocks);
             for axis in 1..dimension {
-                for (x, cell) in
-                    terms.plans[axis].runs[tile].iter().filter(|(_, cell)| cell.inverse_width > 0.0)
-                {
+                let by = what.by(axis, tile);
+                let runs = &what.operator.plans[axis].runs[tile];
+                for (x, cell) in runs.iter().filter(|(_, cell)| cell.inverse_width > 0.0) {
                     let x = x.start.max(start * LANES)..shape.padded(x).end.min(end * LANES);
                     if !x.is_empty() {
                         let span = Span { axis, x, upcoming: upcoming[axis - 1].as_slice() };
-                        terms.kernel.across(cell, terms.viscosities[axis], &tiles[axis - 1], rates, &span);
+                        what.kernel().across(
+                            cell,
+                            diffusivities[axis],
+                            by,
+                            &tiles[axis - 1][..count],
+                            rates,
+                            &span,
+                        );
                     }
                 }
             }
-            finish(start * rows..end * rows, rates);
+            let ends_element =
+                |&block: &usize| block == shape.blocks() || (block * LANES).is_multiple_of(shape.nodes[0]);
+            if let Some(whole) = (finished + 1..=end).rfind(ends_element) {
+                finish(finished..whole, rates);
+                finished = whole;
+            }
         }
+    }
+
+    /// [`Transport::correct`] on some `blocks` of a tile.
+    fn correct_for_divergence(
+        &self,
+        what: Transported,
+        tile: usize,
+        blocks: Range<usize>,
+        rates: Rates,
+    ) -> [f64; 4] {
+        let shape = self.grid.main;
+        let mesh = &self.grid.domain.mesh;
+        let part = blocks.start * shape.rows()..blocks.end * shape.rows();
+        let [first, last] =
+            [blocks.start, blocks.end].map(|block| shape.width().min(block * LANES) / shape.nodes[0]);
+        let velocity =
+            [0, 1, 2].map(|c| what.fields.get(c).map_or(&[][..], |field| &field.tile(tile)[part.clone()]));
+        let (rates, uniform) = rates.split_at_mut(what.fields.len());
+        let mut rates = rates.iter_mut().map(|rate| &mut rate[part.clone()]);
+        let mut rates = [(); 3].map(|()| rates.next().unwrap_or_default());
+        let made = what.kernel().correct(
+            &mesh.axes[0].widths[first..last],
+            [0, 1].map(|k| uniform.get(k).map_or(&[][..], |uniform| &uniform[part.clone()])),
+            &velocity,
+            &mut rates,
+        );
+        let [_, height, depth] = mesh.widths(shape.cell(tile, 0));
+        made.map(|made| made * height * depth)
     }
 }
 

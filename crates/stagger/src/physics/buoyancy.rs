@@ -50,6 +50,10 @@ impl Term for Buoyancy {
         }
     }
 
+    fn varies_along_x(&self) -> bool {
+        false
+    }
+
     fn frequency(&self, tile: &Tile, _: f64) -> f64 {
         buoyancy_frequency(tile.at.grid, tile.at.swings.iter().map(Swing::by_velocity))
     }

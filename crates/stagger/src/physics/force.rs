@@ -46,6 +46,10 @@ impl Term for BodyForce {
         !self.0.iter().all(|component| component.function.is_steady())
     }
 
+    fn varies_along_x(&self) -> bool {
+        self.0.iter().any(|component| component.function.varies_along(0))
+    }
+
     fn follows_the_flow(&self) -> bool {
         self.0.iter().any(Supply::reads_fields)
     }

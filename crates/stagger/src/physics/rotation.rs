@@ -22,6 +22,10 @@ impl Term for Rotation {
         }
     }
 
+    fn varies_along_x(&self) -> bool {
+        false
+    }
+
     fn frequency(&self, _: &Tile, _: f64) -> f64 {
         2.0 * self.0.into_iter().fold(0.0, f64::hypot)
     }

@@ -10,6 +10,8 @@ pub(crate) struct TracerScales {
     /// Along each axis: its stored mean over the plane through each node. Empty unless a hydrostatic
     /// pressure bears the weight of that mean.
     pub(crate) layers: [Vec<f64>; 3],
+    /// By axis and end: how much its layers rise from the middle of the last elements to an open side.
+    pub(crate) rises: [[f64; 2]; 3],
     /// If a force depends on it: the largest |∇T|, and the largest b · ∇T, which is the square of the buoyancy frequency.
     pub(crate) steepness: f64,
     pub(crate) stratification: f64,

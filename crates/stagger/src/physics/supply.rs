@@ -50,6 +50,9 @@ impl Supply {
             }
             (_, Function::Constant(0.0)) => {}
             (_, Function::Constant(supply)) => tile.add_constant(*supply, rates),
+            (_, function @ Function::Formula(formula)) if !(0..3).any(|axis| formula.varies_along(axis)) => {
+                tile.add_constant(function.at([0.0; 3], tile.at.time), rates)
+            }
             _ => self.with_fields(tile, |lattice, fields, [supply, _]| {
                 self.fill(tile, lattice, fields, supply);
                 let mut supply = supply.iter();

@@ -36,6 +36,11 @@ pub trait Term: Send + Sync {
         true
     }
 
+    /// Whether it uses the coordinate x. Saying no lets a stream along a periodic x take longer steps.
+    fn varies_along_x(&self) -> bool {
+        true
+    }
+
     /// Updates its state once a step is complete.
     fn after_step(&mut self, _flow: &Totals) {}
 
@@ -93,6 +98,8 @@ pub(crate) struct TermStates {
     pub(crate) drive: BulkDrive,
     /// Those of an ODE.
     pub(crate) unknowns: Vec<f64>,
+    /// The force on the fluid beyond the open sides. While there is none, that on the sides stands in.
+    pub(crate) ambient: Vec<f64>,
 }
 
 /// The flow that terms are evaluated at.
@@ -113,7 +120,7 @@ impl<'a> Instant<'a> {
     /// For functions of position and time alone.
     pub(crate) fn without_flow(grid: &'a Grid, time: f64) -> Self {
         static NONE: TermStates =
-            TermStates { own: Vec::new(), drive: BulkDrive::ZERO, unknowns: Vec::new() };
+            TermStates { own: Vec::new(), drive: BulkDrive::ZERO, unknowns: Vec::new(), ambient: Vec::new() };
         Self { grid, time, velocity: &[], tracers: &[], scales: &[], terms: &NONE, swings: &[] }
     }
 

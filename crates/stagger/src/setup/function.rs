@@ -12,6 +12,11 @@ pub trait Formula: Send + Sync {
 
     /// Whether time plays no part, so that values may be kept.
     fn is_steady(&self) -> bool;
+
+    /// Whether it may depend on the coordinate along an axis. Saying no can allow longer or cheaper steps.
+    fn varies_along(&self, _axis: usize) -> bool {
+        true
+    }
 }
 
 /// Gives the values of a field by its number: the velocity's components, and then the tracers.
@@ -27,6 +32,9 @@ pub trait FieldFormula: Send + Sync {
 
     /// Whether it depends on this field.
     fn reads(&self, field: usize) -> bool;
+
+    /// Whether it may depend on the coordinate along an axis, other than through the fields.
+    fn varies_along(&self, axis: usize) -> bool;
 }
 
 #[derive(Clone)]
@@ -69,6 +77,15 @@ impl Function {
             Self::Constant(_) => true,
             Self::Formula(formula) => formula.is_steady(),
             Self::OfFields(formula) => formula.is_steady(),
+        }
+    }
+
+    /// Other than through the fields.
+    pub(crate) fn varies_along(&self, axis: usize) -> bool {
+        match self {
+            Self::Constant(_) => false,
+            Self::Formula(formula) => formula.varies_along(axis),
+            Self::OfFields(formula) => formula.varies_along(axis),
         }
     }
 

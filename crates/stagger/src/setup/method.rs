@@ -277,7 +277,6 @@ impl Method {
             (self.scheme == Scheme::Rk3, Subject::Scheme, "must be rk3"),
             (self.variant == Variant::Stabilised, Subject::Variant, "must be stabilised"),
             (self.linear_solver != LinearSolver::Krylov, Subject::Solver, "must be auto"),
-            (self.highest_mode != HighestMode::Slowed, Subject::HighestMode, "cannot be slowed"),
             (self.degree > 0, Subject::Degree, "must be at least 1"),
         ]
         .into_iter()
@@ -340,8 +339,7 @@ impl Method {
 
     /// The chosen CFL number, or a stable one.
     pub(crate) fn courant_number(&self) -> f64 {
-        // A fit to the linear stability limit of upwind DG under three-stage Runge-Kutta.
-        let limit = 1.0 / (0.68 + 0.14 * self.degree.max(1) as f64) / self.convection_form().speed;
+        let limit = stable_cfl(self.degree) / self.convection_form().speed;
         // k cold Picard iterations act like an explicit scheme of order k, and converge only
         // while Δt λ ρ(A) < 1.
         let share = match (self.time_degree(), self.iteration()) {
@@ -353,4 +351,9 @@ impl Method {
         let margin = if self.convection_form().skew { 0.95 } else { 0.85 };
         self.cfl.unwrap_or(margin * share * limit)
     }
+}
+
+/// A bound from below on the CFL number at which upwind convection stops being stable under three stages. `cargo xtask stability` checks it.
+pub fn stable_cfl(degree: usize) -> f64 {
+    1.0 / (0.68 + 0.14 * degree.max(1) as f64)
 }

@@ -4,7 +4,7 @@ use super::axis::Axis;
 use super::body::Body;
 use super::function::{Function, Scalar, Vector};
 use super::method::Method;
-use super::tracer::Substance;
+use super::tracer::{Exchange, Substance};
 use crate::error::{Error, Result, require};
 use crate::subject::Subject;
 
@@ -17,6 +17,7 @@ pub(crate) enum BoundaryKind {
     Velocity,
     Slip,
     Pressure,
+    /// Streams too: an outflow brings fluid in at rest.
     Outflow,
 }
 
@@ -24,19 +25,47 @@ impl BoundaryKind {
     pub(crate) fn gives_pressure(self) -> bool {
         matches!(self, Self::Pressure | Self::Outflow)
     }
+
+    /// What a tracer's condition amounts to on it.
+    pub(crate) fn exchange(self, given: Exchange) -> Exchange {
+        if given == Exchange::Value && self == Self::Outflow { Exchange::Inflow } else { given }
+    }
 }
 
 #[derive(Clone)]
 pub(crate) struct Condition {
     pub(crate) kind: BoundaryKind,
-    /// The velocity, or the pressure followed by zeros.
-    pub(crate) data: [Function; 3],
+    /// The velocity on it or, if it is open, that of the fluid that enters.
+    pub(crate) velocity: [Function; 3],
+    /// An open side without one bears the forces along it.
+    pub(crate) pressure: Option<Function>,
     pub(crate) only_where: Option<Function>,
 }
 
 impl Condition {
-    pub(crate) const WALL: Self =
-        Self { kind: BoundaryKind::Velocity, data: [Function::ZERO; 3], only_where: None };
+    pub(crate) const WALL: Self = Self {
+        kind: BoundaryKind::Velocity,
+        velocity: [Function::ZERO; 3],
+        pressure: None,
+        only_where: None,
+    };
+
+    /// Zero, unless one is given.
+    pub(crate) fn given_pressure(&self) -> &Function {
+        self.pressure.as_ref().unwrap_or(&Function::Constant(0.0))
+    }
+
+    pub(crate) fn is_free(&self) -> bool {
+        self.kind.gives_pressure() && self.pressure.is_none()
+    }
+
+    pub(crate) fn is_stream(&self) -> bool {
+        self.kind == BoundaryKind::Outflow && !self.velocity.iter().all(Function::is_zero)
+    }
+
+    pub(crate) fn data(&self) -> impl Iterator<Item = &Function> {
+        self.velocity.iter().chain(&self.pressure)
+    }
 }
 
 /// A boundary condition.
@@ -51,7 +80,7 @@ impl<const D: usize> Boundary<D> {
 
     /// A given velocity: an inflow or a moving wall.
     pub fn velocity(velocity: impl Into<Vector<D>>) -> Self {
-        Self(Condition { data: velocity.into().0, ..Condition::WALL })
+        Self(Condition { velocity: velocity.into().0, ..Condition::WALL })
     }
 
     /// No flow through the surface and no shear along it.
@@ -61,13 +90,23 @@ impl<const D: usize> Boundary<D> {
 
     /// A given pressure, with no normal gradient of the velocity.
     pub fn pressure(pressure: impl Into<Scalar<D>>) -> Self {
-        let data = [pressure.into().0, Function::ZERO, Function::ZERO];
-        Self(Condition { kind: BoundaryKind::Pressure, data, only_where: None })
+        Self(Condition { kind: BoundaryKind::Pressure, pressure: Some(pressure.into().0), ..Condition::WALL })
     }
 
     /// Like [`Self::pressure`], but fluid that flows back in brings no momentum, and so no energy.
     pub fn outflow(pressure: impl Into<Scalar<D>>) -> Self {
         Self(Condition { kind: BoundaryKind::Outflow, ..Self::pressure(pressure).0 })
+    }
+
+    /// The far field: fluid may enter or leave anywhere, and brings this velocity in. The pressure bears buoyancy and the
+    /// Coriolis force along the side, so a stream of zero is an outflow that is given no pressure.
+    pub fn stream(velocity: impl Into<Vector<D>>) -> Self {
+        Self(Condition { kind: BoundaryKind::Outflow, ..Self::velocity(velocity).0 })
+    }
+
+    /// A [`Self::stream`] with a given pressure. One that changes with time needs the pressure that accelerates it.
+    pub fn stream_at(velocity: impl Into<Vector<D>>, pressure: impl Into<Scalar<D>>) -> Self {
+        Self(Condition { pressure: Some(pressure.into().0), ..Self::stream(velocity).0 })
     }
 
     /// Limits the condition to the element faces at whose centre `indicator` is not zero.
@@ -130,7 +169,24 @@ impl Problem {
             format!("must be zero or a positive number, not {viscosity}")
         })?;
         require(self.start.is_finite(), Subject::Start, || "must be a finite time".into())?;
+        let is_unforced =
+            |condition: &Condition| condition.is_free() && !condition.data().all(Function::is_steady);
+        require(
+            !self.boundaries.iter().any(|(_, condition)| is_unforced(condition)),
+            Subject::BoundaryValue,
+            || "of a stream changes with time, so give the pressure that accelerates it too".into(),
+        )?;
         self.check_features(method)
+    }
+
+    /// Nothing would set a fluid at rest in motion between the sides of a stream, so it starts as that stream.
+    pub(crate) fn initial_velocity(&self) -> &[Function; 3] {
+        let stream =
+            self.boundaries.iter().map(|(_, condition)| condition).find(|condition| condition.is_stream());
+        match stream {
+            Some(stream) if self.initial.iter().all(Function::is_zero) => &stream.velocity,
+            _ => &self.initial,
+        }
     }
 
     /// Checks the tracers, and that the method can treat them and the solids.

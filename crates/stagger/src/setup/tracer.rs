@@ -2,12 +2,15 @@
 
 use super::function::{Function, Scalar};
 use super::method::Method;
+
 use crate::error::{Error, Result};
 
 /// How a boundary exchanges a tracer with the fluid.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Exchange {
     Value,
+    /// The value of the fluid that enters. Nothing diffuses.
+    Inflow,
     Flux,
     /// With this coefficient.
     Transfer(f64),
@@ -19,11 +22,16 @@ impl Exchange {
     /// The setting that its datum comes from.
     pub(crate) fn setting(self) -> &'static str {
         match self {
-            Self::Value => "value",
+            Self::Value | Self::Inflow => "value",
             Self::Flux => "flux",
             Self::Transfer(_) => "ambient",
             Self::Law(setting) => setting,
         }
+    }
+
+    /// Whether fluid that enters has its datum.
+    pub(crate) fn gives_inflow(self) -> bool {
+        matches!(self, Self::Value | Self::Inflow)
     }
 
     pub(crate) fn is_law(self) -> bool {
@@ -55,7 +63,8 @@ impl<const D: usize> TracerBoundary<D> {
         Self(TracerCondition { on: Vec::new(), kind, datum: datum.0, only_where: None })
     }
 
-    /// A given value. It is required where a given velocity brings fluid in.
+    /// A given value. It is required where a given velocity brings fluid in. On an outflow or a stream, it acts only on
+    /// the fluid that enters.
     pub fn value(value: impl Into<Scalar<D>>) -> Self {
         Self::new(Exchange::Value, value.into())
     }

@@ -128,7 +128,7 @@ impl Engine {
 
     /// How far any solution of this model is from being steady, with the rates of the filter and the constraint that a plan has.
     pub fn residual(&mut self, plan: &Plan, solution: &mut Solution) -> Solution {
-        self.model.residual(&mut self.workspace.scratch, solution, plan.natural)
+        self.model.residual(&mut self.workspace.scratch, solution, plan.natural, plan.savings.slowed)
     }
 
     /// Continues from loaded arrays as the run that saved them with this `clock` would have.

@@ -6,7 +6,7 @@ pub(crate) mod outlook;
 pub(crate) mod paper;
 pub(crate) mod plan;
 mod retune;
-mod rk3;
+pub(crate) mod rk3;
 pub(crate) mod steady;
 pub(crate) mod step;
 

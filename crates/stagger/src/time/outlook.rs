@@ -8,9 +8,13 @@ use super::plan::Plan;
 use crate::digits::significant;
 use crate::error::Result;
 use crate::model::Clock;
+use crate::setup::BoundaryKind;
 
 /// The published filter is known to mislead at steps below these shares of Δt₀, without and with solids.
 const SHORT_STEP: [f64; 2] = [0.125, 0.5];
+
+/// The net inflow through an outflow, over that through the inlets, from which on it is worth a remark.
+const NOTABLE_INFLOW: f64 = 1e-3;
 
 /// The next step, before it is eased in or shortened to reach its target.
 #[derive(Clone, Debug)]
@@ -87,6 +91,37 @@ impl Engine {
                 significant(natural, 3)
             )
         })
+    }
+
+    /// A remark if a stream from an inlet draws fluid in through an outflow, where that enters at rest and slows the stream.
+    pub fn backflow_caveat(&self) -> Option<String> {
+        let space = &self.space;
+        let domain = &space.grid.domain;
+        let patches = &space.patches;
+        let mut traces = vec![0.0; patches.points.len()];
+        // By surface, and then for all inlets.
+        let mut inflows = vec![0.0; domain.surfaces.len() + 1];
+        for (axis, component) in self.solution.velocity.iter().enumerate() {
+            traces.fill(0.0);
+            space.add_traces(1.0, component, |patch| patch.is_permeable, &mut traces);
+            for patch in patches.iter().filter(|patch| patch.is_permeable && patch.axis == Some(axis)) {
+                let condition = &domain.conditions[patch.condition];
+                let inflow =
+                    -patches.normal(patch, patch.points.start)[axis] * patches.integral(patch, &traces);
+                match condition.kind {
+                    BoundaryKind::Outflow if !condition.is_stream() => inflows[patch.surface] += inflow,
+                    BoundaryKind::Velocity => inflows[domain.surfaces.len()] += inflow.max(0.0),
+                    _ => {}
+                }
+            }
+        }
+        self.ranks().sum(&mut inflows);
+        let of_inlets = inflows.pop().filter(|&inflow| inflow > 0.0)?;
+        let side = inflows.iter().position(|&inflow| inflow > NOTABLE_INFLOW * of_inlets)?;
+        Some(format!(
+            "more fluid enters than leaves through the outflow \"{}\", and it enters at rest. If a stream lies beyond that side, give it the type \"stream\"",
+            domain.surfaces[side]
+        ))
     }
 
     /// Whether the flow may change much from one step to the next: if its data change with time, or if waves set the

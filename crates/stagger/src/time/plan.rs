@@ -19,8 +19,6 @@ pub struct Plan {
     /// Whether diffusion is explicit along every axis.
     pub(crate) explicit: bool,
     pub(crate) savings: Savings,
-    /// The speed along x of the frame in which it is taken.
-    pub(crate) frame: f64,
     /// Its stages, if the scheme is `rk3`.
     pub(crate) tableau: &'static Tableau,
     /// Whether the projections of all but the last stage stop after a few iterations.

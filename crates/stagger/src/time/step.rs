@@ -46,7 +46,7 @@ impl Workspace {
         };
         let paper_flux =
             if let Stepper::SemiImplicit(scheme) = &stepper { scheme.diffusion.as_ref() } else { None };
-        let planner = Planner::new(model, &scratch.solvers, forcing, paper_flux)?;
+        let planner = Planner::new(model, &scratch.solvers, forcing, paper_flux);
         Ok((stepper, planner))
     }
 }
@@ -69,6 +69,7 @@ pub(crate) fn step(
     }
     solution.clock = plan.after;
     model.bulk.hold_after(&model.space, solution, plan.dt, plan.last_dt);
+    model.open_sides.mix(&model.space, solution, plan.dt);
     model.measure(scratch, solution);
     if let Some(runaway) = planner.find_runaway(model, plan, solution) {
         let fractions = if let Stepper::SpaceTime(scheme) = stepper {

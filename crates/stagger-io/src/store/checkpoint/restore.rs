@@ -1,6 +1,6 @@
 //! Puts the state in a checkpoint back into an engine.
 
-use super::{Checkpoint, DRIVE_SLOPE, carrier, relative};
+use super::{AMBIENT, Checkpoint, DRIVE_SLOPE, carrier, relative};
 use crate::error::{Error, Result};
 use crate::files::agree;
 use crate::store::format::CUT_CELLS;
@@ -48,6 +48,7 @@ impl Checkpoint {
         for (axis, force) in self.record::<Vec<(usize, f64)>>("drive")?.unwrap_or_default() {
             engine.set_drive(axis, force, slopes.get(axis).copied().unwrap_or(0.0));
         }
+        engine.set_ambient(self.record(AMBIENT)?.unwrap_or_default());
         self.restore_state("ODE", "unknowns", |stored| {
             let unknowns = engine.unknowns_mut();
             if !unknowns.is_empty() && stored.len() != unknowns.len() {

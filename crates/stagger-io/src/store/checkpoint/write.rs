@@ -1,6 +1,6 @@
 //! Writes the state of an engine as a checkpoint.
 
-use super::{DRIVE_SLOPE, NAMES, carrier, in_cut_cells, offsets, relative};
+use super::{AMBIENT, DRIVE_SLOPE, NAMES, carrier, in_cut_cells, offsets, relative};
 use crate::error::{Error, Result};
 use crate::files::{encode, on_first, rename, sync, write_together};
 use crate::store::folder::Folder;
@@ -89,6 +89,9 @@ pub(crate) fn write(
     }
     if state.drive_slope() != [0.0; 3] {
         description.records.insert(DRIVE_SLOPE.into(), json!(state.drive_slope()));
+    }
+    if !state.ambient().is_empty() {
+        description.records.insert(AMBIENT.into(), json!(state.ambient()));
     }
     keep_state(&mut description.records, "ODE", "unknowns", state.unknowns().into())?;
     for Attachment { name, size: [count, width], rows, values } in attachments {

@@ -196,6 +196,11 @@ impl CutBasis {
         Self { coefficients: inverse(&polynomials.values(&nodes)), nodes, polynomials }
     }
 
+    /// The directions of the two coordinates in which it has degree N.
+    pub(crate) fn directions(&self) -> [Point; 2] {
+        self.polynomials.frame
+    }
+
     /// Its angle, and then its nodes.
     pub fn row(&self) -> Vec<f64> {
         [&[self.polynomials.angle], self.nodes.as_flattened()].concat()

@@ -100,8 +100,9 @@ impl CutBoundary {
     ) {
         let (placement, exchanges) = &domain.cut_patches[self.patches.len()];
         let condition = &domain.conditions[placement.condition];
-        let is_still =
-            axis.map_or(condition.data.iter().all(Function::is_zero), |axis| condition.data[axis].is_zero());
+        let is_still = axis.map_or(condition.velocity.iter().all(Function::is_zero), |axis| {
+            condition.velocity[axis].is_zero()
+        });
         let patch = Patch {
             points: self.patches.last().map_or(0, |patch| patch.points.end)..self.points.len(),
             surface: placement.surface,
@@ -112,7 +113,9 @@ impl CutBoundary {
                 .tracers
                 .iter()
                 .zip(exchanges)
-                .map(|(tracer, chosen)| chosen.map(|chosen| (chosen, tracer.conditions[chosen].kind)))
+                .map(|(tracer, chosen)| {
+                    chosen.map(|chosen| (chosen, condition.kind.exchange(tracer.conditions[chosen].kind)))
+                })
                 .collect(),
             face: None,
             axis,

@@ -55,6 +55,11 @@ pub(crate) struct CutCells {
 }
 
 impl CutCells {
+    /// The Gauss weights of the layers in one element of the extruded axis.
+    pub(crate) fn element_weights(&self) -> &[f64] {
+        if self.layers.len() > 1 { &self.gauss.weights } else { &[1.0] }
+    }
+
     pub(crate) fn new(domain: &Domain, cutting: &Arc<Cutting>, shape: Shape) -> Result<Self> {
         let mesh = &domain.mesh;
         let along = cutting.along();

@@ -2,10 +2,12 @@
 
 use super::dual::link_rule;
 use super::linear::Linear;
+use super::slowing::Slowing;
 use super::sparse::Sparse;
 use crate::geometry::{Member, Point, moved};
 use crate::grid::dense::{Dense, add_image, add_scaled, dot, inverse, product, weighted, with_zeros};
 use crate::grid::{CutCells, CutPatch, slope_table};
+
 use rayon::prelude::*;
 use stagger_kernels::{Basis, LANES, Simd};
 
@@ -35,7 +37,10 @@ pub(super) struct Volume {
     pub(super) values: Dense,
     pub(super) weights: Vec<f64>,
     /// From integrals against ω, and against each derivative of ω, to a rate.
-    pub(super) closings: [Dense; 3],
+    closings: [Dense; 3],
+    /// From each component to its weak divergence, and from values at the nodes to what the rule makes of them.
+    pub(super) divergences: [Dense; 2],
+    pub(super) projection: Dense,
 }
 
 pub(super) struct Convection {
@@ -49,6 +54,7 @@ pub(super) struct Convection {
     pub(super) levels: usize,
     /// ℓⱼ′(ξᵢ) of the Gauss nodes, by i and then j.
     pub(super) slopes: Vec<Vec<f64>>,
+    pub(super) slowing: Slowing,
     simd: Simd,
 }
 
@@ -75,7 +81,14 @@ impl Volume {
         weights.iter_mut().zip(change.col_as_slice(0)).for_each(|(weight, change)| *weight *= 1.0 + change);
         let [first, second] =
             cell.slopes.each_ref().map(|slopes| product(cell.inverse_mass.as_ref(), slopes.transpose()));
-        Self { values, weights, closings: [cell.inverse_mass.clone(), first, second] }
+        let mass = product(weighted(&values, &weights).as_ref(), values.as_ref());
+        Self {
+            values,
+            weights,
+            divergences: [&first, &second].map(|closing| product(closing.as_ref(), mass.as_ref())),
+            projection: product(cell.inverse_mass.as_ref(), mass.as_ref()),
+            closings: [cell.inverse_mass.clone(), first, second],
+        }
     }
 }
 
@@ -167,6 +180,7 @@ impl Convection {
             borders,
             traces,
             fluxes,
+            slowing: Slowing::new(cells),
             simd,
         }
     }
@@ -177,11 +191,11 @@ impl Convection {
     }
 
     /// Subtracts the convection of some band vectors from as many `rates`. `incoming` has, for each, the values on the
-    /// border of fluid that enters there, and `inner` the vector's own.
+    /// border of fluid that enters there, and `inner` the vector's own. What the seams give to the ring may be `slowed`.
     pub(super) fn subtract(
         &self,
         linear: &Linear,
-        stream: &Stream,
+        (stream, slowed): (&Stream, bool),
         carried: &[f64],
         [inner, incoming]: [&[f64]; 2],
         rates: &mut [f64],
@@ -214,12 +228,16 @@ impl Convection {
             with_zeros([on_borders, on_borders, boundary.on_edges], |[before, after, on_edges]| {
                 self.traces[0].apply(cells, 1.0, carried, before);
                 self.traces[1].apply(cells, 1.0, carried, after);
+                let first = field * boundary.points.len();
                 for ((before, after), &speed) in before.iter_mut().zip(&mut *after).zip(&*stream.faces) {
                     (*before, *after) = (upwind(speed, *before, *after), upwind(-speed, *after, *before));
                 }
                 self.fluxes[0].apply(cells, -1.0, before, rate);
                 self.fluxes[1].apply(cells, -1.0, after, rate);
-                let first = field * boundary.points.len();
+                if slowed {
+                    self.slowing.lifts[0].apply(cells, -1.0, before, rate);
+                    self.slowing.lifts[1].apply(cells, -1.0, after, rate);
+                }
                 for (point, flux) in on_edges.iter_mut().enumerate() {
                     *flux = upwind(stream.edges[point], inner[first + point], incoming[first + point]);
                 }
@@ -384,13 +402,9 @@ impl Convection {
                 flux.iter_mut()
                     .zip(sides)
                     .for_each(|(flux, ((speed, &own), &other))| *flux = upwind(normal * speed, own, other));
-                (0..n).for_each(|node| {
-                    add_scaled(
-                        &mut rates[layer(element, node)],
-                        -normal * scale * linear.lifts[end].flux[node],
-                        flux,
-                    )
-                });
+                for (node, lift) in linear.lifts[end].flux.iter().enumerate() {
+                    add_scaled(&mut rates[layer(element, node)], -normal * scale * lift, flux);
+                }
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use super::assembly::Assembly;
 use super::convection::{Convection, Stream};
+use super::layers::{correct_lift, find_heights};
 use super::linear::Linear;
 use super::seams::Seams;
 use super::stream::Correction;
@@ -12,7 +13,7 @@ use crate::operators::boundary::BACKFLOW_PECLET;
 use crate::operators::boundary_values::{BoundaryValues, PRESSURE, TRACERS};
 use crate::operators::carrier::{Carrier, Projected};
 use crate::operators::projection::{Constraint, Potential};
-use crate::operators::stage::TracerStage;
+use crate::operators::stage::{Stage, TracerStage};
 use crate::setup::{BoundaryKind, Exchange};
 
 pub(crate) struct CutOperators {
@@ -104,6 +105,9 @@ impl CutOperators {
                         .zip(given)
                         .for_each(|(outwards, (speed, normal))| *outwards += speed * normal[axis]);
                 }
+                for patch in boundary.patches.iter().filter(|patch| patch.kind.gives_pressure()) {
+                    outwards[patch.points.clone()].fill(0.0);
+                }
                 linear.add_flux(-1.0, outwards, sum);
             });
             if let Some(pressure) = constraint.pressure {
@@ -120,7 +124,7 @@ impl CutOperators {
         self.with_one(grid, potential.field, |source| {
             for (axis, component) in velocity.iter_mut().enumerate() {
                 self.add(component, |sum| {
-                    let given = potential.boundary.map(|given| given.on_cut(PRESSURE));
+                    let given = potential.boundary.map(|given| (Quantity::Pressure, given.on_cut(PRESSURE)));
                     self.linear.add_gradient(&self.linear.pressure, axis, -1.0, source, given, sum);
                 });
             }
@@ -147,7 +151,7 @@ impl CutOperators {
         given: &BoundaryValues,
         target: &mut Field<Main>,
     ) {
-        let given = Some(given.on_cut(component));
+        let given = Some((Quantity::Velocity(component), given.on_cut(component)));
         self.with_one(grid, source, |source| {
             self.add(target, |sum| {
                 self.linear.add_gradient(&self.linear.velocity[component], axis, 1.0, source, given, sum)
@@ -229,30 +233,64 @@ impl CutOperators {
         })
     }
 
-    /// Subtracts C(U) from the `rates`, given the band vectors of U.
-    pub(crate) fn subtract_convection(&self, velocity: &[f64], given: &BoundaryValues, rates: &mut [f64]) {
+    /// Subtracts C(U) from `rates` of zero, given the band vectors of U.
+    pub(crate) fn subtract_convection(
+        &self,
+        velocity: &[f64],
+        Stage { given, savings, .. }: Stage,
+        rates: &mut [f64],
+    ) {
         let boundary = &*self.linear.boundary;
         self.with_traces(velocity, |inner| {
             with_zeros([inner.len()], |[incoming]| {
                 for (c, incoming) in incoming.chunks_mut(boundary.points.len()).enumerate() {
                     for patch in &boundary.patches {
                         let source = match patch.kind {
-                            BoundaryKind::Velocity => given.on_cut(c),
+                            BoundaryKind::Velocity | BoundaryKind::Outflow => given.on_cut(c),
                             BoundaryKind::Pressure => &inner[c * boundary.points.len()..],
-                            BoundaryKind::Outflow | BoundaryKind::Slip => continue,
+                            BoundaryKind::Slip => continue,
                         };
                         incoming[patch.points.clone()].copy_from_slice(&source[patch.points.clone()]);
                     }
                 }
                 self.convection.with_stream(&self.linear, velocity, inner, given, |stream| {
-                    self.convection.subtract(&self.linear, &stream, velocity, [inner, incoming], rates);
+                    self.convection.subtract(
+                        &self.linear,
+                        (&stream, savings.slowed),
+                        velocity,
+                        [inner, incoming],
+                        rates,
+                    );
+                    self.convection.correct_for_divergence(
+                        &self.linear,
+                        (&stream, savings.slowed),
+                        velocity,
+                        rates,
+                    );
                 });
             });
         });
+        if savings.slowed {
+            let cells = &*self.linear.cells;
+            rates.chunks_mut(cells.band_len()).for_each(|rate| self.slow(&mut rate[..cells.len()]));
+        }
     }
 
-    pub(crate) fn add_to_carrier(&self, grid: &Grid, projected: Projected, carrier: &mut Carrier) {
-        self.carrying.iter().for_each(|(seams, _)| seams.add(grid, &self.linear.cells, projected, carrier));
+    /// Slows the highest modes of a band vector, or of its cut cells alone.
+    pub(super) fn slow(&self, rate: &mut [f64]) {
+        self.convection.slowing.apply(&self.linear.cells, rate);
+    }
+
+    pub(crate) fn add_to_carrier(
+        &self,
+        grid: &Grid,
+        factor: f64,
+        projected: Projected,
+        carrier: &mut Carrier,
+    ) {
+        self.carrying
+            .iter()
+            .for_each(|(seams, _)| seams.add(grid, &self.linear.cells, factor, projected, carrier));
     }
 
     /// Lends the solenoidal stream, the band vector of a tracer, and its own and its incoming values on the cut boundary.
@@ -297,7 +335,7 @@ impl CutOperators {
         let boundary = &*self.linear.boundary;
         let levels = self.convection.levels;
         for (number, patch) in boundary.patches.iter().enumerate().filter(|(_, patch)| patch.is_permeable) {
-            if matches!(patch.exchanges[tracer], Some((_, Exchange::Value))) {
+            if patch.exchange(tracer).is_some_and(Exchange::gives_inflow) {
                 incoming[patch.points.clone()]
                     .copy_from_slice(&stage.given.on_cut(TRACERS + tracer)[patch.points.clone()]);
                 continue;
@@ -331,7 +369,43 @@ impl CutOperators {
     /// Subtracts the convection of a tracer from its `rate`.
     pub(crate) fn subtract_carrying(&self, grid: &Grid, stage: TracerStage, tracer: usize, rate: &mut [f64]) {
         self.with_carrying(grid, stage, tracer, |stream, carried, on_boundary| {
-            self.convection.subtract(&self.linear, stream, carried, on_boundary, rate)
+            self.convection.subtract(&self.linear, (stream, false), carried, on_boundary, rate);
+            self.keep_layers(grid, stage, tracer, stream, carried, rate);
+        });
+    }
+
+    /// Makes the convection of a buoyant tracer agree with the work of its buoyancy.
+    fn keep_layers(
+        &self,
+        grid: &Grid,
+        stage: TracerStage,
+        tracer: usize,
+        stream: &Stream,
+        carried: &[f64],
+        rate: &mut [f64],
+    ) {
+        let cells = &*self.linear.cells;
+        // No layers lie across a periodic axis.
+        let upwards = [0, 1, 2].map(|axis| {
+            if grid.domain.mesh.axes[axis].is_periodic() {
+                0.0
+            } else {
+                grid.domain.tracers[tracer].buoyancy[axis]
+            }
+        });
+        if upwards == [0.0; 3] {
+            return;
+        }
+        with_zeros([cells.band_len(); 2], |[heights, lacks]| {
+            find_heights(cells, upwards, heights);
+            self.with_traces(heights, |traces| {
+                self.convection.subtract(&self.linear, (stream, false), heights, [traces; 2], lacks)
+            });
+            lacks.iter_mut().for_each(|lack| *lack = -*lack);
+            for (component, up) in stage.at.velocity.iter().zip(upwards) {
+                add_scaled(&mut lacks[..cells.len()], -up, values(&component.cut));
+            }
+            correct_lift(cells, [heights, lacks], carried, rate);
         });
     }
 

@@ -210,16 +210,18 @@ impl Linear {
         axis: usize,
         factor: f64,
         source: &[f64],
-        given: Option<&[f64]>,
+        given: Option<(Quantity, &[f64])>,
         target: &mut [f64],
     ) {
         operators.gradient.apply(&self.cells, axis, factor, source, target);
-        let Some(given) = given else { return };
+        let Some((quantity, given)) = given else { return };
         match self.cells.cutting.axes.iter().position(|&other| other == axis) {
             Some(k) => self.lift_edges(&operators.lifts[k], factor, given, target),
-            None => self.boundary.caps().for_each(|(end, patch)| {
-                self.lift_cap(end, patch, factor / patch.width, &self.lifts[end].flux, given, target)
-            }),
+            None => {
+                self.boundary.caps().filter(|(_, patch)| patch.gives(quantity)).for_each(|(end, patch)| {
+                    self.lift_cap(end, patch, factor / patch.width, &self.lifts[end].flux, given, target)
+                })
+            }
         }
     }
 

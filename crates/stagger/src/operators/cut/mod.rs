@@ -5,10 +5,13 @@
 pub(crate) mod along;
 mod assembly;
 mod convection;
+mod divergence;
 mod dual;
 pub(crate) mod fields;
+mod layers;
 pub(crate) mod linear;
 mod rates;
 mod seams;
+mod slowing;
 pub(crate) mod sparse;
 mod stream;

@@ -19,7 +19,7 @@ impl Space {
         cut.with(grid, stage.at.velocity, |velocity| {
             with_zeros([velocity.len()], |[rates]| {
                 if self.convection.is_some() {
-                    cut.subtract_convection(velocity, stage.given, rates);
+                    cut.subtract_convection(velocity, stage, rates);
                 }
                 for (c, (rate, component)) in
                     rates.chunks_mut(cells.band_len()).zip(velocity.chunks(cells.band_len())).enumerate()
@@ -57,7 +57,19 @@ impl Space {
             self.sources.with_values(stage.at, tracer, CUT, |source| {
                 add_scaled(&mut rate[..cut.linear.cells.len()], 1.0, values(source))
             });
-            cut.add_given_flux(tracer, |kind| f64::from(kind.is_law()), stage.given, rate);
+            // A wall law belongs to diffusion, and is slowed only if that is.
+            let add_laws = |rate: &mut [f64]| {
+                cut.add_given_flux(tracer, |kind| f64::from(kind.is_law()), stage.given, rate)
+            };
+            if stage.diffuses {
+                add_laws(rate);
+            }
+            if stage.savings.slowed {
+                cut.slow(rate);
+            }
+            if !stage.diffuses {
+                add_laws(rate);
+            }
             visit(cut, rate);
         });
     }

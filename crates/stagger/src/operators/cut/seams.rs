@@ -84,8 +84,15 @@ impl Seams {
         all
     }
 
-    /// Adds the seams' part of a projection's carrier.
-    pub(super) fn add(&self, grid: &Grid, cells: &CutCells, projected: Projected, carrier: &mut Carrier) {
+    /// Adds `factor` times the seams' part of a projection's carrier.
+    pub(super) fn add(
+        &self,
+        grid: &Grid,
+        cells: &CutCells,
+        factor: f64,
+        projected: Projected,
+        carrier: &mut Carrier,
+    ) {
         let length = cells.cutting.seams.len() * cells.layers.len() * (cells.size + cells.gauss.count());
         with_zeros([cells.band_len(), length], |[band, sum]| {
             let of_velocity =
@@ -96,7 +103,7 @@ impl Seams {
                 of_velocity.chain([(&self.of_increment, 1.0, projected.increment.field)]).chain(of_carried)
             {
                 cells.gather(grid.ranks(), field, band);
-                matrix.apply(cells, weight, band, sum);
+                matrix.apply(cells, factor * weight, band, sum);
             }
             self.nodes
                 .iter()

@@ -95,11 +95,8 @@ impl Convection {
 
 /// Makes a stream solenoidal in the rule of its convection, without changing what passes a seam or a given velocity.
 pub(super) struct Correction {
-    /// By cut cell and axis: from that component to its weak divergence, and from a divergence to the gradient that cancels it.
-    divergences: Vec<[Dense; 2]>,
+    /// By cut cell and axis: from a weak divergence to the gradient that cancels it.
     remedies: Vec<[Dense; 2]>,
-    /// From values at the nodes to what the rule makes of them.
-    projections: Vec<Dense>,
     /// From what each cell lets out to a potential, whose differences are the speeds that make up for it.
     network: Dense,
     /// The sets of joined cut cells that no open edge lets anything out of.
@@ -111,13 +108,7 @@ impl Correction {
         let cells = &*linear.cells;
         let boundary = &*linear.boundary;
         let count = linear.cells.cutting.cut;
-        let mut all = Self {
-            divergences: Vec::new(),
-            remedies: Vec::new(),
-            projections: Vec::new(),
-            network: Dense::zeros(count, count),
-            closed: Vec::new(),
-        };
+        let mut all = Self { remedies: Vec::new(), network: Dense::zeros(count, count), closed: Vec::new() };
         for (cell, volume) in cells.list.iter().zip(&convection.volumes) {
             let mass = product(weighted(&volume.values, &volume.weights).as_ref(), volume.values.as_ref());
             // The constants are the kernel, which their mean removes.
@@ -135,8 +126,6 @@ impl Correction {
             let potential = product(inverse(&stiffness).as_ref(), cell.mass.as_ref());
             all.remedies
                 .push(cell.slopes.each_ref().map(|slopes| product(slopes.as_ref(), potential.as_ref())));
-            all.divergences.push([1, 2].map(|k| product(volume.closings[k].as_ref(), mass.as_ref())));
-            all.projections.push(product(cell.inverse_mass.as_ref(), mass.as_ref()));
         }
         let mut labels: Vec<usize> = (0..count).collect();
         for border in &convection.borders[cells.cutting.seams.len()..] {
@@ -171,7 +160,7 @@ impl Correction {
         let layers = cells.layers.len();
         let side = cells.gauss.count();
         with_zeros([cells.band_len(), count * layers, count * layers], |[divergence, net, potential]| {
-            self.find_divergence(linear, convection, stream, divergence);
+            convection.find_divergence(linear, stream, divergence);
             for (at, values) in divergence[..cells.len()].chunks(cells.size).enumerate() {
                 net[at % layers * count + at / layers] = dot(values, &cells.list[at / layers].weights);
             }
@@ -196,64 +185,12 @@ impl Correction {
                     speeds.iter_mut().for_each(|speed| *speed += potential[layer * count + patch.cell]);
                 }
             }
-            self.find_divergence(linear, convection, stream, divergence);
+            convection.find_divergence(linear, stream, divergence);
             for (cell, k) in (0..count).flat_map(|cell| [(cell, 0), (cell, 1)]) {
                 let nodes = &mut stream.nodes[cells.cutting.axes[k] * cells.len()..][cells.range(cell)];
                 add_image(nodes, 1.0, self.remedies[cell][k].as_ref(), &divergence[cells.range(cell)]);
             }
         });
-    }
-
-    fn find_divergence(
-        &self,
-        linear: &Linear,
-        convection: &Convection,
-        stream: &Stream,
-        divergence: &mut [f64],
-    ) {
-        let cells = &*linear.cells;
-        let n = linear.cells.gauss.count();
-        divergence.fill(0.0);
-        convection.fluxes[0].apply(cells, 1.0, stream.faces, divergence);
-        convection.fluxes[1].apply(cells, -1.0, stream.faces, divergence);
-        linear.add_edge_flux(1.0, stream.edges, divergence);
-        for (cell, target) in divergence[..cells.len()].chunks_mut(cells.stride()).enumerate() {
-            let component = |axis: usize| &stream.nodes[axis * cells.len()..][cells.range(cell)];
-            (0..2).for_each(|k| {
-                add_image(target, -1.0, self.divergences[cell][k].as_ref(), component(cells.cutting.axes[k]))
-            });
-            if convection.levels == 0 {
-                continue;
-            }
-            with_zeros([cells.stride()], |[along]| {
-                for (layer, along) in along.chunks_mut(cells.size).enumerate() {
-                    let element = layer / n;
-                    let j = layer % n;
-                    let width = cells.layers[layer][2];
-                    for (i, speeds) in component(cells.cutting.along())
-                        .chunks(cells.size)
-                        .skip(element * n)
-                        .take(n)
-                        .enumerate()
-                    {
-                        add_scaled(
-                            along,
-                            -convection.slopes[i][j] * cells.gauss.weights[i]
-                                / (cells.gauss.weights[j] * width),
-                            speeds,
-                        );
-                    }
-                    for end in 0..2 {
-                        add_scaled(
-                            along,
-                            linear.lifts[end].flux[j] / width,
-                            &stream.levels[(cell * convection.levels + element + end) * cells.size..],
-                        );
-                    }
-                }
-                add_image(target, 1.0, self.projections[cell].as_ref(), along);
-            });
-        }
     }
 
     /// What a closed set of cells lets out in one layer must come from the others, by a speed that is uniform across it.

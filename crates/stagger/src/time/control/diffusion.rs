@@ -1,5 +1,6 @@
 //! Chooses how much of diffusion is implicit in a step.
 
+use super::gains::SIX_STAGE_VISCOUS_LIMITS;
 use super::limits::{Limit, Limits};
 use super::present::Present;
 use crate::model::Model;
@@ -8,8 +9,8 @@ use crate::setup::{Scheme, Viscous};
 
 /// Δt times the largest eigenvalue of explicit diffusion. Three stages are stable up to 2.51.
 const VISCOUS_LIMIT: f64 = 2.3;
-/// How much further six stages reach beside convection. Without it they are stable up to 7.8.
-const LONG_VISCOUS_GAIN: f64 = 2.8;
+/// The share of their limit that six stages give to diffusion at most, so that its shortest modes still decay.
+const LONG_VISCOUS_SHARE: f64 = 0.9;
 /// What an `rk3` step costs over an explicit one: with implicit viscosity, and with that along one axis alone.
 const IMPLICIT_COST: f64 = 1.6;
 const ONE_AXIS_COST: f64 = 1.3;
@@ -68,22 +69,28 @@ impl Stiffness {
         let Model { space, method, .. } = now.model;
         let stress_rate =
             STRESS_STIFFNESS * now.solution.added_viscosity * space.diffusion.radius / VISCOUS_LIMIT;
+        let stable = |rate: f64| match long_gain {
+            Some(gain) => {
+                let rate = rate * VISCOUS_LIMIT / SIX_STAGE_VISCOUS_LIMITS[method.degree];
+                1.0 / (rate + convective_rate / gain).max(rate / LONG_VISCOUS_SHARE)
+            }
+            None => 1.0 / (rate + convective_rate),
+        };
         if stress_rate > 0.0 {
-            limits.add(Limit::Stress, 1.0 / (stress_rate + convective_rate));
+            limits.add(Limit::Stress, stable(stress_rate));
+        }
+        let backflow_rate =
+            space.backflow_stiffness(&now.solution.velocity, &now.solution.given) / VISCOUS_LIMIT;
+        let always_explicit = stress_rate + backflow_rate;
+        if backflow_rate > 0.0 {
+            limits.add(Limit::Backflow, stable(always_explicit));
         }
         let limit = limits.least();
-        let with_rate = |explicit, stiff_axis, rate: f64| {
-            let with_three_stages = 1.0 / (rate + stress_rate + convective_rate);
-            // Six stages are stable on an ellipse of the two rates.
-            let stable = long_gain.map_or(with_three_stages, |gain| {
-                1.0 / (rate / LONG_VISCOUS_GAIN).hypot(convective_rate / gain)
-            });
-            DiffusionTreatment {
-                explicit,
-                stiff_axis,
-                stable: if rate > 0.0 { stable } else { f64::INFINITY },
-                with_three_stages,
-            }
+        let with_rate = |explicit, stiff_axis, rate: f64| DiffusionTreatment {
+            explicit,
+            stiff_axis,
+            stable: if rate > 0.0 { stable(rate + always_explicit) } else { f64::INFINITY },
+            with_three_stages: 1.0 / (rate + always_explicit + convective_rate),
         };
         let explicit = with_rate(true, None, self.rate);
         let implicit = with_rate(false, None, 0.0);

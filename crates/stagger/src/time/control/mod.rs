@@ -2,6 +2,7 @@
 
 mod diffusion;
 pub(crate) mod forcing;
+pub(crate) mod gains;
 pub(crate) mod limits;
 mod longer_steps;
 pub(crate) mod planner;

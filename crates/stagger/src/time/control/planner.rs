@@ -16,6 +16,7 @@ use crate::physics::buoyancy_frequency;
 use crate::setup::Method;
 use crate::subject::Subject;
 use crate::time::plan::Plan;
+use crate::time::rk3::tableau::{LONG, PLAIN};
 
 /// A flow that is being set in motion starts at this fraction of its step, and grows by `GROWTH`.
 const FIRST_STEP: f64 = 1.0 / 32.0;
@@ -60,11 +61,11 @@ impl Planner {
         solvers: &Solvers,
         forcing: Forcing,
         paper_flux: Option<&Diffusion>,
-    ) -> Result<Self> {
+    ) -> Self {
         let method = &model.method;
         let reach = |method: &Method| method.courant_number() / (2 * method.degree + 1) as f64;
-        let speed_ups = SpeedUps::new(model, solvers)?;
-        Ok(Self {
+        let speed_ups = SpeedUps::new(model, solvers);
+        Self {
             forcing,
             response: TermResponse::new(&model.space),
             longer_steps: LongerSteps::new(model, &speed_ups),
@@ -72,7 +73,7 @@ impl Planner {
             stiffness: Stiffness::new(&model.space, paper_flux, solvers.walled_axis),
             reach: reach(method),
             natural_reach: reach(&Method::rk3(method.degree).variant(method.variant)),
-        })
+        }
     }
 
     /// The next step towards `target`, for a solution with this `clock`.
@@ -141,11 +142,16 @@ impl Planner {
             last_dt: clock.dt,
             natural,
             explicit: treatment.explicit,
-            savings: Savings { slowed: longer.is_slowed, stiff_axis: treatment.stiff_axis },
-            frame: longer.frame,
-            tableau: self
-                .longer_steps
-                .tableau(longer, may_take_six_stages && after.dt > treatment.with_three_stages),
+            savings: Savings {
+                slowed: longer.is_slowed,
+                stiff_axis: treatment.stiff_axis,
+                frame: longer.frame,
+            },
+            tableau: if may_take_six_stages && after.dt > treatment.with_three_stages {
+                &LONG
+            } else {
+                &PLAIN
+            },
             loose_inner_solves: longer.is_slowed && self.speed_ups.allows(SpeedUp::LooseInnerSolves),
             skips_data_jump,
             limits,
@@ -211,12 +217,8 @@ impl Planner {
         long_gain: Option<f64>,
     ) -> Result<TransportLimits> {
         let Model { space, method, .. } = now.model;
-        // A chosen CFL number holds as it is, and so does the limit of the tracers.
-        let reach = if method.cfl.is_some() || !space.tracers.is_empty() {
-            self.reach
-        } else {
-            self.reach * longer.gain
-        };
+        // A chosen CFL number holds as it is.
+        let reach = if method.cfl.is_some() { self.reach } else { self.reach * longer.gain };
         let mut limits = fixed_limits(now.model);
         let push = self.add_convective_limits(now, &mut limits, long_gain.unwrap_or(1.0) * reach)?;
         let has_convection = space.convection.is_some() || !space.tracers.is_empty();

@@ -1,10 +1,7 @@
 //! Which ways to take longer or cheaper steps a model may use, by what its parts declare (docs/method.md).
 
-use crate::error::{Result, require};
 use crate::linear::Solvers;
 use crate::model::{Model, Property};
-use crate::setup::HighestMode;
-use crate::subject::Subject;
 
 #[derive(Clone, Copy)]
 pub(crate) enum SpeedUp {
@@ -19,8 +16,8 @@ const OBSTACLES: [(&str, &[Property]); 4] = {
     use Property::*;
     [
         ("slowed highest mode", &[KeepsFullOperator]),
-        ("six stages", &[KeepsFullOperator, IsCarried, ChangesWithTime, FollowsTheFlow, FixesTheStep]),
-        ("moving frame", &[KeepsFullOperator, IsCarried, ChangesWithTime, FollowsTheFlow, PinsTheFrame]),
+        ("six stages", &[KeepsFullOperator, FixesTheStep]),
+        ("moving frame", &[KeepsFullOperator, PinsTheFrame]),
         ("loose inner solves", &[KeepsFullOperator, IsCarried]),
     ]
 };
@@ -29,13 +26,7 @@ const OBSTACLES: [(&str, &[Property]); 4] = {
 pub(crate) struct SpeedUps([Option<String>; 4]);
 
 impl SpeedUps {
-    pub(super) fn new(model: &Model, solvers: &Solvers) -> Result<Self> {
-        let is_driven = (0..model.space.tracers.len()).any(|tracer| model.space.is_active(tracer));
-        require(
-            model.method.highest_mode != HighestMode::Slowed || !is_driven,
-            Subject::HighestMode,
-            || "cannot be slowed in a flow that a scalar drives".into(),
-        )?;
+    pub(super) fn new(model: &Model, solvers: &Solvers) -> Self {
         let properties = model.properties();
         let mut reasons = OBSTACLES.map(|(_, obstacles)| {
             let declared = |obstacle| properties.iter().find(|(property, _)| property == obstacle);
@@ -47,7 +38,7 @@ impl SpeedUps {
         if !solvers.pressure_is_costly() {
             reasons[SpeedUp::LooseInnerSolves as usize] = Some("only large solids need them".into());
         }
-        Ok(Self(reasons))
+        Self(reasons)
     }
 
     pub(crate) fn allows(&self, speed_up: SpeedUp) -> bool {

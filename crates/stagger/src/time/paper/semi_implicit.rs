@@ -1,7 +1,7 @@
 //! The paper's semi-implicit scheme (docs/method.md).
 
 use crate::error::Result;
-use crate::grid::{Field, Main, data_of};
+use crate::grid::{Field, Main, Zone, data_of};
 use crate::linear::Implicit;
 use crate::model::{Balance, DriveSample, drive_varies};
 use crate::operators::{BoundaryValues, Constraint, Diffusion, Potential, Space, Stage, Stencil};
@@ -156,6 +156,7 @@ impl SemiImplicit {
             0.0,
             &self.predictor,
             Potential { field: increment, boundary },
+            Zone::ALL,
         );
         let of_potential = 1.0 / (self.theta * plan.dt);
         space.grid.combine(&mut solution.pressure, 1.0 - 1.0 / self.theta, [(of_potential, increment)]);

@@ -56,7 +56,7 @@ impl SlabTracers {
         projected: Projected,
     ) {
         self.carrier.combine(&space.grid, 0.0, kept, first);
-        space.update_carrier(&mut self.carrier, 1.0, projected);
+        space.update_carrier(&mut self.carrier, [1.0; 2], projected);
         let keep = if node.index == 0 { 0.0 } else { 1.0 };
         self.last_carrier.combine(&space.grid, keep, node.at_end, &self.carrier);
     }
@@ -99,7 +99,7 @@ impl SlabTracers {
             space.add_convective_inflow(stage, tracer, node.duration, entered);
             space.add_wall_law_inflow(tracer, &self.given, node.duration, entered);
             rates.update(|tile, rates| {
-                space.tracer_rate_on_tile(stage, tracer, tile, rates, Default::default());
+                space.tracer_rate_on_tile(stage, tracer, tile, rates);
                 space.add_boundary_diffusion(tracer, node.given, 1.0, tile, rates);
             });
         }

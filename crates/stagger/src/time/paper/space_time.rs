@@ -4,7 +4,7 @@ use super::picard::{Acceleration, parts};
 use super::slab_tracers::{SlabTracers, TimeNode};
 use super::time_matrices::time_matrices;
 use crate::error::{Error, Result};
-use crate::grid::{Field, Main, Quantity, data_of};
+use crate::grid::{Field, Main, Quantity, Zone, data_of};
 use crate::model::{Balance, DriveSample, Model, RELAXATION, drive_varies};
 use crate::operators::{BoundaryValues, Constraint, Potential, Projected, Space, Stage};
 use crate::physics::Instant;
@@ -347,10 +347,10 @@ impl SpaceTime {
         let projected = Projected { velocity: &self.predicted, constraint, increment };
         self.tracers.find_carrier(space, time_node, (kept, &solution.carrier), projected);
         if rates.is_some() {
-            space.correct(&mut self.predicted, Some((kept, &solution.velocity)), increment);
+            space.correct(&mut self.predicted, Some((kept, &solution.velocity)), increment, Zone::ALL);
             self.velocity.iter_mut().zip(&mut self.predicted).for_each(|(old, new)| old.swap(new));
         } else {
-            space.correct_and_filter(&mut self.velocity, 0.0, &self.predicted, increment);
+            space.correct_and_filter(&mut self.velocity, 0.0, &self.predicted, increment, Zone::ALL);
         }
         grid.combine(&mut potential[node], 1.0, [(1.0, increment.field)]);
         if let Some(Acceleration { residuals, .. }) = &mut self.acceleration {

@@ -1,14 +1,13 @@
 //! Low-storage Runge-Kutta with projections (docs/method.md).
 
-use super::frame::MovingFrame;
 use super::stage::RkStage;
 use super::tableau::{Ending, StageWeights};
 use super::tracers::TracerStages;
 use crate::error::Result;
 use crate::grid::dense::add_scaled;
-use crate::grid::{Field, Main};
-use crate::model::{Balance, DriveSample, Model, Solution, drive_varies, find_potential};
-use crate::operators::{BoundaryValues, Constraint, Potential, Projected, Stage, StageSum};
+use crate::grid::{Field, Main, Zone};
+use crate::model::{Balance, DriveSample, Model, Solution, balance_varies, solve_for_potential};
+use crate::operators::{BoundaryValues, Constraint, Potential, Projected, Shift, Stage, StageSum, Surplus};
 use crate::physics::{Instant, Totals};
 use crate::time::plan::{Plan, Step};
 use std::mem::swap;
@@ -27,12 +26,13 @@ pub(crate) struct Rk3 {
     impulse: BoundaryValues,
     /// The boundary values of whatever sum of V and U is in `predictor`.
     predicted: BoundaryValues,
-    /// Present if the force or a given pressure changes with time.
+    /// Present if the pressure that balances the drive changes with time.
     balance: Option<Balance>,
     tracers: TracerStages,
     /// The rates of the ODE's unknowns, in this stage and the one before.
     ode_rates: [Vec<f64>; 2],
-    frame: MovingFrame,
+    surplus: Surplus,
+    shift: Shift,
 }
 
 impl Rk3 {
@@ -45,15 +45,16 @@ impl Rk3 {
             before: space.patches.zeros(),
             impulse: space.patches.zeros(),
             predicted: space.patches.zeros(),
-            balance: drive_varies(space).then(|| Balance::new(space)),
+            balance: balance_varies(space).then(|| Balance::new(space)),
             tracers: TracerStages::new(space),
             ode_rates: [(); 2].map(|()| solution.terms.unknowns.clone()),
-            frame: MovingFrame::new(space),
+            surplus: Surplus::new(&space.grid),
+            shift: Shift::new(&space.grid),
         }
     }
 
     pub(crate) fn step(&mut self, step: &mut Step) -> Result<()> {
-        self.frame.enter(step);
+        self.surplus.clear();
         begin_loads(step);
         for index in 0..=step.plan.tableau.last() {
             let stage = RkStage::new(step.plan, index, step.model.method.has_rates());
@@ -63,14 +64,19 @@ impl Rk3 {
             self.diffuse(step, stage)?;
             self.tracers.advance(step, stage, &mut self.at_start, &self.predicted)?;
             self.advance_unknowns(step, stage);
+            if stage.is_last() {
+                self.surplus.remove(&step.model.space, &step.solution.velocity, &mut self.predictor);
+            }
             match stage.weights.ending {
                 Ending::Lagged => self.skip_projection(step),
                 Ending::Projected | Ending::Filtered => self.project(step, stage)?,
             }
         }
+
         self.recover_pressure(step)?;
         end_loads(step);
-        self.frame.leave(step)
+        self.leave_frame(step);
+        Ok(())
     }
 
     /// Moves the boundary values to the end of the stage, and integrates their pressure over it.
@@ -80,6 +86,7 @@ impl Rk3 {
         stage: RkStage,
     ) -> Result<()> {
         let space = &model.space;
+        model.bear_on_open_sides(solution, stage.start());
         swap(&mut self.before, &mut self.at_start);
         swap(&mut self.at_start, &mut solution.given);
         if space.gives_pressure() {
@@ -88,11 +95,7 @@ impl Rk3 {
             self.impulse
                 .set_to_sum(space.grid.simd, [(own * plan.dt, &self.at_start), (earlier * plan.dt, before)]);
         }
-        model.move_boundary(solution, stage.end())?;
-        if plan.frame != 0.0 {
-            space.patches.slide(&mut solution.given, -plan.frame);
-        }
-        Ok(())
+        model.move_boundary(solution, stage.end())
     }
 
     /// Predicts Φ: the last pressure over this stage, plus what balances the change in the drive.
@@ -119,7 +122,7 @@ impl Rk3 {
                     model,
                     &mut scratch.solvers,
                     now,
-                    &stage.drive_change(stretch)[..=stage.index],
+                    &stage.drive_change(stretch)[..=stage.index.min(2)],
                 )?
             {
                 grid.combine(potential, 1.0, [(1.0, change.field)]);
@@ -139,6 +142,9 @@ impl Rk3 {
             self.predicted
                 .set_to_sum(space.grid.simd, [(1.0, &solution.given), (stage.lag(), &self.at_start)]);
         }
+        if plan.explicit && keeps_pressure(plan) {
+            solution.loads.add_viscous(space, stage.duration() / plan.dt, &solution.velocity, &self.at_start);
+        }
         model.find_stress(scratch, solution, stage.start(), Some(&self.at_start));
         let Solution { velocity, tracers, scales, terms, .. } = solution;
         let rate = Stage {
@@ -155,19 +161,24 @@ impl Rk3 {
                 .then_some(Potential { field: &self.potential, boundary: Some(&self.impulse) }),
             implicit: (!plan.explicit).then_some((plan.implicit_time(), &self.predicted)),
         };
-        space.advance(rate, sum, velocity, &mut self.rates, &mut self.predictor);
+
+        space.advance(
+            rate,
+            sum,
+            velocity,
+            [&mut self.rates, &mut self.predictor],
+            (stage.duration(), &mut self.surplus),
+        );
     }
 
     /// Solves the viscous system if there is one, and leaves V − kU in `predictor`.
     fn diffuse(&mut self, Step { model, plan, scratch, solution }: &mut Step, stage: RkStage) -> Result<()> {
         let space = &model.space;
         if plan.explicit {
-            self.frame.add_friction(space, stage.duration(), &solution.velocity[0], &self.at_start);
             return Ok(());
         }
         scratch.solvers.viscous(space, stage.implicit(), &mut self.predictor)?;
         solution.loads.add_viscous(space, plan.tableau.implicit_weight(), &self.predictor, &self.predicted);
-        self.frame.add_friction(space, plan.implicit_time(), &self.predictor[0], &self.predicted);
         space.grid.combine_all(&mut self.predictor, 1.0, -(stage.lag() + stage.kept), &solution.velocity);
         Ok(())
     }
@@ -193,9 +204,7 @@ impl Rk3 {
     /// U = V, with the carried pressure in the place of a projection.
     fn skip_projection(&mut self, Step { model, plan, solution, .. }: &mut Step) {
         solution.velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));
-        if !plan.explicit {
-            solution.loads.add_pressure(&model.space, 1.0 / plan.dt, &self.potential);
-        }
+        solution.loads.add_pressure(&model.space, 1.0 / plan.dt, &self.potential);
     }
 
     /// U = kU + the projection of V − kU. A filtered stage takes that through the dual grid.
@@ -207,23 +216,39 @@ impl Rk3 {
         let boundary = carried.is_none().then_some(&self.impulse);
         let constraint = Constraint { flux: &self.predicted, pressure: boundary, carried };
         if stage.is_last() {
-            scratch.solve_and_record(space, &mut self.predictor, constraint)?;
+            scratch.solve_and_record_unfetched(space, &mut self.predictor, constraint)?;
         } else {
+            space.residual(&mut self.predictor, constraint, &mut scratch.increment);
             let solve = |solvers: &mut _| {
-                find_potential(space, solvers, &mut self.predictor, constraint, &mut scratch.increment)
+                solve_for_potential(space, solvers, &self.predictor, &mut scratch.increment)
             };
             scratch.solvers.loosely_if(plan.loose_inner_solves, solve)?;
         }
-        let increment = Potential { field: &scratch.increment, boundary };
-        space.update_carrier(
-            &mut solution.carrier,
-            stage.kept,
-            Projected { velocity: &self.predictor, constraint, increment },
-        );
-        if stage.weights.ending == Ending::Filtered {
-            space.correct_and_filter(&mut solution.velocity, stage.kept, &self.predictor, increment);
+        let is_filtered = stage.weights.ending == Ending::Filtered;
+        let mut correct = |predictor: &mut [Field<Main>], field: &Field<Main>, zone| {
+            let increment = Potential { field, boundary };
+            if is_filtered {
+                space.correct_and_filter(&mut solution.velocity, stage.kept, predictor, increment, zone);
+            } else {
+                space.correct(predictor, Some((stage.kept, &solution.velocity)), increment, zone);
+            }
+        };
+        if space.tracers.is_empty() {
+            space.fetch_potential_during(&mut scratch.increment, &mut |field, zone| {
+                correct(&mut self.predictor, field, zone)
+            });
         } else {
-            space.correct(&mut self.predictor, Some((stage.kept, &solution.velocity)), increment);
+            // The carrier needs all of the increment, and the predictor before its correction.
+            space.fetch_potential(&mut scratch.increment);
+            let increment = Potential { field: &scratch.increment, boundary };
+            space.update_carrier(
+                &mut solution.carrier,
+                [stage.kept - stage.weights.lead, 1.0 + stage.weights.lead],
+                Projected { velocity: &self.predictor, constraint, increment },
+            );
+            correct(&mut self.predictor, &scratch.increment, Zone::ALL);
+        }
+        if !is_filtered {
             solution.velocity.iter_mut().zip(&mut self.predictor).for_each(|(old, new)| old.swap(new));
         }
         if keeps_pressure(plan) {
@@ -239,11 +264,15 @@ impl Rk3 {
         // Unless a pressure was carried, the projection has found all of the stage's Φ.
         let keep = if stage.carries_pressure() { 1.0 } else { 1.0 - gain };
         space.grid.combine(&mut self.potential, keep, [(gain, &scratch.increment)]);
-        if !plan.explicit {
+        // The loads take the Φ that has acted, and not the one that later stages will carry.
+        let of_increment = if stage.carries_pressure() {
             solution.loads.add_pressure(space, 1.0 / plan.dt, &self.potential);
-            if gain != 1.0 {
-                solution.loads.add_pressure(space, (1.0 - gain) / plan.dt, &scratch.increment);
-            }
+            1.0 - gain
+        } else {
+            1.0
+        };
+        if of_increment != 0.0 {
+            solution.loads.add_pressure(space, of_increment / plan.dt, &scratch.increment);
         }
     }
 
@@ -271,6 +300,16 @@ impl Rk3 {
         }
         Ok(())
     }
+
+    /// Moves the fields on by as far as the frame has moved in the step.
+    fn leave_frame(&mut self, Step { model, plan, solution, .. }: &mut Step) {
+        if plan.savings.frame != 0.0 {
+            let Solution { velocity, pressure, tracers, carrier, .. } = solution;
+            let fields = velocity.iter_mut().chain([pressure]).chain(tracers);
+            self.shift.apply(&model.space.grid, plan.savings.frame * plan.dt, fields, carrier);
+            model.find_layers(solution);
+        }
+    }
 }
 
 /// Whether any stage carries the last known pressure.
@@ -278,14 +317,14 @@ fn keeps_pressure(plan: &Plan) -> bool {
     plan.carries_pressure() || plan.tableau.lags()
 }
 
-/// Implicit stages add up the mean loads of the step, and half the change over it moves those to its end.
+/// Stages that keep the pressure add up the mean loads of the step, and half the change over it moves those to its end.
 fn begin_loads(Step { model, plan, solution, .. }: &mut Step) {
     solution.loads.clear();
-    if !plan.explicit {
+    if keeps_pressure(plan) {
         solution.add_loads(&model.space, -0.5);
     }
 }
 
 fn end_loads(Step { model, plan, solution, .. }: &mut Step) {
-    solution.add_loads(&model.space, if plan.explicit { 1.0 } else { 0.5 });
+    solution.add_loads(&model.space, if keeps_pressure(plan) { 0.5 } else { 1.0 });
 }

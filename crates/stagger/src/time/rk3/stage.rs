@@ -1,6 +1,6 @@
 //! The weights and the times of one stage of a planned step.
 
-use super::tableau::{EXTRAPOLATION, Ending, PLAIN, StageWeights};
+use super::tableau::{EXTRAPOLATION, Ending, StageWeights};
 use crate::linear::Implicit;
 use crate::model::{DriveSample, RELAXATION};
 use crate::operators::Update;
@@ -96,15 +96,12 @@ impl<'a> RkStage<'a> {
         }
     }
 
-    /// The drive's integral over it, less `stretch` times that over the stage before, by the stages' starts. A drive that
-    /// changes is only ever given Wray's three.
+    /// The drive's integral over it, less `stretch` times that over the stage before, by the starts of the last three stages.
     pub(super) fn drive_change(&self, stretch: f64) -> [DriveSample; 3] {
-        let mut shares =
-            [0, 1, 2].map(|stage| DriveSample { weight: 0.0, time: self.plan.time(PLAIN.start(stage)) });
-        for (stage, factor) in [(self.index, self.plan.dt), (self.index - 1, -stretch * self.plan.dt)] {
-            shares[stage].weight += factor * PLAIN.stages[stage].own;
-            shares[stage.saturating_sub(1)].weight += factor * PLAIN.stages[stage].earlier;
-        }
-        shares
+        let Plan { tableau, dt, .. } = *self.plan;
+        let [(of_before, before), (of_own, own)] = tableau.quadrature(self.index);
+        let [(of_earliest, earliest), (of_last, _)] = tableau.quadrature(self.index - 1);
+        [(of_own, own), (of_before - stretch * of_last, before), (-stretch * of_earliest, earliest)]
+            .map(|(weight, fraction)| DriveSample { weight: weight * dt, time: self.plan.time(fraction) })
     }
 }

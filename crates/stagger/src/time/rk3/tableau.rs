@@ -2,63 +2,72 @@
 
 /// How a stage ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Ending {
+pub enum Ending {
     /// The last known pressure takes the place of a projection.
     Lagged,
+    /// Projected.
     Projected,
     /// Projected and filtered.
     Filtered,
 }
 
+/// One stage of a [`Tableau`].
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct StageWeights {
+pub struct StageWeights {
     /// γ, the weight of its own rate.
-    pub(crate) own: f64,
+    pub own: f64,
     /// ζ, that of the rate of the stage before.
-    pub(crate) earlier: f64,
-    pub(crate) ending: Ending,
+    pub earlier: f64,
+    /// How it ends.
+    pub ending: Ending,
+    /// Its projection gives a carrier that the next stages share. That is moved on by this multiple of its last change.
+    pub lead: f64,
+}
+
+impl StageWeights {
+    const fn leading(self, lead: f64) -> Self {
+        Self { lead, ..self }
+    }
 }
 
 /// A low-storage Runge-Kutta scheme of third order.
 #[derive(Debug)]
-pub(crate) struct Tableau {
-    pub(crate) stages: &'static [StageWeights],
+pub struct Tableau {
+    /// In order.
+    pub stages: &'static [StageWeights],
 }
 
 const fn stage(own: f64, earlier: f64, ending: Ending) -> StageWeights {
-    StageWeights { own, earlier, ending }
-}
-
-const fn wray(inner: Ending) -> [StageWeights; 3] {
-    [
-        stage(8.0 / 15.0, 0.0, inner),
-        stage(5.0 / 12.0, -17.0 / 60.0, inner),
-        stage(3.0 / 4.0, -5.0 / 12.0, Ending::Filtered),
-    ]
+    StageWeights { own, earlier, ending, lead: 0.0 }
 }
 
 /// Wray's scheme.
-pub(crate) static PLAIN: Tableau = Tableau { stages: &wray(Ending::Projected) };
-
-/// The same, with the filter in every stage.
-pub(crate) static FILTERED: Tableau = Tableau { stages: &wray(Ending::Filtered) };
-
-/// Six stages, whose region of stability is fitted to the spectrum of slowed convection. The first finds the pressure anew,
-/// so its error cannot build up from step to step. Four of the long weights give the order, and with the fifth and
-/// [`EXTRAPOLATION`] the errors of the lagging pressure cancel to that order too.
-pub(crate) static LONG: Tableau = Tableau {
+pub static PLAIN: Tableau = Tableau {
     stages: &[
-        stage(0.267, 0.0, Ending::Filtered),
+        stage(8.0 / 15.0, 0.0, Ending::Projected),
+        stage(5.0 / 12.0, -17.0 / 60.0, Ending::Projected),
+        stage(3.0 / 4.0, -5.0 / 12.0, Ending::Filtered),
+    ],
+};
+
+/// Six stages. The first finds the pressure anew, so its error cannot build up from step to step.
+///
+/// The short weights and [`EXTRAPOLATION`] are chosen for a region of stability that fits the spectrum of slowed convection, and the
+/// first lead so that internal waves do not grow. `cargo xtask stability` derives the long ones from those: four give the order, the
+/// fifth cancels the errors of the lagging pressure to that order, and the second lead gives tracers the second order.
+pub static LONG: Tableau = Tableau {
+    stages: &[
+        stage(0.267, 0.0, Ending::Filtered).leading(0.5),
         stage(0.158, -0.089, Ending::Lagged),
         stage(0.268, -0.047, Ending::Lagged),
-        stage(0.282_086_866_763_924_6, -0.205, Ending::Filtered),
+        stage(0.282_086_866_763_924_6, -0.205, Ending::Filtered).leading(0.056_222_153_954_905_804),
         stage(0.597_192_077_547_133_7, -0.326_326_087_719_533_03, Ending::Lagged),
         stage(0.128_832_886_800_010_65, -0.033_785_743_391_535_915, Ending::Filtered),
     ],
 };
 
 /// After a projection within the step, the lagging pressure moves by this multiple of the mean error that was found.
-pub(crate) const EXTRAPOLATION: f64 = 1.15;
+pub const EXTRAPOLATION: f64 = 1.15;
 
 impl Tableau {
     pub(crate) fn last(&self) -> usize {
@@ -125,7 +134,7 @@ mod tests {
 
     #[test]
     fn each_is_of_third_order_and_damps_the_stiffest_modes() {
-        for tableau in [&PLAIN, &FILTERED, &LONG] {
+        for tableau in [&PLAIN, &LONG] {
             for power in 0..3 {
                 let integral = step(tableau, 0.0, 1.0, |t, _| t.powi(power));
                 assert_relative_eq!(integral, 1.0 / f64::from(power + 1), epsilon = 1e-15);
@@ -135,27 +144,6 @@ mod tests {
             let left = |stage| 1.0 - tableau.share(stage) / tableau.implicit_weight();
             assert!((0..=tableau.last()).map(left).product::<f64>().abs() < 0.35);
         }
-    }
-
-    /// A lagging pressure leaves a stage's state off by the error of its integral since the last projection.
-    #[test]
-    fn a_pressure_that_changes_evenly_does_not_lower_the_order() {
-        let mut lagging = 0.0;
-        let mut moment = 0.0;
-        let mut error = 0.0;
-        let mut total = 0.0;
-        for (index, stage) in LONG.stages.iter().enumerate() {
-            total += (stage.own + LONG.stages.get(index + 1).map_or(0.0, |next| next.earlier)) * error;
-            let own: f64 = LONG.quadrature(index).iter().map(|(weight, time)| weight * time).sum();
-            moment += own;
-            error += own - LONG.share(index) * lagging;
-            if stage.ending != Ending::Lagged {
-                let served = LONG.start(index + 1) - LONG.start(LONG.first_served(index));
-                lagging += EXTRAPOLATION * (moment / served - lagging);
-                (moment, error) = (0.0, 0.0);
-            }
-        }
-        assert!(total.abs() < 1e-15, "{total}");
     }
 
     #[test]

@@ -1,0 +1,103 @@
+//! The divergence of a stream in the cut cells, and the correction for it that the kernels make elsewhere (docs/method.md).
+
+use super::convection::{Convection, Stream};
+use super::linear::Linear;
+use crate::grid::dense::{add_image, add_scaled, dot, with_zeros};
+
+impl Convection {
+    /// Sets a band vector to the weak divergence of a stream, in the rule of self. The ring gets only what its seams let out.
+    pub(super) fn find_divergence(&self, linear: &Linear, stream: &Stream, divergence: &mut [f64]) {
+        let cells = &*linear.cells;
+        let n = linear.cells.gauss.count();
+        divergence.fill(0.0);
+        self.fluxes[0].apply(cells, 1.0, stream.faces, divergence);
+        self.fluxes[1].apply(cells, -1.0, stream.faces, divergence);
+        linear.add_edge_flux(1.0, stream.edges, divergence);
+        for (cell, target) in divergence[..cells.len()].chunks_mut(cells.stride()).enumerate() {
+            let component = |axis: usize| &stream.nodes[axis * cells.len()..][cells.range(cell)];
+            (0..2).for_each(|k| {
+                add_image(
+                    target,
+                    -1.0,
+                    self.volumes[cell].divergences[k].as_ref(),
+                    component(cells.cutting.axes[k]),
+                )
+            });
+            if self.levels == 0 {
+                continue;
+            }
+            with_zeros([cells.stride()], |[along]| {
+                for (layer, along) in along.chunks_mut(cells.size).enumerate() {
+                    let element = layer / n;
+                    let j = layer % n;
+                    let width = cells.layers[layer][2];
+                    for (i, speeds) in component(cells.cutting.along())
+                        .chunks(cells.size)
+                        .skip(element * n)
+                        .take(n)
+                        .enumerate()
+                    {
+                        add_scaled(
+                            along,
+                            -self.slopes[i][j] * cells.gauss.weights[i] / (cells.gauss.weights[j] * width),
+                            speeds,
+                        );
+                    }
+                    for end in 0..2 {
+                        add_scaled(
+                            along,
+                            linear.lifts[end].flux[j] / width,
+                            &stream.levels[(cell * self.levels + element + end) * cells.size..],
+                        );
+                    }
+                }
+                add_image(target, 1.0, self.volumes[cell].projection.as_ref(), along);
+            });
+        }
+    }
+
+    /// Takes the false source −½ q Div u of the skew form out of the `rates` of a `velocity`, as far as the mean of q
+    /// makes it. Both have a band vector for each component.
+    pub(super) fn correct_for_divergence(
+        &self,
+        linear: &Linear,
+        (stream, slowed): (&Stream, bool),
+        velocity: &[f64],
+        rates: &mut [f64],
+    ) {
+        let cells = &*linear.cells;
+        let layer_weights = cells.element_weights();
+        let length = layer_weights.len() * cells.size;
+        with_zeros([cells.band_len(); 2], |[divergence, moments]| {
+            self.find_divergence(linear, stream, divergence);
+            if slowed {
+                self.slowing.lifts[0].apply(cells, 1.0, stream.faces, divergence);
+                self.slowing.lifts[1].apply(cells, -1.0, stream.faces, divergence);
+            }
+            for (number, cell) in cells.list.iter().enumerate() {
+                let range = cells.range(number);
+                add_image(&mut moments[range.clone()], 1.0, cell.mass.as_ref(), &divergence[range.clone()]);
+                let area: f64 = cell.weights.iter().sum();
+                let mean = |of_layer: &dyn Fn(usize) -> f64| {
+                    let layers = layer_weights.iter().enumerate();
+                    layers.map(|(layer, weight)| weight * of_layer(layer * cells.size)).sum::<f64>() / area
+                };
+                for first in range.step_by(length) {
+                    let divergence = &divergence[first..first + length];
+                    let moments = &moments[first..first + length];
+                    let mean_divergence = mean(&|at| dot(&cell.weights, &divergence[at..]));
+                    for (values, rates) in
+                        velocity.chunks(cells.band_len()).zip(rates.chunks_mut(cells.band_len()))
+                    {
+                        let values = &values[first..first + length];
+                        let own = mean(&|at| dot(&cell.weights, &values[at..]));
+                        let product = mean(&|at| dot(&values[at..at + cells.size], &moments[at..]));
+                        for (rate, divergence) in rates[first..].iter_mut().zip(divergence) {
+                            *rate += 0.5 * (own * (divergence + mean_divergence) - product);
+                        }
+                    }
+                }
+            }
+        });
+    }
+}
