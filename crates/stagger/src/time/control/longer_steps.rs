@@ -18,7 +18,8 @@ const WORTH_LONG: f64 = 1.5;
 /// A flow whose last step was this multiple of Δt₀ keeps its six stages down to that, so that the choice does not flip to and fro.
 const STILL_LONG: f64 = 1.24;
 /// Six stages begin once the highest modes have this share of the largest rate. Until then their error in time could be the larger one.
-const UNDERRESOLVED: f64 = 4e-3;
+/// The first is for N = 3, whose steps carry the flow twice as far as those of N = 5.
+const UNDERRESOLVED: [f64; 2] = [4e-3, 1.5e-3];
 /// How far a local peak may exceed the limit of a stream.
 const PEAK: f64 = 1.35;
 /// Where the highest mode of a component along its own axis is large, the flow steepens within a step. That allows for this
@@ -95,7 +96,8 @@ impl LongerSteps {
             is_slowed,
             gain: self.gain * if effective > 0.0 { rate / effective } else { 1.0 },
             frame,
-            is_underresolved: self.choice == HighestMode::Slowed || highest > UNDERRESOLVED * rate,
+            is_underresolved: self.choice == HighestMode::Slowed
+                || highest > UNDERRESOLVED[usize::from(model.method.degree > 3)] * rate,
         }
     }
 
