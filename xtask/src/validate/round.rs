@@ -63,7 +63,7 @@ fn coefficients(outcome: &Outcome<[f64; 2]>, scale: f64, from: f64) -> [Sampled;
 /// Braack and Richter (2006) for 3D-1Z.
 pub(super) fn cylinder(study: &mut Study) -> Result<()> {
     let shipped = || Job::new("round-cylinder", 0);
-    let coarse = || shipped().with(&["grid.y.edges=[0, 0.06, 0.12, 0.16, 0.2, 0.24, 0.28, 0.345, 0.41]"]);
+
     let duct = "['7.2*y*z*(H - y)*(H - z)/H^4', 0, 0]";
     let jobs = [
         shipped().named("2D-2").with(&["method.degree=7"]),
@@ -73,13 +73,14 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
             "boundary.0.velocity=['6*sin(pi*t/8)*y*(H - y)/H^2', 0]",
             "time.end=8",
         ]),
-        coarse().named("2D-1").quick(true).with(&[
+        shipped().named("2D-1").quick(true).with(&[
+"grid.y.edges=[0, 0.06, 0.12, 0.16, 0.2, 0.24, 0.28, 0.345, 0.41]",
             "grid.x.edges=[0, 0.07, 0.12, 0.16, 0.2, 0.24, 0.28, 0.33, 0.4, 0.5, 0.62, 0.76, 0.92, 1.1, 1.4, 1.8, 2.2]",
             "constants.U=0.2",
             "time.end=20",
             "time.steady=1e-4",
         ]),
-        coarse().named("3D-1Z").with(&[
+        shipped().named("3D-1Z").with(&[
             "grid.x.edges=[0, 0.2, 0.35, 0.42, 0.46, 0.5, 0.54, 0.58, 0.65, 0.78, 1, 1.4, 1.9, 2.5]",
             "grid.z.edges=[0, 0.03, 0.12, 0.29, 0.38, 0.41]",
             "method.degree=4",

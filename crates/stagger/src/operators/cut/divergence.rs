@@ -3,6 +3,7 @@
 use super::convection::{Convection, Stream};
 use super::linear::Linear;
 use crate::grid::dense::{add_image, add_scaled, dot, with_zeros};
+use crate::operators::boundary_values::BoundaryValues;
 
 impl Convection {
     /// Sets a band vector to the weak divergence of a stream, in the rule of self. The ring gets only what its seams let out.
@@ -56,48 +57,80 @@ impl Convection {
         }
     }
 
-    /// Takes the false source −½ q Div u of the skew form out of the `rates` of a `velocity`, as far as the mean of q
-    /// makes it. Both have a band vector for each component.
+    /// Takes the false source −½ q Div u of the skew form out of the `rates` of a `velocity`, as far as a uniform stream
+    /// would make it. Both have a band vector for each component. Beside a wall, only a stream of the wall's own velocity can be
+    /// uniform. Elsewhere it is the mean of q.
     pub(super) fn correct_for_divergence(
         &self,
         linear: &Linear,
         (stream, slowed): (&Stream, bool),
         velocity: &[f64],
+        given: &BoundaryValues,
         rates: &mut [f64],
     ) {
         let cells = &*linear.cells;
         let layer_weights = cells.element_weights();
         let length = layer_weights.len() * cells.size;
-        with_zeros([cells.band_len(); 2], |[divergence, moments]| {
-            self.find_divergence(linear, stream, divergence);
-            if slowed {
-                self.slowing.lifts[0].apply(cells, 1.0, stream.faces, divergence);
-                self.slowing.lifts[1].apply(cells, -1.0, stream.faces, divergence);
-            }
-            for (number, cell) in cells.list.iter().enumerate() {
-                let range = cells.range(number);
-                add_image(&mut moments[range.clone()], 1.0, cell.mass.as_ref(), &divergence[range.clone()]);
-                let area: f64 = cell.weights.iter().sum();
-                let mean = |of_layer: &dyn Fn(usize) -> f64| {
-                    let layers = layer_weights.iter().enumerate();
-                    layers.map(|(layer, weight)| weight * of_layer(layer * cells.size)).sum::<f64>() / area
-                };
-                for first in range.step_by(length) {
-                    let divergence = &divergence[first..first + length];
-                    let moments = &moments[first..first + length];
-                    let mean_divergence = mean(&|at| dot(&cell.weights, &divergence[at..]));
-                    for (values, rates) in
-                        velocity.chunks(cells.band_len()).zip(rates.chunks_mut(cells.band_len()))
-                    {
-                        let values = &values[first..first + length];
-                        let own = mean(&|at| dot(&cell.weights, &values[at..]));
-                        let product = mean(&|at| dot(&values[at..at + cells.size], &moments[at..]));
-                        for (rate, divergence) in rates[first..].iter_mut().zip(divergence) {
-                            *rate += 0.5 * (own * (divergence + mean_divergence) - product);
+        let boundary = &*linear.boundary;
+        let elements = cells.stride() / length;
+        with_zeros(
+            [cells.band_len(), cells.band_len(), 4 * cells.list.len() * elements],
+            |[divergence, moments, on_walls]| {
+                // By cell and element of the extruded axis: the integral of each component over the wall, and then its area.
+                let on_walls = on_walls.as_chunks_mut::<4>().0;
+                for patch in boundary.patches.iter().filter(|patch| patch.axis.is_none()) {
+                    let per_element = patch.points.len() / elements;
+                    for (k, point) in patch.points.clone().enumerate() {
+                        let sums = &mut on_walls[patch.cell * elements + k / per_element];
+                        let [u, v, w] = [0, 1, 2].map(|c| {
+                            if c * cells.band_len() < velocity.len() { given.on_cut(c)[point] } else { 0.0 }
+                        });
+                        add_scaled(sums, boundary.areas[point], &[u, v, w, 1.0]);
+                    }
+                }
+                self.find_divergence(linear, stream, divergence);
+                if slowed {
+                    self.slowing.lifts[0].apply(cells, 1.0, stream.faces, divergence);
+                    self.slowing.lifts[1].apply(cells, -1.0, stream.faces, divergence);
+                }
+                for (number, cell) in cells.list.iter().enumerate() {
+                    let range = cells.range(number);
+                    add_image(
+                        &mut moments[range.clone()],
+                        1.0,
+                        cell.mass.as_ref(),
+                        &divergence[range.clone()],
+                    );
+                    let area: f64 = cell.weights.iter().sum();
+                    let mean = |of_layer: &dyn Fn(usize) -> f64| {
+                        let layers = layer_weights.iter().enumerate();
+                        layers.map(|(layer, weight)| weight * of_layer(layer * cells.size)).sum::<f64>()
+                            / area
+                    };
+                    for first in range.step_by(length) {
+                        let divergence = &divergence[first..first + length];
+                        let [wall @ .., wall_area] = on_walls[first / length];
+                        if wall_area > 0.0 {
+                            for (rates, wall) in rates.chunks_mut(cells.band_len()).zip(wall) {
+                                add_scaled(&mut rates[first..], 0.5 * wall / wall_area, divergence);
+                            }
+                            continue;
+                        }
+                        let moments = &moments[first..first + length];
+                        let mean_divergence = mean(&|at| dot(&cell.weights, &divergence[at..]));
+                        for (values, rates) in
+                            velocity.chunks(cells.band_len()).zip(rates.chunks_mut(cells.band_len()))
+                        {
+                            let values = &values[first..first + length];
+                            let own = mean(&|at| dot(&cell.weights, &values[at..]));
+                            let product = mean(&|at| dot(&values[at..at + cells.size], &moments[at..]));
+                            for (rate, divergence) in rates[first..].iter_mut().zip(divergence) {
+                                *rate += 0.5 * (own * (divergence + mean_divergence) - product);
+                            }
                         }
                     }
                 }
-            }
-        });
+            },
+        );
     }
 }

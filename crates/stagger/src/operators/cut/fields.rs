@@ -265,6 +265,7 @@ impl CutOperators {
                         &self.linear,
                         (&stream, savings.slowed),
                         velocity,
+                        given,
                         rates,
                     );
                 });

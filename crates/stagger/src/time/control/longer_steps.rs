@@ -96,7 +96,9 @@ impl LongerSteps {
             is_slowed,
             gain: self.gain * if effective > 0.0 { rate / effective } else { 1.0 },
             frame,
+            // A curved wall leaves a larger error than the highest modes of the elements show.
             is_underresolved: self.choice == HighestMode::Slowed
+                || grid.cut.is_some()
                 || highest > UNDERRESOLVED[usize::from(model.method.degree > 3)] * rate,
         }
     }
