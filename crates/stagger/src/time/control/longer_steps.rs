@@ -55,6 +55,7 @@ pub(super) struct LongerSteps {
     choice: HighestMode,
     highest: HighestModes,
     may_move: bool,
+    has_curved_walls: bool,
     /// What a slowed flow has: the factor on its step.
     gain: f64,
     /// The further factor that six stages bring, if it may take them.
@@ -67,6 +68,7 @@ impl LongerSteps {
         Self {
             choice: if may_slow { method.highest_mode } else { HighestMode::Full },
             highest: if may_slow { HighestModes::new(&space.grid) } else { HighestModes::default() },
+            has_curved_walls: space.grid.domain.mesh.curved.is_some(),
             may_move: speed_ups.allows(SpeedUp::MovingFrame),
             gain: SLOWED_GAINS[method.degree],
             long_gain: speed_ups.allows(SpeedUp::SixStages).then(|| SIX_STAGE_GAINS[method.degree]),
@@ -79,7 +81,9 @@ impl LongerSteps {
         let velocity = &solution.velocity;
         let is_slowed = match self.choice {
             HighestMode::Auto => {
-                let looks = clock.steps.is_multiple_of(LOOK_EVERY);
+                // A sudden start drives jets through any narrow gap between curved walls, which only short steps follow.
+                let is_starting = self.has_curved_walls && clock.steps == 0;
+                let looks = clock.steps.is_multiple_of(LOOK_EVERY) && !is_starting;
                 clock.slowed || looks && self.highest.share_exceeds(grid, velocity, UNRESOLVED)
             }
             choice => choice == HighestMode::Slowed,
@@ -98,7 +102,7 @@ impl LongerSteps {
             frame,
             // A curved wall leaves a larger error than the highest modes of the elements show.
             is_underresolved: self.choice == HighestMode::Slowed
-                || grid.cut.is_some()
+                || self.has_curved_walls
                 || highest > UNDERRESOLVED[usize::from(model.method.degree > 3)] * rate,
         }
     }
