@@ -1,5 +1,6 @@
 //! Takes back the momentum and the energy that convection makes out of the velocity's divergence (docs/method.md).
 
+use super::patches::Face;
 use super::space::Space;
 use crate::grid::dense::{add_scaled, dot};
 use crate::grid::{Field, Grid, Main, with_scratch};
@@ -73,7 +74,12 @@ impl Surplus {
         });
         let mut sums = [0.0; 9];
         self.by_tile.iter().for_each(|of_tile| add_scaled(&mut sums, 1.0, &of_tile.0));
-        sums[8] = f64::from(space.patches.faces.iter().any(|face| face.is_permeable));
+        // A face stays permeable once a program has changed its data, so the present data decide.
+        let lets_fluid_pass = |face: &Face| {
+            let condition = &grid.domain.conditions[face.condition];
+            face.is_permeable && (face.kind.gives_pressure() || !condition.velocity[face.id.axis].is_zero())
+        };
+        sums[8] = f64::from(space.patches.faces.iter().any(lets_fluid_pass));
         grid.ranks().sum(&mut sums);
 
         let volume = grid.domain.volume();
