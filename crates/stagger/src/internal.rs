@@ -4,12 +4,14 @@
 
 pub use crate::analysis::averages::{Averaging, BudgetLayout};
 pub use crate::analysis::bench::{Bench, Operation};
+pub use crate::analysis::corners::Corners;
 pub use crate::analysis::cut::BrickValues;
 pub use crate::analysis::element::{Element, PointSums};
 pub use crate::analysis::fourier::Fourier;
+pub use crate::analysis::indicator::{Indicator, Peak, Turbulence};
 pub use crate::analysis::moments::{Layout, Moments};
 pub use crate::analysis::state::State;
-pub use crate::analysis::walls::WallPoint;
+pub use crate::analysis::walls::{WallLoad, WallPoint};
 pub use crate::digits::{full, resolved, significant};
 pub use crate::geometry::cutting::Cutting;
 pub use crate::geometry::rules::Rules;
@@ -36,12 +38,22 @@ pub use crate::time::rk3::tableau::{EXTRAPOLATION, Ending, LONG, PLAIN, StageWei
 pub use crate::time::steady::Steady;
 pub use stagger_kernels::Basis;
 
-use crate::geometry::last_digit;
+use crate::geometry::{last_digit, section_axes};
 use crate::linear::memory_of_solids;
 use crate::model::footprint;
-use crate::setup::{Exchange, Function, Problem, Profile};
+use crate::setup::{Exchange, Form, Function, Problem, Profile};
 use crate::{Body, Flow, Method, Norms, Result, Scalar, Solver};
 use std::sync::Arc;
+
+/// The box round a solid, or round a part of it.
+pub struct SolidExtent {
+    /// The name of the solid.
+    pub name: String,
+    /// Along each axis.
+    pub ends: [Option<[f64; 2]>; 3],
+    /// Whether it is that box.
+    pub is_box: bool,
+}
 
 /// A [`Flow`] of either dimension.
 #[derive(Clone)]
@@ -59,9 +71,36 @@ impl AnyFlow {
         Mesh::carve(&self.0)
     }
 
-    /// Replaces the initial velocity.
-    pub fn set_initial(&mut self, velocity: crate::Vector<3>) {
-        self.0.initial = velocity.0;
+    /// The name of each solid with its two ends along each axis, whatever the elements. A curved solid has an entry for each
+    /// of its walls if it is `wanted`, and no ends along the axis of its extrusion.
+    pub fn solid_extents(&self, wanted: &dyn Fn(&str) -> bool) -> Result<Vec<SolidExtent>> {
+        let Problem { axes, solids, pivots, .. } = &self.0;
+        let mut extents = Vec::new();
+        for solid in solids {
+            if let Form::Box(ends) = &solid.form {
+                let ends = [0, 1, 2].map(|axis| ends.get(axis).copied());
+                extents.push(SolidExtent { name: solid.name.clone(), ends, is_box: true });
+            }
+        }
+        if solids.iter().any(|solid| matches!(solid.form, Form::Curved(_)) && wanted(&solid.name))
+            && let Some(walls) = Walls::of(axes, solids, pivots)?
+        {
+            for (solid, spans) in walls.extents(axes) {
+                let mut ends = [None; 3];
+                section_axes(walls.along)
+                    .into_iter()
+                    .zip(spans)
+                    .for_each(|(axis, span)| ends[axis] = Some(span));
+                extents.push(SolidExtent { name: solids[solid].name.clone(), ends, is_box: false });
+            }
+        }
+        Ok(extents)
+    }
+
+    /// Replaces a component of the initial velocity, wherever `values` are not NaN.
+    pub fn overlay_velocity(&mut self, component: usize, values: Scalar<3>) {
+        let initial = &mut self.0.initial[component];
+        *initial = Function::Formula(Arc::new(Overlay { top: values.0, bottom: initial.clone() }));
     }
 
     /// Takes all noise away, and says whether there was any.

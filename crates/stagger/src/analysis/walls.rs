@@ -1,11 +1,13 @@
-//! The pressure, the shear and the scalars' fluxes along the curved walls.
+//! The pressure, the shear and the scalars' fluxes along the walls of solids.
 
 use super::state::State;
 use crate::grid::{CutGrid, Patch};
 use crate::model::Solution;
 use crate::operators::Space;
+use crate::setup::SIDES;
+use std::collections::BTreeMap;
 
-/// A point of a curved wall, with the scheme's own values there.
+/// A point of a wall, with the scheme's own values there.
 pub struct WallPoint {
     /// Where the case put it, which may be beyond a periodic seam.
     pub point: [f64; 3],
@@ -47,4 +49,44 @@ impl<'a> State<'a> {
         };
         boundary.along_walls(cells).into_iter().map(of_surface).collect()
     }
+
+    /// The name of each solid box, and of each point of its walls: the position, the pressure and the shear. Every rank must call this.
+    pub fn box_wall_loads(&self) -> Vec<(&'a str, Vec<WallLoad>)> {
+        let Space { grid, patches, .. } = &self.model.space;
+        let Solution { loads, pressure_levels, hydrostatic, .. } = self.solution;
+        let domain = &grid.domain;
+        let faces: Vec<_> =
+            domain.faces.iter().filter(|(_, placement)| placement.surface >= SIDES.len()).collect();
+        let size = grid.main.rows();
+        // The last number counts the ranks that have the point.
+        let mut rows = vec![[0.0; 8]; faces.len() * size];
+        for face in &patches.faces {
+            let Ok(number) = faces.binary_search_by_key(&face.id, |(id, _)| **id) else { continue };
+            for (node, point) in face.points.clone().enumerate() {
+                let level = pressure_levels[face.region] + hydrostatic.on_patch(grid, face, node);
+                let row = [
+                    &patches.points[point][..],
+                    &[loads.pressure[point] + level],
+                    &loads.viscous(point)[1],
+                    &[1.0],
+                ];
+                rows[number * size + node].copy_from_slice(&row.concat());
+            }
+        }
+        self.ranks().sum(rows.as_flattened_mut());
+        let mut surfaces: BTreeMap<usize, Vec<WallLoad>> = BTreeMap::new();
+        for (at, &[x, y, z, pressure, a, b, c, count]) in rows.iter().enumerate() {
+            if count > 0.0 {
+                surfaces.entry(faces[at / size].1.surface).or_default().push((
+                    [x, y, z],
+                    pressure,
+                    [a, b, c],
+                ));
+            }
+        }
+        surfaces.into_iter().map(|(surface, points)| (&*domain.surfaces[surface], points)).collect()
+    }
 }
+
+/// A point of a wall, with the pressure and the shear there.
+pub type WallLoad = ([f64; 3], f64, [f64; 3]);

@@ -97,6 +97,37 @@ impl Walls {
         self.list[..wall].iter().position(is_image).unwrap_or(wall)
     }
 
+    /// The points at which a solid has an edge that points into the fluid.
+    pub(crate) fn sharp_edges(&self) -> impl Iterator<Item = Point> {
+        /// In radians. A blunter edge is hardly singular.
+        const SHARP: f64 = 0.5;
+        self.list.chunk_by(|a, b| a.chain == b.chain).flat_map(|chain| {
+            chain.iter().zip(chain.iter().cycle().skip(1)).filter_map(|(before, after)| {
+                let [a, b] = [before.curve.tangent(1.0), after.curve.tangent(0.0)];
+                // A cusp turns by half a circle, to either side.
+                let turn = (a[0] * b[1] - a[1] * b[0]).atan2(a[0] * b[0] + a[1] * b[1]);
+                let is_cusp = turn < 0.1 * SHARP - 0.5 * TAU;
+                (turn > SHARP || is_cusp).then_some(after.curve.ends[0])
+            })
+        })
+    }
+
+    /// For each closed wall that enters the box: its solid, and how far it reaches there along the two axes of the cross-section.
+    pub(crate) fn extents(&self, axes: &[Axis]) -> Vec<(usize, [[f64; 2]; 2])> {
+        let ends = section_axes(self.along).map(|axis| axes[axis].ends());
+        let in_box = |wall: &Wall| {
+            let spans = [0, 1]
+                .map(|k| [wall.curve.span(k)[0].max(ends[k][0]), wall.curve.span(k)[1].min(ends[k][1])]);
+            spans.iter().all(|[low, high]| low <= high).then_some(spans)
+        };
+        let join =
+            |a: [[f64; 2]; 2], b: [[f64; 2]; 2]| [0, 1].map(|k| [a[k][0].min(b[k][0]), a[k][1].max(b[k][1])]);
+        let chains = self.list.chunk_by(|a, b| a.chain == b.chain);
+        chains
+            .filter_map(|chain| Some((chain[0].solid, chain.iter().filter_map(in_box).reduce(join)?)))
+            .collect()
+    }
+
     /// As rows of numbers. The first has the axis and the count of enclosing bodies. Each other has a solid, a chain,
     /// the two ends of a curve, and its series.
     pub fn rows(&self) -> Vec<Vec<f64>> {

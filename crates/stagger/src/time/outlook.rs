@@ -127,11 +127,14 @@ impl Engine {
     /// Whether the flow may change much from one step to the next: if its data change with time, or if waves set the
     /// step. Convection takes many steps to change it.
     pub fn changes_quickly(&self) -> bool {
+        let is_convective = self.courant_number() >= 0.5 * self.method.courant_number();
+        !self.has_steady_data() || self.space.terms.oscillate && !is_convective
+    }
+
+    /// Whether no boundary value, force or source changes with time.
+    pub fn has_steady_data(&self) -> bool {
         let space = &self.space;
         let has_steady_sources = space.grid.domain.tracers.iter().all(|tracer| tracer.source.is_steady());
-        let is_convective = self.courant_number() >= 0.5 * self.method.courant_number();
-        !(self.data.is_steady() && has_steady_sources)
-            || space.terms.change_with_time
-            || space.terms.oscillate && !is_convective
+        self.data.is_steady() && has_steady_sources && !space.terms.change_with_time
     }
 }

@@ -17,8 +17,8 @@ use rayon::prelude::*;
 use stagger_kernels::Basis;
 use std::iter::StepBy;
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 pub(crate) struct Cell {
     pub(crate) basis: CutBasis,
@@ -52,6 +52,7 @@ pub(crate) struct CutCells {
     pub(crate) threaded: bool,
     /// The most that [`Self::reserve_scratch`] has been asked for.
     reserved: AtomicUsize,
+    face_values: OnceLock<Vec<[Dense; 2]>>,
 }
 
 impl CutCells {
@@ -86,6 +87,7 @@ impl CutCells {
             ring: Vec::new(),
             threaded: shape.threaded,
             reserved: AtomicUsize::new(0),
+            face_values: OnceLock::new(),
         };
         if cells.threaded {
             rayon::broadcast(|_| prepare_thread());
@@ -157,6 +159,22 @@ impl CutCells {
         self.list[cell]
             .basis
             .values(&points.iter().map(|&point| moved(point, 1.0, shift)).collect::<Vec<_>>())
+    }
+
+    /// For each face of the cutting: the bases of its two cells at its Gauss nodes. They are found on first use.
+    pub(crate) fn face_values(&self) -> &[[Dense; 2]] {
+        let of_face = |&face: &usize| {
+            let link = &self.cutting.pieces.links[face];
+            [0, 1].map(|side| {
+                let point = |node: &f64| {
+                    let mut point = [link.span[0] + node * (link.span[1] - link.span[0]); 2];
+                    point[link.axis] = link.positions[side];
+                    point
+                };
+                self.values_in(link.pieces[side], &self.gauss.nodes.iter().map(point).collect::<Vec<_>>())
+            })
+        };
+        self.face_values.get_or_init(|| self.cutting.faces.iter().map(of_face).collect())
     }
 
     /// The element and the node in it, for a node of an element of the cross-section in a layer.

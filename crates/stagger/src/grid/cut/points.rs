@@ -34,6 +34,13 @@ pub struct Brick {
 }
 
 impl Brick {
+    /// The element that it lies in.
+    pub fn element(&self, mesh: &Mesh) -> Index {
+        let of_cutting =
+            |cutting: &Cutting| cutting.widen(cutting.pieces.list[self.member.0].element(), self.at);
+        mesh.curved.as_deref().map_or([0; 3], of_cutting)
+    }
+
     /// Those that fill the cut cells.
     pub(crate) fn all(mesh: &Mesh, cutting: &Cutting) -> Vec<Self> {
         let mut bricks = Vec::new();
