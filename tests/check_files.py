@@ -73,6 +73,11 @@ def check_cells(folder: Path, dimension: int) -> None:
         for name in ["velocity", "vorticity", "q_criterion", "pressure"]
     )
     assert np.isfinite(pressure).all()
+    largest, *of_fields = (
+        vtk_to_numpy(grid.GetCellData().GetArray(name))
+        for name in ["error", "error_velocity", "error_pressure"]
+    )
+    assert (largest == np.maximum(*of_fields)).all() and (largest >= 0).all()
     random = np.random.default_rng(1)
     for index in range(grid.GetNumberOfCells()):
         cell = grid.GetCell(index)

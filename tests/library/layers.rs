@@ -10,9 +10,9 @@ const ORDERS: [(&str, &str); 3] = [
     ),
     (
         "stagger-io",
-        "error text files intervals expression plot picture points case store run output statistics simulation",
+        "error text files intervals grading expression plot picture points case store run output statistics resolution simulation study",
     ),
-    ("stagger-cli", "arguments console memory node cluster machine setup progress run commands"),
+    ("stagger-cli", "arguments console memory node cluster machine setup progress run study commands"),
 ];
 
 /// The code of each module, by its path from the crate's root, without comments and tests.

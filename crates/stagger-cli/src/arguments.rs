@@ -1,6 +1,7 @@
 //! The command line.
 
 use clap::{Args, Parser, Subcommand};
+use stagger_io::Earlier;
 use std::path::PathBuf;
 
 /// Incompressible flow in 2D and 3D, by staggered spectral discontinuous Galerkin schemes.
@@ -15,6 +16,7 @@ const AFTER_HELP: &str = "\
 Examples:
   stagger run cavity                            run a shipped case into cavity.run/
   stagger run cavity --set constants.Re=1000    the same, with one value changed
+  stagger study cavity --tolerance 1e-3         refine it until its results hold to 0.1%
   stagger new step && stagger run step.toml     start from a copy of a shipped case
 
 Exit status: 0 done, 1 a fault of the system, 2 bad input, 3 diverged.";
@@ -35,7 +37,7 @@ pub struct Input {
 pub struct RunOptions {
     #[command(flatten)]
     pub input: Input,
-    /// The run's folder [default: the case's name, ending in .run]
+    /// The run's folder [default: the case's name, ending in .run or, for a study, .study]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Continues the run in the folder from its last checkpoint, also to a later end time.
@@ -49,12 +51,45 @@ pub struct RunOptions {
     pub from: Option<PathBuf>,
 }
 
+impl RunOptions {
+    pub fn earlier(&self) -> Earlier {
+        match (self.resume, self.overwrite) {
+            (true, _) => Earlier::Resume,
+            (_, true) => Earlier::Overwrite,
+            _ => Earlier::Refuse,
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct StudyOptions {
+    #[command(flatten)]
+    pub run: RunOptions,
+    /// The error that each quantity may have, relative to its scale.
+    #[arg(long, default_value_t = 1e-3, allow_hyphen_values = true)]
+    pub tolerance: f64,
+    /// A quantity such as forces.rod.force_x, or a group such as probes. May be repeated [default: all]
+    #[arg(long, value_name = "NAME")]
+    pub quantity: Vec<String>,
+    /// Stops after so many seconds. --resume then goes on.
+    #[arg(long, value_name = "SECONDS", default_value_t = 3600.0, allow_hyphen_values = true)]
+    pub budget: f64,
+}
+
 #[derive(Subcommand)]
 pub enum Command {
     /// Runs a case. Ctrl-C writes a checkpoint and stops.
     Run(RunOptions),
+    /// Runs a case at rising resolution, and gives each force, flux and probe with its error.
+    Study(StudyOptions),
     /// Checks a case, and prints its size, memory and time step.
-    Check(Input),
+    Check {
+        #[command(flatten)]
+        input: Input,
+        /// Draws the grid and the solids.
+        #[arg(long, value_name = "FILE.png")]
+        picture: Option<PathBuf>,
+    },
     /// Lists the shipped cases.
     Cases,
     /// Writes a shipped case to NAME.toml, to edit.

@@ -1,4 +1,4 @@
-//! The commands besides `run`.
+//! The commands besides `run` and `study`.
 
 use crate::arguments::Input;
 use crate::console::{complain, print, size};
@@ -6,13 +6,23 @@ use crate::machine::Machine;
 use crate::{memory, setup};
 use stagger::internal::{Outlook, Serial, full, significant};
 use stagger_io::case::{SHIPPED, shipped};
+use stagger_io::picture::draw_grid;
+use stagger_io::plot::save_maps;
 use stagger_io::store::checkpoint::Checkpoint;
 use stagger_io::store::snapshot::Snapshot;
 use stagger_io::store::table::{point_cells, point_header};
 use stagger_io::{Error, Result, Simulation, files, points};
 use std::path::{Path, PathBuf};
 
-pub fn check(input: &Input, machine: &Machine) -> Result<()> {
+pub fn check(input: &Input, picture: Option<&Path>, machine: &Machine) -> Result<()> {
+    if let Some(path) =
+        picture.filter(|path| !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("png")))
+    {
+        return Err(Error::Input(format!(
+            "--picture writes a PNG file, so {} must end in .png",
+            path.display()
+        )));
+    }
     machine.start_threads(input.threads)?;
     let simulation = Simulation::with(setup::load(input, machine)?, setup::options(machine))?;
     let mut lines = vec![format!("{} is valid.", input.case.display()), setup::describe(&simulation)];
@@ -21,6 +31,11 @@ pub fn check(input: &Input, machine: &Machine) -> Result<()> {
         "memory     about {}{available}",
         size(simulation.case().memory(machine.ranks.size()))
     ));
+    if let Some(path) = picture {
+        let maps = draw_grid(simulation.view().engine());
+        files::on_first(&*machine.ranks, || save_maps(path, 1, &maps))?;
+        lines.push(format!("picture    {}", path.display()));
+    }
     let [start, end] = simulation.case().span();
     if end > start {
         let has_noise = simulation.case().has_noise();

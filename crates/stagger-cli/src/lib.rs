@@ -11,6 +11,7 @@ mod node;
 mod progress;
 mod run;
 mod setup;
+mod study;
 
 use arguments::{Command, Program};
 use clap::Parser;
@@ -23,7 +24,8 @@ pub use setup::check_memory;
 fn execute(command: Command, machine: &Machine) -> Result<()> {
     match command {
         Command::Run(options) => run::run(&options, machine),
-        Command::Check(input) => commands::check(&input, machine),
+        Command::Study(options) => study::study(&options, machine),
+        Command::Check { input, picture } => commands::check(&input, picture.as_deref(), machine),
         _ if !machine.is_first() => Ok(()),
         Command::Cases => commands::cases(),
         Command::New { name } => commands::new(&name),

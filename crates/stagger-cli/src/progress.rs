@@ -38,6 +38,11 @@ impl Progress {
         Self { visible, bar, span, stop, started: Instant::now(), due: Duration::ZERO }
     }
 
+    /// Shows nothing of a run that is soon over.
+    pub fn after_a_while(self) -> Self {
+        Self { due: Duration::from_secs(2), ..self }
+    }
+
     fn show(&mut self, view: View, elapsed: Duration) {
         let done = (view.time() - self.span[0]) / (self.span[1] - self.span[0]);
         let line = format!(

@@ -7,7 +7,7 @@ use crate::progress::Progress;
 use crate::setup;
 use stagger::internal::full;
 use stagger_io::output::names::{CASE, HISTORY};
-use stagger_io::{Earlier, Report, Result, Simulation, Status};
+use stagger_io::{Report, Result, Simulation, Status};
 use std::path::{Path, PathBuf};
 
 pub fn run(arguments: &RunOptions, machine: &Machine) -> Result<()> {
@@ -16,16 +16,7 @@ pub fn run(arguments: &RunOptions, machine: &Machine) -> Result<()> {
     let threads = machine.start_threads(arguments.input.threads)?;
     let case = setup::load(&arguments.input, machine)?;
     let folder = folder(arguments);
-    let earlier = match (arguments.resume, arguments.overwrite) {
-        (true, _) => Earlier::Resume,
-        (_, true) => Earlier::Overwrite,
-        _ => Earlier::Refuse,
-    };
-    let mut options = setup::options(machine).folder(&folder, earlier);
-    if let Some(other) = &arguments.from {
-        options = options.from(other);
-    }
-    let mut simulation = Simulation::with(case, options)?;
+    let mut simulation = Simulation::with(case, setup::options_in(&folder, arguments, machine))?;
 
     // A run goes on even if its log cannot be written.
     let say = |text: String| drop(machine.is_first().then(|| print(&text)));

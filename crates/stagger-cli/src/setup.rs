@@ -1,11 +1,12 @@
-//! What `run` and `check` both do first.
+//! What the commands that take a case do first.
 
-use crate::arguments::Input;
+use crate::arguments::{Input, RunOptions};
 use crate::console::{complain, size};
 use crate::machine::Machine;
 use crate::memory;
 use stagger_io::files::agree;
 use stagger_io::{Case, Options, Result, Simulation};
+use std::path::Path;
 
 /// The address space that the allocator keeps for each thread.
 const THREAD_SPACE: f64 = 70e6;
@@ -13,7 +14,12 @@ const THREAD_SPACE: f64 = 70e6;
 /// Reads the case, and refuses one that does not fit in memory.
 pub fn load(input: &Input, machine: &Machine) -> Result<Case> {
     let case = agree(&*machine.ranks, Case::load(&input.case, &input.set))?;
-    agree(&*machine.ranks, check_memory(&case, machine.ranks.size(), machine.node.ranks)).map(|()| case)
+    admit(&case, machine).map(|()| case)
+}
+
+/// Refuses a case that does not fit in memory on some rank.
+pub fn admit(case: &Case, machine: &Machine) -> Result<()> {
+    agree(&*machine.ranks, check_memory(case, machine.ranks.size(), machine.node.ranks))
 }
 
 /// Refuses a case that does not fit in memory on so many `ranks`, of which some are `here`.
@@ -45,6 +51,11 @@ pub fn check_memory(case: &Case, ranks: usize, here: usize) -> Result<()> {
 pub fn options(machine: &Machine) -> Options {
     let options = Options::default().ranks(machine.ranks.clone());
     if machine.is_first() { options.on_warning(|warning| complain("warning", warning)) } else { options }
+}
+
+/// The same for a command that writes into a `folder`.
+pub fn options_in(folder: &Path, arguments: &RunOptions, machine: &Machine) -> Options {
+    arguments.from.iter().fold(options(machine).folder(folder, arguments.earlier()), Options::from)
 }
 
 pub fn describe(simulation: &Simulation) -> String {

@@ -24,6 +24,7 @@ mod error;
 mod expression;
 #[doc(hidden)]
 pub mod files;
+mod grading;
 mod intervals;
 #[doc(hidden)]
 pub mod output;
@@ -33,11 +34,14 @@ pub mod picture;
 pub mod plot;
 #[doc(hidden)]
 pub mod points;
+mod resolution;
 mod run;
 mod simulation;
 mod statistics;
 #[doc(hidden)]
 pub mod store;
+#[doc(hidden)]
+pub mod study;
 mod text;
 
 pub use case::Case;

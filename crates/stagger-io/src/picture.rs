@@ -1,8 +1,8 @@
 //! Pictures of a plane through a flow.
 
-use crate::plot::Map;
+use crate::plot::{Map, streamlines};
 use stagger::Sample;
-use stagger::internal::{Engine, Mesh, Reading, resolved};
+use stagger::internal::{Engine, Index, Indicator, Mesh, Reading, indices, resolved};
 
 pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
 
@@ -24,10 +24,14 @@ pub enum Shade {
     Q,
     /// A scalar, by its number.
     Scalar(usize),
+    /// The largest error of any field in each element.
+    Error,
+    /// The larger of each element's two widths in the plane.
+    Size,
 }
 
 impl Shade {
-    pub(crate) const NAMED: [(&str, Self); 7] = [
+    pub(crate) const NAMED: [(&str, Self); 8] = [
         ("speed", Self::Speed),
         ("u", Self::Velocity(0)),
         ("v", Self::Velocity(1)),
@@ -35,6 +39,7 @@ impl Shade {
         ("p", Self::Pressure),
         ("vorticity", Self::Vorticity),
         ("q", Self::Q),
+        ("error", Self::Error),
     ];
 
     pub(crate) fn name<'a>(self, scalars: &[&'a str]) -> &'a str {
@@ -44,6 +49,11 @@ impl Shade {
         }
     }
 
+    /// Whether the map has the decimal logarithm of it.
+    fn is_logarithmic(self) -> bool {
+        matches!(self, Self::Error | Self::Size)
+    }
+
     /// Its values on a lattice, whose `samples` are at hand.
     fn values(
         self,
@@ -51,7 +61,17 @@ impl Shade {
         lattice: [&[f64]; 3],
         samples: &[Option<Sample>],
         normal: usize,
+        indicator: Option<&Indicator>,
     ) -> Vec<Option<f64>> {
+        let mesh = engine.mesh();
+        let by_element = |value: &dyn Fn(Index) -> f64| {
+            let points = indices(lattice.map(|along| 0..along.len()))
+                .map(|at| [0, 1, 2].map(|axis| lattice[axis][at[axis]]));
+            let at = |(point, sample): (_, &Option<Sample>)| {
+                sample.and(mesh.element_at(point)).map(|element| value(element).log10())
+            };
+            points.zip(samples).map(at).collect()
+        };
         let of_flow = |value: &dyn Fn(&Sample) -> f64| {
             samples.iter().map(|sample| sample.as_ref().map(value)).collect()
         };
@@ -61,6 +81,14 @@ impl Shade {
             Self::Pressure => of_flow(&|sample| sample.pressure),
             Self::Vorticity => of_flow(&|sample| sample.vorticity()[normal]),
             Self::Q => of_flow(&Sample::q_criterion),
+            Self::Error => by_element(&|element| {
+                indicator.map_or(0.0, |indicator| indicator.largest_in(mesh, element)).max(f64::EPSILON)
+            }),
+            Self::Size => by_element(&|element| {
+                let mut widths = mesh.widths(element);
+                widths[normal] = 0.0;
+                widths.into_iter().fold(0.0, f64::max)
+            }),
             Self::Scalar(scalar) => engine
                 .state()
                 .sums(lattice, &[Reading::of(engine.mesh().dimension + 1 + scalar)])
@@ -85,12 +113,25 @@ pub struct Picture {
     pub range: Option<[f64; 2]>,
     /// Whether to draw streamlines of the velocity in the plane.
     pub streamlines: bool,
+    /// Whether to draw the edges of the elements.
+    pub grid: bool,
+    /// Whether its snapshots make a movie.
+    pub movie: bool,
 }
 
 impl Picture {
     /// The whole middle plane along z, without streamlines.
     pub fn of(shade: Shade) -> Self {
-        Self { shade, normal: 2, at: None, window: [None; 3], range: None, streamlines: false }
+        Self {
+            shade,
+            normal: 2,
+            at: None,
+            window: [None; 3],
+            range: None,
+            streamlines: false,
+            grid: false,
+            movie: false,
+        }
     }
 
     /// An estimate of the bytes that drawing it takes.
@@ -116,6 +157,7 @@ impl Picture {
                 .map(|i| extent[k][0] + (extent[k][1] - extent[k][0]) * (i as f64 + 0.5) / size[k] as f64)
                 .collect::<Vec<_>>()
         });
+        let indicator = (self.shade == Shade::Error).then(|| engine.state().indicator());
         let mut values = Vec::new();
         let mut velocity = Vec::new();
         for band in up.chunks(BAND) {
@@ -123,7 +165,7 @@ impl Picture {
             (lattice[plane[0]], lattice[plane[1]]) = (&across, band);
             let needs_flow = self.streamlines || !matches!(self.shade, Shade::Scalar(_));
             let samples = if needs_flow { engine.state().sample_lattice(lattice) } else { Vec::new() };
-            values.extend(self.shade.values(engine, lattice, &samples, self.normal));
+            values.extend(self.shade.values(engine, lattice, &samples, self.normal, indicator.as_ref()));
             if self.streamlines {
                 velocity.extend(
                     samples.iter().map(|sample| sample.map(|sample| plane.map(|axis| sample.velocity[axis]))),
@@ -164,8 +206,51 @@ impl Picture {
             extent,
             size,
             values,
-            velocity: self.streamlines.then_some(velocity),
-            range: self.range,
+            streamlines: self.streamlines.then(|| streamlines(&velocity, size, pixel)),
+            lines: plane
+                .map(|axis| if self.grid { engine.mesh().axes[axis].edges().into() } else { Vec::new() }),
+            is_logarithmic: self.shade.is_logarithmic(),
+            range: self
+                .range
+                .map(|ends| if self.shade.is_logarithmic() { ends.map(f64::log10) } else { ends }),
         }
     }
+
+    /// The same, under the name of its field and the time.
+    pub(crate) fn draw_present(&self, engine: &Engine) -> Map {
+        let clock = engine.clock();
+        let scale = if clock.dt > 0.0 { clock.dt } else { 1e-12 * clock.time };
+        let scalars: Vec<&str> = engine.tracers().collect();
+        self.draw(engine, &format!("{} at t = {}", self.shade.name(&scalars), resolved(clock.time, scale)))
+    }
+}
+
+/// The elements and the solids in the middle planes of the box, and closer up where the elements are finest. Every rank must call this.
+pub fn draw_grid(engine: &Engine) -> Vec<Map> {
+    /// A close-up has the elements that are at most this many times as wide as the finest, and as much again round them.
+    const FINE: f64 = 2.0;
+    let mesh = engine.mesh();
+    let finest = [0, 1, 2].map(|axis| {
+        let edges = mesh.axes[axis].edges();
+        let least = edges.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+        let fine: Vec<_> = edges.windows(2).filter(|pair| pair[1] - pair[0] <= FINE * least).collect();
+        [fine[0][0], fine[fine.len() - 1][1]]
+    });
+    let mut maps = Vec::new();
+    for normal in (if mesh.dimension == 3 { 0..3 } else { 2..3 }).rev() {
+        let at = Some(finest[normal][0].midpoint(finest[normal][1]));
+        let whole = Picture { normal, at, grid: true, ..Picture::of(Shade::Size) };
+        let near = |axis: usize| {
+            let [low, high] = finest[axis];
+            let [start, end] = mesh.ends(axis);
+            [(low - (high - low)).max(start), (high + (high - low)).min(end)]
+        };
+        let window =
+            [0, 1, 2].map(|axis| (axis != normal && near(axis) != mesh.ends(axis)).then(|| near(axis)));
+        maps.push(whole.draw(engine, "size of the elements"));
+        if window != [None; 3] {
+            maps.push(Picture { window, ..whole }.draw(engine, "the finest elements"));
+        }
+    }
+    maps
 }

@@ -8,7 +8,7 @@ use super::output::{Outputs, outputs};
 use super::shipped::shipped;
 use super::source::Source;
 use super::statistics::{Gathering, gathering};
-use super::{physics, scalars, solids};
+use super::{physics, scalars, sizes, solids};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
 use crate::text;
@@ -63,7 +63,14 @@ impl Case {
         Self::of(Source::new(label, text, overrides)?)
     }
 
-    pub(super) fn of(source: Source) -> Result<Self> {
+    pub(super) fn of(mut source: Source) -> Result<Self> {
+        let sized = constants(&source.tree).and_then(|constants| {
+            let root = Node { value: &source.tree, path: String::new(), constants: &constants };
+            sizes::edges(&root, source.overrides_grid())
+        });
+        if let Some(axes) = sized.map_err(|fault| source.explain(fault))? {
+            source.store_edges(axes)?;
+        }
         let source = Arc::new(source);
         Self::read(&source).map_err(|fault| source.explain(fault))
     }
@@ -118,7 +125,19 @@ impl Case {
         })
     }
 
-    /// The text of the case, with its overrides applied.
+    /// The same case, with more overrides.
+    pub(crate) fn with(&self, overrides: &[String]) -> Result<Self> {
+        Self::parse(&self.source.label, self.text(), overrides)
+    }
+
+    /// The number that a key of a table holds, if it is given.
+    pub(crate) fn number(&self, table: &str, key: &str) -> Option<f64> {
+        Node { value: &self.source.tree[table][key], path: String::new(), constants: &self.constants }
+            .number()
+            .ok()
+    }
+
+    /// The text of the case, with its overrides applied, and with edges in place of sizes.
     pub fn text(&self) -> &str {
         &self.source.text
     }
@@ -132,6 +151,12 @@ impl Case {
     #[doc(hidden)]
     pub fn description(&self) -> &str {
         &self.description
+    }
+
+    /// The name and the position of each probe.
+    #[doc(hidden)]
+    pub fn probes(&self) -> &[(String, [f64; 3])] {
+        &self.output.probes
     }
 
     /// Whether the velocity starts with noise.
@@ -239,7 +264,7 @@ impl Case {
                 text::suggest(name, self.constants.keys().map(String::as_str))
             )));
         }
-        let new = Self::parse(&self.source.label, self.text(), &settings)?;
+        let new = self.with(&settings)?;
         let end = engine.clock().time.min(self.span[1]);
         if new.span[0] != self.span[0] || new.span[1] < end || new.statistics != self.statistics {
             return Err(Error::Input("this constant changes the start of the run, its past or its statistics, which a running flow cannot".into()));

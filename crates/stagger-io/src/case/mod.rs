@@ -12,13 +12,14 @@ mod physics;
 mod scalars;
 mod schema;
 mod shipped;
+mod sizes;
 mod solids;
 mod source;
 pub(crate) mod statistics;
 
 pub use checked::Case;
 pub use keys::{Holds, KEYS, reference};
-pub use output::Outputs;
+pub use output::{Coefficients, Outputs};
 pub use schema::schema;
 pub use shipped::{SHIPPED, shipped};
 pub(crate) use solids::file_name;

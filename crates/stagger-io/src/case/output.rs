@@ -9,6 +9,23 @@ use std::collections::HashSet;
 /// Beyond this many outputs, an interval is surely a slip of the hand.
 const MAX_OUTPUTS: f64 = 1e6;
 
+/// What forces and frequencies are made dimensionless with.
+#[derive(Clone, Copy, Debug)]
+pub struct Coefficients {
+    /// The reference speed.
+    pub speed: f64,
+    /// The reference area.
+    pub area: f64,
+    /// The reference length.
+    pub length: f64,
+}
+
+impl Coefficients {
+    pub(crate) fn dynamic_pressure(self) -> f64 {
+        0.5 * self.speed * self.speed
+    }
+}
+
 /// The `[output]` table.
 #[derive(Clone, Debug)]
 pub struct Outputs {
@@ -36,6 +53,10 @@ pub struct Outputs {
     pub lines: Vec<(String, Vec<[f64; 3]>)>,
     /// The names of the curved solids, as their files have them.
     pub walls: Vec<String>,
+    /// The names of all solids.
+    pub solids: Vec<String>,
+    /// The references of their coefficients.
+    pub coefficients: Option<Coefficients>,
     /// Named pictures.
     pub pictures: Vec<(String, Picture)>,
     /// Whether each snapshot gets its own. The default picture is only of the last state.
@@ -98,7 +119,22 @@ pub(super) fn outputs(
             .get("spectrum")
             .fault(format!("this needs a periodic {} axis: use statistics.spectra instead", AXES[axis])));
     }
+    for (entry, (_, picture)) in table.tables("picture")?.iter().zip(&pictures) {
+        if picture.movie && !table.get("fields_every").is_given() {
+            return Err(entry
+                .get("movie")
+                .fault("a movie needs `output.fields_every`, the time between its frames"));
+        }
+    }
+    let coefficients = table.table("coefficients")?.optional(|node| {
+        let area = node.get("area").positive()?;
+        let length = node.get("length").optional(Node::positive)?;
+        let length = length.unwrap_or(if mesh.dimension == 2 { area } else { area.sqrt() });
+        Ok(Coefficients { speed: node.get("speed").positive()?, area, length })
+    })?;
     Ok(Outputs {
+        solids: super::solids::names(root)?,
+        coefficients,
         walls: super::solids::wall_files(root)?,
         spectrum,
         reference_pressure: table.get("reference_pressure").optional(Node::number)?.unwrap_or(0.0),
@@ -202,12 +238,20 @@ fn picture(entry: &Node, mesh: &Mesh, scalars: &[&str]) -> Read<Picture> {
             Ok([on_axis(node, mesh, axis, low)?, on_axis(node, mesh, axis, high)?])
         })?;
     }
+    let range = entry.get("range").optional(Node::interval)?;
+    if shade == Shade::Error && range.is_some_and(|[low, _]| low <= 0.0) {
+        return Err(entry
+            .get("range")
+            .fault("errors are drawn on a logarithmic scale, so both ends must be positive"));
+    }
     Ok(Picture {
         shade,
         normal,
         at: entry.get("at").optional(|node| on_axis(node, mesh, normal, node.number()?))?,
         window,
-        range: entry.get("range").optional(Node::interval)?,
+        range,
+        grid: entry.get("grid").flag(false)?,
+        movie: entry.get("movie").flag(false)?,
         streamlines: entry.get("streamlines").flag(false)?,
     })
 }

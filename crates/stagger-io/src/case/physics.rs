@@ -7,7 +7,7 @@ use stagger::internal::{AnyFlow, Subject};
 use stagger::{Axis, Boundary, Flow, Scalar, Towards, Vector};
 use std::sync::Arc;
 
-fn axis(node: &Node) -> Read<Axis> {
+pub(super) fn axis(node: &Node) -> Read<Axis> {
     if !node.is_given() {
         return node.expected("`{ from = 0, to = 1, elements = 8 }` or the like");
     }
@@ -27,6 +27,9 @@ fn axis(node: &Node) -> Read<Axis> {
         ])?;
         let from = node.get("from").number()?;
         let to = node.get("to").number()?;
+        if !node.get("elements").is_given() {
+            return node.get("elements").expected("their number, or give the `size` of the widest");
+        }
         let elements = node.get("elements").count(1, 1_000_000)?;
         Axis::stretched(from, to, elements, stretch.unwrap_or(1.0), towards.unwrap_or(Towards::Both))
     };

@@ -5,7 +5,7 @@ use crate::expression::Expression;
 use crate::picture::AXES;
 use stagger::internal::{Mesh, placed_outline};
 use stagger::{Body, Flow, Formula, Scalar};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 type Point = [f64; 2];
 
@@ -47,6 +47,17 @@ pub(super) fn add<const D: usize>(root: &Node, mut flow: Flow<D>, whole: [[f64; 
 
 fn name_of(solid: &Node, index: usize) -> Read<String> {
     Ok(solid.get("name").optional(Node::text)?.map_or(format!("solid{}", index + 1), String::from))
+}
+
+/// The name of each solid, once.
+pub(super) fn names(root: &Node) -> Read<Vec<String>> {
+    let mut names = Vec::new();
+    let mut known = HashSet::new();
+    for (index, solid) in root.tables("solid")?.iter().enumerate() {
+        let name = name_of(solid, index)?;
+        names.extend(known.insert(name.clone()).then_some(name));
+    }
+    Ok(names)
 }
 
 /// A solid's name, without what a file's name should not have.
@@ -92,7 +103,7 @@ fn extent<const D: usize>(solid: &Node, mut extent: [[f64; 2]; D]) -> Read<[[f64
 }
 
 /// Two ends, which are equal for a plate.
-fn ends_of(node: &Node) -> Read<[f64; 2]> {
+pub(super) fn ends_of(node: &Node) -> Read<[f64; 2]> {
     match node.list()?.iter().map(Node::number).collect::<Read<Vec<_>>>()?[..] {
         [low, high] if low == high => Ok([low, high]),
         _ => node.interval(),

@@ -13,6 +13,9 @@ use toml_edit::{Document, DocumentMut, Item, Table, TableLike, Value};
 const RIVALS: [[&str; 2]; 3] =
     [["dt", "cfl"], ["steady", "steady_relative"], ["picard_iterations", "picard_tolerance"]];
 
+/// The keys of an axis that is given by its size. Edges take their place.
+const SIZED: [&str; 3] = ["from", "to", "size"];
+
 /// A parsed item takes some hundred times the room of its text, so their number is limited. This
 /// leaves room for the most edges that an axis can have.
 const MAX_ITEMS: usize = 2_100_000;
@@ -122,6 +125,30 @@ impl Source {
         Ok(())
     }
 
+    /// Whether an override changes the grid.
+    pub(super) fn overrides_grid(&self) -> bool {
+        self.overrides.iter().any(|(key, _)| key.to_lowercase().split('.').next() == Some("grid"))
+    }
+
+    /// Puts edges in the place of the sizes that they come from, so that a run's copy of the case does not depend on how a release grades them.
+    pub(super) fn store_edges(&mut self, axes: Vec<(&str, Vec<f64>)>) -> Result<()> {
+        let mut document: DocumentMut =
+            self.text.parse().map_err(|error| Error::Input(format!("{}: {error}", self.label)))?;
+        if let Some(grid) = table_in(document.as_table_mut(), "grid") {
+            remove_keys(grid, &["growth", "refine"]);
+            for (name, edges) in axes {
+                if let Some(line) = table_in(grid, name) {
+                    remove_keys(line, &SIZED);
+                    line.insert("edges", Item::Value(edges.into_iter().collect()));
+                    line.fmt();
+                }
+            }
+        }
+        self.text = document.to_string();
+        self.tree = convert(document.as_item(), "", "").map_err(|fault| self.explain(fault))?;
+        Ok(())
+    }
+
     /// The `--set` that gave this key or a table around it.
     pub(super) fn override_of(&self, path: &str) -> Option<&str> {
         let covers =
@@ -173,6 +200,18 @@ fn place(label: &str, text: &str, offset: Option<usize>, message: &str) -> Strin
 /// The one of `keys` that is `wanted`, exactly or but for its letter case.
 fn spelling<'a>(keys: impl Iterator<Item = &'a str>, wanted: &str) -> Option<&'a str> {
     keys.filter(|key| key.eq_ignore_ascii_case(wanted)).min_by_key(|key| *key != wanted)
+}
+
+fn table_in<'a>(table: &'a mut dyn TableLike, name: &str) -> Option<&'a mut dyn TableLike> {
+    let key = spelling(table.iter().map(|(key, _)| key), name)?.to_string();
+    table.get_mut(&key)?.as_table_like_mut()
+}
+
+fn remove_keys(table: &mut dyn TableLike, names: &[&str]) {
+    for name in names {
+        let key = spelling(table.iter().map(|(key, _)| key), name).map(String::from);
+        key.and_then(|key| table.remove(&key));
+    }
 }
 
 /// Applies one `KEY=VALUE`, and returns the key. An empty value removes it.
@@ -233,6 +272,9 @@ fn apply(document: &mut DocumentMut, setting: &str, all: &[String]) -> std::resu
                     rival != segment && !all.iter().any(|other| other.contains(&format!(".{rival}=")))
                 })
                 .for_each(|rival| drop(table.remove(rival)));
+        }
+        if segment == "edges" && path.starts_with("grid.") && table.contains_key("size") {
+            remove_keys(table, &SIZED);
         }
         *table.entry(&key).or_insert(Item::None) = Item::Value(value);
         break;

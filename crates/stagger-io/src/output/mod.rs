@@ -1,6 +1,8 @@
 //! The observers that a case asks for. Every rank makes the same calls.
 
+pub(crate) mod bodies;
 pub(crate) mod collection;
+mod movies;
 pub mod names;
 pub(crate) mod npy;
 pub(crate) mod recognise;
@@ -26,5 +28,9 @@ pub(crate) fn observers(outputs: &Outputs, has_scalars: bool) -> Vec<Box<dyn Obs
         observers.push(Box::new(tables::Fluxes { schedule }));
     }
     observers.push(Box::new(snapshots::Snapshots::new(outputs)));
+    observers.extend(movies::Movies::new(outputs).map(|movies| Box::new(movies) as _));
+    if outputs.draw && !outputs.solids.is_empty() {
+        observers.push(Box::new(bodies::Charts(outputs.clone())));
+    }
     observers
 }

@@ -15,6 +15,7 @@ pub const HISTORY: &str = "history.csv";
 pub(crate) const HISTORY_PICTURE: &str = "history.png";
 pub(crate) const PROBES: &str = "probes.csv";
 pub(crate) const FORCES: &str = "forces.csv";
+pub(crate) const FORCES_PICTURE: &str = "forces.png";
 pub(crate) const FLUXES: &str = "fluxes.csv";
 pub(crate) const SPECTRUM: &str = "spectrum.csv";
 /// The tables of the statistics, each with its chart.
@@ -24,8 +25,10 @@ pub(crate) const BUDGET: [&str; 2] = ["budget.csv", "budget.png"];
 /// The same with more than one axis left.
 pub(crate) const STATISTICS_FIELDS: &str = "statistics.vtu";
 pub(crate) const STATISTICS_ARRAYS: &str = "statistics";
-/// The folder of the curved solids' tables.
+/// The folder of the tables and the charts of the solids' walls.
 pub(crate) const WALLS: &str = "walls";
+/// The folder of the values that movies are drawn from.
+pub(crate) const FRAMES: &str = "frames";
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const COLLECTION: &str = "fields.pvd";
 /// Marks a run whose first state came from another run, until it has a checkpoint of its own.

@@ -14,7 +14,6 @@ use crate::run::view::View;
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use crate::store::table::{point_cells, point_header};
-use stagger::internal::resolved;
 
 pub(super) struct Snapshots {
     outputs: Outputs,
@@ -112,15 +111,7 @@ impl Snapshots {
         let is_drawn = self.outputs.draw && (!numbered || self.outputs.numbers_pictures);
         if is_drawn {
             for (name, picture) in self.outputs.pictures.iter() {
-                let scale = if view.dt() > 0.0 { view.dt() } else { 1e-12 * view.time() };
-                let map = picture.draw(
-                    engine,
-                    &format!(
-                        "{} at t = {}",
-                        picture.shade.name(&fields[dimension + 1..]),
-                        resolved(view.time(), scale)
-                    ),
-                );
+                let map = picture.draw_present(engine);
                 let entry = entry(format!("pictures/{name}{suffix}.png"));
                 let path = folder.path.join(&entry.path);
                 folder.write(entry, || maps_png(1, &[map]).map_err(|cause| Error::writing(&path, cause)))?;

@@ -58,9 +58,11 @@ pub(crate) fn put_frame(parts: &mut Parts, data: usize, starts: &[usize]) -> std
     parts.put((data + starts[starts.len() - 1]) as u64, b"\n</AppendedData>\n</VTKFile>\n")
 }
 
-/// The XML before the data, and where each array starts after it. `active` are the attributes of the point data.
+/// The XML before the data, and where each array starts after it. `active` are the attributes of the point data, and
+/// the arrays `of_cells` come last.
 pub(crate) fn header(
     arrays: &[(&str, usize)],
+    of_cells: &[String],
     active: &str,
     Size { cells, corners, points }: Size,
     time: f64,
@@ -72,9 +74,10 @@ pub(crate) fn header(
         ("offsets", "Int64", 1, 8 * cells),
         ("types", "UInt8", 1, cells),
     ];
+    let of_cells = of_cells.iter().map(|name| (name.as_str(), "Float64", 1, 8 * cells));
     let mut tags = Vec::new();
     let mut starts = vec![0];
-    for (index, (name, kind, components, bytes)) in reals.chain(topology).enumerate() {
+    for (index, (name, kind, components, bytes)) in reals.chain(topology).chain(of_cells).enumerate() {
         tags.push(format!("<DataArray Name=\"{name}\" type=\"{kind}\" NumberOfComponents=\"{components}\" format=\"appended\" offset=\"{}\"/>\n", starts[index]));
         starts.push(starts[index] + 8 + bytes);
     }
@@ -84,11 +87,12 @@ pub(crate) fn header(
          <UnstructuredGrid>\n\
          <FieldData><DataArray Name=\"TimeValue\" type=\"Float64\" NumberOfTuples=\"1\" format=\"ascii\">{time}</DataArray></FieldData>\n\
          <Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{cells}\">\n\
-         <Points>\n{}</Points>\n<PointData{active}>\n{}</PointData>\n<Cells>\n{}</Cells>\n\
+         <Points>\n{}</Points>\n<PointData{active}>\n{}</PointData>\n<Cells>\n{}</Cells>\n<CellData>\n{}</CellData>\n\
          </Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_",
         tags[0],
         tags[1..arrays.len()].concat(),
-        tags[arrays.len()..].concat()
+        tags[arrays.len()..][..3].concat(),
+        tags[arrays.len() + 3..].concat()
     );
     (text, starts)
 }
@@ -125,8 +129,13 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
     let [before, cells] = [ranks.rank(), ranks.size()].map(|end| counts[..end].iter().sum::<f64>() as usize);
     let reals: Vec<_> = ARRAYS.into_iter().chain(engine.tracers().map(|name| (name, 1))).collect();
     let size = Size { cells, corners: nodes.len(), points: cells * nodes.len() };
+    let indicator = engine.state().indicator();
+    let errors: Vec<_> = ["error".into()]
+        .into_iter()
+        .chain(indicator.names.iter().map(|name| format!("error_{name}")))
+        .collect();
     let (text, starts) =
-        header(&reals, " Vectors=\"velocity\" Scalars=\"pressure\"", size, engine.clock().time);
+        header(&reals, &errors, " Vectors=\"velocity\" Scalars=\"pressure\"", size, engine.clock().time);
     let of_element = |index: Index| {
         let element = engine.state().element(index)?;
         let lattice = indices([0, 1, 2].map(|axis| 0..if axis < mesh.dimension { order + 1 } else { 1 }));
@@ -166,6 +175,7 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
         };
         let size = BATCH.div_ceil(nodes.len());
         let mut bytes = Vec::new();
+        let mut of_cells = vec![vec![0.0; size]; errors.len()];
         for (first, batch) in (before..).step_by(size).zip(elements.chunks(size)) {
             let data: Vec<_> = batch.par_iter().map(point_data).collect();
             for (array, (_, components)) in reals.iter().enumerate() {
@@ -182,6 +192,18 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
                 &integers(first * nodes.len()..(first + batch.len()) * nodes.len(), 1),
             )?;
             put(reals.len() + 1, 8 + 8 * first, &integers(first + 1..first + 1 + batch.len(), nodes.len()))?;
+            for (cell, source) in batch.iter().enumerate() {
+                let element = match source {
+                    ArraySource::Element(index) => *index,
+                    ArraySource::Brick(brick) => brick.element(mesh),
+                };
+                let own =
+                    [&[indicator.largest_in(mesh, element)], indicator.in_element(mesh, element)].concat();
+                of_cells.iter_mut().zip(own).for_each(|(array, error)| array[cell] = error);
+            }
+            for (array, values) in of_cells.iter().enumerate() {
+                put(reals.len() + 3 + array, 8 + 8 * first, encode(&values[..batch.len()], &mut bytes))?;
+            }
             // VTK's numbers for Lagrange hexahedra and quadrilaterals.
             put(reals.len() + 2, 8 + first, &vec![if mesh.dimension == 3 { 72 } else { 70 }; batch.len()])?;
         }

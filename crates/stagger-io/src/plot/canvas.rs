@@ -18,8 +18,8 @@ pub(super) fn load_font() {
         .call_once(|| drop(plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())));
 }
 
-/// The bytes of a PNG file, or why there are none.
-pub(super) fn png(
+/// The red, green and blue of each pixel, or why there are none.
+pub(super) fn bitmap(
     (width, height): (u32, u32),
     draw: impl for<'a> FnOnce(&Area<BitMapBackend<'a>>) -> Drawn<BitMapBackend<'a>>,
 ) -> Result<Vec<u8>, String> {
@@ -27,6 +27,15 @@ pub(super) fn png(
     let mut pixels = vec![255; 3 * width as usize * height as usize];
     draw(&BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area())
         .map_err(|cause| cause.to_string())?;
+    Ok(pixels)
+}
+
+/// The bytes of a PNG file, or why there are none.
+pub(super) fn png(
+    (width, height): (u32, u32),
+    draw: impl for<'a> FnOnce(&Area<BitMapBackend<'a>>) -> Drawn<BitMapBackend<'a>>,
+) -> Result<Vec<u8>, String> {
+    let pixels = bitmap((width, height), draw)?;
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
     encoder.set_color(png::ColorType::Rgb);

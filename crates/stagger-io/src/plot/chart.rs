@@ -18,6 +18,8 @@ pub enum Style {
     Markers,
     /// A line through dots.
     Dotted,
+    /// Small dots.
+    Dots,
 }
 
 struct Series {
@@ -113,16 +115,18 @@ impl Chart {
             let style = series.style;
             let colour = RGBColor(r, g, b);
             let points = series.points.iter().copied();
-            let line = if style == Style::Markers { TRANSPARENT.into() } else { colour.stroke_width(2) };
+            let is_joined = matches!(style, Style::Line | Style::Dotted);
+            let line = if !is_joined { TRANSPARENT.into() } else { colour.stroke_width(2) };
             let (radius, dot) = match style {
                 Style::Line => (0, TRANSPARENT.into()),
                 Style::Markers => (4, colour.stroke_width(1)),
                 Style::Dotted => (3, colour.filled()),
+                Style::Dots => (2, colour.filled()),
             };
             if radius > 0 {
                 chart.draw_series(points.clone().map(|point| Circle::new(point, radius, dot)))?;
             }
-            let joined: Vec<_> = if style == Style::Markers { Vec::new() } else { points.collect() };
+            let joined: Vec<_> = if is_joined { points.collect() } else { Vec::new() };
             let drawn = chart.draw_series(LineSeries::new(joined, line))?;
             if !series.label.is_empty() {
                 let key = move |at| {

@@ -3,6 +3,7 @@
 mod canvas;
 mod chart;
 mod map;
+mod movie;
 mod scale;
 mod streamlines;
 
@@ -10,3 +11,5 @@ pub(crate) use chart::charts_png;
 pub use chart::{Chart, Style, save_charts};
 pub(crate) use map::maps_png;
 pub use map::{Map, save_maps};
+pub(crate) use movie::Movie;
+pub(crate) use streamlines::streamlines;

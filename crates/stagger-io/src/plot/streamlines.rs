@@ -7,7 +7,7 @@ const SPACING: usize = 15;
 const STEP: f64 = 0.5;
 
 /// How much of each pixel the lines cover, from 0 to 1. `pixel` is a pixel's width and height.
-pub(super) fn streamlines(
+pub(crate) fn streamlines(
     velocity: &[Option<[f64; 2]>],
     [width, height]: [usize; 2],
     pixel: [f64; 2],

@@ -1,5 +1,6 @@
 //! What a run remembers besides the flow.
 
+use crate::resolution::Looks;
 use crate::run::energies::Energies;
 use serde::{Deserialize, Serialize};
 use std::time::Instant;
@@ -12,8 +13,11 @@ pub(super) struct Ledger {
     pub(super) max_divergence: f64,
     /// Whether the run ended with this checkpoint, before it wrote its last outputs.
     pub(super) is_last: bool,
+    #[serde(default)]
+    pub(super) looks: Looks,
 }
 
+pub(super) const INDICATOR: &str = "indicator";
 pub(super) const SETUP: &str = "setup";
 pub(super) const STEPPING: &str = "stepping";
 

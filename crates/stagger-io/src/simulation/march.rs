@@ -1,10 +1,11 @@
 //! The run loop.
 
-use super::ledger::STEPPING;
+use super::ledger::{INDICATOR, STEPPING};
 use super::report::{Report, Status};
 use super::state::{Seat, Simulation};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
+use crate::resolution::{EVERY, Look};
 use crate::run::schedule::Schedule;
 use stagger::internal::full;
 use std::time::{Duration, Instant};
@@ -71,6 +72,7 @@ impl Simulation {
             self.finish(false)?;
             self.write_statistics()?;
             self.flush()?;
+            self.judge_resolution(status);
             self.warn_of_missed_statistics(status);
             self.engine.backflow_caveat().iter().for_each(|caveat| (self.warn)(caveat));
             self.findings
@@ -88,6 +90,25 @@ impl Simulation {
         }
         let written = self.write_summary(&outcome);
         outcome.and_then(|report| written.map(|()| report))
+    }
+
+    /// The time from which a run counts, if it says so: a steady flow counts as it is now, and one with statistics from their start.
+    pub(super) fn judged_from(&self, status: Status) -> Option<f64> {
+        let now = self.view().time();
+        if status == Status::Steady {
+            Some(now)
+        } else {
+            self.case.statistics.as_ref()?.start.filter(|&start| start < now)
+        }
+    }
+
+    fn judge_resolution(&mut self, status: Status) {
+        let verdict = self.ledger.looks.verdict(&self.engine, self.judged_from(status));
+        if status != Status::Interrupted && self.view().steps() > 0 {
+            verdict.warning().iter().for_each(|warning| (self.warn)(warning));
+        }
+        self.verdict = Some(verdict);
+        self.stopwatch.lap(INDICATOR);
     }
 
     fn warn_of_missed_statistics(&self, status: Status) {
@@ -113,7 +134,7 @@ impl Simulation {
         let mut wants_stop = self.begin()?;
         let mut flushed = Instant::now();
         let mut refresh = *self.refresh.get_or_insert(flushed + REFRESH);
-        if wants_stop && stop == Stop::Pause {
+        if stop == Stop::Pause && self.on_any_rank([wants_stop])[0] {
             return Ok(None);
         }
         while self.view().time() < goal {
@@ -129,8 +150,12 @@ impl Simulation {
                 && self.case.steady.is_some_and(|limit| self.engine.is_steady(limit, goal));
             self.stopwatch.lap(STEPPING);
             self.gather();
-
             let clock = self.engine.clock();
+            if clock.steps.is_multiple_of(EVERY) {
+                self.ledger.looks.push(Look::at(&self.engine));
+                self.stopwatch.lap(INDICATOR);
+            }
+
             wants_stop |= self.show(|schedule| schedule.is_due(span, before, &clock))?;
             let ends_run =
                 until == Until::End && (wants_stop && stop == Stop::Final || self.is_out_of_time());

@@ -6,6 +6,7 @@ mod opening;
 mod report;
 mod state;
 
+pub(crate) use opening::summary;
 pub use opening::{Earlier, Options};
 pub use report::{Report, Status};
 pub use state::Simulation;

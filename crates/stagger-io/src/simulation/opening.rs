@@ -21,7 +21,7 @@ use stagger::internal::{Communicator, Extensions, Serial, Traffic, full};
 use stagger::{Stress, Term};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// What to do if the folder holds an earlier run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,11 +39,11 @@ pub enum Earlier {
 /// Where a [`Simulation`] starts from, and where it writes.
 #[derive(Clone)]
 pub struct Options {
-    folder: Option<(PathBuf, Earlier)>,
-    from: Option<PathBuf>,
+    pub(crate) folder: Option<(PathBuf, Earlier)>,
+    pub(crate) from: Option<PathBuf>,
     extensions: Extensions,
-    warn: Warn,
-    ranks: Arc<dyn Communicator>,
+    pub(crate) warn: Warn,
+    pub(crate) ranks: Arc<dyn Communicator>,
 }
 
 impl Default for Options {
@@ -117,6 +117,12 @@ impl Simulation {
     /// Sets a case up. If that fails, the folder is left as it was.
     pub fn with(mut case: Case, Options { folder, from, extensions, warn, ranks }: Options) -> Result<Self> {
         let stopwatch = Stopwatch::start();
+        let warnings = Arc::new(Mutex::new(Vec::new()));
+        let heard = warnings.clone();
+        let warn: Warn = Arc::new(move |warning| {
+            heard.lock().unwrap_or_else(PoisonError::into_inner).push(warning.to_string());
+            warn(warning);
+        });
         case.warnings.iter().for_each(|warning| warn(warning));
         let mut claimed = None;
         let mut origin = None;
@@ -180,6 +186,8 @@ impl Simulation {
             refresh: None,
             origin: None,
             warn,
+            warnings,
+            verdict: None,
             has_cautioned: false,
             has_sound_flow: true,
             stopwatch,
@@ -278,7 +286,7 @@ impl Simulation {
     }
 }
 
-fn summary(folder: &Path) -> Option<Json> {
+pub(crate) fn summary(folder: &Path) -> Option<Json> {
     serde_json::from_slice(&std::fs::read(folder.join(SUMMARY)).ok()?).ok()
 }
 

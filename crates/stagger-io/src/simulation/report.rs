@@ -4,11 +4,14 @@ use super::ledger::{SETUP, STEPPING};
 use super::state::Simulation;
 use crate::error::{Error, Result};
 use crate::files::{on_first, replace};
+use crate::output::bodies::coefficients;
 use crate::output::names::SUMMARY;
+use crate::resolution::Verdict;
 use crate::store::inventory::Entry;
 use serde_json::json;
 use stagger::Norms;
 use std::fmt;
+use std::sync::PoisonError;
 
 /// Why a run is over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,9 +60,7 @@ impl Simulation {
     }
 
     pub(super) fn write_summary(&mut self, outcome: &Result<Report>) -> Result<()> {
-        if self.folder.is_none() {
-            return Ok(());
-        }
+        let Some(folder) = &self.folder else { return Ok(()) };
         let engine = &self.engine;
         let clock = self.engine.clock();
         let seconds = |wanted: &dyn Fn(&str) -> bool| {
@@ -91,6 +92,7 @@ impl Simulation {
                 "bytes": per_step(self.traffic.bytes),
                 "reductions": per_step(self.traffic.reductions),
             },
+            "warnings": *self.warnings.lock().unwrap_or_else(PoisonError::into_inner),
             "version": env!("CARGO_PKG_VERSION"),
         });
         if self.statistics.is_some() {
@@ -102,6 +104,11 @@ impl Simulation {
         match outcome {
             Ok(report) => {
                 summary["status"] = report.status.to_string().into();
+                summary["resolution"] = self.verdict.as_ref().map(Verdict::summary).into();
+                let from = self.judged_from(report.status);
+                if let Some(coefficients) = coefficients(&folder.path, engine, &self.case.output, from) {
+                    summary["coefficients"] = coefficients;
+                }
                 for (name, Norms { l2, linf, l2_nodal, linf_nodal, .. }) in &report.errors {
                     summary["errors"][name] =
                         json!({ "l2": l2, "linf": linf, "l2_nodal": l2_nodal, "linf_nodal": linf_nodal });

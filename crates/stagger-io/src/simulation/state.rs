@@ -6,6 +6,7 @@ use crate::case::changes::Steered;
 use crate::error::{Error, Result};
 use crate::files::ask_first;
 use crate::output::names::CASE;
+use crate::resolution::Verdict;
 use crate::run::observer::{Moment, Observer};
 use crate::run::view::View;
 use crate::statistics::files::Findings;
@@ -15,9 +16,9 @@ use crate::store::checkpoint::write::{keep_state, write};
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use serde_json::{Map, json};
-use stagger::internal::{Engine, Quantity, Traffic};
+use stagger::internal::{Engine, Quantity, Steady, Traffic};
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 /// The record of the constants that a program has changed.
@@ -57,6 +58,10 @@ pub struct Simulation {
     /// When the statistics are next written anew.
     pub(super) refresh: Option<Instant>,
     pub(super) warn: Warn,
+    /// All that it has heard.
+    pub(super) warnings: Arc<Mutex<Vec<String>>>,
+    /// How well the grid resolved the flow, once the run has come to its end.
+    pub(crate) verdict: Option<Verdict>,
     pub(super) has_cautioned: bool,
     /// Whether the last step succeeded, so that the flow is worth a checkpoint if an output fails.
     pub(super) has_sound_flow: bool,
@@ -212,6 +217,17 @@ impl Simulation {
         }
         (self.saved, self.has_new_case) = (None, true);
         Ok(())
+    }
+
+    /// Changes what ends the run as steady. The first call must come before the steps that are to be judged.
+    pub(crate) fn stop_when(&mut self, steady: Option<Steady>) {
+        self.case.steady = steady;
+        self.engine.track_acceleration();
+    }
+
+    /// Whether the last step met a criterion.
+    pub(crate) fn is_steady(&mut self, criterion: Steady) -> bool {
+        self.engine.is_steady(criterion, self.case.span[1])
     }
 
     /// Removes the observer of this name.

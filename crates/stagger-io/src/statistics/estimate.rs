@@ -8,17 +8,17 @@ const FEWEST_INDEPENDENT: f64 = 6.0;
 const ROUND_OFF: f64 = 1e-10;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Estimate {
-    pub(super) mean: f64,
+pub(crate) struct Estimate {
+    pub(crate) mean: f64,
     /// `None` if the run is too short to give one.
-    pub(super) error: Option<f64>,
+    pub(crate) error: Option<f64>,
 }
 
 impl Estimate {
     /// From each batch's share of the time and its mean.
     ///
     /// What correlation is left between neighbouring batches is taken to fall off geometrically.
-    pub(super) fn new(mean: f64, batches: &[(f64, f64)], scale: f64) -> Self {
+    pub(crate) fn new(mean: f64, batches: &[(f64, f64)], scale: f64) -> Self {
         let parts = || batches.iter().map(|(share, value)| share * (value - mean));
         let count = batches.len() as f64;
         let squares = parts().map(|part| part * part).sum::<f64>();

@@ -1,6 +1,6 @@
 //! Statistics that are gathered while a flow runs, and their files (docs/statistics.md).
 
-mod estimate;
+pub(crate) mod estimate;
 mod fields;
 pub(crate) mod files;
 pub(crate) mod gather;

@@ -93,6 +93,28 @@ impl Folder {
         })
     }
 
+    /// Like [`Self::write`] for some files, of which each gives way to a user's file of its name.
+    pub(crate) fn write_where_free(
+        &mut self,
+        files: impl FnOnce() -> Result<Vec<(Entry, Vec<u8>)>>,
+    ) -> Result<()> {
+        self.on_keeper(|keeper, folder| {
+            for (entry, contents) in files()? {
+                let path = folder.join(&entry.path);
+                if keeper.inventory.check_free(&entry.path).is_ok() {
+                    keeper.inventory.add(entry.holding(&contents))?;
+                    keeper.warnings.extend(publish(&write_draft(&path, contents)?, &path)?);
+                } else {
+                    keeper.warnings.push(format!(
+                        "{} is not the run's own file, so the run does not write it",
+                        path.display()
+                    ));
+                }
+            }
+            Ok(())
+        })
+    }
+
     /// Like [`Self::write`], for a file that must not be left out of date.
     pub(crate) fn write_or_fail(&mut self, entry: Entry, contents: &[u8]) -> Result<()> {
         self.on_keeper(|keeper, folder| {

@@ -3,7 +3,7 @@
 use super::snapshot::Snapshot;
 use crate::error::{Error, Result};
 use crate::picture::AXES;
-use stagger::internal::{AnyFlow, Basis, Mesh, full, significant};
+use stagger::internal::{AnyFlow, Basis, Index, Mesh, full, indices, significant};
 use stagger::{Formula, Scalar};
 use std::sync::{Arc, OnceLock};
 
@@ -16,7 +16,7 @@ const SAME_EDGE: f64 = 1e-9;
 impl Snapshot {
     /// Makes this flow the initial data of `flow`, on its `mesh` and at its `degree`. A 2D flow extends along z, and a periodic one repeats.
     /// Fluid that was solid starts at rest, and keeps its initial scalars. So does all fluid for a scalar whose name
-    /// is not stored.
+    /// is not stored. Beyond the stored box, the flow keeps all its initial data.
     pub fn seed(
         self,
         flow: &mut AnyFlow,
@@ -31,9 +31,9 @@ impl Snapshot {
         }
         for axis in 0..self.mesh.dimension {
             let [old, new] = [&self.mesh, mesh].map(|mesh| mesh.ends(axis));
-            if !self.mesh.axes[axis].is_periodic() && !new.iter().all(|&end| self.mesh.spans(axis, end)) {
+            if !self.mesh.axes[axis].is_periodic() && (new[0] >= old[1] || new[1] <= old[0]) {
                 return refuse(format!(
-                    "its box covers {} = {} to {}, and the case needs {} to {}",
+                    "its box covers {} = {} to {}, which does not meet the case's {} to {}",
                     AXES[axis],
                     full(old[0]),
                     full(old[1]),
@@ -68,9 +68,12 @@ impl Snapshot {
                 unreadable: unreadable.clone(),
             })
         };
-        let component =
-            |c: usize| if c < snapshot.mesh.dimension { stored(c, 0.0) } else { Scalar::from(0.0) };
-        flow.set_initial([0, 1, 2].map(component).into());
+        for c in 0..mesh.dimension {
+            flow.overlay_velocity(
+                c,
+                if c < snapshot.mesh.dimension { stored(c, 0.0) } else { Scalar::from(0.0) },
+            );
+        }
         for (tracer, wanted) in flow.fields()[mesh.dimension + 1..].iter().enumerate() {
             if let Some(field) = snapshot.fields.iter().position(|name| *name == wanted.name) {
                 flow.overlay_initial(tracer, stored(field, f64::NAN));
@@ -171,8 +174,13 @@ impl StoredField {
         let lattice = [x, y, if mesh.dimension == 3 { z } else { &[0.0] }];
         let wrapped = [0, 1, 2].map(|axis| {
             let [start, end] = mesh.ends(axis);
-            let wrap =
-                |&x: &f64| if mesh.spans(axis, x) { x } else { start + (x - start).rem_euclid(end - start) };
+            let wrap = |&x: &f64| {
+                if mesh.spans(axis, x) || !mesh.axes[axis].is_periodic() {
+                    x
+                } else {
+                    start + (x - start).rem_euclid(end - start)
+                }
+            };
             lattice[axis].iter().map(wrap).collect::<Vec<_>>()
         });
         let sums = self.snapshot.sums(wrapped.each_ref().map(Vec::as_slice), &[self.field])?;
@@ -180,7 +188,7 @@ impl StoredField {
         Ok(values.repeat(z.len() / lattice[2].len()))
     }
 
-    /// An element that had a solid in it has no projection, and gets the stored values at its own nodes.
+    /// An element that had a solid in it, or reaches beyond the stored box, has no projection, and gets the stored values at its own nodes.
     fn project(&self, lattice: [&[f64]; 3]) -> Result<Vec<f64>> {
         let rules = [0, 1, 2].map(|axis| self.quadrature(axis, lattice[axis]));
         let mut values = self.read(rules.each_ref().map(|rule| &rule.positions[..]))?;
@@ -193,10 +201,14 @@ impl StoredField {
             values = rule.rows.iter().flat_map(|row| lines.clone().map(move |line| sum(row, line))).collect();
         }
         if values.iter().any(|value| value.is_nan()) {
-            for (value, at_node) in
-                values.iter_mut().zip(self.read(lattice)?).filter(|(value, _)| value.is_nan())
-            {
-                *value = if at_node.is_nan() { self.in_solids } else { at_node };
+            let mesh = &self.snapshot.mesh;
+            let is_stored = |at: Index| {
+                (0..mesh.dimension)
+                    .all(|axis| mesh.axes[axis].is_periodic() || mesh.spans(axis, lattice[axis][at[axis]]))
+            };
+            let nodes = indices(lattice.map(|along| 0..along.len())).zip(self.read(lattice)?);
+            for (value, (at, at_node)) in values.iter_mut().zip(nodes).filter(|(value, _)| value.is_nan()) {
+                *value = if at_node.is_nan() && is_stored(at) { self.in_solids } else { at_node };
             }
         }
         Ok(values)
