@@ -72,6 +72,9 @@ fn one_to_four_ranks_agree_with_the_serial_run() {
                 desk.summary("shared")["ranks"] == ranks
                     && String::from_utf8_lossy(&log).matches("finished").count() == 1
             );
+            let [shared, serial] =
+                ["shared", "serial"].map(|run| desk.summary(run)["resolution"]["error"].as_f64().unwrap());
+            assert!((shared - serial).abs() < 1e-8, "{case} on {ranks} ranks: {shared} and {serial}");
             let fields = format!("fields/step_{:08}.vtu", desk.summary("serial")["steps"].as_u64().unwrap());
             assert_eq!(
                 desk.bytes(&format!("shared/{fields}")).len(),
@@ -80,6 +83,17 @@ fn one_to_four_ranks_agree_with_the_serial_run() {
             assert_eq!(desk.column("shared/history.csv", 0), desk.column("serial/history.csv", 0));
         }
     }
+}
+
+#[test]
+fn two_ranks_make_the_serial_study_and_movie() {
+    let desk = Desk::new();
+    let study = "study duct.toml --tolerance 0.05 --quantity kinetic_energy output.pictures=true output.fields_every=0.1 output.picture={field='error',movie=true}";
+    desk.ok(&format!("{study} --out serial"));
+    finish(mpirun(&desk, 2, &format!("{study} --out shared")), 0);
+    let [serial, shared] = ["serial", "shared"].map(|run| desk.named(&format!("{run}/study.csv"), "value"));
+    assert!(serial.len() == shared.len() && serial.iter().zip(shared).all(|(a, b)| (a - b).abs() < 1e-9));
+    assert!(desk.path("shared/level-00/pictures/error.gif").exists());
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The `stagger` program, run as a user runs it.
 
+mod bodies;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod common;
@@ -13,14 +14,17 @@ mod memory;
 mod mixes;
 mod open_sides;
 mod output;
+mod resolution;
 #[cfg(unix)]
 mod restart;
 mod scalars;
 mod second_release;
 mod simulation;
+mod sizes;
 mod state;
 mod statistics;
 mod statistics_meaning;
+mod study;
 mod tables;
 mod turbulence;
 mod wall_laws;

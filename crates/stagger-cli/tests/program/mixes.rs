@@ -68,8 +68,9 @@ fn mix(seed: u64) -> (Case, Options) {
     let w = if depth.is_empty() { "" } else { ", 0" };
     let scheme = pick(&["rk3", "rk3", "rk3", "rk3", "semi-implicit", "space-time"]);
     let is_periodic = pick(&["true", "false"]) == "true";
+    let along_x = if seed.is_multiple_of(3) { "size = 0.7" } else { "elements = 4" };
     let mut lines = vec![
-        format!("grid.x = {{ from = 0, to = 2, elements = 4, periodic = {is_periodic} }}\n{depth}"),
+        format!("grid.x = {{ from = 0, to = 2, {along_x}, periodic = {is_periodic} }}\n{depth}"),
         format!("grid.y = {{ edges = [0, {}, 0.75, 1] }}", pick(&["0.25, 0.5", "0.02, 0.25, 0.5"])),
         format!("method.scheme = '{scheme}'\nmethod.degree = {}", pick(&["2", "3"])),
         format!("fluid.viscosity = {}\ntime.end = 100", pick(&["0.002", "0.05"])),
@@ -142,7 +143,7 @@ fn after_steps(seed: u64, steps: usize) -> Simulation {
     simulation
 }
 
-/// The bits of all fields of a solution, of its forces and fluxes, and of the states of its terms.
+/// The bits of all fields of a solution, of its forces, fluxes and errors, and of the states of its terms.
 fn bits(engine: &Engine, solution: &Solution) -> Vec<u64> {
     let state = engine.read(solution);
     let mut values = vec![state.clock().time, state.clock().speed_scale];
@@ -156,6 +157,7 @@ fn bits(engine: &Engine, solution: &Solution) -> Vec<u64> {
     );
     values.extend(state.fluxes().iter().flat_map(|flux| [flux.flux, flux.entered]));
     values.extend(state.drives().map(|(_, force)| force).chain(state.terms().flat_map(Term::save)));
+    values.extend(state.indicator().peaks.iter().map(|peak| peak.error));
     values.iter().chain(state.unknowns()).map(|value| value.to_bits()).collect()
 }
 

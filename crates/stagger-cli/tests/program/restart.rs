@@ -156,7 +156,29 @@ fn from_carries_a_flow_onto_another_grid_and_degree() {
     desk.ok("run tgv2d --from first --out second grid.x.elements=5 method.degree=7 initial.velocity=[0,0] time.start=0.5 output.pictures=false");
     assert!(desk.summary("second")["errors"]["u"]["l2"].as_f64().unwrap() < 1e-5);
     desk.ok("run duct.toml");
-    desk.complains("run cavity --from duct.run grid.y.to=7", 2, &["box covers"]);
+    desk.complains("run cavity --from duct.run grid.y.from=7 grid.y.to=8 output.line=", 2, &["box covers"]);
+}
+
+#[test]
+fn from_fills_a_larger_box_with_the_cases_own_initial_data() {
+    let desk = Desk::new();
+    desk.write(
+        "box.toml",
+        "grid = { x = { from = 0, to = 1, size = 0.5, periodic = true }, y = { from = 0, to = 1, size = 0.5 } }
+         fluid.viscosity = 1\nmethod.degree = 3\ntime.end = 0\ninitial.velocity = ['y', 0]
+         boundary = { on = ['y-', 'y+'], type = 'slip' }\nscalar = { name = 'c', diffusivity = 1, initial = 'y' }",
+    );
+    desk.write("points.csv", "x,y\n0.3,0.7\n0.3,1.7\n0.3,-0.2\n");
+    desk.ok("run box.toml");
+    desk.ok("run box.toml --from box.run --out larger grid.y.from=-0.5 grid.y.to=2 initial.velocity=[5,0] scalar.initial=7");
+    desk.write("values.csv", desk.ok("sample larger --points points.csv"));
+    for (field, expected) in [("u", [0.7, 5.0, 5.0]), ("c", [0.7, 7.0, 7.0])] {
+        let values = desk.named("values.csv", field);
+        assert!(
+            values.iter().zip(expected).all(|(value, expected)| (value - expected).abs() < 1e-12),
+            "{values:?}"
+        );
+    }
 }
 
 #[test]
