@@ -5,6 +5,7 @@
 mod bridge;
 mod running;
 mod stored;
+mod study;
 
 use pyo3::prelude::*;
 
@@ -22,6 +23,8 @@ mod _native {
     use crate::running::Running;
     #[pymodule_export]
     use crate::stored::Stored;
+    #[pymodule_export]
+    use crate::study::study;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

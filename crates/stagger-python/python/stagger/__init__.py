@@ -8,6 +8,7 @@ from .cases import cases
 from .errors import DivergedError, InputError, ResourceError, StaggerError, StaggerWarning
 from .run import Run, Table, open
 from .simulation import Report, Simulation
+from .studies import Study, study
 
 __version__: str = _native.VERSION
 __all__ = [
@@ -19,7 +20,9 @@ __all__ = [
     "Simulation",
     "StaggerError",
     "StaggerWarning",
+    "Study",
     "Table",
     "cases",
     "open",
+    "study",
 ]

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from os import PathLike
 from typing import TypeAlias, final
 
@@ -15,6 +16,14 @@ def command(arguments: list[str]) -> int: ...
 def shipped() -> list[tuple[str, str]]: ...
 def own_files(folder: _Path) -> list[tuple[str, tuple[int, float] | None]]: ...
 def fluid_of_case(path: _Path) -> NDArray[np.bool_]: ...
+def study(
+    source: tuple[str, str | None, list[str]],
+    folder: tuple[_Path, bool, bool],
+    goal: tuple[float, list[str], float],
+    threads: int,
+    carried: _Path | None,
+    poll: Callable[[str | None], bool],
+) -> list[str]: ...
 
 @final
 class Running:

@@ -27,6 +27,7 @@ NAMED = {
     ("step", "t", "surface"): (2,),
     ("step", "t", "probe"): (2,),
     ("axis", "position"): (0,),
+    ("level", "degree", "points", "seconds", "quantity"): (4,),
 }
 
 
