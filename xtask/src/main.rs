@@ -2,6 +2,7 @@
 
 mod convergence;
 mod curve;
+mod errors;
 mod perf;
 mod spectral;
 mod stability;
@@ -54,6 +55,12 @@ enum Task {
         #[arg(long)]
         quick: bool,
     },
+    /// Holds the warning of under-resolution and the errors of studies against known answers, and fails on a miss.
+    Errors {
+        /// Leaves out the turbulent flows.
+        #[arg(long)]
+        quick: bool,
+    },
     /// Rewrites the table of keys in docs/case-files.md from the parser's own.
     Keys,
     /// Times our workloads beside a field copy and the peak rate of multiply-adds.
@@ -85,6 +92,7 @@ fn run() -> Result<()> {
     let Harness { task, out, reference } = Harness::parse();
     match task {
         Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),
+        Task::Errors { quick } => errors::run(quick, &out),
         Task::Keys => rewrite_keys(),
         Task::Spectral => spectral::run(&out),
         Task::Stability => stability::run(&out),

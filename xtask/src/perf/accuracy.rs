@@ -62,7 +62,7 @@ pub(super) fn run(reference: &Path, output: &Output) -> Result<()> {
             axes: &["x", "y", "z"],
             grids: &[
                 (3, 6, 1.0),
-                (3, 8, 1.0),
+                (3, 9, 1.0),
                 (4, 7, 1.0),
                 (7, 5, 1.0),
                 (7, 6, 1.0),

@@ -4,6 +4,7 @@ mod accuracy;
 mod curved;
 mod grids;
 mod growth;
+mod indicator;
 mod limits;
 mod scalars;
 mod statistics;
@@ -29,6 +30,8 @@ pub enum Measurement {
     Curved,
     /// What statistics add to the turbulent channel.
     Statistics,
+    /// What the error indicator adds to a run.
+    Indicator,
     /// What a scalar adds to a step, and to the memory.
     Scalars,
     /// Ten times as many elements, snapshots, probes, solids and sample points, in the built program.
@@ -47,6 +50,7 @@ pub fn run(only: Option<Measurement>, reference: &Path, out: &Path) -> Result<()
             Measurement::Solids => grids::solids(&output),
             Measurement::Curved => curved::run(&output),
             Measurement::Statistics => statistics::run(&output),
+            Measurement::Indicator => indicator::run(&output),
             Measurement::Scalars => scalars::run(&output),
             Measurement::Growth => growth::run(&output),
             Measurement::Accuracy => accuracy::run(reference, &output),

@@ -74,7 +74,7 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
             "time.end=8",
         ]),
         shipped().named("2D-1").quick(true).with(&[
-"grid.y.edges=[0, 0.06, 0.12, 0.16, 0.2, 0.24, 0.28, 0.345, 0.41]",
+            "grid.y.edges=[0, 0.06, 0.12, 0.16, 0.2, 0.24, 0.28, 0.345, 0.41]",
             "grid.x.edges=[0, 0.07, 0.12, 0.16, 0.2, 0.24, 0.28, 0.33, 0.4, 0.5, 0.62, 0.76, 0.92, 1.1, 1.4, 1.8, 2.2]",
             "constants.U=0.2",
             "time.end=20",
@@ -82,6 +82,7 @@ pub(super) fn cylinder(study: &mut Study) -> Result<()> {
         ]),
         shipped().named("3D-1Z").with(&[
             "grid.x.edges=[0, 0.2, 0.35, 0.42, 0.46, 0.5, 0.54, 0.58, 0.65, 0.78, 1, 1.4, 1.9, 2.5]",
+            "grid.y.edges=[0, 0.055, 0.105, 0.135, 0.16, 0.2, 0.24, 0.265, 0.295, 0.35, 0.41]",
             "grid.z.edges=[0, 0.03, 0.12, 0.29, 0.38, 0.41]",
             "method.degree=4",
             "solid.0.circle.centre=[0.5, 0.2]",
