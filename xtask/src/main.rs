@@ -57,7 +57,7 @@ enum Task {
     },
     /// Holds the warning of under-resolution and the errors of studies against known answers, and fails on a miss.
     Errors {
-        /// Leaves out the turbulent flows.
+        /// Leaves out the turbulent flows and the cylinders.
         #[arg(long)]
         quick: bool,
     },

@@ -140,10 +140,10 @@ fn studies(flows: &[Known], scratch: &Path) -> Result<(ResultTable, usize)> {
     Ok((table, misses))
 }
 
-/// A `quick` run leaves out the turbulent flows.
+/// A `quick` run leaves out the turbulent flows and the cylinders.
 pub fn run(quick: bool, out: &Path) -> Result<()> {
     let mut flows = known::all();
-    flows.retain(|flow| !quick || flow.tolerance.is_some());
+    flows.retain(|flow| !quick || flow.tolerance.is_some() && !flow.name.starts_with("cylinder"));
     let scratch = tempfile::tempdir()?;
     let save = |name: &str, (table, misses): (ResultTable, usize)| -> Result<usize> {
         println!("{}", table.markdown());

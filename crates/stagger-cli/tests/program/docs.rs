@@ -24,9 +24,15 @@ fn the_reference_and_the_schema_hold_every_key() {
 #[test]
 fn every_case_in_the_docs_is_valid() {
     let desk = Desk::new();
-    for text in
-        ["README.md", "docs/tutorial.md", "docs/turbulence.md", "docs/curved.md", "docs/case-files.md"]
-            .map(page)
+    for text in [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/turbulence.md",
+        "docs/curved.md",
+        "docs/accuracy.md",
+        "docs/case-files.md",
+    ]
+    .map(page)
     {
         assert!(!blocks(&text, "toml").is_empty());
         for case in blocks(&text, "toml") {
