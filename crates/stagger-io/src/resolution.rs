@@ -94,11 +94,16 @@ impl Looks {
     }
 
     /// Judges the present flow, and the looks from the time `from` on: by default, those after the start.
-    pub(crate) fn verdict(&self, engine: &Engine, from: Option<f64>) -> Verdict {
+    pub(crate) fn verdict(&self, engine: &Engine, from: Option<f64>, is_steady: bool) -> Verdict {
+        let mut now = Look::at(engine);
+        if is_steady {
+            // It is laminar, whatever its Reynolds number.
+            now.numerical_share = None;
+        }
         let clock = engine.clock();
         let from = from.unwrap_or(clock.start + START * (clock.time - clock.start));
         let earlier = self.0.iter().filter(|look| look.time >= from && look.time < clock.time);
-        Verdict(earlier.cloned().chain([Look::at(engine)]).collect())
+        Verdict(earlier.cloned().chain([now]).collect())
     }
 }
 

@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 
 import pytest
-
 import stagger
 
 SUCTION = Path(__file__).parents[3] / "xtask/data/known/suction.toml"

@@ -25,6 +25,8 @@ fn coefficients_are_means_over_whole_periods() {
     assert!(
         ["forces.png", "walls/_block_ 1.png"].iter().all(|name| desk.path("sway.run").join(name).exists())
     );
+    desk.ok("run sway.toml --overwrite fluid.force=[1,'t+sin(4*pi*t)']");
+    approx::assert_relative_eq!(of("strouhal").unwrap(), 0.25, max_relative = 1e-3);
     desk.ok("run sway.toml --overwrite fluid.force=[1,0]");
     assert_eq!(of("strouhal"), None);
     desk.complains("check sway.toml output.coefficients.area=0", 2, &["positive"]);

@@ -88,6 +88,27 @@ fn rises(history: &History, span: [f64; 2]) -> Vec<f64> {
     if oscillates { times } else { Vec::new() }
 }
 
+/// A history without the drift that its means over two spans show.
+fn levelled(history: &History, spans: [[f64; 2]; 2]) -> History {
+    let [early, late] = spans.map(|span| moments(history, span)[0]);
+    let [from, to] = spans.map(|[start, end]| start.midpoint(end));
+    let level = |&(time, force): &(f64, [f64; 3])| {
+        (time, [0, 1, 2].map(|axis| force[axis] - (late[axis] - early[axis]) * (time - to) / (to - from)))
+    };
+    history.iter().map(level).collect()
+}
+
+/// The times at which the periods within a span begin, even while the mean still drifts.
+fn periods(history: &History, span: [f64; 2]) -> Vec<f64> {
+    let middle = span[0].midpoint(span[1]);
+    let rough = rises(&levelled(history, [[span[0], middle], [middle, span[1]]]), span);
+    // Only means over whole periods give the true drift.
+    match (rough.first_chunk(), rough.last_chunk()) {
+        (Some(&first), Some(&last)) => rises(&levelled(history, [first, last]), span),
+        _ => Vec::new(),
+    }
+}
+
 /// The entry of `summary.json`. A force is averaged over its whole periods in the second half of the run, or since the time `from`.
 pub(crate) fn coefficients(
     folder: &Path,
@@ -107,7 +128,11 @@ pub(crate) fn coefficients(
         .filter(|(_, history)| !history.is_empty())
     {
         let late = [from.unwrap_or(clock.start.midpoint(clock.time)).max(history[0].0), clock.time];
-        let rises = rises(&history, late);
+        let mut rises = periods(&history, late);
+        if rises.is_empty() && from.is_none() {
+            // The shedding may have begun late.
+            rises = periods(&history, [late[0].midpoint(late[1]), late[1]]);
+        }
         let span = match rises[..] {
             [first, .., last] => [first, last],
             _ if from.is_some() => late,

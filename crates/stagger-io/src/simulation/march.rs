@@ -103,7 +103,8 @@ impl Simulation {
     }
 
     fn judge_resolution(&mut self, status: Status) {
-        let verdict = self.ledger.looks.verdict(&self.engine, self.judged_from(status));
+        let verdict =
+            self.ledger.looks.verdict(&self.engine, self.judged_from(status), status == Status::Steady);
         if status != Status::Interrupted && self.view().steps() > 0 {
             verdict.warning().iter().for_each(|warning| (self.warn)(warning));
         }
