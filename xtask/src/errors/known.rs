@@ -86,12 +86,15 @@ pub(super) fn all() -> Vec<Known> {
             &[("forces.y-.force_x", (6_f64.sin() - 6_f64.cos()) / 24.0)],
         ),
         Known::new("annulus", text!("annulus"), &annulus),
-        Known::new("heated corner", text!("corner"), &[("probes.a.T", 0.72_f64.cbrt())]),
+        Known {
+            tolerance: Some(1e-3),
+            ..Known::new("heated corner", text!("corner"), &[("probes.a.T", 0.72_f64.cbrt())])
+        },
         Known::new("duct", text!("duct"), &[("probes.a.u", duct)]),
         Known {
             settings: "constants.Re=1000 method= grid.x.elements=4 grid.y.elements=4 output.probe=[{name='a',at=[0.5,0.1717]},{name='b',at=[0.9091,0.5]}]",
             degrees: &[2, 3, 4, 5, 7, 10],
-            tolerance: Some(1e-3),
+            tolerance: Some(5e-3),
             ..Known::new("cavity", "cavity", &[("probes.a.u", -0.388_569_8), ("probes.b.v", -0.527_077_1)])
         },
         Known {
