@@ -75,6 +75,8 @@ pub(super) fn square(study: &mut Study) -> Result<()> {
             "grid.y.elements=8",
             "grid.x.stretch=3",
             "grid.y.stretch=3",
+            // The vortex spins up slowly. The case's own limit would leave it 8e-5 short of steady.
+            "time.steady=1e-7",
         ]),
         Job::new("cavity-paper", 3200).with(&["grid.x.elements=15", "grid.y.elements=15", "time.dt=0.0015"]),
         Job::new("cavity", 3200).with(&["grid.x.elements=8", "grid.y.elements=8", "time.steady=1e-4"]),
