@@ -6,10 +6,10 @@
 //! mode lets the shortest internal waves grow.
 
 use super::boundary_values::PRESSURE;
+use super::constraint::{Constraint, Potential};
 use super::line::{Staggered, Stencil};
 use super::operator::Operator;
 use super::patches::{Face, Patches};
-use super::projection::{Constraint, Potential};
 use crate::geometry::section_axes;
 use crate::grid::{
     FaceId, Field, Grid, Index, Main, Quantity, Shape, data_of, values, values_mut, with_scratch,

@@ -2,8 +2,8 @@
 
 use super::boundary_values::BoundaryValues;
 use super::carrier::Carrier;
+use super::constraint::Potential;
 use super::diffusion::Diffusion;
-use super::projection::Potential;
 use crate::grid::{Field, Grid, Main};
 use crate::physics::Instant;
 use stagger_kernels::Lanes;

@@ -12,7 +12,7 @@ use crate::grid::{CutGrid, Field, Grid, Main, Quantity, values, values_mut};
 use crate::operators::boundary::BACKFLOW_PECLET;
 use crate::operators::boundary_values::{BoundaryValues, PRESSURE, TRACERS};
 use crate::operators::carrier::{Carrier, Projected};
-use crate::operators::projection::{Constraint, Potential};
+use crate::operators::constraint::{Constraint, Potential};
 use crate::operators::stage::{Stage, TracerStage};
 use crate::setup::{BoundaryKind, Exchange};
 
