@@ -14,6 +14,9 @@ use stagger_io::store::table::{point_cells, point_header};
 use stagger_io::{Error, Result, Simulation, files, points};
 use std::path::{Path, PathBuf};
 
+/// The most solids that `check` lists.
+const LISTED: usize = 20;
+
 pub fn check(input: &Input, picture: Option<&Path>, machine: &Machine) -> Result<()> {
     if let Some(path) =
         picture.filter(|path| !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("png")))
@@ -26,6 +29,12 @@ pub fn check(input: &Input, picture: Option<&Path>, machine: &Machine) -> Result
     machine.start_threads(input.threads)?;
     let simulation = Simulation::with(setup::load(input, machine)?, setup::options(machine))?;
     let mut lines = vec![format!("{} is valid.", input.case.display()), setup::describe(&simulation)];
+    let solids = simulation.view().engine().solid_measures();
+    lines.extend(solids.iter().take(LISTED).enumerate().map(|(index, (name, [volume, area]))| {
+        let label = if index == 0 { "solids" } else { "" };
+        format!("{label:11}{name}: volume {}, area {}", significant(*volume, 8), significant(*area, 8))
+    }));
+    lines.extend((solids.len() > LISTED).then(|| format!("{:11}and {} more", "", solids.len() - LISTED)));
     let available = memory::of_job().map_or(String::new(), |bytes| format!(", of {}", size(bytes)));
     lines.push(format!(
         "memory     about {}{available}",

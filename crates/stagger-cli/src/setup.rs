@@ -62,11 +62,9 @@ pub fn describe(simulation: &Simulation) -> String {
     let engine = simulation.view().engine();
     let counts: Vec<String> =
         engine.mesh().counts()[..engine.mesh().dimension].iter().map(usize::to_string).collect();
-    let cut = engine
-        .mesh()
-        .curved
-        .as_ref()
-        .map_or(String::new(), |cutting| format!(", {} cut cells in the cross-section", cutting.count()));
+    let cut = engine.mesh().curved.as_ref().map_or(String::new(), |curved| {
+        format!(", {} cut cells{}", curved.count(), curved.along().map_or("", |_| " in the cross-section"))
+    });
     format!(
         "method     {}\nsize       {} elements, {} points{cut}",
         simulation.case().description(),

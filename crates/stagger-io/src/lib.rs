@@ -28,6 +28,7 @@ mod grading;
 mod intervals;
 #[doc(hidden)]
 pub mod output;
+mod packing;
 #[doc(hidden)]
 pub mod picture;
 #[doc(hidden)]
@@ -42,6 +43,7 @@ mod statistics;
 pub mod store;
 #[doc(hidden)]
 pub mod study;
+mod surfaces;
 mod text;
 
 pub use case::Case;

@@ -198,7 +198,7 @@ impl Picture {
         };
         let labels = [format!("{title}{place}"), AXES[plane[0]].into(), AXES[plane[1]].into()];
         let pixel = [across[1] - across[0], up[1] - up[0]];
-        let facing = engine.mesh().curved.as_ref().filter(|cutting| cutting.along() == self.normal);
+        let facing = engine.mesh().cutting().filter(|cutting| cutting.along() == self.normal);
         let walls = facing.map_or_else(Vec::new, |cutting| cutting.outline(pixel.map(|size| 0.25 * size)));
         Map {
             walls,

@@ -15,6 +15,7 @@ impl<const D: usize> Flow<D> {
             axes: axes.into(),
             solids: Vec::new(),
             pivots: Vec::new(),
+            curved: None,
             viscosity,
             convection: true,
             force: [Function::ZERO; 3],

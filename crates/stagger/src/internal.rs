@@ -13,6 +13,9 @@ pub use crate::analysis::moments::{Layout, Moments};
 pub use crate::analysis::state::State;
 pub use crate::analysis::walls::{WallLoad, WallPoint};
 pub use crate::digits::{full, resolved, significant};
+pub use crate::geometry::carving::cells::Carving;
+pub use crate::geometry::carving::solids::{MOST_TRIANGLES, Solids};
+pub use crate::geometry::curved::Curved;
 pub use crate::geometry::cutting::Cutting;
 pub use crate::geometry::rules::Rules;
 pub use crate::geometry::walls::Walls;
@@ -28,7 +31,7 @@ pub use crate::model::fields::{NamedField, named_fields};
 pub use crate::model::solution::Solution;
 pub use crate::physics::extensions::{Extensions, Ode};
 pub use crate::setup::function::{FieldFormula, FieldValues};
-pub use crate::setup::method::stable_cfl;
+pub use crate::setup::method::{MAX_SPATIAL_DEGREE, stable_cfl};
 pub use crate::subject::Subject;
 pub use crate::time::control::gains::{SIX_STAGE_GAINS, SIX_STAGE_VISCOUS_LIMITS, SLOWED_GAINS};
 pub use crate::time::engine::Engine;
@@ -41,7 +44,7 @@ pub use stagger_kernels::Basis;
 use crate::geometry::{last_digit, section_axes};
 use crate::linear::memory_of_solids;
 use crate::model::footprint;
-use crate::setup::{Exchange, Form, Function, Problem, Profile};
+use crate::setup::{Exchange, Form, Function, Problem, Profile, Solid, Spatial};
 use crate::{Body, Flow, Method, Norms, Result, Scalar, Solver};
 use std::sync::Arc;
 
@@ -66,9 +69,11 @@ impl<const D: usize> From<Flow<D>> for AnyFlow {
 }
 
 impl AnyFlow {
-    /// The geometry.
-    pub fn mesh(&self) -> Result<Mesh> {
-        Mesh::carve(&self.0)
+    /// The geometry. The flow keeps its cut cells for [`Self::start`].
+    pub fn carve(&mut self) -> Result<Mesh> {
+        let mesh = Mesh::carve(&self.0)?;
+        self.0.curved = mesh.curved.clone().map(|curved| Arc::new(curved) as _);
+        Ok(mesh)
     }
 
     /// The name of each solid with its two ends along each axis, whatever the elements. A curved solid has an entry for each
@@ -82,9 +87,18 @@ impl AnyFlow {
                 extents.push(SolidExtent { name: solid.name.clone(), ends, is_box: true });
             }
         }
-        if solids.iter().any(|solid| matches!(solid.form, Form::Curved(_)) && wanted(&solid.name))
-            && let Some(walls) = Walls::of(axes, solids, pivots)?
-        {
+        if !solids.iter().any(|solid| matches!(solid.form, Form::Curved(_)) && wanted(&solid.name)) {
+            return Ok(extents);
+        }
+        if solids.iter().any(Solid::is_spatial) {
+            for (solid, bounds) in Solids::of(axes, solids, pivots)?.extents(axes) {
+                // A body that spans an axis may be extruded along it.
+                let ends = [0, 1, 2].map(|k| {
+                    (solids[solid].is_spatial() || bounds[k] != axes[k].ends()).then_some(bounds[k])
+                });
+                extents.push(SolidExtent { name: solids[solid].name.clone(), ends, is_box: false });
+            }
+        } else if let Some(walls) = Walls::of(axes, solids, pivots)? {
             for (solid, spans) in walls.extents(axes) {
                 let mut ends = [None; 3];
                 section_axes(walls.along)
@@ -247,6 +261,11 @@ pub fn placed_outline(points: &[[f64; 2]], scale: f64, place: impl Fn([f64; 2]) 
     let digit = Some(scale * last_digit(points));
     let profile = Profile::Outline { points: points.iter().copied().map(place).collect(), digit };
     Body { profile, ..Body::outline([]) }
+}
+
+/// The inside of some triangles, once the rows of `map` have put each corner, with a one after it, in its place.
+pub fn placed_surface(triangles: Arc<[[[f64; 3]; 3]]>, map: [[f64; 4]; 3]) -> Body {
+    Body { profile: Profile::Spatial(Spatial::Surface { triangles, map }), ..Body::outline([]) }
 }
 
 /// The body of a solver.

@@ -85,9 +85,9 @@ impl Case {
         let time = root.table("time")?;
         let start = time.get("start").optional(Node::number)?.unwrap_or(0.0);
         let scalars = scalars::names(&root)?;
-        let flow = physics::flow(&root, &scalars, start)?;
+        let mut flow = physics::flow(&root, &scalars, start)?;
         let fault = |error| blame(&error).unwrap_or_else(|| root.fault(error.to_string()));
-        let mesh = flow.mesh().map_err(fault)?;
+        let mesh = flow.carve().map_err(fault)?;
         let (method, degree, description) = method(&root)?;
         flow.check_method(&method).map_err(fault)?;
         let end = time.get("end").number()?;

@@ -3,15 +3,22 @@
 use super::node::{Node, Read};
 use crate::expression::Expression;
 use crate::picture::AXES;
-use stagger::internal::{Mesh, placed_outline};
+use crate::surfaces;
+use stagger::internal::{Mesh, placed_outline, placed_surface};
 use stagger::{Body, Flow, Formula, Scalar};
 use std::collections::{HashMap, HashSet};
 
 type Point = [f64; 2];
 
 /// The keys that each make a solid a curved one.
-const CURVED: [&str; 3] = ["shape", "circle", "outline"];
-const OF_OUTLINE: [&str; 3] = ["scale", "angle", "shift"];
+const CURVED: [&str; 5] = ["shape", "circle", "outline", "sphere", "surface"];
+/// The keys that place points, each with the forms that it belongs to.
+const PLACING: [(&str, &[&str]); 4] = [
+    ("scale", &["outline", "surface"]),
+    ("angle", &["outline"]),
+    ("rotate", &["surface"]),
+    ("shift", &["outline", "surface"]),
+];
 
 /// `whole` has the ends of each axis.
 pub(super) fn add<const D: usize>(root: &Node, mut flow: Flow<D>, whole: [[f64; 2]; D]) -> Read<Flow<D>> {
@@ -20,8 +27,14 @@ pub(super) fn add<const D: usize>(root: &Node, mut flow: Flow<D>, whole: [[f64; 
         let name = name_of(solid, index)?;
         let mut forms = CURVED.into_iter().filter(|key| solid.get(key).is_given());
         let form = forms.next();
-        if form != Some("outline") {
-            OF_OUTLINE.iter().try_for_each(|key| solid.get(key).forbid("this belongs to an `outline`"))?;
+        for (key, owners) in
+            PLACING.into_iter().filter(|(_, owners)| form.is_none_or(|form| !owners.contains(&form)))
+        {
+            let owners = owners.join("` or a `");
+            solid.get(key).forbid(&format!(
+                "this belongs to {} `{owners}`",
+                if key == "rotate" { "a" } else { "an" }
+            ))?;
         }
         flow = match form {
             Some(form) => {
@@ -121,6 +134,56 @@ fn body(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
     if dimension == 2 {
         solid.get("along").forbid("a 2D grid has nothing to extrude along")?;
     }
+    let is_spatial = match form {
+        "shape" => {
+            let level = solid.get(form).expression([true, true, dimension == 3, false], &[])?;
+            (0..3).all(|axis| level.uses(axis))
+        }
+        _ => ["sphere", "surface"].contains(&form),
+    };
+    let body = if is_spatial { spatial(solid, form, dimension) } else { extruded(solid, form, dimension) }?;
+    Ok(if solid.get("inverted").flag(false)? { body.inverted() } else { body })
+}
+
+fn spatial(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
+    let node = solid.get(form);
+    if dimension == 2 {
+        return Err(
+            node.fault("this needs a grid with a z axis: in 2D, give a `circle`, an `outline` or a `shape`")
+        );
+    }
+    solid.get("along").forbid("a body of all three coordinates is not extruded")?;
+    match form {
+        "shape" => Ok(Body::shape_3d(node.field(3, false)?)),
+        "sphere" => {
+            let sphere = solid.table(form)?;
+            Ok(Body::sphere(sphere.get("centre").point(3)?, sphere.get("radius").positive()?))
+        }
+        _ => {
+            let triangles = surfaces::extract(node.text()?);
+            let triangles =
+                triangles.ok_or_else(|| node.fault("these triangles are damaged: name their file again"))?;
+            Ok(placed_surface(triangles.into(), placement(solid)?))
+        }
+    }
+}
+
+/// The rows of the map that scales a point, turns it about x, y and z, and shifts it.
+fn placement(solid: &Node) -> Read<[[f64; 4]; 3]> {
+    let scale = solid.get("scale").optional(Node::positive)?.unwrap_or(1.0);
+    let [degrees, shift] = ["rotate", "shift"].map(|key| solid.get(key).optional(|node| node.point(3)));
+    let mut map = [0, 1, 2].map(|row| [0, 1, 2, 3].map(|column| scale * f64::from(row == column)));
+    for (axis, degrees) in degrees?.unwrap_or_default().into_iter().enumerate() {
+        let (sine, cosine) = degrees.to_radians().sin_cos();
+        let [first, second] = [1, 2].map(|step| map[(axis + step) % 3]);
+        map[(axis + 1) % 3] = [0, 1, 2, 3].map(|k| cosine * first[k] - sine * second[k]);
+        map[(axis + 2) % 3] = [0, 1, 2, 3].map(|k| sine * first[k] + cosine * second[k]);
+    }
+    map.iter_mut().zip(shift?.unwrap_or_default()).for_each(|(row, shift)| row[3] = shift);
+    Ok(map)
+}
+
+fn extruded(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
     let node = solid.get(form);
     let mut along = solid.get("along").pick(&[("x", 0), ("y", 1), ("z", 2)])?;
     let body = match form {
@@ -128,11 +191,8 @@ fn body(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
             let level = node.expression([true, true, dimension == 3, false], &[])?;
             let mut candidates = (0..3).rev().filter(|&axis| along.is_none_or(|along| along == axis));
             let found = candidates.find(|&axis| !level.uses(axis));
-            let axis = found.ok_or_else(|| {
-                node.fault(
-                    "must leave out the coordinate along which it is extruded, and so can use only two",
-                )
-            })?;
+            let axis = found
+                .ok_or_else(|| node.fault("must leave out the coordinate along which it is extruded"))?;
             along = Some(axis);
             Body::shape(Scalar::from_formula(CrossSection { level, along: axis }))
         }
@@ -144,9 +204,8 @@ fn body(solid: &Node, form: &str, dimension: usize) -> Read<Body> {
             let (points, scale, place) = outline(solid)?;
             placed_outline(&points, scale, place)
         }
-    }
-    .along(along.unwrap_or(2));
-    Ok(if solid.get("inverted").flag(false)? { body.inverted() } else { body })
+    };
+    Ok(body.along(along.unwrap_or(2)))
 }
 
 /// The points of an outline, its scale, and the map that puts a point in its place.
@@ -168,11 +227,11 @@ pub(super) fn check_profiles(
     from_files: &[usize],
     warnings: &mut Vec<String>,
 ) -> Read<()> {
-    let Some(along) = mesh.curved.as_ref().map(|cutting| cutting.along()) else { return Ok(()) };
-    let section: Vec<usize> = (0..3).filter(|&axis| axis != along).collect();
     for (index, solid) in
         root.tables("solid")?.iter().enumerate().filter(|(_, solid)| solid.get("outline").is_given())
     {
+        let along = solid.get("along").pick(&[("x", 0), ("y", 1), ("z", 2)])?.unwrap_or(2);
+        let section: Vec<usize> = (0..3).filter(|&axis| axis != along).collect();
         let (points, _, place) = outline(solid)?;
         let points: Vec<Point> = points.into_iter().map(place).collect();
         for k in 0..2 {

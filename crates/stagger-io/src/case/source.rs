@@ -4,6 +4,7 @@ use super::keys::{Holds, children};
 use super::node::{Fault, join};
 use crate::error::{Error, Result};
 use crate::points::outline;
+use crate::surfaces::{self, EMBEDDED};
 use crate::text::{UNREADABLE, suggest};
 use serde_json::{Map, Value as Json};
 use std::path::{Path, PathBuf};
@@ -31,7 +32,7 @@ pub(super) struct Source {
     pub(super) text: String,
     /// Its contents, with every key known and, outside `constants`, in lower case.
     pub(super) tree: Json,
-    /// The numbers of the solids whose outlines came from files, and what was doubtful in those.
+    /// The numbers of the solids whose outlines or surfaces came from files, and what was doubtful in those.
     pub(super) from_files: Vec<usize>,
     pub(super) warnings: Vec<String>,
 }
@@ -39,7 +40,8 @@ pub(super) struct Source {
 impl Source {
     pub(super) fn new(label: &str, text: &str, overrides: &[String]) -> Result<Self> {
         let items = text.bytes().filter(|byte| b",=[{\n".contains(byte)).count();
-        if items > MAX_ITEMS || text.len() > MAX_BYTES {
+        let embedded: usize = text.split(EMBEDDED).skip(1).filter_map(|rest| rest.find('"')).sum();
+        if items > MAX_ITEMS || text.len() - embedded > MAX_BYTES {
             return Err(Error::Input(format!(
                 "{label} is too large for a case, with {items} lines and values in {} bytes: the limits are {MAX_ITEMS} and 32 MB",
                 text.len()
@@ -75,7 +77,7 @@ impl Source {
                 .map_err(|reason| Error::Input(format!("--set {setting}: {reason}")))?;
             source.overrides.push((key, setting.clone()));
         }
-        source.embed_outlines(&mut document)?;
+        source.embed_files(&mut document)?;
         source.text = if overrides.is_empty() && source.from_files.is_empty() {
             text.into()
         } else {
@@ -100,8 +102,8 @@ impl Source {
         beside.filter(|path| path.exists()).unwrap_or_else(|| name.into())
     }
 
-    /// Puts the points of each outline in the place of its file's name, so that a run's copy of the case is whole.
-    fn embed_outlines(&mut self, document: &mut DocumentMut) -> Result<()> {
+    /// Puts the points of each outline, and the triangles of each surface, in the place of its file's name, so that a run's copy of the case is whole.
+    fn embed_files(&mut self, document: &mut DocumentMut) -> Result<()> {
         let key = spelling(document.iter().map(|(key, _)| key), "solid").map(String::from);
         let Some(solids) = key.and_then(|key| document.get_mut(&key)) else { return Ok(()) };
         let tables: Vec<&mut dyn TableLike> = match solids {
@@ -120,6 +122,14 @@ impl Source {
                 *item = Item::Value(points.into_iter().map(Value::from_iter).collect());
                 self.from_files.push(index);
                 self.warnings.extend(warnings);
+            }
+            for (_, item) in table.iter_mut().filter(|(key, _)| key.eq_ignore_ascii_case("surface")) {
+                let Some(name) = item.as_str().filter(|name| !name.starts_with(EMBEDDED)) else { continue };
+                let triangles = surfaces::read(&self.file(name.trim())).map_err(|error| {
+                    self.explain(Fault { path: format!("solid.{index}.surface"), message: error.to_string() })
+                })?;
+                *item = Item::Value(surfaces::embed(&triangles).into());
+                self.from_files.push(index);
             }
         }
         Ok(())

@@ -230,7 +230,7 @@ impl Charts {
 
     /// Against x or, for a body that is extruded along that, y. The two sides of the body have their own colours.
     fn wall(&self, engine: &Engine, name: &str, points: &[WallLoad]) -> Vec<Chart> {
-        let along = engine.mesh().curved.as_ref().map_or(2, |cutting| cutting.along());
+        let along = engine.mesh().cutting().map_or(2, |cutting| cutting.along());
         let [axis, across] = [[1, 2], [0, 2], [0, 1]][along];
         let unit = self.0.coefficients.map_or(1.0, Coefficients::dynamic_pressure);
         let titles = if self.0.coefficients.is_some() {

@@ -95,6 +95,9 @@ impl Simulation {
             "warnings": *self.warnings.lock().unwrap_or_else(PoisonError::into_inner),
             "version": env!("CARGO_PKG_VERSION"),
         });
+        for (name, [volume, area]) in engine.solid_measures() {
+            summary["solids"][name] = json!({ "volume": volume, "area": area });
+        }
         if self.statistics.is_some() {
             summary["statistics"] = self
                 .findings

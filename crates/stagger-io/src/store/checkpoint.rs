@@ -9,7 +9,7 @@ use crate::files::{agree, is_taken, on_first, read_at, rename, start_of};
 use crate::picture::AXES;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use stagger::internal::{Communicator, Mesh, full};
+use stagger::internal::{Communicator, Curved, Mesh, full};
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -263,9 +263,18 @@ impl Checkpoint {
 
     /// The values in the cut cells that go with the array of this name.
     pub(super) fn cut_values(&mut self, name: &str) -> Result<Vec<f64>> {
-        let Some(cutting) = &self.mesh.curved else { return Ok(Vec::new()) };
-        let size =
-            [cutting.count(), (self.degree() + 1).pow(2) * self.mesh.nodes(self.degree())[cutting.along()]];
+        let size = match &self.mesh.curved {
+            None => return Ok(Vec::new()),
+            Some(Curved::Extruded(cutting)) => [
+                cutting.count(),
+                (self.degree() + 1).pow(2) * self.mesh.nodes(self.degree())[cutting.along()],
+            ],
+            Some(Curved::Carved(_)) => [
+                1,
+                self.array(&in_cut_cells(name))
+                    .map_or(0, |array| self.description.arrays[array].width as usize),
+            ],
+        };
         self.attachment(&in_cut_cells(name), size, &(0..size[0]).collect::<Vec<_>>())
     }
 

@@ -10,8 +10,9 @@ use stagger::internal::{CutBasis, CutElement};
 pub(super) struct StoredCells {
     bases: Vec<CutBasis>,
     fields: Vec<Vec<f64>>,
-    /// The values of a cell: all of them, and those in one element of the extruded axis.
-    lengths: [usize; 2],
+    /// Where the values of each cell begin, and the layers in one element of an extruded axis.
+    starts: Vec<usize>,
+    layers: usize,
 }
 
 impl StoredCells {
@@ -25,19 +26,31 @@ impl StoredCells {
             .filter(|bases| bases.len() == cutting.count())
             .ok_or_else(|| checkpoint.malformed(CUT_CELLS, "it does not fit the walls"))?;
         let fields = names.iter().map(|name| checkpoint.cut_values(name)).collect::<Result<Vec<_>>>()?;
-        let length = fields[0].len() / bases.len();
-        Ok(Self { bases, fields, lengths: [length, length / checkpoint.mesh.counts()[cutting.along()]] })
+        let along = cutting.along();
+        let all_layers = along.map_or(1, |along| checkpoint.mesh.nodes(checkpoint.degree())[along]);
+        let mut starts = vec![0];
+        bases.iter().for_each(|basis| starts.push(starts[starts.len() - 1] + basis.size() * all_layers));
+        if fields.iter().any(|field| field.len() != starts[bases.len()]) {
+            return Err(checkpoint.malformed(CUT_CELLS, "it does not fit their values"));
+        }
+        Ok(Self {
+            bases,
+            fields,
+            starts,
+            layers: all_layers / along.map_or(1, |along| checkpoint.mesh.counts()[along]),
+        })
     }
 
     /// A cut cell in an element of the extruded axis.
     pub(super) fn element(&self, cell: usize, at: usize) -> Option<CutElement<'_>> {
-        let [whole, length] = self.lengths;
+        let basis = self.bases.get(cell)?;
+        let length = basis.size() * self.layers;
         Some(CutElement {
-            basis: self.bases.get(cell)?,
+            basis,
             fields: self
                 .fields
                 .iter()
-                .map(|field| field[cell * whole + at * length..][..length].to_vec())
+                .map(|field| field[self.starts[cell] + at * length..][..length].to_vec())
                 .collect(),
         })
     }

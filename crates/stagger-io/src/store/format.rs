@@ -1,15 +1,22 @@
 //! The description at the head of a checkpoint, in each version of the format (docs/output.md).
 
+use crate::packing::{pack, unpack};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json, json};
 use stagger::Axis;
-use stagger::internal::{Clock, Engine, Mesh, Rules, Walls, named_fields};
+use stagger::internal::{Clock, Curved, Engine, Mesh, Rules, Solids, Walls, named_fields};
 
 pub(super) const MAGIC: &[u8; 8] = b"STAGGER\0";
-pub(super) const VERSION: u32 = 3;
+pub(super) const VERSION: u32 = 4;
 
-/// The records of the curved walls, and of the cut cells' nodes.
+/// The lowest version that can hold a mesh. Only bodies of any shape need the last.
+pub(super) fn version_for(mesh: &Mesh) -> u32 {
+    if mesh.carving().is_some() { VERSION } else { 3 }
+}
+
+/// The records of extruded walls, of the surfaces of other bodies, and of the cut cells' nodes.
 const WALLS: &str = "walls";
+const SURFACES: &str = "surfaces";
 pub(super) const CUT_CELLS: &str = "cut cells";
 
 /// The record `clock`. Version 1 lacks the optional parts.
@@ -124,7 +131,10 @@ impl Description {
             records: mesh
                 .curved
                 .iter()
-                .map(|cutting| (WALLS.into(), json!(cutting.walls().rows())))
+                .map(|curved| match curved {
+                    Curved::Extruded(cutting) => (WALLS.into(), json!(cutting.walls().rows())),
+                    Curved::Carved(carving) => (SURFACES.into(), json!(pack(&carving.solids().numbers()))),
+                })
                 .collect(),
         }
     }
@@ -162,6 +172,12 @@ impl Description {
             && fits
         {
             mesh.cut(Walls::from_rows(&Vec::deserialize(walls).ok()?)?, rules);
+        }
+        if let Some(surfaces) = self.records.get(SURFACES)
+            && fits
+        {
+            (axes.len() == 3).then_some(())?;
+            mesh.carve_solids(Solids::from_numbers(&unpack(surfaces.as_str()?)?)?);
         }
         fits.then_some(mesh)
     }

@@ -4,7 +4,7 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::picture::AXES;
 use serde::{Deserialize, Serialize};
-use stagger::internal::{Indicator, Mesh};
+use stagger::internal::{Indicator, MAX_SPATIAL_DEGREE, Mesh};
 
 /// A case that gives no degree starts at this one, and any other so far below its own.
 const FIRST_DEGREE: usize = 3;
@@ -53,7 +53,7 @@ impl Resolution {
     /// If the error in time counts, the step must fall below its `mean_step` too, which a finer grid alone need not bring.
     pub(super) fn next(&self, mesh: &Mesh, indicator: &Indicator, mean_step: Option<f64>) -> Self {
         let degree = self.degree + 1 + usize::from(self.degree >= BY_TWO);
-        let splits_all = degree > HIGHEST_DEGREE;
+        let splits_all = degree > if mesh.carving().is_some() { MAX_SPATIAL_DEGREE } else { HIGHEST_DEGREE };
         // A split at a corner may halve the step, so it comes with every second level.
         let splits_corners = self.degree.min(self.degree.midpoint(BY_TWO)) % 2 == 1;
         let largest = indicator.rows.iter().flatten().copied().fold(0.0, f64::max);

@@ -27,7 +27,8 @@ impl Corners {
             unbounded: BTreeSet::new(),
         };
         corners.add_straight(state, scales);
-        corners.add_curved(state);
+        corners.add_extruded(state);
+        corners.add_carved(state);
         corners
     }
 
@@ -72,10 +73,22 @@ impl Corners {
         }
     }
 
-    /// The sharp edges of curved bodies.
-    fn add_curved(&mut self, state: &State) {
+    /// The sharp edges of bodies of any shape.
+    fn add_carved(&mut self, state: &State) {
         let mesh = state.mesh();
-        let Some(cutting) = &mesh.curved else { return };
+        let Some(carving) = mesh.carving() else { return };
+        let cells = carving.sharp_cells();
+        for &(piece, _) in cells.iter().flat_map(|&cell| &carving.cells[cell]) {
+            let element = carving.pieces.list[piece].element();
+            self.elements[mesh.slot(element)] = true;
+            (0..3).for_each(|axis| self.rows[axis][element[axis]] = true);
+        }
+    }
+
+    /// Those of extruded bodies.
+    fn add_extruded(&mut self, state: &State) {
+        let mesh = state.mesh();
+        let Some(cutting) = mesh.cutting() else { return };
         let mut sites = BTreeSet::new();
         for point in cutting.walls.sharp_edges() {
             let found = [0, 1].map(|k| mesh.axes[cutting.axes[k]].locate(point[k]));

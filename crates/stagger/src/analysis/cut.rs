@@ -30,7 +30,7 @@ impl Model {
             .grid
             .cut
             .iter()
-            .flat_map(|cut| &cut.cells.list[..cut.cells.cutting.cut])
+            .flat_map(|cut| &cut.cells.list[..cut.cells.count])
             .map(|cell| cell.basis.row())
             .collect()
     }
@@ -42,7 +42,8 @@ impl Model {
 
     /// The bricks that fill the cut cells, on the one rank that counts them.
     pub fn bricks(&self) -> Vec<Brick> {
-        self.space.grid.counted_cells().map_or_else(Vec::new, |cells| Brick::all(self.mesh(), &cells.cutting))
+        let cutting = self.space.grid.counted_cells().and(self.mesh().cutting());
+        cutting.map_or_else(Vec::new, |cutting| Brick::all(self.mesh(), cutting))
     }
 }
 
@@ -57,7 +58,7 @@ impl State<'_> {
         let cells = self.space.grid.counted_cells()?;
         let of_field = |field: usize| {
             let level = self.cut_level(field, cell);
-            values(&self.stored(field).cut)[cells.part(self.space.grid.main, cell, part)]
+            values(&self.stored(field).cut)[cells.part(cell, part)]
                 .iter()
                 .map(|value| value + level)
                 .collect()
@@ -89,7 +90,7 @@ impl State<'_> {
             let values = values(&self.stored(field).cut)[cut.cells.range(cell)].iter();
             values.map(|&value| if stored { value } else { value + self.cut_level(field, cell) }).collect()
         };
-        (0..cut.cells.cutting.cut).map(row).collect()
+        (0..cut.cells.count).map(row).collect()
     }
 
     /// The flow in a brick, at these `fractions` of it along each axis.

@@ -124,7 +124,7 @@ impl State<'_> {
             // A given pressure only enters the momentum, and a fluid without viscosity slips.
             if group > 1 || group == 0 && self.viscosity() > 0.0 {
                 for misfit in self.misfits(field) {
-                    let section = mesh.curved.as_ref().map_or(&[][..], |cutting| &cutting.axes);
+                    let section = mesh.curved.as_ref().map_or(&[][..], |curved| curved.axes());
                     let axes = if misfit.axis.is_some() { misfit.axis.as_slice() } else { section };
                     note(group, [misfit.element; 2], axes, misfit.rms / scale);
                     misfits.push((group, misfit));

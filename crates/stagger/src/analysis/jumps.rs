@@ -2,7 +2,7 @@
 
 use super::state::State;
 use crate::grid::dense::{add_image, dot};
-use crate::grid::{FaceId, Hold, Index, Patch, values, with};
+use crate::grid::{Cutter, FaceId, Hold, Index, Patch, values, with};
 use crate::operators::BoundaryValues;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -131,11 +131,24 @@ impl State<'_> {
 
     /// The jumps from the cut cells to their neighbours. Every rank must call this, and finds them all.
     pub(super) fn cut_jumps(&self, field: usize, mut note: impl FnMut(Jump)) {
-        let Some(cut) = &self.space.grid.cut else { return };
-        let cells = &cut.cells;
-        let cutting = &*cells.cutting;
+        let Some(cut) = &self.space.cut else { return };
+        let cells = &*cut.linear.cells;
         let mut band = vec![0.0; cells.band_len()];
         cells.gather(self.ranks(), self.stored(field), &mut band);
+        let share = f64::from(self.space.grid.counted_cells().is_some());
+        let Cutter::Extruded(cells) = cells.cutter() else {
+            let borders = &cut.convection.borders;
+            for (border, rms) in borders.list.iter().zip(borders.jumps(cells, &band)) {
+                note(Jump {
+                    elements: border.elements,
+                    axis: border.axis,
+                    rms,
+                    area: share * border.measure,
+                });
+            }
+            return;
+        };
+        let cutting = cells.cutting;
         let layers = cells.element_weights();
         let points = cells.gauss.count();
         let line = &self.mesh().axes[cutting.along()];
@@ -171,7 +184,7 @@ impl State<'_> {
             {
                 let Some(next) = line.beside(at + 1)[1] else { continue };
                 let trace = |side: usize, node: usize| {
-                    let part = &band[cells.part(self.space.grid.main, cell, [at, next][side])];
+                    let part = &band[cells.part(cell, [at, next][side])];
                     part[node..]
                         .iter()
                         .step_by(cells.size)
@@ -190,7 +203,6 @@ impl State<'_> {
                 sums[1] += cells.list[cell].weights.iter().sum::<f64>();
             }
         }
-        let share = f64::from(self.space.grid.counted_cells().is_some());
         for ((elements, axis), [squares, area]) in faces {
             note(Jump { elements, axis, rms: (squares / area).sqrt(), area: share * area });
         }
@@ -207,9 +219,11 @@ impl State<'_> {
         space.add_traces(-1.0, self.stored(field), is_given, &mut misfits);
         let mut sums: BTreeMap<_, ([f64; 2], [f64; 3])> = BTreeMap::new();
         for patch in patches.iter().filter(|patch| is_given(patch)) {
-            // A cut cell's patch has so many points in each layer.
-            let in_layer = space.grid.cut.as_ref().map_or(1, |cut| cut.cells.fine.count());
-            let length = if patch.face.is_some() { patch.points.len() } else { in_layer };
+            let length = match space.grid.cut.as_ref().map(|cut| cut.cells.cutter()) {
+                // An extruded patch has so many points in each layer.
+                Some(Cutter::Extruded(cells)) if patch.face.is_none() => cells.fine.count(),
+                _ => patch.points.len(),
+            };
             for start in patch.points.clone().step_by(length) {
                 let points = start..patch.points.end.min(start + length);
                 let middle = mesh.wrapped(patches.points[start + points.len() / 2]);
@@ -221,8 +235,8 @@ impl State<'_> {
                 let ([squares, area], _) =
                     sums.entry((element, patch.surface, patch.axis)).or_insert(([0.0; 2], point));
                 for point in points {
-                    *squares += patches.areas[point].abs() * misfits[point].powi(2);
-                    *area += patches.areas[point].abs();
+                    *squares += patches.facet(patch, point).1.abs() * misfits[point].powi(2);
+                    *area += patches.facet(patch, point).1.abs();
                 }
             }
         }

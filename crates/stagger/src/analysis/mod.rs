@@ -16,6 +16,7 @@ mod jumps;
 mod loading;
 pub(crate) mod moments;
 mod sampling;
+mod solids;
 mod spectra;
 pub(crate) mod state;
 pub(crate) mod tracers;

@@ -22,8 +22,8 @@ impl State<'_> {
         let [fast, slow] = [[1, 2], [0, 2], [0, 1]][normal];
         let sides = grid.domain.mesh.axes[normal].locate(position);
         let is_cut = |&(element, _): &(usize, f64)| {
-            let Some(cutting) = &grid.domain.mesh.curved else { return false };
-            cutting.cut_elements().any(|site| cutting.widen(site, element)[normal] == element)
+            let Some(curved) = &grid.domain.mesh.curved else { return false };
+            curved.cut_elements().iter().any(|site| curved.along() == Some(normal) || site[normal] == element)
         };
         if sides.iter().flatten().any(is_cut) {
             let mut lattice = grid.coordinates.each_ref().map(Vec::as_slice);

@@ -38,8 +38,8 @@ impl<'a> State<'a> {
         let scalars: Vec<_> = tracers.iter().enumerate().map(on_wall).collect();
         let wall_point = |(patch, point): (&Patch, usize)| WallPoint {
             point: patches.points[point],
-            normal: patches.normal(patch, point).map(|x| -x),
-            area: patches.areas[point],
+            normal: patches.facet(patch, point).0.map(|x| -x),
+            area: patches.facet(patch, point).1,
             pressure: loads.pressure[point] + pressure_levels[patch.region],
             shear: loads.viscous(point)[1],
             scalars: scalars.iter().map(|[values, inwards]| [values[point], inwards[point]]).collect(),

@@ -1,7 +1,9 @@
-//! Curved bodies in their cross-section: from what a user gives to the cells that their walls leave (docs/curved.md).
+//! Curved bodies: from what a user gives to the cells that their walls leave (docs/curved.md).
 
+pub(crate) mod carving;
 mod contour;
 pub(crate) mod curve;
+pub(crate) mod curved;
 pub(crate) mod cutting;
 mod films;
 mod grids;
@@ -19,8 +21,11 @@ mod version2_cells;
 mod version2_slivers;
 pub(crate) mod walls;
 
+pub(crate) use carving::cells::{Carving, SeamFace};
+pub(crate) use carving::solids::Solids;
 pub(crate) use curve::{Point, moved};
-pub(crate) use cutting::{Cover, Cutting, Member, Seam};
+pub(crate) use curved::Curved;
+pub(crate) use cutting::{Cover, Cutting, Member};
 pub(crate) use pieces::{Link, Neighbour};
 pub(crate) use rounding::last_digit;
 pub(crate) use rules::Rules;

@@ -68,6 +68,15 @@ impl Walls {
         Ok(Some(walls))
     }
 
+    /// Each closed chain, with the periods from its first curve to where the case put it.
+    pub(super) fn chains(&self) -> impl Iterator<Item = (Vec<&Curve>, [f64; 3])> {
+        self.list.chunk_by(|a, b| a.chain == b.chain).map(|chain| {
+            let mut to_case = [0.0; 3];
+            (0..2).for_each(|k| to_case[section_axes(self.along)[k]] = chain[0].to_case[k]);
+            (chain.iter().map(|wall| &wall.curve).collect(), to_case)
+        })
+    }
+
     /// The periods from a point of a wall to where the case put it. A wall that is longer than a period may lie on its
     /// own image, and the point then stays where it is.
     pub(super) fn to_case(&self, wall: usize, parameter: f64, tolerance: f64) -> Point {
@@ -128,6 +137,38 @@ impl Walls {
             .collect()
     }
 
+    /// Each solid with its volume inside the box, by Green's theorem. Where solids overlap, each counts.
+    pub(crate) fn volumes(&self, axes: &[Axis]) -> Vec<(usize, f64)> {
+        let [across, up] = section_axes(self.along).map(|axis| axes[axis].ends());
+        let gauss = stagger_kernels::Basis::new(16);
+        // ∫ x dy, with x held within the box or not, and the same over all y.
+        let swept = |curve: &Curve| {
+            let rise = up.map(|end| curve.parameter(1, end));
+            let within = |t: f64| t.clamp(rise[0].min(rise[1]), rise[0].max(rise[1]));
+            let mut breaks = [rise, across.map(|end| within(curve.parameter(0, end)))].concat();
+            breaks.sort_by(f64::total_cmp);
+            let over = |[from, to]: [f64; 2], x: &dyn Fn(f64) -> f64| {
+                let points = gauss.nodes.iter().map(|node| from + node * (to - from)).zip(&gauss.weights);
+                points
+                    .map(|(t, weight)| weight * (to - from) * x(curve.at(t)[0]) * curve.tangent(t)[1])
+                    .sum::<f64>()
+            };
+            let held = |x: f64| x.clamp(across[0], across[1]) - across[0];
+            [
+                breaks.windows(2).map(|pair| over([pair[0], pair[1]], &held)).sum(),
+                over([0.0, 1.0], &|x| x - across[0]),
+            ]
+        };
+        let of_solid = |walls: &[Wall]| {
+            let [inside, whole] =
+                walls.iter().map(|wall| swept(&wall.curve)).fold([0.0; 2], |sum, own| moved(sum, 1.0, own));
+            // The walls of an inverted solid run clockwise.
+            let around = if whole < 0.0 { (across[1] - across[0]) * (up[1] - up[0]) } else { 0.0 };
+            (walls[0].solid, (inside + around) * axes[self.along].length())
+        };
+        self.list.chunk_by(|a, b| a.solid == b.solid).map(of_solid).collect()
+    }
+
     /// As rows of numbers. The first has the axis and the count of enclosing bodies. Each other has a solid, a chain,
     /// the two ends of a curve, and its series.
     pub fn rows(&self) -> Vec<Vec<f64>> {
@@ -180,6 +221,7 @@ fn chains(
         Profile::Shape(level) => {
             shape::chains(section, level, pivot.map(|pivot| section_axes(along).map(|axis| pivot[axis])))?
         }
+        Profile::Spatial(_) => return Err("is not extruded".into()),
         Profile::Circle { centre, radius } => with_images(section, &circle(*centre, *radius)?)?,
         Profile::Outline { points, digit } => {
             let digit = digit.unwrap_or_else(|| rounding::last_digit(points));

@@ -50,6 +50,40 @@ pub(crate) fn inverse(matrix: &Dense) -> Dense {
     matrix.partial_piv_lu().inverse()
 }
 
+/// Takes columns one by one, each time the one that the earlier ones leave most of, until that is below a share `least` of the
+/// first. It may be made to begin `with_first`. Returns their numbers, and an orthonormal basis that spans them in turn.
+pub(crate) fn independent_columns(mut rest: Dense, least: f64, with_first: bool) -> (Vec<usize>, Dense) {
+    let mut chosen = Vec::new();
+    let mut basis = Dense::zeros(rest.nrows(), rest.nrows().min(rest.ncols()));
+    let mut enough = None;
+    while chosen.len() < basis.ncols() {
+        let sizes: Vec<f64> =
+            (0..rest.ncols()).map(|k| dot(rest.col_as_slice(k), rest.col_as_slice(k))).collect();
+        let largest = if with_first && chosen.is_empty() {
+            sizes[0]
+        } else {
+            sizes.iter().copied().fold(0.0, f64::max)
+        };
+        // Round-off must not decide between equals.
+        let best = sizes.iter().position(|&size| size >= 0.97 * largest);
+        let Some(best) = best.filter(|_| largest > *enough.get_or_insert(least * least * largest)) else {
+            break;
+        };
+        let mut direction = rest.subcols(best, 1).to_owned();
+        let earlier = basis.subcols(0, chosen.len());
+        let stray = product(earlier.transpose(), direction.as_ref());
+        add_product(direction.as_mut(), -1.0, earlier, stray.as_ref());
+        let norm = dot(direction.col_as_slice(0), direction.col_as_slice(0)).sqrt();
+        add_scaled(basis.col_as_slice_mut(chosen.len()), 1.0 / norm, direction.col_as_slice(0));
+        let direction = basis.subcols(chosen.len(), 1);
+        let shares = product(direction.transpose(), rest.as_ref());
+        add_product(rest.as_mut(), -1.0, direction, shares.as_ref());
+        chosen.push(best);
+    }
+    let basis = basis.subcols(0, chosen.len()).to_owned();
+    (chosen, basis)
+}
+
 /// `target` += `factor` · `source`.
 pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);

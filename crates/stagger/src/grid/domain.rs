@@ -2,8 +2,8 @@
 
 use super::mesh::{Index, Mesh, indices, with};
 use crate::error::{Error, Result, require};
-use crate::geometry::Seam;
-use crate::setup::{Axis, BoundaryKind, Condition, Exchange, Function, Problem, SIDES, Substance};
+use crate::geometry::{Curved, SeamFace};
+use crate::setup::{Axis, BoundaryKind, Condition, Exchange, Form, Function, Problem, SIDES, Substance};
 use crate::subject::Subject;
 use std::collections::{BTreeMap, HashMap};
 
@@ -156,8 +156,9 @@ pub(crate) struct Domain {
     pub(crate) cut_regions: Vec<usize>,
     /// By part of the cut cells' boundary: the flow's condition, and that of each tracer.
     pub(crate) cut_patches: Vec<(Placement, Vec<Option<usize>>)>,
-    /// The surface of each solid.
-    pub(super) of_solid: Vec<usize>,
+    /// The surface of each solid, and of each that is a box.
+    pub(crate) of_solid: Vec<usize>,
+    pub(crate) of_box: Vec<usize>,
     /// The solid on each face that a plate covers.
     pub(super) plates: BTreeMap<FaceId, usize>,
     labels: Vec<u32>,
@@ -192,11 +193,17 @@ impl Domain {
             })?;
             surface.into_iter().for_each(|&surface| pivots[surface] = Some(*point));
         }
+        let boxes = problem
+            .solids
+            .iter()
+            .zip(&surface_of_solid)
+            .filter(|(solid, _)| matches!(solid.form, Form::Box(_)));
         let mut domain = Self {
             plates: plate_faces(&mesh),
             seams: seam_faces(&mesh),
-            cut_regions: vec![usize::MAX; mesh.curved.as_ref().map_or(0, |cutting| cutting.cut)],
+            cut_regions: vec![usize::MAX; mesh.curved.as_ref().map_or(0, Curved::count)],
             cut_patches: Vec::new(),
+            of_box: boxes.map(|(_, &surface)| surface).collect(),
             of_solid: surface_of_solid,
             pivots,
             mesh,
@@ -224,7 +231,6 @@ impl Domain {
 
     /// Whether another differs only in data on which no operator and no solver depends.
     pub(crate) fn has_operators_of(&self, other: &Self) -> bool {
-        let walls = |domain: &Self| domain.mesh.curved.as_ref().map(|cutting| cutting.walls.rows());
         let holds = |tracer: &Substance| {
             let of_conditions = tracer
                 .conditions
@@ -233,7 +239,7 @@ impl Domain {
             (tracer.diffusivity > 0.0, of_conditions.collect::<Vec<_>>())
         };
         self.mesh == other.mesh
-            && walls(self) == walls(other)
+            && self.mesh.curved.iter().zip(&other.mesh.curved).all(|(own, other)| own.has_same_walls(other))
             && (&self.faces, &self.exchanges, &self.cut_patches, &self.pivots)
                 == (&other.faces, &other.exchanges, &other.cut_patches, &other.pivots)
             && (0..3).all(|axis| self.bulk[axis].is_some() == other.bulk[axis].is_some())
@@ -329,7 +335,7 @@ impl Domain {
     fn find_regions(&mut self) {
         let mut beside_cut = vec![Vec::new(); self.cut_regions.len()];
         self.seams.iter().for_each(|(face, &cell)| beside_cut[cell].push(Fluid::Element(face.element)));
-        for [a, b] in self.mesh.curved.iter().flat_map(|cutting| cutting.neighbours()) {
+        for [a, b] in self.mesh.curved.iter().flat_map(Curved::neighbours) {
             beside_cut[a].push(Fluid::Cut(b));
             beside_cut[b].push(Fluid::Cut(a));
         }
@@ -386,15 +392,14 @@ enum Fluid {
 
 /// The faces that have a cut cell beyond them, each with that cell.
 fn seam_faces(mesh: &Mesh) -> BTreeMap<FaceId, usize> {
-    let Some(cutting) = &mesh.curved else { return BTreeMap::new() };
-    let layers =
-        (0..mesh.counts()[cutting.along()]).flat_map(|at| cutting.seams.iter().map(move |seam| (at, seam)));
-    let face = |at, seam: &Seam| FaceId {
-        element: cutting.widen(cutting.element_of(seam.ring), at),
-        axis: cutting.axes[seam.axis],
-        end: seam.end,
+    let Some(curved) = &mesh.curved else { return BTreeMap::new() };
+    let of_seam = |seam: SeamFace| {
+        let mut elements = curved.element_of(seam.ring).map(|position| position..position + 1);
+        curved.along().into_iter().for_each(|along| elements[along] = 0..mesh.counts()[along]);
+        indices(elements)
+            .map(move |element| (FaceId { element, axis: curved.axes()[seam.axis], end: seam.end }, seam.cut))
     };
-    layers.map(|(at, seam)| (face(at, seam), seam.cut)).collect()
+    curved.seams().into_iter().flat_map(of_seam).collect()
 }
 
 /// Both sides of every plate, each with the number of its solid.

@@ -2,7 +2,7 @@
 
 use crate::digits::full;
 use crate::error::Result;
-use crate::geometry::{Cover, Cutting, Rules, Walls, section_axes};
+use crate::geometry::{Carving, Cover, Curved, Cutting, Rules, Solids, Walls, section_axes};
 use crate::setup::{Axis, Form, Problem, SIDES, Solid};
 use stagger_kernels::Basis;
 use std::ops::Range;
@@ -35,7 +35,7 @@ pub struct Mesh {
     /// The elements that each solid box covers. A *plate* has an empty range along one axis, at the face that it lies on.
     pub solids: Vec<[Range<usize>; 3]>,
     /// What curved solids make of the elements, if there are any.
-    pub curved: Option<Arc<Cutting>>,
+    pub curved: Option<Curved>,
     /// The last solid box over each element, counted from one.
     cover: OnceLock<Vec<u32>>,
 }
@@ -43,12 +43,16 @@ pub struct Mesh {
 /// A grid of more elements than this may not fit in memory, which is found out only later.
 const MAX_COVER: usize = 1 << 26;
 
+const TOUCHES_NO_FLUID: &str =
+    "touches no fluid, as it lies inside other solids or outside the box: move it, or leave it out";
+
 impl PartialEq for Mesh {
     fn eq(&self, other: &Self) -> bool {
         self.dimension == other.dimension
             && self.axes == other.axes
             && self.solids == other.solids
-            && self.curved.is_some() == other.curved.is_some()
+            && self.curved.as_ref().map(Curved::axes).map(<[_]>::len)
+                == other.curved.as_ref().map(Curved::axes).map(<[_]>::len)
     }
 }
 
@@ -65,7 +69,7 @@ impl Mesh {
     }
 
     /// A box with solids given by their coordinates.
-    pub(crate) fn carve(Problem { axes, solids, pivots, .. }: &Problem) -> Result<Self> {
+    pub(crate) fn carve(Problem { axes, solids, pivots, curved, .. }: &Problem) -> Result<Self> {
         let place = |(index, solid): (usize, &Solid)| {
             let fault = |reason: String| solid.fault(index, reason);
             if solid.name.is_empty() || SIDES.contains(&solid.name.to_lowercase().as_str()) {
@@ -107,12 +111,21 @@ impl Mesh {
         };
         let boxes: Vec<_> = solids.iter().enumerate().map(place).collect::<Result<_>>()?;
         let mut mesh = Self::new(axes, boxes.iter().flatten().cloned().collect());
+        if let Some(known) = curved.as_ref().and_then(|known| known.downcast_ref::<Curved>()) {
+            mesh.curved = Some(known.clone());
+            return Ok(mesh);
+        } else if solids.iter().any(Solid::is_spatial) {
+            let carving = mesh.carve_solids(Solids::of(axes, solids, pivots)?);
+            if let Some(number) = carving.solid_without_wall() {
+                return Err(solids[number].fault(number, TOUCHES_NO_FLUID.into()));
+            }
+            return Ok(mesh);
+        }
         let Some(walls) = Walls::of(axes, solids, pivots)? else { return Ok(mesh) };
         let cutting = mesh.cut(walls, Rules::Present);
         if cutting.count() == 0 && mesh.elements().any(|element| mesh.is_regular(element)) {
             let number = cutting.walls.list[0].solid;
-            let reason = "touches no fluid, as it lies inside other solids or outside the box: move it, or leave it out";
-            return Err(solids[number].fault(number, reason.into()));
+            return Err(solids[number].fault(number, TOUCHES_NO_FLUID.into()));
         }
         let [along, first, second] = [cutting.along(), cutting.axes[0], cutting.axes[1]];
         let near: Vec<_> =
@@ -146,18 +159,7 @@ impl Mesh {
         let extruded = self.solids.iter().filter(|solid| solid[along] == (0..self.counts()[along]));
         let plain = Self::new(&self.axes[..self.dimension], extruded.cloned().collect());
         let widen = |[i, j]: [usize; 2]| with(with([0; 3], axes[0], i), axes[1], j);
-        let is_closed = |site: [usize; 2], k: usize, end: usize| {
-            let element = widen(site);
-            let axis = axes[k];
-            let covers = |(number, normal): (usize, usize)| {
-                let plate = &plain.solids[number];
-                normal == axis
-                    && plate[axes[1 - k]].contains(&site[1 - k])
-                    && plain.axes[axis].beside(plate[axis].start)[1 - end] == Some(site[k])
-            };
-            plain.neighbour(element, axis, end).is_none_or(|next| plain.solid_at(next).is_some())
-                || plain.plates().any(covers)
-        };
+        let is_closed = |site: [usize; 2], k: usize, end: usize| plain.is_closed(widen(site), axes[k], end);
         let cutting = Arc::new(Cutting::new(
             &self.axes,
             walls,
@@ -165,7 +167,40 @@ impl Mesh {
             &|site| plain.solid_at(widen(site)).is_some(),
             &is_closed,
         ));
-        self.curved.insert(cutting).clone()
+        self.curved = Some(Curved::Extruded(cutting.clone()));
+        cutting
+    }
+
+    /// Adds bodies of any shape.
+    pub fn carve_solids(&mut self, solids: Solids) -> Arc<Carving> {
+        let is_boxed = |element| self.solid_at(element).is_some();
+        let carving = Arc::new(Carving::new(&self.axes, solids, &is_boxed, &|element, axis, end| {
+            self.is_closed(element, axis, end)
+        }));
+        self.curved = Some(Curved::Carved(carving.clone()));
+        carving
+    }
+
+    /// Whether a side, a solid box or a plate lies at one end of an element.
+    fn is_closed(&self, element: Index, axis: usize, end: usize) -> bool {
+        let covers = |(number, normal): (usize, usize)| {
+            let plate = &self.solids[number];
+            normal == axis
+                && (0..3).all(|k| k == axis || plate[k].contains(&element[k]))
+                && self.axes[axis].beside(plate[axis].start)[1 - end] == Some(element[axis])
+        };
+        self.neighbour(element, axis, end).is_none_or(|next| self.solid_at(next).is_some())
+            || self.plates().any(covers)
+    }
+
+    /// The cut cells, if the curved solids are extruded.
+    pub fn cutting(&self) -> Option<&Cutting> {
+        if let Some(Curved::Extruded(cutting)) = &self.curved { Some(cutting) } else { None }
+    }
+
+    /// The same, if they are not.
+    pub fn carving(&self) -> Option<&Carving> {
+        if let Some(Curved::Carved(carving)) = &self.curved { Some(carving) } else { None }
     }
 
     /// Whether any solid is in the box.
@@ -184,11 +219,9 @@ impl Mesh {
         self.curved.as_ref().is_some_and(|cutting| cutting.cover(element) == Cover::Cut)
     }
 
-    /// The cut cell that holds a point of an element, and the point in the coordinates of that cell.
-    pub(crate) fn cut_cell_at(&self, element: Index, fractions: [f64; 3]) -> Option<(usize, [f64; 2])> {
-        let cutting = self.curved.as_ref()?;
-        let point = self.point(element, fractions);
-        cutting.locate(cutting.axes.map(|axis| element[axis]), cutting.axes.map(|axis| point[axis]))
+    /// The cut cell that holds a point of an element, and the point in the section's coordinates of that cell.
+    pub(crate) fn cut_cell_at(&self, element: Index, fractions: [f64; 3]) -> Option<(usize, [f64; 3])> {
+        self.curved.as_ref()?.locate(&self.axes, element, self.point(element, fractions))
     }
 
     /// A point, moved into the box along its periodic axes.

@@ -14,10 +14,12 @@ mod placement;
 pub(crate) mod reading;
 
 pub(crate) use cells::CellMap;
-pub(crate) use cut::basis::Polynomials;
+pub(crate) use cut::blocks::Blocks;
 pub(crate) use cut::boundary::{CutBoundary, CutPatch};
-pub(crate) use cut::cells::{CutCells, slope_table, too_thin};
+pub(crate) use cut::cells::{CutCells, Cutter, slope_table};
+pub(crate) use cut::extruded::Extruded;
 pub(crate) use cut::points::{Brick, CutElement, CutLoader, CutPoints};
+pub(crate) use cut::polynomials::Polynomials;
 pub(crate) use cut::shadows::add_projection;
 pub(crate) use domain::{Domain, FaceId, Hold, Junction, Placement, Quantity, box_junctions};
 pub(crate) use field::{

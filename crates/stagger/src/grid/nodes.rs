@@ -52,7 +52,7 @@ impl Grid {
         let partition = Partition::new(mesh.counts(), ranks)?;
         let nodes = [0, 1, 2].map(|axis| if axis < dimension { method.degree + 1 } else { 1 });
         let mut main = Shape::new(partition.owned.clone(), nodes);
-        let cells = mesh.curved.as_ref().map(|cutting| CutCells::new(&domain, cutting, main)).transpose()?;
+        let cells = mesh.curved.as_ref().map(|curved| CutCells::new(&domain, curved, main)).transpose()?;
         if let Some(cells) = &cells {
             main.cut = cells.len().div_ceil(LANES);
             for (volume, &region) in cells.volumes(mesh).zip(&domain.cut_regions) {
@@ -317,10 +317,9 @@ impl Grid {
         };
         self.update_runs(field, |region, run| region.into_iter().for_each(|region| add(region, run)));
         if let Some(cut) = &self.cut {
-            values_mut(&mut field.cut)
-                .chunks_mut(cut.cells.stride())
-                .zip(&self.domain.cut_regions)
-                .for_each(|(run, &region)| add(region, run));
+            for (cell, &region) in self.domain.cut_regions.iter().enumerate() {
+                add(region, &mut values_mut(&mut field.cut)[cut.cells.range(cell)]);
+            }
         }
     }
 

@@ -3,8 +3,10 @@
 use super::domain::{Domain, FaceId, Placement};
 use crate::digits::significant;
 use crate::error::{Error, Result, at};
-use crate::geometry::{Neighbour, moved};
-use crate::setup::{BoundaryKind, Exchange, Form, Problem, SIDES};
+use crate::geometry::carving::cells::WallPatch;
+use crate::geometry::carving::pieces::Wall;
+use crate::geometry::{Carving, Neighbour, moved};
+use crate::setup::{BoundaryKind, Exchange, Problem, SIDES};
 use crate::subject::Subject;
 use std::collections::HashMap;
 
@@ -66,19 +68,14 @@ impl Domain {
 
     /// Sets the conditions of the faces and of the cut boundary.
     pub(super) fn place(&mut self, problem: &Problem) -> Result<()> {
-        let solids = problem.solids.iter().zip(&self.of_solid);
-        let of_box: Vec<usize> = solids
-            .filter(|(solid, _)| matches!(solid.form, Form::Box(_)))
-            .map(|(_, &surface)| surface)
-            .collect();
         let faces = self
             .mesh
             .elements()
             .filter(|&element| self.is_fluid(element))
             .flat_map(|element| self.faces_of(element));
         let (faces, mut spots): (Vec<_>, Vec<_>) =
-            faces.filter_map(|face| Some((face, self.spot(face, &of_box)?))).unzip();
-        let parts = self.add_cut_patches(&of_box, &mut spots);
+            faces.filter_map(|face| Some((face, self.spot(face)?))).unzip();
+        let parts = self.add_cut_patches(&mut spots);
         let conditions = self.choose_conditions(problem, &spots)?;
         let exchanges: Vec<_> = (0..self.tracers.len())
             .map(|tracer| self.choose_exchanges(tracer, &spots))
@@ -123,11 +120,11 @@ impl Domain {
         Ok(())
     }
 
-    /// That of a face, if it bounds the fluid. `of_box` has the surface of each solid box.
-    fn spot(&self, face: FaceId, of_box: &[usize]) -> Option<Spot> {
+    /// That of a face, if it bounds the fluid.
+    fn spot(&self, face: FaceId) -> Option<Spot> {
         let surface = match self.mesh.neighbour(face.element, face.axis, face.end) {
             None => 2 * face.axis + face.end,
-            Some(beyond) => of_box[self.mesh.solid_at(beyond).or(self.plates.get(&face).copied())?],
+            Some(beyond) => self.of_box[self.mesh.solid_at(beyond).or(self.plates.get(&face).copied())?],
         };
         Some(Spot {
             surface,
@@ -137,13 +134,32 @@ impl Domain {
         })
     }
 
+    fn spot_of_patch(&self, carving: &Carving, patch: &WallPatch) -> Option<Spot> {
+        if let Wall::Flat { element, axis, end } = patch.wall {
+            return self.spot(FaceId { element, axis, end });
+        }
+        let surface = self.of_solid[carving.solid_of(patch)?];
+        Some(Spot {
+            surface,
+            centre: carving.centre(patch),
+            width: carving.widths(patch.cell)[0],
+            is_curved: true,
+        })
+    }
+
     /// Adds the spots of the cut boundary. Returns each part's cell, its first spot, and those that must have the same conditions.
-    fn add_cut_patches(
-        &self,
-        of_box: &[usize],
-        spots: &mut Vec<Spot>,
-    ) -> Vec<(usize, usize, std::ops::Range<usize>)> {
-        let (Some(cutting), mut parts) = (&self.mesh.curved, Vec::new()) else { return Vec::new() };
+    fn add_cut_patches(&self, spots: &mut Vec<Spot>) -> Vec<(usize, usize, std::ops::Range<usize>)> {
+        let mut parts = Vec::new();
+        for (carving, patch) in self
+            .mesh
+            .carving()
+            .into_iter()
+            .flat_map(|carving| carving.patches.iter().map(move |patch| (carving, patch)))
+        {
+            parts.push((patch.cell, spots.len(), 0..0));
+            spots.extend(self.spot_of_patch(carving, patch));
+        }
+        let Some(cutting) = self.mesh.cutting() else { return parts };
         let along = cutting.along();
         let count = self.mesh.counts()[cutting.along()];
         for edge in cutting.edges() {
@@ -152,7 +168,7 @@ impl Domain {
                 let element = cutting.widen(cutting.pieces.list[edge.piece].element(), at);
                 match edge.beyond {
                     Neighbour::Face { axis, end } => {
-                        self.spot(FaceId { element, axis: cutting.axes[axis], end }, of_box)
+                        self.spot(FaceId { element, axis: cutting.axes[axis], end })
                     }
                     Neighbour::Body(wall, _) => Some(Spot {
                         surface: self.of_solid[cutting.walls.list[wall].solid],
@@ -175,7 +191,7 @@ impl Domain {
                     axis: along,
                     end,
                 };
-                spots.extend((0..cutting.cut).filter_map(|cell| self.spot(cap(cell), of_box)));
+                spots.extend((0..cutting.cut).filter_map(|cell| self.spot(cap(cell))));
                 parts.extend((0..cutting.cut).map(|cell| (cell, first + cell, first..first + 1)));
             }
         }

@@ -153,16 +153,17 @@ impl<'a> Builder<'a> {
         let mut capacitance = None;
         let too_long =
             joined.is_none() && irregular.extruded == banded && irregular.length(grid) > EXTRUDED_NODES;
-        if !irregular.elements.is_empty() && !too_long && Capacitance::fits(grid, &irregular) {
+        let is_carved = domain.mesh.carving().is_some();
+        if !irregular.elements.is_empty() && !too_long && !is_carved && Capacitance::fits(grid, &irregular) {
             let modes =
                 irregular.extruded.map(|axis| self.modes(axis, &lines[axis], holds[axis])).transpose()?;
             capacitance = Some(Capacitance::new(grid, quantity, &irregular, modes));
         }
         let space = self.space;
         let mut cut_solver = |operators: &CutOperators| {
-            let along = operators.linear.cells.cutting.along();
+            let along = operators.linear.cells.curved.along().filter(|&along| along < grid.dimension);
             let ends = operators.linear.laplacian(quantity).ends;
-            let modes = lines.get(along).map(|line| self.modes(along, line, ends)).transpose()?;
+            let modes = along.map(|along| self.modes(along, &lines[along], ends)).transpose()?;
             Ok(CutSolver::new(space, operators, quantity, modes))
         };
         Ok(Elliptic {
@@ -172,7 +173,7 @@ impl<'a> Builder<'a> {
             tensor: (plain || !irregular.elements.is_empty()).then_some(tensor),
             plain,
             capacitance,
-            is_large: irregular.unknowns(grid) > MAX_UNKNOWNS,
+            is_large: is_carved || irregular.unknowns(grid) > MAX_UNKNOWNS,
             // The paper's blocks have spurious modes, and those of the ring lack their seams.
             irregular: if space.sigma > 0.0 && grid.cut.is_none() { irregular.all(grid) } else { Vec::new() },
             local: None,

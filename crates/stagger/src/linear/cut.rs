@@ -1,6 +1,7 @@
 //! Eliminates the cut cells from an equation, by a sparse block factorisation for each mode of the extruded axis.
 //!
-//! What is left lives on the regular elements, and differs from the box's equation only in the ring.
+//! What is left lives on the regular elements, and differs from the box's equation only in the ring. Round a body of any shape the
+//! factors would fill up, so there they keep the pattern of the matrix, and only precondition CG.
 
 use super::equation::Equation;
 use super::modes::{Modes, Way};
@@ -38,10 +39,10 @@ impl CutSolver {
         modes: Option<Arc<Modes>>,
     ) -> Self {
         let domain = &space.grid.domain;
-        let cutting = &operators.linear.cells.cutting;
+        let cells = &*operators.linear.cells;
         let mut firsts: BTreeMap<usize, usize> =
-            domain.cut_regions.iter().copied().zip(0..cutting.cut).rev().collect();
-        firsts.retain(|&region, _| cutting.seams.iter().all(|seam| domain.cut_regions[seam.cut] != region));
+            domain.cut_regions.iter().copied().zip(0..cells.count).rev().collect();
+        firsts.retain(|&region, _| cells.seams.iter().all(|seam| domain.cut_regions[seam.cut] != region));
         let pinned = firsts
             .into_iter()
             .filter(|&(region, _)| domain.regions[region].sealed)
@@ -54,38 +55,45 @@ impl CutSolver {
     fn factorise(&self, cells: &CutCells, identity: f64, factor: f64) -> Vec<Pivot> {
         let scaled = |row: usize, column: usize, block: &Dense| {
             let pin = if identity == 0.0 && row == column && self.pinned.contains(&row) {
-                block.norm_max() / cells.size as f64
+                block.norm_max() / block.nrows() as f64
             } else {
                 0.0
             };
-            Dense::from_fn(cells.size, cells.size, |i, j| {
+            Dense::from_fn(block.nrows(), block.ncols(), |i, j| {
                 factor * (block[(i, j)] + pin) + if row == column && i == j { identity } else { 0.0 }
             })
         };
         let row = |row: usize| {
             self.laplacian.section.matrix.rows[row]
-                .range(..cells.cutting.cut)
+                .range(..cells.count)
                 .map(|(&column, block)| (column, scaled(row, column, block)))
                 .collect()
         };
         let mut rows: BTreeMap<usize, BTreeMap<usize, Dense>> =
-            (0..cells.cutting.cut).map(|cell| (cell, row(cell))).collect();
+            (0..cells.count).map(|cell| (cell, row(cell))).collect();
+        let is_complete = cells.curved.along().is_some();
+        let next = |rows: &BTreeMap<usize, BTreeMap<usize, Dense>>| {
+            if is_complete { rows.iter().min_by_key(|(_, row)| row.len()) } else { rows.first_key_value() }
+                .map(|(&cell, _)| cell)
+        };
         let mut pivots = Vec::new();
-        while let Some(cell) = rows.iter().min_by_key(|(_, row)| row.len()).map(|(&cell, _)| cell) {
+        while let Some(cell) = next(&rows) {
             let mut own = rows.remove(&cell).unwrap_or_default();
             let zero = || Dense::zeros(cells.size, cells.size);
             let inverse = inverse(&own.remove(&cell).unwrap_or_else(zero));
             let eliminate = |other: &usize| {
                 let row = rows.entry(*other).or_default();
                 let multiple = product(row.remove(&cell).unwrap_or_else(zero).as_ref(), inverse.as_ref());
-                own.iter().for_each(|(&column, block)| {
-                    add_product(
-                        row.entry(column).or_insert_with(zero).as_mut(),
-                        -1.0,
-                        multiple.as_ref(),
-                        block.as_ref(),
-                    )
-                });
+                for (&column, block) in &own {
+                    if is_complete || row.contains_key(&column) {
+                        add_product(
+                            row.entry(column).or_insert_with(zero).as_mut(),
+                            -1.0,
+                            multiple.as_ref(),
+                            block.as_ref(),
+                        )
+                    }
+                }
                 multiple
             };
             let multiples: Vec<Dense> = own.keys().map(eliminate).collect();
@@ -111,9 +119,9 @@ impl CutSolver {
             self.factors = Some((equation, eigenvalues.par_iter().map(of_mode).collect()));
         }
         let Some((_, factors)) = &self.factors else { return };
-        let Some(modes) = &self.modes else { return substitute(&factors[0], cells.size, values) };
+        let Some(modes) = &self.modes else { return substitute(&factors[0], cells, values) };
         let layers = cells.layers.len();
-        let length = cells.size * cells.cutting.cut;
+        let length = cells.size * cells.count;
         with_zeros([values.len()], |[by_mode]| {
             let by_cell = |node: usize, layer: usize| {
                 (node / cells.size * layers + layer) * cells.size + node % cells.size
@@ -126,7 +134,7 @@ impl CutSolver {
                 |node, mode, value| by_mode[mode * length + node] = value,
             );
             cells.each_part(by_mode, length, 5 * values.len() * cells.size, &|mode, values| {
-                substitute(&factors[mode], cells.size, values)
+                substitute(&factors[mode], cells, values)
             });
             transform(
                 modes,
@@ -147,7 +155,7 @@ impl CutSolver {
         field: &mut Field<Main>,
     ) {
         let cells = &*operators.linear.cells;
-        let cut = operators.linear.cells.cutting.cut;
+        let cut = cells.count;
         with_zeros([cells.band_len()], |[known]| {
             cells.gather(grid.ranks(), field, known);
             self.laplacian.section.matrix.apply_part(
@@ -164,7 +172,7 @@ impl CutSolver {
     /// Takes from the ring's right side what that of the cut cells gives to it.
     pub(super) fn condense(&mut self, operators: &CutOperators, equation: Equation, field: &mut Field<Main>) {
         let cells = &*operators.linear.cells;
-        let cut = operators.linear.cells.cutting.cut;
+        let cut = cells.count;
         with_zeros([cells.len(), cells.band_len()], |[own, image]| {
             own.copy_from_slice(&values(&field.cut)[..cells.len()]);
             self.solve(cells, equation, own);
@@ -187,7 +195,7 @@ impl CutSolver {
             operators.with_one(grid, source, |source| {
                 self.laplacian.section.matrix.apply_part(
                     cells,
-                    [cells.cutting.cut..cells.list.len(), 0..usize::MAX],
+                    [cells.count..cells.list.len(), 0..usize::MAX],
                     1.0,
                     source,
                     image,
@@ -198,16 +206,18 @@ impl CutSolver {
     }
 }
 
-fn substitute(pivots: &[Pivot], size: usize, values: &mut [f64]) {
-    let of = |cell: usize| cell * size..(cell + 1) * size;
-    with_zeros([size], |[own]| {
+fn substitute(pivots: &[Pivot], cells: &CutCells, values: &mut [f64]) {
+    let of = |cell: usize| cells.blocks.range(cell, 1);
+    with_zeros([cells.size], |[own]| {
         for Pivot { cell, later, .. } in pivots {
+            let own = &mut own[..of(*cell).len()];
             own.copy_from_slice(&values[of(*cell)]);
             later.iter().for_each(|(other, [multiple, _])| {
                 add_image(&mut values[of(*other)], -1.0, multiple.as_ref(), own)
             });
         }
         for Pivot { cell, inverse, later } in pivots.iter().rev() {
+            let own = &mut own[..of(*cell).len()];
             own.fill(0.0);
             add_image(own, 1.0, inverse.as_ref(), &values[of(*cell)]);
             later

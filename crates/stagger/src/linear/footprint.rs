@@ -1,6 +1,7 @@
 //! How much memory the solvers for solids will take, known before any of it is allocated.
 
 use super::capacitance::Capacitance;
+use crate::geometry::Carving;
 use crate::grid::Mesh;
 use crate::setup::{LinearSolver, Method, Problem, Viscous};
 use stagger_kernels::MAX_DEGREE;
@@ -22,7 +23,10 @@ pub(crate) fn memory_of_solids(problem: &Problem, mesh: &Mesh, method: &Method, 
     let diffusing = problem.tracers.iter().filter(|tracer| tracer.diffusivity > 0.0).count();
     let equations = if method.viscous == Viscous::Explicit { 1.0 } else { 2.0 + diffusing as f64 };
 
-    let cut_cells = mesh.curved.as_ref().map_or(0.0, |cutting| {
+    if let Some(carving) = mesh.carving() {
+        return carved(carving, n, problem.tracers.len());
+    }
+    let cut_cells = mesh.cutting().map_or(0.0, |cutting| {
         let factors = FACTORS * equations * nodes[cutting.along()] as f64;
         let blocks = OPERATORS + PER_SCALAR * problem.tracers.len() as f64 + factors;
         8.0 * n.pow(4) as f64 * blocks * cutting.count() as f64
@@ -43,11 +47,18 @@ pub(crate) fn memory_of_solids(problem: &Problem, mesh: &Mesh, method: &Method, 
     [cut_cells + equations * compressed, (own_modes + INVERTING * at_once) * matrix - compressed]
 }
 
+/// The same for bodies of any shape, with `n` nodes along an axis of an element.
+fn carved(carving: &Carving, n: usize, scalars: usize) -> [f64; 2] {
+    let duals: usize = carving.duals.iter().map(Vec::len).sum();
+    let block = 8.0 * n.pow(6) as f64 * duals as f64;
+    [block * (20.0 + 8.0 * scalars as f64), 0.0]
+}
+
 /// An axis that every solid spans.
 fn extruded_axis(mesh: &Mesh) -> Option<usize> {
     let is_spanned = |&axis: &usize| {
         mesh.solids.iter().all(|solid| solid[axis] == (0..mesh.counts()[axis]))
-            && mesh.curved.as_ref().is_none_or(|cutting| cutting.along() == axis)
+            && mesh.cutting().is_none_or(|cutting| cutting.along() == axis)
     };
     (0..mesh.dimension).filter(is_spanned).max_by_key(|&axis| mesh.counts()[axis])
 }
@@ -69,6 +80,6 @@ fn beside_solids(mesh: &Mesh, extruded: Option<usize>) -> usize {
         };
         (0..mesh.dimension).map(across).sum::<usize>()
     };
-    let ring = mesh.curved.as_ref().map_or(0, |cutting| cutting.cells.len() - cutting.count());
+    let ring = mesh.cutting().map_or(0, |cutting| cutting.cells.len() - cutting.count());
     ring + mesh.solids.iter().map(of_box).sum::<usize>()
 }

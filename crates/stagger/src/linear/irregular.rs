@@ -39,7 +39,7 @@ impl Irregular {
             };
             // Cut cells are alike only along their own axis, and must end there as the box does.
             let suits = |boundary: &CutBoundary| {
-                mesh.curved.as_ref().is_some_and(|cutting| cutting.along() == axis)
+                mesh.curved.as_ref().is_some_and(|cutting| cutting.along() == Some(axis))
                     && boundary.caps().all(|(end, cap)| cap.hold(domain, quantity) == holds[axis][end])
             };
             elements.iter().all(repeats) && grid.cut_boundary().is_none_or(suits)

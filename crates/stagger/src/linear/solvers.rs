@@ -274,7 +274,9 @@ impl Solvers {
         if singular {
             grid.remove_means(field);
         }
-        if let (None, Some(cut), Some(operators)) = (&solver.tensor, &mut solver.cut, &space.cut) {
+        if let (None, Some(cut), Some(operators)) = (&solver.tensor, &mut solver.cut, &space.cut)
+            && grid.domain.mesh.carving().is_none()
+        {
             cut.extend(grid, operators, equation, field);
         } else {
             let tolerance = Tolerance { relative: self.tolerance, absolute: noise() };
@@ -348,10 +350,12 @@ impl System<Field<Main>> for Single<'_> {
     fn precondition(&mut self, field: &mut Field<Main>) {
         let grid = &self.space.grid;
         let Elliptic { quantity, tensor, irregular, local, cut, .. } = self.solver;
-        if let (Some(tensor), Some(cut), Some(operators)) = (&mut *tensor, cut, &self.space.cut) {
-            cut.condense(operators, self.equation, field);
-            tensor.solve(grid, self.equation, field);
-            grid.clear_solids(field);
+        if let (Some(cut), Some(operators)) = (cut, &self.space.cut) {
+            if let Some(tensor) = tensor {
+                cut.condense(operators, self.equation, field);
+                tensor.solve(grid, self.equation, field);
+                grid.clear_solids(field);
+            }
             return cut.extend(grid, operators, self.equation, field);
         }
         match tensor {

@@ -14,6 +14,8 @@ const BALANCE: f64 = 1e-3;
 
 /// The allowed normal velocity on a curved wall, as a share of its speed, since the fitted wall is inexact.
 const ASKEW: f64 = 1e-3;
+/// The same on a single facet.
+const FACET_ASKEW: f64 = 0.25;
 
 /// The points per axis with which an imbalance is checked again.
 const FINE: usize = 24;
@@ -101,8 +103,13 @@ impl FlowChecks {
                 if !is_inlet(patch) || patch.gives(Quantity::Tracer(number)) {
                     return false;
                 }
-                let [outwards, speed] = speeds(space, given, patch, point);
-                let inwards = -outwards - if patch.axis.is_none() { ASKEW * speed } else { 0.0 };
+                let askew = if space.patches.is_faceted(patch) {
+                    FACET_ASKEW
+                } else {
+                    f64::from(patch.axis.is_none()) * ASKEW
+                };
+                let outwards = dot(&given.velocity(point), &space.patches.facet(patch, point).0);
+                let inwards = -outwards - askew * speeds(space, given, patch, point)[1];
                 inwards > 0.0
                     && inwards > self.round_off * (peak_speed + speed_inside(space, patch, point, time))
             };
@@ -160,6 +167,7 @@ impl FlowChecks {
                         (0..3).for_each(|c| {
                             given.slot_mut(c)[point] +=
                                 (inflow - outflow) / (inflow + outflow) * passing * normal[c]
+                                    / dot(&normal, &normal)
                         });
                     }
                 }
@@ -227,7 +235,7 @@ fn speeds(space: &Space, given: &BoundaryValues, patch: &Patch, point: usize) ->
 /// The speed that a patch's condition has a little way into the fluid. That shows the size of a formula which vanishes
 /// on the patch, but for round-off.
 fn speed_inside(space: &Space, patch: &Patch, point: usize, time: f64) -> f64 {
-    let normal = space.patches.normal(patch, point);
+    let (normal, _) = space.patches.facet(patch, point);
     let inside = [0, 1, 2].map(|axis| space.patches.points[point][axis] - 0.3 * patch.width * normal[axis]);
     let data = &space.grid.domain.conditions[patch.condition].velocity;
     data.iter().map(|function| function.at(inside, time).abs()).filter(|speed| speed.is_finite()).sum()

@@ -59,13 +59,16 @@ impl Loads {
             space.add_normal_slopes(Quantity::Velocity(c), factor, field, given, viscous);
         }
         let Some(CutGrid { cells, boundary, .. }) = &space.grid.cut else { return };
-        let moving = boundary.patches.iter().filter(|patch| patch.axis.is_none() && patch.is_permeable);
-        for point in moving.flat_map(|patch| patch.points.clone()) {
-            add_scaled(
-                &mut self.transposed[point],
-                factor,
-                &boundary.transposed_slope(cells, |at| given.velocity(at), point),
-            );
+        for (number, patch) in boundary.patches.iter().enumerate() {
+            if patch.axis.is_none() && patch.is_permeable {
+                boundary.add_transposed_slopes(
+                    cells,
+                    number,
+                    &|at| given.velocity(at),
+                    factor,
+                    &mut self.transposed,
+                );
+            }
         }
     }
 

@@ -127,7 +127,17 @@ impl Patches {
         BoundaryValues::zeros(self.slots, self.points.len(), self.cut.points.len())
     }
 
-    /// The normal at a point of a patch, out of the fluid.
+    /// The unit normal of the facet that a point lies on, and the area that is nearest to it. Without facets, its own normal and area.
+    pub(crate) fn facet(&self, patch: &Patch, point: usize) -> ([f64; 3], f64) {
+        self.cut.facets.get(point).copied().unwrap_or_else(|| (self.normal(patch, point), self.areas[point]))
+    }
+
+    /// Whether a patch is a curved wall that is made of facets.
+    pub(crate) fn is_faceted(&self, patch: &Patch) -> bool {
+        patch.axis.is_none() && !self.cut.facets.is_empty()
+    }
+
+    /// The normal at a point of a patch, out of the fluid, as an integral needs it.
     pub(crate) fn normal(&self, patch: &Patch, point: usize) -> [f64; 3] {
         patch.face.map_or_else(|| self.cut.normals[point], FaceId::normal)
     }

@@ -1,9 +1,26 @@
-//! A curved solid, by its cross-section.
+//! A curved solid: extruded from its cross-section, or of any shape.
 
 use super::function::{Function, Scalar};
+use std::sync::Arc;
+
+/// A body that is not extruded.
+#[derive(Clone)]
+pub(crate) enum Spatial {
+    Shape(Function),
+    Sphere {
+        centre: [f64; 3],
+        radius: f64,
+    },
+    /// The rows of `map` put a point, with a one after it, in its place.
+    Surface {
+        triangles: Arc<[[[f64; 3]; 3]]>,
+        map: [[f64; 4]; 3],
+    },
+}
 
 #[derive(Clone)]
 pub(crate) enum Profile {
+    Spatial(Spatial),
     Shape(Function),
     Circle {
         centre: [f64; 2],
@@ -16,7 +33,7 @@ pub(crate) enum Profile {
     },
 }
 
-/// A solid with curved walls. In 3D it is extruded through the whole box, and its two coordinates are the other axes, in their order.
+/// A solid with curved walls. In 3D, one of two coordinates is extruded through the whole box, and those are the other axes, in their order.
 #[derive(Clone)]
 pub struct Body {
     pub(crate) profile: Profile,
@@ -44,7 +61,23 @@ impl Body {
         Self::new(Profile::Outline { points: points.into(), digit: None })
     }
 
-    /// Extrudes it along this axis, from 0 to 2, instead of z.
+    /// Solid where `level` of all three coordinates is negative. Its wall may have edges and corners. Time plays no part.
+    pub fn shape_3d(level: Scalar<3>) -> Self {
+        Self::new(Profile::Spatial(Spatial::Shape(level.0)))
+    }
+
+    /// A ball.
+    pub fn sphere(centre: [f64; 3], radius: f64) -> Self {
+        Self::new(Profile::Spatial(Spatial::Sphere { centre, radius }))
+    }
+
+    /// The inside of some triangles, each given by its three corners. They are welded and turned outwards, and small holes are closed.
+    pub fn surface(triangles: impl Into<Arc<[[[f64; 3]; 3]]>>) -> Self {
+        let map = [0, 1, 2].map(|row| [0, 1, 2, 3].map(|column| f64::from(row == column)));
+        Self::new(Profile::Spatial(Spatial::Surface { triangles: triangles.into(), map }))
+    }
+
+    /// Extrudes a body of two coordinates along this axis, from 0 to 2, instead of z.
     #[must_use]
     pub fn along(self, axis: usize) -> Self {
         Self { along: axis, ..self }

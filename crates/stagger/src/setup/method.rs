@@ -4,6 +4,9 @@ use crate::error::{Error, Result, require, require_positive};
 use crate::subject::Subject;
 use stagger_kernels::{ConvectionForm, MAX_DEGREE, Simd};
 
+/// The highest degree in a flow with a body of three coordinates.
+pub const MAX_SPATIAL_DEGREE: usize = 6;
+
 /// A polynomial degree as a type. One above 12 does not compile.
 ///
 /// ```
@@ -271,8 +274,13 @@ impl Method {
         Self { dt: other.dt, cfl: other.cfl, max_dt: other.max_dt, ..self.clone() } == *other
     }
 
-    /// Fails unless the method can treat curved solids.
-    pub(crate) fn check_curves(&self) -> Result<()> {
+    /// Fails unless the method can treat curved solids, of which some may be `spatial`: not extruded.
+    pub(crate) fn check_curves(&self, spatial: bool) -> Result<()> {
+        require(!spatial || self.degree <= MAX_SPATIAL_DEGREE, Subject::Degree, || {
+            format!(
+                "must be at most {MAX_SPATIAL_DEGREE} with a body that is not extruded, or round-off would swamp its cut cells"
+            )
+        })?;
         [
             (self.scheme == Scheme::Rk3, Subject::Scheme, "must be rk3"),
             (self.variant == Variant::Stabilised, Subject::Variant, "must be stabilised"),

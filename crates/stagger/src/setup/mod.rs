@@ -8,7 +8,7 @@ pub(crate) mod problem;
 pub(crate) mod tracer;
 
 pub(crate) use axis::Axis;
-pub(crate) use body::{Body, Profile};
+pub(crate) use body::{Body, Profile, Spatial};
 pub(crate) use function::{FieldValues, Function, Scalar, Vector, lattice_point};
 pub(crate) use method::{HighestMode, LinearSolver, Method, Picard, Scheme, Viscous};
 pub(crate) use problem::{Boundary, BoundaryKind, Condition, Form, Problem, SIDES, Solid};

@@ -1,7 +1,7 @@
 //! The physical problem: box, solids, fluid, and given data.
 
 use super::axis::Axis;
-use super::body::Body;
+use super::body::{Body, Profile};
 use super::function::{Function, Scalar, Vector};
 use super::method::Method;
 use super::tracer::{Exchange, Substance};
@@ -130,6 +130,11 @@ pub(crate) struct Solid {
 }
 
 impl Solid {
+    /// Whether it is curved, and not extruded.
+    pub(crate) fn is_spatial(&self) -> bool {
+        matches!(self.form, Form::Curved(Body { profile: Profile::Spatial(_), .. }))
+    }
+
     /// An error about this solid, which has the given `number`.
     pub(crate) fn fault(&self, number: usize, reason: String) -> Error {
         Error::Solid { solid: number, name: self.name.clone(), reason }
@@ -143,6 +148,8 @@ pub(crate) struct Problem {
     pub(crate) solids: Vec<Solid>,
     /// The point about which the torque on a solid is taken, by its name.
     pub(crate) pivots: Vec<(String, [f64; 3])>,
+    /// What is known of the cells that the curved solids cut, so that they need not be found again.
+    pub(crate) curved: Option<std::sync::Arc<dyn std::any::Any + Send + Sync>>,
     pub(crate) viscosity: f64,
     pub(crate) convection: bool,
     pub(crate) force: [Function; 3],
@@ -192,7 +199,7 @@ impl Problem {
     /// Checks the tracers, and that the method can treat them and the solids.
     pub(crate) fn check_features(&self, method: &Method) -> Result<()> {
         if self.is_curved() {
-            method.check_curves()?;
+            method.check_curves(self.solids.iter().any(Solid::is_spatial))?;
         }
         Substance::check_all(&self.tracers, method)
     }

@@ -70,7 +70,7 @@ impl Checkpoint {
     }
 
     fn compare_cells(&self, engine: &Engine) -> Cells {
-        match (&self.mesh.curved, &engine.mesh().curved) {
+        match (self.mesh.cutting(), engine.mesh().cutting()) {
             (Some(stored), Some(own)) if self.version == 2 && stored.has_walls_of(own) => {
                 if stored.has_cells_of(own) { Cells::Renumbered } else { Cells::Recut }
             }
@@ -122,7 +122,11 @@ impl Checkpoint {
             let array = self.array(name).unwrap_or_default();
             let loaded = engine.load_rows(field, |number, row| self.row(array, number, row));
             agree(engine.ranks(), loaded.map_err(|cause| Error::denied(&self.path, cause)))?;
-            engine.load_cut_rows(field, &self.cut_values(name)?);
+            let values = self.cut_values(name)?;
+            if values.len() != engine.cut_points().len() {
+                return Err(self.malformed(CUT_CELLS, "it does not fit their values"));
+            }
+            engine.load_cut_rows(field, &values);
         }
         if cells == Cells::Renumbered {
             let sampled = Snapshot::of_arrays(self.clone(), names)?.at(engine.cut_points());

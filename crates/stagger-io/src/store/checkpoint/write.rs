@@ -4,7 +4,7 @@ use super::{AMBIENT, DRIVE_SLOPE, NAMES, carrier, in_cut_cells, offsets, relativ
 use crate::error::{Error, Result};
 use crate::files::{encode, on_first, rename, sync, write_together};
 use crate::store::folder::Folder;
-use crate::store::format::{CUT_CELLS, Description, MAGIC, StoredArray, StoredClock, VERSION};
+use crate::store::format::{CUT_CELLS, Description, MAGIC, StoredArray, StoredClock, version_for};
 use crate::store::inventory::Entry;
 use serde_json::{Map, Value as Json, json};
 use stagger::internal::Engine;
@@ -67,7 +67,11 @@ pub(crate) fn write(
                 .into_iter()
                 .take(1 + usize::from(state.is_offset(number)))
             {
-                let rows = state.cut_rows(number, stored);
+                let mut rows = state.cut_rows(number, stored);
+                // The cells of a body of any shape differ in size, and share one row.
+                if engine.mesh().carving().is_some() {
+                    rows = vec![rows.concat()];
+                }
                 description
                     .arrays
                     .push(StoredArray::new(in_cut_cells(&name), [rows[0].len(), rows.len(), 1]));
@@ -99,8 +103,13 @@ pub(crate) fn write(
         contents.push(Box::new(rows.iter().copied().zip(values.chunks(width).map(Vec::from))));
     }
     let text = json!(description).to_string();
-    let mut header =
-        [&MAGIC[..], &VERSION.to_le_bytes(), &(text.len() as u64).to_le_bytes(), text.as_bytes()].concat();
+    let mut header = [
+        &MAGIC[..],
+        &version_for(engine.mesh()).to_le_bytes(),
+        &(text.len() as u64).to_le_bytes(),
+        text.as_bytes(),
+    ]
+    .concat();
     header.extend(crc32fast::hash(&header).to_le_bytes());
     // The first rank's records are the ones that count.
     let length = engine.ranks().first(Some([header.len() as f64])).map_or(0, |[length]| length as u64);

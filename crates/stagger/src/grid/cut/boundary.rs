@@ -1,8 +1,12 @@
-//! The boundary of the cut cells: their edges in every layer, and their *caps* at the ends of the extruded axis.
+//! The boundary of the cut cells: their *edges* in the section, in every layer, and their *caps* at the ends of an extruded axis.
 
-use super::cells::CutCells;
-use crate::geometry::{Cutting, Neighbour, moved};
-use crate::grid::dense::dot;
+use super::cells::{CutCells, Cutter};
+use super::extruded::Extruded;
+use super::wall_points::WallPoints;
+use crate::geometry::carving::pieces::Wall;
+use crate::geometry::carving::vector;
+use crate::geometry::{Carving, Cutting, Neighbour, moved};
+use crate::grid::dense::{add_scaled, dot};
 use crate::grid::domain::{Domain, FaceId};
 use crate::grid::mesh::indices;
 use crate::grid::patch::Patch;
@@ -31,18 +35,55 @@ pub(crate) struct CutBoundary {
     /// The points on edges, which come first.
     pub(crate) on_edges: usize,
     /// By point. Each lies where the case put its solid, which may be beyond a periodic seam. Normals lead out of the fluid.
+    /// On facets they are what makes ∮ n dS exact, and not of unit length.
     pub(crate) points: Vec<[f64; 3]>,
     pub(crate) areas: Vec<f64>,
     pub(crate) normals: Vec<[f64; 3]>,
+    /// By point of a faceted wall: the normal of its facet, and the area that is nearest to it.
+    pub(crate) facets: Vec<([f64; 3], f64)>,
 }
 
 impl CutBoundary {
     pub(crate) fn new(domain: &Domain, cells: &CutCells) -> Self {
-        let cutting = &*cells.cutting;
+        match cells.cutter() {
+            Cutter::Extruded(extruded) => Self::extruded(domain, &extruded),
+            Cutter::Carved(carved, points) => Self::carved(domain, cells, &carved.rules.carving, points),
+        }
+    }
+
+    fn carved(domain: &Domain, cells: &CutCells, carving: &Carving, points: &[WallPoints]) -> Self {
+        let mut boundary = Self::default();
+        for (patch, own) in carving.patches.iter().zip(points) {
+            let widths = cells.list[patch.cell].widths;
+            let face = if let Wall::Flat { element, axis, end } = patch.wall {
+                Some(FaceId { element, axis, end })
+            } else {
+                None
+            };
+            let to_case = face.map_or(carving.to_case(patch), |face| {
+                vector::minus(domain.centre(face), face.centre(&domain.mesh))
+            });
+            for ((sample, &area), vector_area) in own.samples.iter().zip(&own.areas).zip(&own.vector_areas) {
+                boundary.points.push(vector::moved(sample.point, 1.0, to_case));
+                boundary.areas.push(area);
+                boundary.normals.push(face.map_or(vector_area.map(|part| part / area), FaceId::normal));
+                boundary.facets.push((sample.normal, sample.share));
+            }
+            let width =
+                face.map_or(widths.into_iter().fold(f64::INFINITY, f64::min), |face| widths[face.axis]);
+            boundary.close_patch(domain, cells, patch.cell, face.map(|face| face.axis), width);
+        }
+        boundary.edges = boundary.patches.len();
+        boundary.on_edges = boundary.points.len();
+        boundary
+    }
+
+    fn extruded(domain: &Domain, cells: &Extruded) -> Self {
+        let cutting = cells.cutting;
         let mut boundary = Self::default();
         for edge in cutting.edges() {
             let cell = cutting.home(edge.piece).0;
-            let rule = Cutting::edge_rule(edge, &cells.fine);
+            let rule = Cutting::edge_rule(edge, cells.fine);
             let mut to_case = edge.to_case;
             if let Neighbour::Face { axis, end } = edge.beyond {
                 let element = cutting.widen(cutting.pieces.list[edge.piece].element(), 0);
@@ -120,9 +161,10 @@ impl CutBoundary {
             face: None,
             axis,
             width,
-            widths: cells
-                .cutting
-                .widen(cells.list[cell].widths, domain.mesh.axes[cells.cutting.along()].narrowest()),
+            widths: cells.curved.widen(
+                &cells.list[cell].widths,
+                cells.curved.along().map_or(0.0, |along| domain.mesh.axes[along].narrowest()),
+            ),
             is_permeable: condition.kind.gives_pressure() || !is_still,
         };
         self.patches.push(CutPatch { cell, patch });
@@ -136,6 +178,16 @@ impl CutBoundary {
 
     /// Each curved surface with its points: layer by layer, each in order along the wall.
     pub(crate) fn along_walls(&self, cells: &CutCells) -> Vec<(usize, Vec<(&Patch, usize)>)> {
+        let Cutter::Extruded(cells) = cells.cutter() else {
+            let mut surfaces = std::collections::BTreeMap::<usize, Vec<_>>::new();
+            for patch in self.patches.iter().filter(|patch| patch.axis.is_none()) {
+                surfaces
+                    .entry(patch.surface)
+                    .or_default()
+                    .extend(patch.points.clone().map(|point| (&patch.patch, point)));
+            }
+            return surfaces.into_iter().collect();
+        };
         let curved = cells.cutting.edges().zip(&self.patches).filter_map(|(edge, patch)| {
             let Neighbour::Body(wall, parameter) = edge.beyond else { return None };
             Some((cells.cutting.walls.place_along(wall) as f64 + parameter, &patch.patch))
@@ -155,19 +207,59 @@ impl CutBoundary {
 
     /// A small lattice on a patch, with a point in each of its elements, at which data may be watched.
     pub(crate) fn sample_lattice(&self, cells: &CutCells, patch: &CutPatch) -> [Vec<f64>; 3] {
-        let along = cells.cutting.along();
         let mut lattice = self.points[patch.points.start + cells.gauss.count() / 2].map(|x| vec![x]);
-        if patch.axis != Some(along) {
+        if let Some(along) = cells.curved.along()
+            && patch.axis != Some(along)
+        {
             lattice[along] = cells.layers.iter().step_by(cells.gauss.count()).map(|layer| layer[0]).collect();
         }
         lattice
     }
 
-    /// (∇u)ᵀ n at a point of a curved wall, which follows from the wall's own `velocity` at each point. It adds no force to a
-    /// whole body, but it adds a torque to one that spins.
-    pub(crate) fn transposed_slope(
+    /// Adds `factor` · (∇u)ᵀ n to the points of a curved patch. It follows from the wall's own `velocity` at each point. It adds no
+    /// force to a whole body, but it adds a torque to one that spins.
+    pub(crate) fn add_transposed_slopes(
         &self,
         cells: &CutCells,
+        patch: usize,
+        velocity: &dyn Fn(usize) -> [f64; 3],
+        factor: f64,
+        target: &mut [[f64; 3]],
+    ) {
+        let points = self.patches[patch].points.clone();
+        match cells.cutter() {
+            Cutter::Extruded(cells) => points.for_each(|point| {
+                add_scaled(&mut target[point], factor, &self.transposed_slope(&cells, velocity, point))
+            }),
+            Cutter::Carved(_, own) => {
+                // The gradient of the best linear fit. Its derivatives across the wall cancel below.
+                let mut gradient = [[0.0; 3]; 3];
+                for (values, slope) in &own[patch].linear {
+                    for (point, value) in points.clone().zip(values) {
+                        (0..3).for_each(|c| {
+                            add_scaled(
+                                &mut gradient[c],
+                                self.areas[point] * value * velocity(point)[c],
+                                slope,
+                            )
+                        });
+                    }
+                }
+                let divergence: f64 = (0..3).map(|c| gradient[c][c]).sum();
+                for point in points {
+                    (0..3).for_each(|c| {
+                        add_scaled(&mut target[point], factor * self.normals[point][c], &gradient[c])
+                    });
+                    add_scaled(&mut target[point], -factor * divergence, &self.normals[point]);
+                }
+            }
+        }
+    }
+
+    /// (∇u)ᵀ n at a point of an extruded wall.
+    fn transposed_slope(
+        &self,
+        cells: &Extruded,
         velocity: impl Fn(usize) -> [f64; 3],
         point: usize,
     ) -> [f64; 3] {

@@ -1,14 +1,17 @@
 //! The nodes of the cut cells, and their passage to and from a field.
 //!
-//! A field keeps their values as `[cell][layer][node]`, where a *layer* is a node of the extruded axis. Every rank has all
-//! of them. A *band* vector is those, followed by the values of the ring in the same form.
+//! A field keeps their values as `[cell][layer][node]`, where a *layer* is a node of the extruded axis. Bodies of any shape have
+//! one layer. Every rank has all the values. A *band* vector is those, followed by the values of the ring in the same form.
 
-use super::basis::CutBasis;
-use crate::error::{Error, Result, at};
-use crate::geometry::{Cutting, Member, Point, moved};
-use crate::grid::dense::{
-    Dense, add_image, add_scaled, dot, inverse, prepare_thread, product, weighted, with_zeros,
-};
+use super::blocks::Blocks;
+use super::carved::CarvedCells;
+use super::cell::Cell;
+use super::extruded::{Extruded, ExtrudedRules};
+use super::wall_points::WallPoints;
+use crate::error::{Error, Result};
+use crate::geometry::carving::vector::{place, point_in};
+use crate::geometry::{Carving, Curved, SeamFace};
+use crate::grid::dense::{add_image, add_scaled, dot, prepare_thread, with_zeros};
 use crate::grid::domain::Domain;
 use crate::grid::field::{Field, Main, Shape, values, values_mut};
 use crate::grid::mesh::{Index, Mesh};
@@ -18,41 +21,42 @@ use stagger_kernels::Basis;
 use std::iter::StepBy;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
 
-pub(crate) struct Cell {
-    pub(crate) basis: CutBasis,
-    pub(crate) mass: Dense,
-    pub(crate) inverse_mass: Dense,
-    /// The derivative along each axis of the cross-section.
-    pub(crate) slopes: [Dense; 2],
-    /// The integral of each basis function.
-    pub(crate) weights: Vec<f64>,
-    /// Those of the narrowest element that it lies in.
-    pub(crate) widths: Point,
+/// What only one kind of cutter has.
+enum Rules {
+    Extruded(ExtrudedRules),
+    /// With the points of each patch.
+    Carved(CarvedCells, Vec<WallPoints>),
+}
+
+/// The cells as their cutter sees them.
+pub(crate) enum Cutter<'a> {
+    Extruded(Extruded<'a>),
+    Carved(&'a CarvedCells, &'a [WallPoints]),
 }
 
 pub(crate) struct CutCells {
-    pub(crate) cutting: Arc<Cutting>,
-    /// The cut cells, and then the ring.
+    pub(crate) curved: Curved,
+    rules: Rules,
+    /// The cut cells, and from `count` on the ring.
     pub(crate) list: Vec<Cell>,
-    /// The nodes of a cell in one layer.
+    pub(crate) count: usize,
+    pub(crate) blocks: Blocks,
+    pub(crate) seams: Vec<SeamFace>,
+    /// The nodes of an element in one layer, and those of its face. Extruded cut cells have as many.
     pub(crate) size: usize,
+    pub(crate) on_face: usize,
     /// The position of each layer, its weight, and the width of its element.
     pub(crate) layers: Vec<[f64; 3]>,
     /// Where each of a field's values lies.
     pub(crate) points: Vec<[f64; 3]>,
-    /// The Gauss rules of degree N, and of the points along a wall.
+    /// The Gauss rule of degree N.
     pub(crate) gauss: Basis,
-    pub(crate) fine: Basis,
-    /// The derivative along a wall at each of those points, from the values at all.
-    pub(crate) fine_slopes: Vec<Vec<f64>>,
     /// Each value of the ring that this rank owns: its place in a band vector, and in a field.
     ring: Vec<[usize; 2]>,
     pub(crate) threaded: bool,
     /// The most that [`Self::reserve_scratch`] has been asked for.
     reserved: AtomicUsize,
-    face_values: OnceLock<Vec<[Dense; 2]>>,
 }
 
 impl CutCells {
@@ -61,161 +65,135 @@ impl CutCells {
         if self.layers.len() > 1 { &self.gauss.weights } else { &[1.0] }
     }
 
-    pub(crate) fn new(domain: &Domain, cutting: &Arc<Cutting>, shape: Shape) -> Result<Self> {
+    pub(crate) fn new(domain: &Domain, curved: &Curved, shape: Shape) -> Result<Self> {
         let mesh = &domain.mesh;
-        let along = cutting.along();
         let side = shape.nodes[0];
-        let gauss = Basis::new(side);
-        let fine = Basis::new(2 * side + 2);
-        let of_layers = Basis::new(shape.nodes[along]);
-        let layer = |k: usize| {
-            let element = k / of_layers.count();
-            let node = k % of_layers.count();
-            let width = mesh.axes[along].widths[element];
-            [mesh.coordinate(along, element, of_layers.nodes[node]), width * of_layers.weights[node], width]
+        if shape.threaded {
+            rayon::broadcast(|_| prepare_thread());
+        }
+        let (rules, list, layers) = match curved {
+            Curved::Extruded(cutting) => {
+                let rules = ExtrudedRules::new(cutting, side);
+                let list = rules.cells(domain)?;
+                (Rules::Extruded(rules), list, layers_along(mesh, cutting.along(), shape))
+            }
+            Curved::Carved(carving) => {
+                let (cells, list) =
+                    CarvedCells::new(carving, side).map_err(|cell| too_thin(domain, carving, cell))?;
+                let points = carving.patches.par_iter().map(|patch| cells.wall_points(patch)).collect();
+                (Rules::Carved(cells, points), list, vec![[0.0, 1.0, 1.0]])
+            }
         };
-        let layers: Vec<_> = (0..mesh.counts()[along] * of_layers.count()).map(layer).collect();
+        let on_face = side.pow(curved.axes().len() as u32 - 1);
         let mut cells = Self {
-            cutting: cutting.clone(),
-            list: Vec::new(),
-            size: side * side,
+            curved: curved.clone(),
+            rules,
+            count: curved.count(),
+            blocks: Blocks::of(list.iter().map(Cell::size)),
+            list,
+            seams: curved.seams(),
+            size: side * on_face,
+            on_face,
             layers,
             points: Vec::new(),
-            gauss,
-            fine_slopes: slope_table(&fine),
-            fine,
+            gauss: Basis::new(side),
             ring: Vec::new(),
             threaded: shape.threaded,
             reserved: AtomicUsize::new(0),
-            face_values: OnceLock::new(),
         };
-        if cells.threaded {
-            rayon::broadcast(|_| prepare_thread());
-        }
-        let list: Vec<_> =
-            (0..cutting.cells.len()).into_par_iter().map(|cell| cells.cell(mesh, cell)).collect();
-        cells.list = list
-            .into_iter()
-            .enumerate()
-            .map(|(number, cell)| cell.ok_or_else(|| too_thin(domain, cutting, &cutting.cells[number])))
-            .collect::<Result<_>>()?;
-        for cell in &cells.list[..cutting.cut] {
+        for cell in &cells.list[..cells.count] {
             for [position, ..] in &cells.layers {
-                cells.points.extend(
-                    cell.basis.nodes.iter().map(|&node| mesh.wrapped(cutting.widen(node, *position))),
-                );
+                cells
+                    .points
+                    .extend(cell.basis.nodes.iter().map(|node| mesh.wrapped(curved.widen(node, *position))));
             }
         }
         let owned = |at: usize| {
-            let cell = at / cells.stride();
-            let layer = at % cells.stride() / cells.size;
-            let node = at % cells.size;
-            let (element, node) = cells.place(shape, cutting.element_of(cell), layer, node);
+            let own = at - cells.len();
+            let cell = cells.count + own / cells.stride();
+            let (element, node) = cells.place(
+                shape,
+                curved.element_of(cell),
+                own % cells.stride() / cells.size,
+                own % cells.size,
+            );
             Some([at, shape.place(element, node)?])
         };
         cells.ring = (cells.len()..cells.band_len()).filter_map(owned).collect();
         Ok(cells)
     }
 
-    fn cell(&self, mesh: &Mesh, number: usize) -> Option<Cell> {
-        let cutting = &self.cutting;
-        let side = self.gauss.count();
-        let rule = self.rule(&cutting.cells[number]);
-        let basis = if number < cutting.cut {
-            CutBasis::on(&rule, side)?
-        } else {
-            let node = |k: usize, index: usize| {
-                mesh.coordinate(cutting.axes[k], cutting.element_of(number)[k], self.gauss.nodes[index])
-            };
-            CutBasis::through(
-                (0..self.size).map(|at| [node(0, at % side), node(1, at / side)]).collect(),
-                0.0,
-            )
-        };
-        let (points, weights): (Vec<_>, Vec<_>) = rule.into_iter().unzip();
-        let values = basis.values(&points);
-        let mass = product(weighted(&values, &weights).as_ref(), values.as_ref());
-        let extents = || cutting.cells[number].iter().map(|&(piece, _)| cutting.pieces.list[piece].extent);
-        Some(Cell {
-            inverse_mass: inverse(&mass),
-            slopes: [0, 1].map(|axis| basis.slopes(axis)),
-            weights: (0..self.size).map(|node| mass.col_as_slice(node).iter().sum()).collect(),
-            widths: [0, 1].map(|k| {
-                extents().map(|extent| 2.0 * (extent[k][1] - extent[k][0])).fold(f64::INFINITY, f64::min)
-            }),
-            basis,
-            mass,
-        })
+    pub(crate) fn cutter(&self) -> Cutter<'_> {
+        match &self.rules {
+            Rules::Extruded(rules) => Cutter::Extruded(Extruded::new(self, rules)),
+            Rules::Carved(cells, points) => Cutter::Carved(cells, points),
+        }
     }
 
-    /// A rule for a cell, main or dual, that holds the product of two polynomials nearly to round-off.
-    pub(crate) fn rule(&self, members: &[Member]) -> Vec<(Point, f64)> {
-        members.iter().flat_map(|&member| self.cutting.rule(member, &self.gauss, &self.fine)).collect()
+    /// Those of the section.
+    pub(crate) fn axes(&self) -> &[usize] {
+        self.curved.axes()
     }
 
-    /// The basis of a piece's cell, at points in the piece's own coordinates.
-    pub(crate) fn values_in(&self, piece: usize, points: &[Point]) -> Dense {
-        let (cell, shift) = self.cutting.home(piece);
-        self.list[cell]
-            .basis
-            .values(&points.iter().map(|&point| moved(point, 1.0, shift)).collect::<Vec<_>>())
-    }
-
-    /// For each face of the cutting: the bases of its two cells at its Gauss nodes. They are found on first use.
-    pub(crate) fn face_values(&self) -> &[[Dense; 2]] {
-        let of_face = |&face: &usize| {
-            let link = &self.cutting.pieces.links[face];
-            [0, 1].map(|side| {
-                let point = |node: &f64| {
-                    let mut point = [link.span[0] + node * (link.span[1] - link.span[0]); 2];
-                    point[link.axis] = link.positions[side];
-                    point
-                };
-                self.values_in(link.pieces[side], &self.gauss.nodes.iter().map(point).collect::<Vec<_>>())
-            })
-        };
-        self.face_values.get_or_init(|| self.cutting.faces.iter().map(of_face).collect())
-    }
-
-    /// The element and the node in it, for a node of an element of the cross-section in a layer.
+    /// The element and the node in it, for a node of an `element` of the section in a layer.
     pub(crate) fn place(
         &self,
         shape: Shape,
-        element: [usize; 2],
+        mut element: Index,
         layer: usize,
         node: usize,
     ) -> (Index, Index) {
         let side = self.gauss.count();
-        let along = shape.nodes[self.cutting.along()];
-        (
-            self.cutting.widen(element, layer / along),
-            self.cutting.widen([node % side, node / side], layer % along),
-        )
+        let mut node = self.curved.widen(&[node % side, node / side % side, node / side / side], 0);
+        if let Some(along) = self.curved.along() {
+            element[along] = layer / shape.nodes[along];
+            node[along] = layer % shape.nodes[along];
+        }
+        (element, node)
     }
 
-    /// The values of a cell.
+    /// The node of an element that lies at `step` along an axis of the section, on the line through a `point` of its face.
+    pub(crate) fn node_on_line(&self, axis: usize, point: usize, step: usize) -> usize {
+        let stride = self.gauss.count().pow(axis as u32);
+        (point / stride * self.gauss.count() + step) * stride + point % stride
+    }
+
+    /// The inverse of that: the point, and the step.
+    pub(crate) fn line_of_node(&self, axis: usize, node: usize) -> [usize; 2] {
+        let side = self.gauss.count();
+        let stride = side.pow(axis as u32);
+        [node / stride / side * stride + node % stride, node / stride % side]
+    }
+
+    /// The values of an element of the ring, or of an extruded cut cell.
     pub(crate) fn stride(&self) -> usize {
         self.size * self.layers.len()
     }
 
+    #[inline]
     pub(crate) fn range(&self, cell: usize) -> Range<usize> {
-        cell * self.stride()..(cell + 1) * self.stride()
+        self.blocks.range(cell, self.layers.len())
     }
 
-    /// Those of its values that lie in element `at` of the extruded axis.
-    pub(crate) fn part(&self, shape: Shape, cell: usize, at: usize) -> Range<usize> {
-        let length = self.size * shape.nodes[self.cutting.along()];
+    /// The elements along the extruded axis.
+    pub(crate) fn elements(&self) -> usize {
+        self.layers.len() / self.element_weights().len()
+    }
+
+    /// Those of a cell's values that lie in element `at` of the extruded axis.
+    pub(crate) fn part(&self, cell: usize, at: usize) -> Range<usize> {
+        let length = self.list[cell].size() * self.element_weights().len();
         self.range(cell).start + at * length..self.range(cell).start + (at + 1) * length
     }
 
     /// The values that a field keeps.
     pub(crate) fn len(&self) -> usize {
-        self.cutting.cut * self.stride()
+        self.blocks.span(0..self.count, self.layers.len()).end
     }
 
     /// The values of a band vector.
     pub(crate) fn band_len(&self) -> usize {
-        self.cutting.cells.len() * self.stride()
+        self.blocks.span(0..self.list.len(), self.layers.len()).end
     }
 
     /// Divides the nodes into lattices, each with the places of its values in a field: all of them, or `a_sample`.
@@ -225,13 +203,12 @@ impl CutCells {
         a_sample: bool,
     ) -> impl Iterator<Item = ([&'a [f64]; 3], StepBy<Range<usize>>)> {
         let skipped = if a_sample { self.gauss.count() } else { 1 };
-        (0..self.cutting.cut).flat_map(move |cell| self.range(cell).take(self.size).step_by(skipped)).map(
-            |first| {
-                let mut lattice = self.points[first].each_ref().map(std::slice::from_ref);
-                lattice[self.cutting.along()] = &coordinates[self.cutting.along()];
-                (lattice, (first..first + self.stride()).step_by(self.size))
-            },
-        )
+        let nodes = move |cell: usize| self.range(cell).take(self.list[cell].size()).step_by(skipped);
+        (0..self.count).flat_map(nodes).map(|first| {
+            let mut lattice = self.points[first].each_ref().map(std::slice::from_ref);
+            self.curved.along().into_iter().for_each(|along| lattice[along] = &coordinates[along]);
+            (lattice, (first..first + self.stride()).step_by(self.size))
+        })
     }
 
     /// Sets a band vector from a field. Every rank must call this.
@@ -261,13 +238,16 @@ impl CutCells {
         work: usize,
         visit: &(dyn Fn(usize, &mut [f64]) + Sync),
     ) {
-        /// The products that pay for waking another thread.
-        const THREADED: usize = 1 << 17;
-        if self.threaded && work >= THREADED {
+        if self.is_worth_threads(work) {
             target.par_chunks_mut(length).enumerate().for_each(|(index, part)| visit(index, part));
         } else {
             target.chunks_mut(length).enumerate().for_each(|(index, part)| visit(index, part));
         }
+    }
+
+    /// Whether so many products pay for waking another thread.
+    pub(crate) fn is_worth_threads(&self, work: usize) -> bool {
+        self.threaded && work >= 1 << 17
     }
 
     /// Gives every thread scratch space for this many values. A thread may take its first part in any step, which
@@ -280,43 +260,41 @@ impl CutCells {
 
     /// The volume of each cut cell.
     pub(crate) fn volumes(&self, mesh: &Mesh) -> impl Iterator<Item = f64> {
-        let length = mesh.axes[self.cutting.along()].length();
-        self.list[..self.cutting.cut].iter().map(move |cell| cell.weights.iter().sum::<f64>() * length)
+        let length = self.curved.along().map_or(1.0, |along| mesh.axes[along].length());
+        self.list[..self.count].iter().map(move |cell| cell.measure() * length)
     }
 
     /// The integral of a field's values over a cut cell.
     pub(crate) fn integral(&self, cell: usize, values: &[f64]) -> f64 {
-        let layers = values[self.range(cell)].chunks(self.size).zip(&self.layers);
+        let layers = values[self.range(cell)].chunks(self.list[cell].size()).zip(&self.layers);
         layers.map(|(values, [_, weight, _])| weight * dot(values, &self.list[cell].weights)).sum()
     }
 
     /// ∫ a b over all cut cells.
     pub(crate) fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
         let of_cell = |cell: usize| {
-            with_zeros([self.stride()], |[image]| {
+            let size = self.list[cell].size();
+            with_zeros([self.range(cell).len()], |[image]| {
                 add_image(image, 1.0, self.list[cell].mass.as_ref(), &a[self.range(cell)]);
-                let layers =
-                    image.chunks(self.size).zip(b[self.range(cell)].chunks(self.size)).zip(&self.layers);
+                let layers = image.chunks(size).zip(b[self.range(cell)].chunks(size)).zip(&self.layers);
                 layers.map(|((a, b), [_, weight, _])| weight * dot(a, b)).sum::<f64>()
             })
         };
-        (0..self.cutting.cut).map(of_cell).sum()
+        (0..self.count).map(of_cell).sum()
     }
 
     /// The largest Σ |u| / Δx and the largest Σ |u|. A component may be empty, and NaN counts as infinite.
     pub(crate) fn fastest(&self, velocity: [&[f64]; 3]) -> [f64; 2] {
         let mut largest = [0.0_f64; 2];
-        for (number, first) in (0..self.len()).step_by(self.size).enumerate() {
-            let widths = self.cutting.widen(
-                self.list[number / self.layers.len()].widths,
-                self.layers[number % self.layers.len()][2],
-            );
-            let inverse = widths.map(f64::recip);
-            for at in first..first + self.size {
-                let speeds = velocity.map(|component| {
-                    component.get(at).map_or(0.0, |u| if u.is_nan() { f64::INFINITY } else { u.abs() })
-                });
-                largest = [largest[0].max(dot(&speeds, &inverse)), largest[1].max(speeds.iter().sum())];
+        for (number, cell) in self.list[..self.count].iter().enumerate() {
+            for (first, [.., width]) in self.range(number).step_by(cell.size()).zip(&self.layers) {
+                let inverse = self.curved.widen(&cell.widths, *width).map(f64::recip);
+                for at in first..first + cell.size() {
+                    let speeds = velocity.map(|component| {
+                        component.get(at).map_or(0.0, |u| if u.is_nan() { f64::INFINITY } else { u.abs() })
+                    });
+                    largest = [largest[0].max(dot(&speeds, &inverse)), largest[1].max(speeds.iter().sum())];
+                }
             }
         }
         largest
@@ -328,16 +306,26 @@ pub(crate) fn slope_table(basis: &Basis) -> Vec<Vec<f64>> {
     basis.nodes.iter().map(|&node| (0..basis.count()).map(|j| basis.slope(j, node)).collect()).collect()
 }
 
-/// The error for a cell, main or dual, on which round-off swamps the polynomials.
-pub(crate) fn too_thin(domain: &Domain, cutting: &Cutting, members: &[Member]) -> Error {
-    let walls =
-        cutting.pieces.edges.iter().filter(|edge| members.iter().any(|&(piece, _)| piece == edge.piece));
-    let mut solids = walls.filter_map(|edge| cutting.solid_beyond(edge));
-    let solid = solids.next().unwrap_or(cutting.walls.list[0].solid);
-    let extent = cutting.pieces.list[members[0].0].extent;
+/// The position of each node of an axis, its weight, and the width of its element.
+fn layers_along(mesh: &Mesh, along: usize, shape: Shape) -> Vec<[f64; 3]> {
+    let basis = Basis::new(shape.nodes[along]);
+    let layer = |k: usize| {
+        let element = k / basis.count();
+        let node = k % basis.count();
+        let width = mesh.axes[along].widths[element];
+        [mesh.coordinate(along, element, basis.nodes[node]), width * basis.weights[node], width]
+    };
+    (0..mesh.counts()[along] * basis.count()).map(layer).collect()
+}
+
+/// The error for a cell whose fluid has no room for its nodes.
+fn too_thin(domain: &Domain, carving: &Carving, cell: usize) -> Error {
+    let mut solids =
+        carving.patches.iter().filter(|patch| patch.cell == cell).filter_map(|patch| carving.solid_of(patch));
+    let piece = &carving.pieces.list[carving.cells[cell][0].0];
     let reason = format!(
-        "leaves fluid band {} that is too thin for this degree: refine the grid there, lower the degree, or close the gap",
-        at(&extent.map(|[low, high]| low.midpoint(high)))
+        "leaves fluid near {} that is too thin for this degree: refine the grid there, lower the degree, or close the gap",
+        place(point_in(piece.extent, piece.samples[0]), domain.mesh.narrowest())
     );
-    domain.solid_fault(solid, reason)
+    domain.solid_fault(solids.next().unwrap_or(carving.solids.shells[0].solid), reason)
 }

@@ -1,17 +1,18 @@
 //! The values of the cut cells between their nodes. Callers get opaque sets of points, and so need not know of the layers.
 
 use super::basis::CutBasis;
-use super::cells::CutCells;
-use crate::geometry::{Cutting, Member, Point, Rung, moved};
+use super::carved::rough_rule;
+use super::cells::{CutCells, Cutter};
+use crate::geometry::{Curved, Cutting, Member, Point, Rung, moved};
 use crate::grid::dense::{columns, product};
-use crate::grid::mesh::{Index, Mesh, indices};
+use crate::grid::mesh::{Index, Mesh, indices, with};
 use crate::grid::reading::{Interpolation, Reading};
 use stagger_kernels::Basis;
 use std::collections::BTreeMap;
 
 /// The nodal values of one cut cell, in the layers of one element.
 pub struct CutElement<'a> {
-    /// Its polynomials in the cross-section.
+    /// Its polynomials in the section.
     pub basis: &'a CutBasis,
     /// Each field, layer by layer. One that is not needed may be empty.
     pub fields: Vec<Vec<f64>>,
@@ -22,6 +23,9 @@ pub type CutLoader<'a> = dyn Fn(usize, usize) -> Option<CutElement<'a>> + 'a;
 
 /// A number among some [`CutPoints`], and the position of that point.
 type Numbered = (usize, [f64; 3]);
+
+/// The position and the weight of each of some points.
+type Rule = Vec<([f64; 3], f64)>;
 
 /// A curved brick of fluid in a cut cell.
 #[derive(Clone, Copy)]
@@ -38,7 +42,7 @@ impl Brick {
     pub fn element(&self, mesh: &Mesh) -> Index {
         let of_cutting =
             |cutting: &Cutting| cutting.widen(cutting.pieces.list[self.member.0].element(), self.at);
-        mesh.curved.as_deref().map_or([0; 3], of_cutting)
+        mesh.cutting().map_or([0; 3], of_cutting)
     }
 
     /// Those that fill the cut cells.
@@ -58,13 +62,13 @@ impl Brick {
     }
 }
 
-/// Some points of the cross-section of a cut cell, each at the same `fractions` of an element of the extruded axis.
+/// Some points of the section of a cut cell, each at the same `fractions` of an element of the extruded axis.
 pub(crate) struct CutPoints<'a> {
     mesh: &'a Mesh,
-    cutting: &'a Cutting,
+    curved: &'a Curved,
     cell: usize,
     at: usize,
-    section: Vec<Point>,
+    section: Vec<[f64; 3]>,
     fractions: Vec<f64>,
 }
 
@@ -75,25 +79,32 @@ impl<'a> CutPoints<'a> {
         element: Index,
         fractions: [&[f64]; 3],
     ) -> Vec<(Self, Vec<Index>)> {
-        let Some(cutting) = mesh.curved.as_deref() else { return Vec::new() };
-        let [first, second] = cutting.axes.map(|axis| fractions[axis]);
-        let along = fractions[cutting.along()];
+        let Some(curved) = &mesh.curved else { return Vec::new() };
+        let along = curved.along();
+        let layers = along.map_or(&[0.5][..], |along| fractions[along]);
         let mut cells: BTreeMap<usize, (Vec<_>, Vec<_>)> = BTreeMap::new();
-        for [i, j, _] in indices([0..first.len(), 0..second.len(), 0..1]) {
-            if let Some((cell, point)) = mesh.cut_cell_at(element, cutting.widen([first[i], second[j]], 0.5))
+        for place in indices([0, 1, 2].map(|k| 0..if along == Some(k) { 1 } else { fractions[k].len() })) {
+            if let Some((cell, point)) = mesh.cut_cell_at(element, [0, 1, 2].map(|k| fractions[k][place[k]]))
             {
-                cells.entry(cell).or_default().extend([([i, j], point)]);
+                cells.entry(cell).or_default().extend([(place, point)]);
             }
         }
-        let of_cell = |(cell, (places, section)): (usize, (Vec<[usize; 2]>, _))| {
-            let places =
-                (0..along.len()).flat_map(|k| places.iter().map(move |&place| cutting.widen(place, k)));
+        let of_cell = |(cell, (places, section)): (usize, (Vec<Index>, _))| {
+            let in_layer = |k: usize| {
+                places.iter().map(move |&place| along.map_or(place, |along| with(place, along, k)))
+            };
+            let at = along.map_or(0, |along| element[along]);
             (
-                Self { mesh, cutting, cell, at: element[cutting.along()], section, fractions: along.into() },
-                places.collect(),
+                Self { mesh, curved, cell, at, section, fractions: layers.into() },
+                (0..layers.len()).flat_map(in_layer).collect(),
             )
         };
         cells.into_iter().map(of_cell).collect()
+    }
+
+    /// Some points of a cut cell that is not extruded, in the coordinates of that cell.
+    pub(crate) fn of_cell(mesh: &'a Mesh, cell: usize, section: Vec<[f64; 3]>) -> Option<Self> {
+        Some(Self { mesh, curved: mesh.curved.as_ref()?, cell, at: 0, section, fractions: vec![0.5] })
     }
 
     /// A lattice of `fractions` that is bent to fit a brick. For each of its points, x running fastest, there is also the
@@ -103,7 +114,7 @@ impl<'a> CutPoints<'a> {
         Brick { cell, member: (piece, shift), strip, at }: Brick,
         fractions: &[f64],
     ) -> Option<(Self, Vec<Numbered>)> {
-        let cutting = mesh.curved.as_deref()?;
+        let cutting = mesh.cutting()?;
         let strip = &cutting.pieces.list[piece].strips[strip];
         let rungs: Vec<Rung> =
             fractions.iter().map(|&fraction| strip.rung(&cutting.walls, fraction)).collect();
@@ -122,8 +133,12 @@ impl<'a> CutPoints<'a> {
         let lattice = indices(cutting.widen([fractions.len(); 2], along.len()).map(|count| 0..count))
             .map(place)
             .collect();
-        let section = section.iter().map(|&point| moved(point, 1.0, shift)).collect();
-        Some((Self { mesh, cutting, cell, at, section, fractions: along.into() }, lattice))
+        let section =
+            section.iter().map(|&point| moved(point, 1.0, shift)).map(|[x, y]| [x, y, 0.0]).collect();
+        Some((
+            Self { mesh, curved: mesh.curved.as_ref()?, cell, at, section, fractions: along.into() },
+            lattice,
+        ))
     }
 
     /// A quadrature rule for a cut cell, in parts, with the position and the weight of each point. Where the cell is
@@ -133,38 +148,55 @@ impl<'a> CutPoints<'a> {
         cells: &'a CutCells,
         cell: usize,
         rules: &[Basis; 3],
-    ) -> impl Iterator<Item = (Self, Vec<([f64; 3], f64)>)> {
-        let cutting = &*cells.cutting;
+    ) -> Vec<(Self, Rule)> {
+        let curved = &cells.curved;
+        let cells = match cells.cutter() {
+            Cutter::Extruded(cells) => cells,
+            Cutter::Carved(carved, _) => {
+                let rule = rough_rule(&carved.rules.carving, cell, rules[0].count());
+                let points = Self::of_cell(mesh, cell, rule.iter().map(|(point, _)| *point).collect());
+                let rule = rule.into_iter().map(|(point, weight)| (mesh.wrapped(point), weight)).collect();
+                return points.map(|points| (points, rule)).into_iter().collect();
+            }
+        };
+        let cutting = cells.cutting;
         let along = cutting.along();
         let across = cells.rule(&cutting.cells[cell]);
-        mesh.axes[along].widths.iter().enumerate().map(move |(at, width)| {
-            let Basis { nodes, weights } = &rules[along];
-            let point = |[i, k, _]: Index| {
-                let (point, weight) = across[i];
+        mesh.axes[along]
+            .widths
+            .iter()
+            .enumerate()
+            .map(move |(at, width)| {
+                let Basis { nodes, weights } = &rules[along];
+                let point = |[i, k, _]: Index| {
+                    let (point, weight) = across[i];
+                    (
+                        mesh.wrapped(cutting.widen(point, mesh.coordinate(along, at, nodes[k]))),
+                        weight * width * weights[k],
+                    )
+                };
+                let section = across.iter().map(|&([x, y], _)| [x, y, 0.0]).collect();
                 (
-                    mesh.wrapped(cutting.widen(point, mesh.coordinate(along, at, nodes[k]))),
-                    weight * width * weights[k],
+                    Self { mesh, curved, cell, at, section, fractions: nodes.clone() },
+                    indices([0..across.len(), 0..nodes.len(), 0..1]).map(point).collect(),
                 )
-            };
-            let section = across.iter().map(|&(point, _)| point).collect();
-            (
-                Self { mesh, cutting, cell, at, section, fractions: nodes.clone() },
-                indices([0..across.len(), 0..nodes.len(), 0..1]).map(point).collect(),
-            )
-        })
+            })
+            .collect()
     }
 
     /// Each reading at these points, if `load` has their cell.
     pub(crate) fn evaluate(&self, load: &CutLoader, readings: &[Reading]) -> Option<Vec<Vec<f64>>> {
         let CutElement { basis, fields } = load(self.cell, self.at)?;
-        let axes = self.cutting.axes;
+        let axes = self.curved.axes();
         let size = basis.nodes.len();
         let values = basis.values(&self.section);
-        let width = self.mesh.axes[self.cutting.along()].widths[self.at];
-        let layers =
-            Interpolation::new(if self.mesh.dimension == 3 { size.isqrt() } else { 1 }, &self.fractions);
+        let width = self.curved.along().map_or(1.0, |along| self.mesh.axes[along].widths[self.at]);
+        let layers = Interpolation::new(
+            if self.mesh.dimension > axes.len() { size.isqrt() } else { 1 },
+            &self.fractions,
+        );
         let is_wanted = |axis: usize| readings.iter().any(|reading| reading.derivative == Some(axis));
-        let slopes = [0, 1].map(|k| is_wanted(axes[k]).then(|| basis.slopes(k)));
+        let slopes: Vec<_> = (0..axes.len()).map(|k| is_wanted(axes[k]).then(|| basis.slopes(k))).collect();
         let one = |reading: &Reading| {
             let across = axes
                 .iter()

@@ -1,6 +1,9 @@
 //! The values of the cut cells at the Gauss nodes of the elements that they lie in, which arrays and statistics hold.
 
-use super::cells::{Cell, CutCells};
+use super::carved::rough_rule;
+use super::cell::Cell;
+use super::cells::{CutCells, Cutter};
+use super::extruded::Extruded;
 use crate::grid::dense::{Dense, add_image, add_product, add_scaled, dot, inverse, product};
 use crate::grid::field::{Field, Main, Shape, values, values_mut};
 use crate::grid::mesh::{Index, Mesh};
@@ -8,7 +11,7 @@ use std::collections::BTreeMap;
 
 /// The nodes in one cut cell, each by its element and its number there, and the cell's basis at them.
 struct Shadow {
-    nodes: Vec<([usize; 2], usize)>,
+    nodes: Vec<(Index, usize)>,
     values: Dense,
 }
 
@@ -17,16 +20,17 @@ pub(crate) struct Shadows(Vec<Shadow>);
 
 impl Shadows {
     pub(crate) fn new(mesh: &Mesh, cells: &CutCells) -> Self {
-        let cutting = &cells.cutting;
         let side = cells.gauss.count();
         let mut found: BTreeMap<usize, (Vec<_>, Vec<_>)> = BTreeMap::new();
-        for (element, node) in
-            cutting.cut_elements().flat_map(|element| (0..cells.size).map(move |node| (element, node)))
+        for (element, node) in cells
+            .curved
+            .cut_elements()
+            .into_iter()
+            .flat_map(|element| (0..cells.size).map(move |node| (element, node)))
         {
-            let point = [0, 1].map(|k| {
-                mesh.coordinate(cutting.axes[k], element[k], cells.gauss.nodes[[node % side, node / side][k]])
-            });
-            if let Some((cell, point)) = cutting.locate(element, point) {
+            let fractions =
+                [node % side, node / side % side, node / side / side].map(|k| cells.gauss.nodes[k]);
+            if let Some((cell, point)) = mesh.cut_cell_at(element, cells.curved.widen(&fractions, 0.5)) {
                 found.entry(cell).or_default().extend([((element, node), point)]);
             }
         }
@@ -34,7 +38,7 @@ impl Shadows {
             let (nodes, points) = found.remove(&cell).unwrap_or_default();
             Shadow { nodes, values: cells.list[cell].basis.values(&points) }
         };
-        Self((0..cutting.cut).map(shadow).collect())
+        Self((0..cells.count).map(shadow).collect())
     }
 
     /// The value of a field at each such node, with its element and its node there. `level` is added, by cell.
@@ -75,7 +79,7 @@ impl Shadows {
             }
             // A cell without such nodes has the mean of the nearest cell that has some.
             let distance = |other: usize| {
-                (0..2)
+                (0..3)
                     .map(|k| cells.list[other].basis.nodes[0][k] - cells.list[number].basis.nodes[0][k])
                     .fold(0.0, f64::hypot)
             };
@@ -88,7 +92,9 @@ impl Shadows {
             let Some(shadow) = nearest.map(|other| &self.0[other]) else { continue };
             let solver =
                 (!own.nodes.is_empty()).then(|| smoothest_fit(cells, &cells.list[number], &own.values));
-            for (layer, values) in values[cells.range(number)].chunks_mut(cells.size).enumerate() {
+            for (layer, values) in
+                values[cells.range(number)].chunks_mut(cells.list[number].size()).enumerate()
+            {
                 let places =
                     shadow.nodes.iter().map(|&(element, node)| cells.place(shape, element, layer, node));
                 let mut new: Vec<f64> = places.map(|(element, node)| wanted(element, node)).collect();
@@ -121,7 +127,7 @@ fn smoothest_fit(cells: &CutCells, cell: &Cell, values: &Dense) -> Dense {
     const SMOOTHING: f64 = 1e-9;
     let mut normal = product(values.transpose(), values.as_ref());
     for (slopes, width) in cell.slopes.iter().zip(cell.widths) {
-        let mut derivative = Dense::identity(cells.size, cells.size);
+        let mut derivative = Dense::identity(cell.size(), cell.size());
         for order in 1..=3 {
             derivative = product(slopes.as_ref(), derivative.as_ref());
             let scale = (width / cells.gauss.count() as f64).powi(2 * order) * 1e-2_f64.powi(3 - order);
@@ -133,8 +139,44 @@ fn smoothest_fit(cells: &CutCells, cell: &Cell, values: &Dense) -> Dense {
 
 /// Adds to the elements of `target` the L2 projection of a field's cut cells, with zero in the solids.
 pub(crate) fn add_projection(mesh: &Mesh, cells: &CutCells, field: &Field<Main>, target: &mut Field<Main>) {
+    let carving = match cells.cutter() {
+        Cutter::Extruded(cells) => return add_extruded_projection(mesh, &cells, field, target),
+        Cutter::Carved(carved, _) => &carved.rules.carving,
+    };
+    let side = cells.gauss.count();
+    for cell in 0..cells.count {
+        let (points, weights): (Vec<_>, Vec<_>) = rough_rule(carving, cell, side).into_iter().unzip();
+        let mut own = vec![0.0; points.len()];
+        add_image(
+            &mut own,
+            1.0,
+            cells.list[cell].basis.values(&points).as_ref(),
+            &values(&field.cut)[cells.range(cell)],
+        );
+        for ((point, weight), value) in points.into_iter().zip(weights).zip(own) {
+            let point = mesh.wrapped(point);
+            let Some(element) = mesh.element_at(point) else { continue };
+            let tests = [0, 1, 2].map(|k| {
+                let width = mesh.widths(element)[k];
+                let basis = cells.gauss.values((point[k] - mesh.coordinate(k, element[k], 0.0)) / width);
+                basis
+                    .iter()
+                    .zip(&cells.gauss.weights)
+                    .map(|(value, weight)| value / (weight * width))
+                    .collect::<Vec<_>>()
+            });
+            for node in crate::grid::mesh::indices([0..side, 0..side, 0..side]) {
+                let Some(place) = field.shape.place(element, node) else { break };
+                values_mut(&mut target.data)[place] +=
+                    weight * value * (0..3).map(|k| tests[k][node[k]]).product::<f64>();
+            }
+        }
+    }
+}
+
+fn add_extruded_projection(mesh: &Mesh, cells: &Extruded, field: &Field<Main>, target: &mut Field<Main>) {
     let shape = field.shape;
-    let cutting = &*cells.cutting;
+    let cutting = cells.cutting;
     let side = cells.gauss.count();
     for (cell, &(piece, _)) in
         (0..cutting.cut).flat_map(|cell| cutting.cells[cell].iter().map(move |member| (cell, member)))
@@ -158,7 +200,8 @@ pub(crate) fn add_projection(mesh: &Mesh, cells: &CutCells, field: &Field<Main>,
         let mut image = vec![0.0; cells.stride()];
         add_image(&mut image, 1.0, projection.as_ref(), &values(&field.cut)[cells.range(cell)]);
         for (at, value) in image.into_iter().enumerate() {
-            let (element, node) = cells.place(shape, element, at / cells.size, at % cells.size);
+            let (element, node) =
+                cells.place(shape, cutting.widen(element, 0), at / cells.size, at % cells.size);
             shape
                 .place(element, node)
                 .into_iter()

@@ -5,7 +5,7 @@ use crate::grid::{CutCells, Hold, box_junctions};
 use crate::operators::line::Stencil;
 use crate::setup::Axis;
 
-/// By element: the transposed blocks for the one before, itself and the one after. It is empty in 2D.
+/// By element: the transposed blocks for the one before, itself and the one after. It is empty without such an axis.
 #[derive(Default)]
 pub(crate) struct Along(Vec<[Dense; 3]>);
 
@@ -24,6 +24,9 @@ impl Along {
     /// Adds `factor` times its image of the cut cells of `source` to those of `target`.
     pub(super) fn apply(&self, cells: &CutCells, factor: f64, source: &[f64], target: &mut [f64]) {
         let count = self.0.len();
+        if count == 0 {
+            return;
+        }
         let length = cells.size * cells.gauss.count();
         cells.each_part(
             &mut target[..cells.len()],

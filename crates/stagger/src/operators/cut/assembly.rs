@@ -1,15 +1,14 @@
 //! Sums the dual cells' integrals into matrices over the cut cells, the ring and the edges.
 
-use super::dual::{CutDual, Surroundings};
+use super::integrals::{CutDual, Integrals, OnEdge};
 use super::sparse::Sparse;
+use super::{carved, extruded};
 use crate::error::Result;
-use crate::geometry::Cutting;
-use crate::grid::dense::{Dense, add_product, product, weighted};
-use crate::grid::{CutBoundary, CutCells, Domain, Hold, too_thin};
-use rayon::prelude::*;
+use crate::grid::dense::{Dense, add_product, product};
+use crate::grid::{Blocks, CutBoundary, CutCells, Cutter, Domain, Hold};
 use std::collections::BTreeMap;
 
-/// L in the cross-section, with the boundary conditions of one field. Its data g live on the points of the edges.
+/// L in the section, with the boundary conditions of one field. Its data g live on the points of the edges.
 pub(crate) struct SectionLaplacian {
     /// The whole operator is `matrix` q + `lift` g.
     pub(crate) matrix: Sparse,
@@ -23,57 +22,48 @@ pub(super) struct Assembly<'a> {
     pub(super) cells: &'a CutCells,
     boundary: &'a CutBoundary,
     pub(super) duals: Vec<CutDual>,
-    /// By edge: its cell's basis at its points, and the way back from a flux there.
-    traces: Vec<Dense>,
-    fluxes: Vec<Dense>,
+    edges: Vec<OnEdge>,
+    /// The points of each edge.
+    on_edges: Blocks,
 }
 
 impl<'a> Assembly<'a> {
     pub(super) fn new(domain: &Domain, cells: &'a CutCells, boundary: &'a CutBoundary) -> Result<Self> {
-        let cutting = &*cells.cutting;
-        let around = Surroundings::new(cells);
-        let all: Vec<_> =
-            (0..2).flat_map(|axis| cutting.duals[axis].iter().map(move |members| (axis, members))).collect();
-        let duals: Vec<_> =
-            all.par_iter().map(|&(axis, members)| CutDual::new(cells, &around, axis, members)).collect();
-        let duals = duals
-            .into_iter()
-            .zip(all)
-            .map(|(dual, (_, members))| dual.ok_or_else(|| too_thin(domain, cutting, members)));
-        let mut traces = Vec::new();
-        let mut fluxes = Vec::new();
-        for (edge, patch) in cutting.edges().zip(&boundary.patches) {
-            let (points, weights): (Vec<_>, Vec<_>) = Cutting::edge_rule(edge, &cells.fine)
-                .into_iter()
-                .map(|(point, weight, _)| (point, weight))
-                .unzip();
-            let trace = cells.values_in(edge.piece, &points);
-            fluxes.push(product(
-                cells.list[patch.cell].inverse_mass.as_ref(),
-                weighted(&trace, &weights).as_ref(),
-            ));
-            traces.push(trace);
-        }
-        Ok(Self { cells, boundary, duals: duals.collect::<Result<_>>()?, traces, fluxes })
+        let Integrals { duals, edges } = match cells.cutter() {
+            Cutter::Extruded(cells) => extruded::integrals(domain, &cells)?,
+            Cutter::Carved(own, points) => carved::integrals(cells, own, points),
+        };
+        let on_edges = Blocks::of(edges.iter().map(|edge| edge.trace.nrows()));
+        Ok(Self { cells, boundary, duals, edges, on_edges })
+    }
+
+    fn among_cells(&self) -> Sparse {
+        Sparse::zero(&self.cells.blocks, &self.cells.blocks)
     }
 
     fn onto_cells(&self) -> Sparse {
-        Sparse::new(self.cells.list.len(), self.cells.size)
+        Sparse::zero(&self.cells.blocks, &self.on_edges)
     }
 
     fn onto_edges(&self) -> Sparse {
-        Sparse::new(self.boundary.edges, self.cells.fine.count())
+        Sparse::zero(&self.on_edges, &self.cells.blocks)
     }
 
-    /// From the cells to the points of the edges, and from a flux there to the cells.
-    pub(super) fn trace_and_flux(&self) -> [Sparse; 2] {
-        let [mut trace, mut flux] = [self.onto_edges(), self.onto_cells()];
-        let identity = Dense::identity(self.cells.size, self.cells.size);
-        for (edge, patch) in self.boundary.patches[..self.boundary.edges].iter().enumerate() {
-            trace.add([edge, patch.cell], 1.0, self.traces[edge].as_ref(), identity.as_ref());
-            flux.add([patch.cell, edge], 1.0, identity.as_ref(), self.fluxes[edge].as_ref());
+    /// From the cells to the points of the edges, from a flux there to the cells, and the same from each of its components.
+    pub(super) fn trace_and_fluxes(&self) -> (Sparse, Sparse, Vec<Sparse>) {
+        let mut trace = self.onto_edges();
+        let mut flux = self.onto_cells();
+        let mut normal_fluxes =
+            vec![self.onto_cells(); self.edges.first().map_or(0, |edge| edge.normal_fluxes.len())];
+        for (number, (edge, patch)) in self.edges.iter().zip(&self.boundary.patches).enumerate() {
+            trace.add_block([number, patch.cell], 1.0, &edge.trace);
+            flux.add_block([patch.cell, number], 1.0, &edge.flux);
+            normal_fluxes
+                .iter_mut()
+                .zip(&edge.normal_fluxes)
+                .for_each(|(all, own)| all.add_block([patch.cell, number], 1.0, own));
         }
-        [trace, flux]
+        (trace, flux, normal_fluxes)
     }
 
     /// D by main cell, with the jump to zero on each edge that holds the value.
@@ -82,12 +72,7 @@ impl<'a> Assembly<'a> {
             dual.shares.iter().map(|(&cell, share)| (cell, share.derivative.clone())).collect();
         for crossed in dual.edges.iter().filter(|crossed| holds[crossed.edge] == Hold::Value) {
             if let Some(derivative) = all.get_mut(&self.boundary.patches[crossed.edge].cell) {
-                add_product(
-                    derivative.as_mut(),
-                    -1.0,
-                    crossed.lift.as_ref(),
-                    self.traces[crossed.edge].as_ref(),
-                );
+                *derivative -= &crossed.of_field;
             }
         }
         all
@@ -95,7 +80,8 @@ impl<'a> Assembly<'a> {
 
     /// Along one axis, with a field's `holds`: `to_main` G, Div `to_dual`, the filter, and a given value's part in the first.
     pub(super) fn first_order(&self, axis: usize, holds: &[Hold]) -> [Sparse; 4] {
-        let [mut gradient, mut divergence, mut filter, mut lift] = [(); 4].map(|()| self.onto_cells());
+        let [mut gradient, mut divergence, mut filter] = [(); 3].map(|()| self.among_cells());
+        let mut lift = self.onto_cells();
         for dual in self.duals.iter().filter(|dual| dual.axis == axis) {
             let derivatives = self.derivatives(dual, holds);
             for (&row, share) in &dual.shares {
@@ -117,7 +103,7 @@ impl<'a> Assembly<'a> {
     /// One dual cell's block of M⁻¹S.
     pub(super) fn penalty_block(&self, dual: &CutDual, [row, column]: [usize; 2]) -> Dense {
         let share = &dual.shares[&row];
-        let mut block = Dense::zeros(self.cells.size, self.cells.size);
+        let mut block = Dense::zeros(self.cells.list[row].size(), self.cells.list[column].size());
         add_product(
             block.as_mut(),
             -dual.penalty,
@@ -137,13 +123,12 @@ impl<'a> Assembly<'a> {
 
     /// M⁻¹S.
     pub(super) fn penalty(&self) -> Sparse {
-        let mut penalty = self.onto_cells();
-        let identity = Dense::identity(self.cells.size, self.cells.size);
+        let mut penalty = self.among_cells();
         for dual in &self.duals {
             for place in
                 dual.shares.keys().flat_map(|&row| dual.shares.keys().map(move |&column| [row, column]))
             {
-                penalty.add(place, 1.0, identity.as_ref(), self.penalty_block(dual, place).as_ref());
+                penalty.add_block(place, 1.0, &self.penalty_block(dual, place));
             }
         }
         penalty
@@ -156,7 +141,7 @@ impl<'a> Assembly<'a> {
             matrix: penalty.clone(),
             lift: self.onto_cells(),
             from_field: self.onto_edges(),
-            from_boundary: self.onto_edges(),
+            from_boundary: Sparse::zero(&self.on_edges, &self.on_edges),
         };
         for dual in &self.duals {
             let derivatives = self.derivatives(dual, holds);
@@ -181,18 +166,16 @@ impl<'a> Assembly<'a> {
                 });
             }
         }
-        let identity = Dense::identity(self.cells.fine.count(), self.cells.fine.count());
-        for (edge, patch) in self.boundary.patches[..self.boundary.edges].iter().enumerate() {
-            let trace = self.traces[edge].as_ref();
-            let flux = self.fluxes[edge].as_ref();
-            let clamp = self.cells.size as f64 / patch.width;
-            match holds[edge] {
-                Hold::Transfer(rate) => all.matrix.add([patch.cell; 2], rate, flux, trace),
+        for (number, (edge, patch)) in self.edges.iter().zip(&self.boundary.patches).enumerate() {
+            let clamp = self.cells.gauss.count().pow(2) as f64 / patch.width;
+            match holds[number] {
+                Hold::Transfer(rate) => all.matrix.add_block([patch.cell; 2], rate, &edge.mass),
                 Hold::Value if clamps => {
-                    all.matrix.add([patch.cell; 2], clamp, flux, trace);
-                    all.lift.add([patch.cell, edge], -clamp, flux, identity.as_ref());
-                    all.from_field.add([edge, patch.cell], -clamp, identity.as_ref(), trace);
-                    all.from_boundary.add([edge; 2], clamp, identity.as_ref(), identity.as_ref());
+                    let points = edge.trace.nrows();
+                    all.matrix.add_block([patch.cell; 2], clamp, &edge.mass);
+                    all.lift.add_block([patch.cell, number], -clamp, &edge.flux);
+                    all.from_field.add_block([number, patch.cell], -clamp, &edge.trace);
+                    all.from_boundary.add_block([number; 2], clamp, &Dense::identity(points, points));
                 }
                 _ => {}
             }

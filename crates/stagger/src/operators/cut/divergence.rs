@@ -6,37 +6,30 @@ use crate::grid::dense::{add_image, add_scaled, dot, with_zeros};
 use crate::operators::boundary_values::BoundaryValues;
 
 impl Convection {
-    /// Sets a band vector to the weak divergence of a stream, in the rule of self. The ring gets only what its seams let out.
+    /// Sets a band vector to the weak divergence of a stream, in the rule of convection. The ring gets only what its seams let out.
     pub(super) fn find_divergence(&self, linear: &Linear, stream: &Stream, divergence: &mut [f64]) {
         let cells = &*linear.cells;
         let n = linear.cells.gauss.count();
         divergence.fill(0.0);
-        self.fluxes[0].apply(cells, 1.0, stream.faces, divergence);
-        self.fluxes[1].apply(cells, -1.0, stream.faces, divergence);
+        self.borders.with_flux(stream.faces, |flux| {
+            self.borders.fluxes[0].apply(cells, 1.0, flux, divergence);
+            self.borders.fluxes[1].apply(cells, -1.0, flux, divergence);
+        });
         linear.add_edge_flux(1.0, stream.edges, divergence);
-        for (cell, target) in divergence[..cells.len()].chunks_mut(cells.stride()).enumerate() {
+        for cell in 0..cells.count {
+            let target = &mut divergence[cells.range(cell)];
             let component = |axis: usize| &stream.nodes[axis * cells.len()..][cells.range(cell)];
-            (0..2).for_each(|k| {
-                add_image(
-                    target,
-                    -1.0,
-                    self.volumes[cell].divergences[k].as_ref(),
-                    component(cells.cutting.axes[k]),
-                )
-            });
-            if self.levels == 0 {
-                continue;
+            for (matrix, &axis) in self.volumes[cell].divergences.iter().zip(cells.axes()) {
+                add_image(target, -1.0, matrix.as_ref(), component(axis));
             }
+            let (Some(axis), 1..) = (cells.curved.along(), self.levels) else { continue };
             with_zeros([cells.stride()], |[along]| {
                 for (layer, along) in along.chunks_mut(cells.size).enumerate() {
                     let element = layer / n;
                     let j = layer % n;
                     let width = cells.layers[layer][2];
-                    for (i, speeds) in component(cells.cutting.along())
-                        .chunks(cells.size)
-                        .skip(element * n)
-                        .take(n)
-                        .enumerate()
+                    for (i, speeds) in
+                        component(axis).chunks(cells.size).skip(element * n).take(n).enumerate()
                     {
                         add_scaled(
                             along,
@@ -70,9 +63,8 @@ impl Convection {
     ) {
         let cells = &*linear.cells;
         let layer_weights = cells.element_weights();
-        let length = layer_weights.len() * cells.size;
         let boundary = &*linear.boundary;
-        let elements = cells.stride() / length;
+        let elements = cells.elements();
         with_zeros(
             [cells.band_len(), cells.band_len(), 4 * cells.list.len() * elements],
             |[divergence, moments, on_walls]| {
@@ -101,15 +93,16 @@ impl Convection {
                         cell.mass.as_ref(),
                         &divergence[range.clone()],
                     );
-                    let area: f64 = cell.weights.iter().sum();
+                    let area = cell.measure();
+                    let size = cell.size();
+                    let length = layer_weights.len() * size;
                     let mean = |of_layer: &dyn Fn(usize) -> f64| {
                         let layers = layer_weights.iter().enumerate();
-                        layers.map(|(layer, weight)| weight * of_layer(layer * cells.size)).sum::<f64>()
-                            / area
+                        layers.map(|(layer, weight)| weight * of_layer(layer * size)).sum::<f64>() / area
                     };
-                    for first in range.step_by(length) {
+                    for (at, first) in range.step_by(length).enumerate() {
                         let divergence = &divergence[first..first + length];
-                        let [wall @ .., wall_area] = on_walls[first / length];
+                        let [wall @ .., wall_area] = on_walls[number * elements + at];
                         if wall_area > 0.0 {
                             for (rates, wall) in rates.chunks_mut(cells.band_len()).zip(wall) {
                                 add_scaled(&mut rates[first..], 0.5 * wall / wall_area, divergence);
@@ -123,7 +116,7 @@ impl Convection {
                         {
                             let values = &values[first..first + length];
                             let own = mean(&|at| dot(&cell.weights, &values[at..]));
-                            let product = mean(&|at| dot(&values[at..at + cells.size], &moments[at..]));
+                            let product = mean(&|at| dot(&values[at..at + size], &moments[at..]));
                             for (rate, divergence) in rates[first..].iter_mut().zip(divergence) {
                                 *rate += 0.5 * (own * (divergence + mean_divergence) - product);
                             }

@@ -18,7 +18,7 @@ use crate::setup::{BoundaryKind, Exchange};
 
 pub(crate) struct CutOperators {
     pub(crate) linear: Linear,
-    convection: Convection,
+    pub(crate) convection: Convection,
     /// Present if there are tracers.
     carrying: Option<(Seams, Correction)>,
 }
@@ -92,24 +92,13 @@ impl CutOperators {
         target: &mut Field<Main>,
     ) {
         let linear = &self.linear;
-        let boundary = &*self.linear.boundary;
         self.add(target, |sum| {
-            with_zeros([boundary.points.len()], |[outwards]| {
-                for (axis, component) in velocity.iter().enumerate() {
-                    self.with_one(grid, component, |source| {
-                        linear.pressure.divergence.apply(&linear.cells, axis, -1.0, source, sum)
-                    });
-                    let given = constraint.flux.on_cut(axis).iter().zip(&boundary.normals);
-                    outwards
-                        .iter_mut()
-                        .zip(given)
-                        .for_each(|(outwards, (speed, normal))| *outwards += speed * normal[axis]);
-                }
-                for patch in boundary.patches.iter().filter(|patch| patch.kind.gives_pressure()) {
-                    outwards[patch.points.clone()].fill(0.0);
-                }
-                linear.add_flux(-1.0, outwards, sum);
-            });
+            for (axis, component) in velocity.iter().enumerate() {
+                self.with_one(grid, component, |source| {
+                    linear.pressure.divergence.apply(&linear.cells, axis, -1.0, source, sum)
+                });
+            }
+            linear.add_normal_flux(-1.0, [0, 1, 2].map(|c| constraint.flux.on_cut(c)), sum);
             if let Some(pressure) = constraint.pressure {
                 linear.add_given(Quantity::Pressure, -1.0, pressure.on_cut(PRESSURE), sum);
             }
@@ -342,17 +331,15 @@ impl CutOperators {
                 continue;
             }
             let diffusive_speed =
-                grid.domain.tracers[tracer].diffusivity * BACKFLOW_PECLET * cells.size as f64 / patch.width;
+                grid.domain.tracers[tracer].diffusivity * BACKFLOW_PECLET * cells.gauss.count().pow(2) as f64
+                    / patch.width;
             let weights = &cells.list[patch.cell].weights;
             let own = &values(&stage.at.tracers[tracer].cut)[cells.range(patch.cell)];
             let mean_in =
                 |layer: usize| dot(weights, &own[layer * cells.size..]) / weights.iter().sum::<f64>();
             for (k, point) in patch.points.clone().enumerate() {
-                let (inwards, layer) = match number
-                    .checked_sub(boundary.edges)
-                    .map(|cap| cap / cells.cutting.cut)
-                {
-                    None => (-stream.edges[point], k / cells.fine.count()),
+                let (inwards, layer) = match number.checked_sub(boundary.edges).map(|cap| cap / cells.count) {
+                    None => (-stream.edges[point], k * cells.layers.len() / patch.points.len()),
                     Some(0) => (stream.levels[patch.cell * levels * cells.size + k], cells.gauss.count() / 2),
                     Some(_) => (
                         -stream.levels[((patch.cell + 1) * levels - 1) * cells.size + k],

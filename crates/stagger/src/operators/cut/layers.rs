@@ -8,11 +8,12 @@ use crate::grid::dense::{add_image, add_scaled, dot, with_zeros};
 
 /// Sets a band vector to `upwards` · x, less its value at the first node.
 pub(super) fn find_heights(cells: &CutCells, upwards: [f64; 3], heights: &mut [f64]) {
-    let height = |node, layer: usize| dot(&upwards, &cells.cutting.widen(node, cells.layers[layer][0]));
+    let height =
+        |node: [f64; 3], layer: usize| dot(&upwards, &cells.curved.widen(&node, cells.layers[layer][0]));
     let first = height(cells.list[0].basis.nodes[0], 0);
-    for (cell, heights) in cells.list.iter().zip(heights.chunks_mut(cells.stride())) {
-        for (at, value) in heights.iter_mut().enumerate() {
-            *value = height(cell.basis.nodes[at % cells.size], at / cells.size) - first;
+    for (number, cell) in cells.list.iter().enumerate() {
+        for (at, value) in heights[cells.range(number)].iter_mut().enumerate() {
+            *value = height(cell.basis.nodes[at % cell.size()], at / cell.size()) - first;
         }
     }
 }
@@ -25,15 +26,15 @@ pub(super) fn correct_lift(
     rate: &mut [f64],
 ) {
     let layer_weights = cells.element_weights();
-    let length = layer_weights.len() * cells.size;
-    let over_layers = |a: &[f64], b: &[f64]| {
-        let layers = a.chunks(cells.size).zip(b.chunks(cells.size).cycle()).zip(layer_weights);
-        layers.map(|((a, b), weight)| weight * dot(a, b)).sum::<f64>()
-    };
-    for first in (0..cells.len()).step_by(length) {
-        let cell = &cells.list[first / cells.stride()];
-        let nodes = first..first + length;
-        with_zeros([length; 2], |[of_height, of_lack]| {
+    for (number, at) in (0..cells.count).flat_map(|cell| (0..cells.elements()).map(move |at| (cell, at))) {
+        let cell = &cells.list[number];
+        let nodes = cells.part(number, at);
+        let first = nodes.start;
+        let over_layers = |a: &[f64], b: &[f64]| {
+            let layers = a.chunks(cell.size()).zip(b.chunks(cell.size()).cycle()).zip(layer_weights);
+            layers.map(|((a, b), weight)| weight * dot(a, b)).sum::<f64>()
+        };
+        with_zeros([nodes.len(); 2], |[of_height, of_lack]| {
             for (values, moments) in
                 [(&mut heights[nodes.clone()], &mut *of_height), (&mut lacks[nodes.clone()], &mut *of_lack)]
             {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 /// An operator along each axis.
 pub(super) struct Directed {
-    section: [Sparse; 2],
+    section: Vec<Sparse>,
     along: Along,
 }
 
@@ -23,7 +23,7 @@ impl Directed {
         source: &[f64],
         target: &mut [f64],
     ) {
-        match cells.cutting.axes.iter().position(|&other| other == axis) {
+        match cells.axes().iter().position(|&other| other == axis) {
             Some(k) => self.section[k].apply(cells, factor, source, target),
             None => self.along.apply(cells, factor, source, target),
         }
@@ -35,8 +35,8 @@ pub(super) struct FirstOrder {
     gradient: Directed,
     pub(super) divergence: Directed,
     pub(super) filter: Directed,
-    /// A given value's part of the gradient in the cross-section.
-    lifts: [Sparse; 2],
+    /// A given value's part of the gradient in the section.
+    lifts: Vec<Sparse>,
 }
 
 /// L with the boundary conditions of one or more fields.
@@ -58,6 +58,7 @@ pub(crate) struct Linear {
     derivative: Along,
     trace: Sparse,
     flux: Sparse,
+    normal_fluxes: Vec<Sparse>,
     laplacians: Vec<(Quantity, Arc<Laplacian>)>,
     pub(super) lifts: [Lifts; 2],
 }
@@ -70,7 +71,8 @@ impl Linear {
         assembly: &Assembly,
         has_stress: bool,
     ) -> Self {
-        let line = (domain.mesh.dimension == 3).then(|| &domain.mesh.axes[cells.cutting.along()]);
+        let line =
+            cells.curved.along().and_then(|along| domain.mesh.axes[..domain.mesh.dimension].get(along));
         let penalty = assembly.penalty();
         let mut laplacians = Vec::<(Quantity, Arc<Laplacian>)>::new();
         let components = (0..domain.mesh.dimension).map(Quantity::Velocity);
@@ -103,21 +105,27 @@ impl Linear {
             laplacians.push((quantity, alike.unwrap_or_else(new)));
         }
         let first_order = |(_, laplacian): &(Quantity, Arc<Laplacian>)| {
-            let [[g0, d0, f0, l0], [g1, d1, f1, l1]] =
-                [0, 1].map(|axis| assembly.first_order(axis, &laplacian.holds));
+            let mut sections: [Vec<Sparse>; 4] = Default::default();
+            for axis in 0..cells.axes().len() {
+                sections
+                    .iter_mut()
+                    .zip(assembly.first_order(axis, &laplacian.holds))
+                    .for_each(|(all, own)| all.push(own));
+            }
+            let [gradient, divergence, filter, lifts] = sections;
             let directed = |section, stencil| Directed {
                 section,
                 along: Along::new(cells, line, stencil, laplacian.ends),
             };
             FirstOrder {
-                gradient: directed([g0, g1], Stencil::MainGradient),
-                divergence: directed([d0, d1], Stencil::MainDivergence),
-                filter: directed([f0, f1], Stencil::Filter),
-                lifts: [l0, l1],
+                gradient: directed(gradient, Stencil::MainGradient),
+                divergence: directed(divergence, Stencil::MainDivergence),
+                filter: directed(filter, Stencil::Filter),
+                lifts,
             }
         };
         let along = |stencil| Along::new(cells, line, stencil, laplacians[0].1.ends);
-        let [trace, flux] = assembly.trace_and_flux();
+        let (trace, flux, normal_fluxes) = assembly.trace_and_fluxes();
         Self {
             pressure: first_order(&laplacians[0]),
             velocity: laplacians[1..]
@@ -132,6 +140,7 @@ impl Linear {
             boundary: boundary.clone(),
             trace,
             flux,
+            normal_fluxes,
             laplacians,
         }
     }
@@ -155,10 +164,10 @@ impl Linear {
     /// Adds `factor` times the derivative inside each cut cell.
     pub(crate) fn add_derivative(&self, axis: usize, factor: f64, source: &[f64], target: &mut [f64]) {
         let cells = &*self.cells;
-        let Some(k) = cells.cutting.axes.iter().position(|&other| other == axis) else {
+        let Some(k) = cells.axes().iter().position(|&other| other == axis) else {
             return self.derivative.apply(cells, factor, source, target);
         };
-        for (number, cell) in cells.list[..cells.cutting.cut].iter().enumerate() {
+        for (number, cell) in cells.list[..cells.count].iter().enumerate() {
             add_image(
                 &mut target[cells.range(number)],
                 factor,
@@ -199,6 +208,27 @@ impl Linear {
         }
     }
 
+    /// The same of a given `velocity`, which does not count where the pressure is given.
+    pub(super) fn add_normal_flux(&self, factor: f64, velocity: [&[f64]; 3], target: &mut [f64]) {
+        let boundary = &*self.boundary;
+        let closed =
+            || boundary.patches.iter().filter(|patch| patch.is_permeable && !patch.kind.gives_pressure());
+        with_zeros([boundary.points.len()], |[data]| {
+            for (lift, component) in self.normal_fluxes.iter().zip(velocity) {
+                closed().for_each(|patch| {
+                    data[patch.points.clone()].copy_from_slice(&component[patch.points.clone()])
+                });
+                self.lift_edges(lift, factor, data, target);
+            }
+            if self.normal_fluxes.is_empty() {
+                for point in closed().flat_map(|patch| patch.points.clone()) {
+                    data[point] = (0..3).map(|c| velocity[c][point] * boundary.normals[point][c]).sum();
+                }
+                self.add_flux(factor, data, target);
+            }
+        });
+    }
+
     pub(super) fn add_edge_flux(&self, factor: f64, flux: &[f64], target: &mut [f64]) {
         self.lift_edges(&self.flux, factor, flux, target);
     }
@@ -215,7 +245,7 @@ impl Linear {
     ) {
         operators.gradient.apply(&self.cells, axis, factor, source, target);
         let Some((quantity, given)) = given else { return };
-        match self.cells.cutting.axes.iter().position(|&other| other == axis) {
+        match self.cells.axes().iter().position(|&other| other == axis) {
             Some(k) => self.lift_edges(&operators.lifts[k], factor, given, target),
             None => {
                 self.boundary.caps().filter(|(_, patch)| patch.gives(quantity)).for_each(|(end, patch)| {
@@ -288,13 +318,16 @@ impl Linear {
         }
     }
 
-    /// An estimate from above of what the cross-section adds to the largest eigenvalue of L, by power iteration.
+    /// An estimate from above of what the section adds to the largest eigenvalue of L, by power iteration.
     pub(crate) fn radius(&self, quantity: Quantity) -> f64 {
         const ROUNDS: i32 = 20;
         with_zeros([self.cells.band_len(); 2], |[vector, image]| {
             // Every cell starts alike, so that the estimate does not depend on their order.
-            for cell in vector.chunks_mut(self.cells.stride()) {
-                cell.iter_mut().enumerate().for_each(|(at, value)| *value = ((at * at) as f64).sin());
+            for cell in 0..self.cells.list.len() {
+                vector[self.cells.range(cell)]
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(at, value)| *value = ((at * at) as f64).sin());
             }
             let mut growths = (0..2 * ROUNDS).map(|_| {
                 image.fill(0.0);

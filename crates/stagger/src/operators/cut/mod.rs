@@ -4,10 +4,13 @@
 
 pub(crate) mod along;
 mod assembly;
+pub(crate) mod borders;
+mod carved;
 mod convection;
 mod divergence;
-mod dual;
+mod extruded;
 pub(crate) mod fields;
+mod integrals;
 mod layers;
 pub(crate) mod linear;
 mod rates;
@@ -15,3 +18,4 @@ mod seams;
 mod slowing;
 pub(crate) mod sparse;
 mod stream;
+mod volumes;

@@ -5,13 +5,13 @@
 use super::assembly::Assembly;
 use super::sparse::Sparse;
 use crate::grid::dense::{Dense, product, with_zeros};
-use crate::grid::{CutCells, FaceId, Grid, values, values_mut};
+use crate::grid::{Blocks, CutCells, FaceId, Grid, values, values_mut};
 use crate::operators::carrier::{Carrier, Projected};
 use crate::operators::line::integral_to;
 
 pub(super) struct Seams {
     /// From each component of V, from δΦ and from a carried potential, to the nodes and then the face of each seam.
-    of_velocity: [Sparse; 2],
+    of_velocity: Vec<Sparse>,
     of_increment: Sparse,
     of_carried: Sparse,
     /// For each of those values that this rank owns: its number, its axis, and its place among the carrier's nodes or faces.
@@ -22,37 +22,30 @@ pub(super) struct Seams {
 impl Seams {
     pub(super) fn new(grid: &Grid, assembly: &Assembly) -> Self {
         let cells = assembly.cells;
-        let cutting = &*assembly.cells.cutting;
-        let n = cells.gauss.count();
-        let height = cells.size + cells.gauss.count();
-        let empty = || Sparse::new(cutting.seams.len(), height);
+        let height = cells.size + cells.on_face;
+        let blocks = Blocks::uniform(cells.seams.len(), height);
+        let empty = || Sparse::zero(&blocks, &cells.blocks);
+        let duals = cells.curved.duals_of_halves();
         let mut all = Self {
-            of_velocity: [empty(), empty()],
+            of_velocity: vec![empty(); cells.axes().len()],
             of_increment: empty(),
             of_carried: empty(),
             nodes: Vec::new(),
             faces: Vec::new(),
         };
-        for (number, seam) in cutting.seams.iter().enumerate() {
-            // A node, by its place along the seam's axis and across it.
-            let split =
-                |node: usize| if seam.axis == 0 { [node % n, node / n] } else { [node / n, node % n] };
+        for (number, seam) in cells.seams.iter().enumerate() {
+            let split = |node: usize| cells.line_of_node(seam.axis, node);
             let integral = Dense::from_fn(height, cells.size, |row, column| {
-                let [along, across] = split(column);
+                let [across, along] = split(column);
                 let (end, line) = row.checked_sub(cells.size).map_or_else(
-                    || (cells.gauss.nodes[split(row)[0]], split(row)[1]),
+                    || (cells.gauss.nodes[split(row)[1]], split(row)[0]),
                     |line| (seam.end as f64, line),
                 );
                 let from_far = integral_to(&cells.gauss, along, end)
                     - integral_to(&cells.gauss, along, 1.0 - seam.end as f64);
                 if line == across { cells.list[seam.ring].widths[seam.axis] * from_far } else { 0.0 }
             });
-            let is_at_seam = |&(piece, _): &(usize, _)| {
-                cutting.home(piece).0 == seam.ring
-                    && cutting.pieces.list[piece].quarter[seam.axis] % 2 == seam.end
-            };
-            let found = cutting.duals[seam.axis].iter().position(|members| members.iter().any(is_at_seam));
-            let dual = &assembly.duals[seam.axis * cutting.duals[0].len() + found.unwrap_or(0)];
+            let dual = &assembly.duals[duals[&[seam.ring, seam.axis, seam.end]]];
             let weak = product(
                 integral.as_ref(),
                 dual.test(cells, seam.ring, &dual.shares[&seam.ring].derivative).as_ref(),
@@ -64,14 +57,14 @@ impl Seams {
                 all.of_increment.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
                 all.of_carried.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
             }
-            let axis = cutting.axes[seam.axis];
+            let axis = cells.axes()[seam.axis];
             for (layer, row) in
                 (0..cells.layers.len()).flat_map(|layer| (0..height).map(move |row| (layer, row)))
             {
                 let at = (number * cells.layers.len() + layer) * height + row;
-                let on_face = row.checked_sub(cells.size).map(|line| line * [n, 1][seam.axis]);
+                let on_face = row.checked_sub(cells.size).map(|line| cells.node_on_line(seam.axis, line, 0));
                 let (element, node) =
-                    cells.place(grid.main, cutting.element_of(seam.ring), layer, on_face.unwrap_or(row));
+                    cells.place(grid.main, cells.curved.element_of(seam.ring), layer, on_face.unwrap_or(row));
                 match on_face {
                     Some(_) => all.faces.extend(
                         Carrier::place(grid.main, FaceId { element, axis, end: seam.end }, node)
@@ -93,10 +86,13 @@ impl Seams {
         projected: Projected,
         carrier: &mut Carrier,
     ) {
-        let length = cells.cutting.seams.len() * cells.layers.len() * (cells.size + cells.gauss.count());
+        let length = cells.seams.len() * cells.layers.len() * (cells.size + cells.on_face);
         with_zeros([cells.band_len(), length], |[band, sum]| {
-            let of_velocity =
-                (0..2).map(|k| (&self.of_velocity[k], 1.0, &projected.velocity[cells.cutting.axes[k]]));
+            let of_velocity = self
+                .of_velocity
+                .iter()
+                .zip(cells.axes())
+                .map(|(matrix, &axis)| (matrix, 1.0, &projected.velocity[axis]));
             let of_carried =
                 projected.constraint.carried.map(|(weight, field)| (&self.of_carried, weight, field));
             for (matrix, weight, field) in
@@ -116,9 +112,9 @@ impl Seams {
 
     /// Sets the start of `speeds`, which belongs to the seams, to the carrier there.
     pub(super) fn read(&self, grid: &Grid, cells: &CutCells, carrier: &Carrier, speeds: &mut [f64]) {
-        let n = cells.gauss.count();
-        let height = cells.size + cells.gauss.count();
-        let speeds = &mut speeds[..cells.cutting.seams.len() * cells.layers.len() * n];
+        let n = cells.on_face;
+        let height = cells.size + n;
+        let speeds = &mut speeds[..cells.seams.len() * cells.layers.len() * n];
         speeds.fill(0.0);
         self.faces.iter().for_each(|&[at, axis, place]| {
             speeds[at / height * n + at % height - cells.size] = values(&carrier.faces[axis])[place]

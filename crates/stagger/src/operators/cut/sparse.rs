@@ -1,33 +1,45 @@
 //! A matrix of dense blocks, which acts alike on every layer.
 
-use crate::grid::CutCells;
 use crate::grid::dense::{Dense, add_image, add_product};
+use crate::grid::{Blocks, CutCells};
 use faer::MatRef;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Its vectors are laid out as `[block][layer][entry]`.
 #[derive(Clone)]
 pub(crate) struct Sparse {
     /// By row, and then column.
     pub(crate) rows: Vec<BTreeMap<usize, Dense>>,
-    height: usize,
-    blocks: usize,
+    /// The parts of an image, and those of what it acts on.
+    onto: Blocks,
+    from: Blocks,
+    entries: usize,
 }
 
 impl Sparse {
-    /// Zero, with so many `rows` of blocks of this `height`.
-    pub(super) fn new(rows: usize, height: usize) -> Self {
-        Self { rows: vec![BTreeMap::new(); rows], height, blocks: 0 }
+    pub(super) fn zero(onto: &Blocks, from: &Blocks) -> Self {
+        Self { rows: vec![BTreeMap::new(); onto.count()], onto: onto.clone(), from: from.clone(), entries: 0 }
+    }
+
+    fn block(&mut self, [row, column]: [usize; 2]) -> &mut Dense {
+        self.rows[row].entry(column).or_insert_with(|| {
+            let block = Dense::zeros(self.onto.range(row, 1).len(), self.from.range(column, 1).len());
+            self.entries += block.nrows() * block.ncols();
+            block
+        })
     }
 
     /// Adds `factor` · `a` `b` to a block.
-    pub(super) fn add(&mut self, [row, column]: [usize; 2], factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
-        let block = self.rows[row].entry(column).or_insert_with(|| {
-            self.blocks += 1;
-            Dense::zeros(a.nrows(), b.ncols())
+    pub(super) fn add(&mut self, place: [usize; 2], factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
+        add_product(self.block(place).as_mut(), factor, a, b);
+    }
+
+    /// Adds `factor` · `a` to a block.
+    pub(super) fn add_block(&mut self, place: [usize; 2], factor: f64, a: &Dense) {
+        let block = self.block(place);
+        (0..a.ncols()).for_each(|k| {
+            crate::grid::dense::add_scaled(block.col_as_slice_mut(k), factor, a.col_as_slice(k))
         });
-        add_product(block.as_mut(), factor, a, b);
     }
 
     /// Adds `factor` times its image of `source` to `target`.
@@ -45,19 +57,15 @@ impl Sparse {
         target: &mut [f64],
     ) {
         let layers = cells.layers.len();
-        let length = self.height * cells.layers.len();
-        cells.each_part(
-            &mut target[rows.start * length..rows.end * length],
-            length,
-            self.blocks * length * cells.size,
+        let target = &mut target[self.onto.span(rows.clone(), layers)];
+        self.onto.each(
+            rows,
+            layers,
+            cells.is_worth_threads(self.entries * layers),
+            target,
             &|row, target| {
-                for (column, block) in self.rows[rows.start + row].range(columns.clone()) {
-                    add_image(
-                        target,
-                        factor,
-                        block.as_ref(),
-                        &source[column * block.ncols() * layers..][..block.ncols() * layers],
-                    );
+                for (&column, block) in self.rows[row].range(columns.clone()) {
+                    add_image(target, factor, block.as_ref(), &source[self.from.range(column, layers)]);
                 }
             },
         );

@@ -2,9 +2,8 @@
 
 use super::convection::{Convection, Stream};
 use super::linear::Linear;
-use crate::grid::dense::{
-    Dense, add_image, add_product, add_scaled, dot, inverse, product, weighted, with_zeros,
-};
+use crate::grid::Cutter;
+use crate::grid::dense::{Dense, add_image, add_product, add_scaled, dot, inverse, product, with_zeros};
 use crate::operators::boundary_values::BoundaryValues;
 use crate::operators::line::integral_to;
 use crate::setup::BoundaryKind;
@@ -21,15 +20,14 @@ impl Convection {
     ) -> R {
         let cells = &*linear.cells;
         let boundary = &*linear.boundary;
-        let cutting = &*linear.cells.cutting;
         let dimension = velocity.len() / cells.band_len();
-        let on_borders = self.on_borders(cells);
+        let on_borders = self.borders.len(cells);
         let component = |axis: usize| &velocity[axis * cells.band_len()..][..cells.band_len()];
         let lengths = [
             dimension * cells.len(),
             on_borders,
             boundary.points.len(),
-            cutting.cut * self.levels * cells.size,
+            cells.count * self.levels * cells.size,
             on_borders,
         ];
         with_zeros(lengths, |[nodes, faces, outwards, levels, means]| {
@@ -37,13 +35,11 @@ impl Convection {
                 .chunks_mut(cells.len())
                 .enumerate()
                 .for_each(|(axis, nodes)| nodes.copy_from_slice(&component(axis)[..cells.len()]));
-            for k in 0..2 {
+            for (k, &axis) in cells.axes().iter().enumerate() {
                 means.fill(0.0);
-                self.traces
-                    .iter()
-                    .for_each(|trace| trace.apply(cells, 0.5, component(cutting.axes[k]), means));
-                let length = cells.layers.len() * cells.gauss.count();
-                let borders = faces.chunks_mut(length).zip(means.chunks(length)).zip(&self.borders);
+                self.borders.traces.iter().for_each(|trace| trace.apply(cells, 0.5, component(axis), means));
+                let length = cells.layers.len() * cells.on_face;
+                let borders = faces.chunks_mut(length).zip(means.chunks(length)).zip(&self.borders.list);
                 borders
                     .filter(|(_, border)| border.axis == k)
                     .for_each(|((speeds, means), _)| speeds.copy_from_slice(means));
@@ -64,9 +60,25 @@ impl Convection {
                     .clone()
                     .for_each(|point| outwards[point] += speeds[point] * boundary.normals[point][c]);
             }
+            if let Cutter::Carved(_, points) = cells.cutter() {
+                // The facets of a wall that slides let fluid in and out by turns. Only the smooth part of that is meant.
+                for (patch, own) in boundary
+                    .patches
+                    .iter()
+                    .zip(points)
+                    .filter(|(patch, _)| patch.is_permeable && patch.axis.is_none())
+                {
+                    let speeds = &mut outwards[patch.points.clone()];
+                    with_zeros([speeds.len()], |[smooth]| {
+                        own.add_linear_part(|point| own.areas[point] * speeds[point], smooth);
+                        speeds.copy_from_slice(smooth);
+                    });
+                }
+            }
             for (cell, levels) in levels.chunks_mut((self.levels * cells.size).max(1)).enumerate() {
-                for (layer, values) in
-                    component(cutting.along())[cells.range(cell)].chunks(cells.size).enumerate()
+                for (layer, values) in component(cells.curved.along().unwrap_or_default())[cells.range(cell)]
+                    .chunks(cells.size)
+                    .enumerate()
                 {
                     let element = layer / cells.gauss.count();
                     let node = layer % cells.gauss.count();
@@ -96,7 +108,7 @@ impl Convection {
 /// Makes a stream solenoidal in the rule of its convection, without changing what passes a seam or a given velocity.
 pub(super) struct Correction {
     /// By cut cell and axis: from a weak divergence to the gradient that cancels it.
-    remedies: Vec<[Dense; 2]>,
+    remedies: Vec<Vec<Dense>>,
     /// From what each cell lets out to a potential, whose differences are the speeds that make up for it.
     network: Dense,
     /// The sets of joined cut cells that no open edge lets anything out of.
@@ -107,14 +119,14 @@ impl Correction {
     pub(super) fn new(linear: &Linear, convection: &Convection) -> Self {
         let cells = &*linear.cells;
         let boundary = &*linear.boundary;
-        let count = linear.cells.cutting.cut;
+        let count = cells.count;
         let mut all = Self { remedies: Vec::new(), network: Dense::zeros(count, count), closed: Vec::new() };
         for (cell, volume) in cells.list.iter().zip(&convection.volumes) {
-            let mass = product(weighted(&volume.values, &volume.weights).as_ref(), volume.values.as_ref());
+            let mass = &volume.mass;
             // The constants are the kernel, which their mean removes.
             let scale = (cell.widths[0] * cell.widths[1] * cell.weights.iter().sum::<f64>()).recip();
             let mut stiffness =
-                Dense::from_fn(cells.size, cells.size, |i, j| scale * cell.weights[i] * cell.weights[j]);
+                Dense::from_fn(cell.size(), cell.size(), |i, j| scale * cell.weights[i] * cell.weights[j]);
             cell.slopes.iter().for_each(|slopes| {
                 add_product(
                     stiffness.as_mut(),
@@ -124,29 +136,32 @@ impl Correction {
                 )
             });
             let potential = product(inverse(&stiffness).as_ref(), cell.mass.as_ref());
-            all.remedies
-                .push(cell.slopes.each_ref().map(|slopes| product(slopes.as_ref(), potential.as_ref())));
+            all.remedies.push(
+                cell.slopes.iter().map(|slopes| product(slopes.as_ref(), potential.as_ref())).collect(),
+            );
         }
         let mut labels: Vec<usize> = (0..count).collect();
-        for border in &convection.borders[cells.cutting.seams.len()..] {
+        for border in &convection.borders.list[cells.seams.len()..] {
             let [a, b] = border.cells;
             [(a, a, 1.0), (b, b, 1.0), (a, b, -1.0), (b, a, -1.0)]
                 .into_iter()
-                .for_each(|(i, j, sign)| all.network[(i, j)] += sign * border.length);
+                .for_each(|(i, j, sign)| all.network[(i, j)] += sign * border.measure);
             let kept = labels[a];
             let lost = labels[b];
             labels.iter_mut().filter(|label| **label == lost).for_each(|label| *label = kept);
         }
         let open = || boundary.patches[..boundary.edges].iter().filter(|patch| patch.kind.gives_pressure());
         open().for_each(|patch| {
-            all.network[(patch.cell, patch.cell)] +=
-                boundary.areas[patch.points.clone()][..cells.fine.count()].iter().sum::<f64>()
-                    / cells.layers[0][1]
+            all.network[(patch.cell, patch.cell)] += boundary.areas[patch.points.clone()]
+                [..patch.points.len() / cells.layers.len()]
+                .iter()
+                .sum::<f64>()
+                / cells.layers[0][1]
         });
         for label in (0..count)
             .filter(|&label| labels[label] == label && open().all(|patch| labels[patch.cell] != label))
         {
-            all.network[(label, label)] += cells.list[label].widths[0];
+            all.network[(label, label)] += cells.list[label].widths[0].powi(cells.axes().len() as i32 - 1);
             all.closed.push((0..count).filter(|&cell| labels[cell] == label).collect());
         }
         all.network = inverse(&all.network);
@@ -156,13 +171,15 @@ impl Correction {
     pub(super) fn apply(&self, linear: &Linear, convection: &Convection, stream: &mut Stream) {
         let cells = &*linear.cells;
         let boundary = &*linear.boundary;
-        let count = linear.cells.cutting.cut;
+        let count = cells.count;
         let layers = cells.layers.len();
-        let side = cells.gauss.count();
+        let side = cells.on_face;
         with_zeros([cells.band_len(), count * layers, count * layers], |[divergence, net, potential]| {
             convection.find_divergence(linear, stream, divergence);
-            for (at, values) in divergence[..cells.len()].chunks(cells.size).enumerate() {
-                net[at % layers * count + at / layers] = dot(values, &cells.list[at / layers].weights);
+            for (number, cell) in cells.list[..count].iter().enumerate() {
+                for (layer, values) in divergence[cells.range(number)].chunks(cell.size()).enumerate() {
+                    net[layer * count + number] = dot(values, &cell.weights);
+                }
             }
             if convection.levels > 0 {
                 for members in self.closed.iter() {
@@ -170,25 +187,27 @@ impl Correction {
                 }
             }
             add_image(potential, -1.0, self.network.as_ref(), net);
-            let on_borders =
-                stream.faces.chunks_mut(side).enumerate().skip(cells.cutting.seams.len() * layers);
+            let on_borders = stream.faces.chunks_mut(side).enumerate().skip(cells.seams.len() * layers);
             for (at, speeds) in on_borders {
-                let [before, after] =
-                    convection.borders[at / layers].cells.map(|cell| potential[at % layers * count + cell]);
+                let [before, after] = convection.borders.list[at / layers]
+                    .cells
+                    .map(|cell| potential[at % layers * count + cell]);
                 speeds.iter_mut().for_each(|speed| *speed += before - after);
             }
             for patch in boundary.patches[..boundary.edges].iter().filter(|patch| patch.kind.gives_pressure())
             {
                 for (layer, speeds) in
-                    stream.edges[patch.points.clone()].chunks_mut(cells.fine.count()).enumerate()
+                    stream.edges[patch.points.clone()].chunks_mut(patch.points.len() / layers).enumerate()
                 {
                     speeds.iter_mut().for_each(|speed| *speed += potential[layer * count + patch.cell]);
                 }
             }
             convection.find_divergence(linear, stream, divergence);
-            for (cell, k) in (0..count).flat_map(|cell| [(cell, 0), (cell, 1)]) {
-                let nodes = &mut stream.nodes[cells.cutting.axes[k] * cells.len()..][cells.range(cell)];
-                add_image(nodes, 1.0, self.remedies[cell][k].as_ref(), &divergence[cells.range(cell)]);
+            for (cell, remedies) in self.remedies.iter().enumerate() {
+                for (remedy, axis) in remedies.iter().zip(cells.axes()) {
+                    let nodes = &mut stream.nodes[axis * cells.len()..][cells.range(cell)];
+                    add_image(nodes, 1.0, remedy.as_ref(), &divergence[cells.range(cell)]);
+                }
             }
         });
     }
@@ -203,7 +222,7 @@ impl Correction {
         stream: &mut Stream,
     ) {
         let cells = &*linear.cells;
-        let count = linear.cells.cutting.cut;
+        let count = cells.count;
         let n = linear.cells.gauss.count();
         let area = |cell: usize| cells.list[cell].weights.iter().sum::<f64>();
         let whole: f64 = members.iter().map(|&cell| area(cell)).sum();
@@ -226,9 +245,10 @@ impl Correction {
                 linear.boundary.caps().next().is_some_and(|(_, cap)| cap.kind.gives_pressure());
             let rest = if is_open_below { at_levels[levels - 1] } else { 0.0 };
             for &cell in members {
-                let nodes = stream.nodes[cells.cutting.along() * cells.len()..][cells.range(cell)]
-                    .chunks_mut(cells.size)
-                    .zip(&*at_nodes);
+                let nodes = stream.nodes[cells.curved.along().unwrap_or_default() * cells.len()..]
+                    [cells.range(cell)]
+                .chunks_mut(cells.size)
+                .zip(&*at_nodes);
                 let on_levels =
                     stream.levels[cell * levels * cells.size..].chunks_mut(cells.size).zip(&*at_levels);
                 nodes

@@ -1,50 +1,47 @@
-//! The integrals over one dual cell that reaches into a cut cell.
+//! The integrals over the dual cells and the walls of extruded bodies, in their cross-section.
 
+use super::integrals::{Crossed, CutDual, Integrals, OnEdge, Overlap};
+use crate::error::Result;
 use crate::geometry::{Cutting, Link, Member, Point, moved};
+use crate::grid::cut::extruded::too_thin;
 use crate::grid::dense::{Dense, add_product, inverse, product, weighted};
-use crate::grid::{CutCells, Polynomials};
+use crate::grid::{Domain, Extruded, Polynomials};
+use rayon::prelude::*;
 use stagger_kernels::Basis;
 use std::collections::BTreeMap;
 
-/// What one main cell has in a dual cell. Rows are for the dual basis ψ, and columns for the main one ω.
-pub(super) struct Overlap {
-    /// X = ∫ ψ ω.
-    pub(super) overlap: Dense,
-    /// D, as if no boundary gave a value.
-    pub(super) derivative: Dense,
-    /// ∫ ω ω.
-    pub(super) mass: Dense,
-}
-
-/// An edge in a dual cell.
-pub(super) struct Crossed {
-    pub(super) edge: usize,
-    /// ψ at its points, times the normal along the cell's axis.
-    pub(super) values: Dense,
-    /// From values at those points to ∮ ψ n times them.
-    pub(super) lift: Dense,
-}
-
-pub(super) struct CutDual {
-    pub(super) axis: usize,
-    pub(super) inverse_mass: Dense,
-    /// By main cell.
-    pub(super) shares: BTreeMap<usize, Overlap>,
-    pub(super) edges: Vec<Crossed>,
-    /// (N + 1)² / h*².
-    pub(super) penalty: f64,
+pub(super) fn integrals(domain: &Domain, cells: &Extruded) -> Result<Integrals> {
+    let cutting = cells.cutting;
+    let around = Surroundings::new(cells);
+    let all: Vec<_> =
+        (0..2).flat_map(|axis| cutting.duals[axis].iter().map(move |members| (axis, members))).collect();
+    let duals: Vec<_> =
+        all.par_iter().map(|&(axis, members)| CutDual::extruded(cells, &around, axis, members)).collect();
+    let duals = duals
+        .into_iter()
+        .zip(all)
+        .map(|(dual, (_, members))| dual.ok_or_else(|| too_thin(domain, cutting, members)));
+    let edges = cutting.edges().zip(&around.rules).map(|(edge, rule)| {
+        let (points, weights): (Vec<_>, Vec<_>) =
+            rule.iter().map(|&(point, weight, _)| (point, weight)).unzip();
+        let trace = cells.values_in(edge.piece, &points);
+        let inverse_mass = &cells.list[cutting.home(edge.piece).0].inverse_mass;
+        let flux = product(inverse_mass.as_ref(), weighted(&trace, &weights).as_ref());
+        OnEdge { mass: product(flux.as_ref(), trace.as_ref()), trace, flux, normal_fluxes: Vec::new() }
+    });
+    Ok(Integrals { duals: duals.collect::<Result<_>>()?, edges: edges.collect() })
 }
 
 /// By piece: the links that begin in it, and the numbers of its edges among those of the cut boundary.
-pub(super) struct Surroundings<'a> {
+struct Surroundings<'a> {
     links: Vec<Vec<&'a Link>>,
     edges: Vec<Vec<usize>>,
     rules: Vec<Vec<(Point, f64, Point)>>,
 }
 
 impl<'a> Surroundings<'a> {
-    pub(super) fn new(cells: &'a CutCells) -> Self {
-        let cutting = &*cells.cutting;
+    fn new(cells: &Extruded<'a>) -> Self {
+        let cutting = cells.cutting;
         let count = cells.cutting.pieces.list.len();
         let mut all =
             Self { links: vec![Vec::new(); count], edges: vec![Vec::new(); count], rules: Vec::new() };
@@ -55,7 +52,7 @@ impl<'a> Surroundings<'a> {
             .for_each(|link| all.links[link.pieces[0]].push(link));
         for (number, edge) in cutting.edges().enumerate() {
             all.edges[edge.piece].push(number);
-            all.rules.push(Cutting::edge_rule(edge, &cells.fine));
+            all.rules.push(Cutting::edge_rule(edge, cells.fine));
         }
         all
     }
@@ -73,19 +70,14 @@ pub(super) fn link_rule(link: &Link, gauss: &Basis) -> ([Vec<Point>; 2], Vec<f64
 
 impl CutDual {
     /// `None` if it is too thin for its polynomials.
-    pub(super) fn new(
-        cells: &CutCells,
-        around: &Surroundings,
-        axis: usize,
-        members: &[Member],
-    ) -> Option<Self> {
-        let cutting = &*cells.cutting;
+    fn extruded(cells: &Extruded, around: &Surroundings, axis: usize, members: &[Member]) -> Option<Self> {
+        let cutting = cells.cutting;
         let zero = || Dense::zeros(cells.size, cells.size);
         let polynomials = Polynomials::on(&cells.rule(members), cells.gauss.count())?;
         let psi = |points: &[Point], shift: Point| {
             polynomials.values(&points.iter().map(|&point| moved(point, 1.0, shift)).collect::<Vec<_>>())
         };
-        let empty = || Overlap { overlap: zero(), derivative: zero(), mass: zero() };
+        let empty = || Overlap::zero(cells.size, cells.size);
         let mut mass = zero();
         let mut shares = BTreeMap::new();
         let mut edges = Vec::new();
@@ -104,7 +96,7 @@ impl CutDual {
         }
         for &(piece, shift) in members {
             for link in around.links[piece].iter().filter(|link| link.axis == axis) {
-                let (points, weights) = link_rule(link, &cells.fine);
+                let (points, weights) = link_rule(link, cells.fine);
                 let integrals = weighted(&psi(&points[0], shift), &weights);
                 for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
                     // A sliver's face may lie on the border of this cell, with a main cell beyond that has nothing else in it.
@@ -124,7 +116,9 @@ impl CutDual {
                 let values = Dense::from_fn(points.len(), cells.size, |point, i| {
                     plain[(point, i)] * rule[point].2[axis]
                 });
-                edges.push(Crossed { edge, lift: weighted(&values, &weights), values });
+                let lift = weighted(&values, &weights);
+                let of_field = product(lift.as_ref(), cells.values_in(piece, &points).as_ref());
+                edges.push(Crossed { edge, values, lift, of_field });
             }
         }
         let ends = || {
@@ -140,13 +134,5 @@ impl CutDual {
             edges,
             penalty: (cells.gauss.count() as f64 / width).powi(2),
         })
-    }
-
-    /// M⁻¹ aᵀ M*⁻¹, which takes integrals against ψ to the nodes of a main cell.
-    pub(super) fn test(&self, cells: &CutCells, cell: usize, a: &Dense) -> Dense {
-        product(
-            cells.list[cell].inverse_mass.as_ref(),
-            product(a.transpose(), self.inverse_mass.as_ref()).as_ref(),
-        )
     }
 }
