@@ -1,5 +1,7 @@
+use fastrand::Rng;
 use stagger::internal::indices;
-use stagger::{Axis, Boundary, Flow, Method, Solver, Variant, Viscous};
+use stagger::{Axis, Boundary, Error, Flow, Method, Solver, Variant, Viscous};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub const SIDES: [[&str; 2]; 3] = [["x-", "x+"], ["y-", "y+"], ["z-", "z+"]];
 
@@ -74,4 +76,35 @@ pub fn on_two_threads<T: Send>(seeds: std::ops::Range<u64>, work: impl Fn(u64) -
             .map(|half| scope.spawn(|| half.map(&work).collect::<Vec<_>>()));
         halves.into_iter().flat_map(|half| half.join().unwrap()).collect()
     })
+}
+
+/// Runs so many seeds, and returns how many of them were refused.
+pub fn for_seeds(seeds: impl Iterator<Item = u64>, check: impl Fn(&mut Rng) -> stagger::Result<()>) -> usize {
+    let outcomes: Vec<_> = seeds
+        .map(|seed| (seed, catch_unwind(AssertUnwindSafe(|| check(&mut Rng::with_seed(seed))))))
+        .collect();
+    let failed: Vec<_> = outcomes
+        .iter()
+        .filter(|(_, outcome)| !matches!(outcome, Ok(Ok(()) | Err(Error::Solid { .. }))))
+        .collect();
+    assert!(failed.is_empty(), "{failed:?}");
+    outcomes
+        .iter()
+        .filter(|(_, outcome)| matches!(outcome, Ok(Err(_))))
+        .inspect(|refusal| println!("{refusal:?}"))
+        .count()
+}
+
+/// The twelve triangles of a box with these half widths, each corner put in its `place`.
+pub fn cuboid(halves: [f64; 3], place: impl Fn([f64; 3]) -> [f64; 3]) -> Vec<[[f64; 3]; 3]> {
+    let side = |side: usize| {
+        let corner = |[a, b]: [f64; 2]| {
+            let mut signs = [2.0 * (side % 2) as f64 - 1.0, a, b];
+            signs.rotate_right(side / 2);
+            place([0, 1, 2].map(|k| signs[k] * halves[k]))
+        };
+        let [a, b, c, d] = [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]].map(corner);
+        [[a, b, c], [a, c, d]]
+    };
+    (0..6).flat_map(side).collect()
 }

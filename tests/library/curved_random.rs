@@ -1,10 +1,9 @@
 //! Random bodies at random offsets, with slivers, tangents and corners among them.
 
-use crate::common::{SIDES, forces, line};
+use crate::common::{SIDES, for_seeds, forces, line};
 use fastrand::Rng;
-use stagger::{Axis, Body, Boundary, Error, Flow, Method, Scalar, Solver, Tracer, TracerBoundary, Vector};
+use stagger::{Axis, Body, Boundary, Flow, Method, Scalar, Solver, Tracer, TracerBoundary, Vector};
 use std::f64::consts::TAU;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 const ELEMENTS: usize = 6;
 
@@ -82,26 +81,20 @@ fn stream<const D: usize>(rng: &mut Rng, viscosity: f64) -> (Flow<D>, bool) {
     (flow, is_periodic)
 }
 
-/// Runs so many seeds, and returns how many of them were refused.
-fn for_seeds(seeds: impl Iterator<Item = u64>, check: impl Fn(&mut Rng) -> stagger::Result<()>) -> usize {
-    let outcomes: Vec<_> = seeds
-        .map(|seed| (seed, catch_unwind(AssertUnwindSafe(|| check(&mut Rng::with_seed(seed))))))
-        .collect();
-    let failed: Vec<_> = outcomes
-        .iter()
-        .filter(|(_, outcome)| !matches!(outcome, Ok(Ok(()) | Err(Error::Solid { .. }))))
-        .collect();
-    assert!(failed.is_empty(), "{failed:?}");
-    outcomes
-        .iter()
-        .filter(|(_, outcome)| matches!(outcome, Ok(Err(_))))
-        .inspect(|refusal| println!("{refusal:?}"))
-        .count()
-}
-
 fn stays_stable_and_conserves<const D: usize>(rng: &mut Rng) -> stagger::Result<()> {
     let viscosity = [1e-4, 1e-3, 1e-2][rng.usize(..3)];
     let (flow, is_periodic) = stream::<D>(rng, viscosity);
+    let degree = rng.usize(2..=9 - 2 * D);
+    check_invariants((flow, is_periodic), viscosity, degree, if D == 2 { 150 } else { 25 })
+}
+
+/// Runs a stream through the unit box for some steps, with three scalars. It must have a solid called `body0`.
+pub fn check_invariants<const D: usize>(
+    (flow, is_periodic): (Flow<D>, bool),
+    viscosity: f64,
+    degree: usize,
+    steps: usize,
+) -> stagger::Result<()> {
     let held = |tracer: Tracer<D>, value: f64| {
         if is_periodic { tracer } else { tracer.boundary(["x-"], TracerBoundary::value(value)) }
     };
@@ -117,11 +110,11 @@ fn stays_stable_and_conserves<const D: usize>(rng: &mut Rng) -> stagger::Result<
     let flow = flow.initial(std::array::from_fn(|c| f64::from(c == 0))).noise(0.1 * (D - 2) as f64);
     let flow =
         flow.tracer(held(heat, 0.0)).tracer(held(Tracer::new("dye", 0.0).initial(wave), 0.0)).tracer(level);
-    let mut solver = Solver::new(&flow, &Method::rk3(rng.usize(2..=9 - 2 * D)).linear_tolerance(1e-13))?;
+    let mut solver = Solver::new(&flow, &Method::rk3(degree).linear_tolerance(1e-13))?;
     let first = solver.tracer_moments("dye")?;
     // By step: the change of the mean of T, and what has entered of it.
     let mut balances = Vec::new();
-    for _ in 0..if D == 2 { 150 } else { 25 } {
+    for _ in 0..steps {
         let before = solver.tracer_moments("T")?[0];
         solver.step_towards(100.0)?;
         let [entered, of_level] = ["T", "level"].map(|name| {

@@ -10,7 +10,7 @@ const ORDERS: [(&str, &str); 3] = [
     ),
     (
         "stagger-io",
-        "error text files intervals grading expression plot picture points case store run output statistics resolution simulation study",
+        "error text packing files intervals grading expression plot picture scene points surfaces case store run output statistics resolution simulation study",
     ),
     ("stagger-cli", "arguments console memory node cluster machine setup progress run study commands"),
 ];

@@ -2,6 +2,8 @@
 
 mod bulk;
 mod buoyancy;
+mod carved;
+mod carved_random;
 mod common;
 mod curved;
 mod curved_placement;

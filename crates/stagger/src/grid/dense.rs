@@ -89,6 +89,11 @@ pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
 
+/// The same for matrices.
+pub(crate) fn add_matrix(target: &mut Dense, factor: f64, source: &Dense) {
+    (0..source.ncols()).for_each(|k| add_scaled(target.col_as_slice_mut(k), factor, source.col_as_slice(k)));
+}
+
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

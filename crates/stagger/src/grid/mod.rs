@@ -8,6 +8,7 @@ pub(crate) mod field;
 pub(crate) mod halo;
 pub(crate) mod mesh;
 pub(crate) mod nodes;
+mod panel;
 pub(crate) mod partition;
 pub(crate) mod patch;
 mod placement;
@@ -28,6 +29,7 @@ pub(crate) use field::{
 pub(crate) use halo::{Zone, fetch_during};
 pub(crate) use mesh::{Index, Mesh, indices, with};
 pub(crate) use nodes::{CutGrid, Grid};
+pub(crate) use panel::Panel;
 pub(crate) use partition::{Communicator, Serial, Swap, share};
 pub(crate) use patch::Patch;
 pub(crate) use reading::{Interpolation, Reading};

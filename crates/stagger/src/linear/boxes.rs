@@ -38,6 +38,8 @@ pub(crate) struct Elliptic {
     pub(crate) capacitance: Option<Capacitance>,
     /// Whether the difference has too many unknowns for that.
     pub(crate) is_large: bool,
+    /// Whether there are bodies of any shape, for which only CG serves.
+    pub(crate) is_carved: bool,
     /// The elements that CG solves exactly, and its means for that once it has needed them.
     pub(crate) irregular: Vec<Index>,
     pub(crate) local: Option<LocalSolves>,
@@ -109,6 +111,7 @@ impl<'a> Builder<'a> {
                 plain: false,
                 capacitance: None,
                 is_large: false,
+                is_carved: false,
                 irregular: Vec::new(),
                 local: None,
                 cut: None,
@@ -173,6 +176,7 @@ impl<'a> Builder<'a> {
             tensor: (plain || !irregular.elements.is_empty()).then_some(tensor),
             plain,
             capacitance,
+            is_carved,
             is_large: is_carved || irregular.unknowns(grid) > MAX_UNKNOWNS,
             // The paper's blocks have spurious modes, and those of the ring lack their seams.
             irregular: if space.sigma > 0.0 && grid.cut.is_none() { irregular.all(grid) } else { Vec::new() },

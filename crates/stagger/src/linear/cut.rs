@@ -4,31 +4,39 @@
 //! factors would fill up, so there they keep the pattern of the matrix, and only precondition CG.
 
 use super::equation::Equation;
+use super::incomplete::IncompleteFactors;
 use super::modes::{Modes, Way};
 use crate::grid::dense::{Dense, add_image, add_product, inverse, product, with_zeros};
 use crate::grid::{CutCells, Field, Grid, Main, Quantity, values, values_mut, with_scratch};
 use crate::operators::{CutOperators, Laplacian, Space};
 use rayon::prelude::*;
-use stagger_kernels::{LANES, Lookahead};
+use stagger_kernels::{LANES, Lookahead, Simd};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// One cell's step of an elimination.
-struct Pivot {
-    cell: usize,
-    inverse: Dense,
+pub(super) struct Pivot {
+    pub(super) cell: usize,
+    pub(super) inverse: Dense,
     /// The cells after it: the multiple of its equation that each loses, and each one's part in its own.
-    later: Vec<(usize, [Dense; 2])>,
+    pub(super) later: Vec<(usize, [Dense; 2])>,
+}
+
+enum Factors {
+    /// By mode.
+    Complete(Vec<Vec<Pivot>>),
+    Incomplete(IncompleteFactors),
 }
 
 pub(crate) struct CutSolver {
+    simd: Simd,
     laplacian: Arc<Laplacian>,
     /// Those of the extruded axis.
     modes: Option<Arc<Modes>>,
     /// A cell of each sealed region that has no regular element. Its mean is pinned where the equation is singular.
     pinned: Vec<usize>,
-    /// The equation that was factorised last, and its pivots by mode.
-    factors: Option<(Equation, Vec<Vec<Pivot>>)>,
+    /// The equation that was factorised last, and its factors.
+    factors: Option<(Equation, Factors)>,
 }
 
 impl CutSolver {
@@ -48,7 +56,13 @@ impl CutSolver {
             .filter(|&(region, _)| domain.regions[region].sealed)
             .map(|(_, cell)| cell)
             .collect();
-        Self { laplacian: operators.linear.laplacian(quantity).clone(), modes, pinned, factors: None }
+        Self {
+            simd: space.grid.simd,
+            laplacian: operators.linear.laplacian(quantity).clone(),
+            modes,
+            pinned,
+            factors: None,
+        }
     }
 
     /// Takes the cells in the order of least fill.
@@ -64,8 +78,11 @@ impl CutSolver {
             })
         };
         let row = |row: usize| {
-            self.laplacian.section.matrix.rows[row]
-                .range(..cells.count)
+            self.laplacian
+                .section
+                .among_cut()
+                .into_iter()
+                .flat_map(|matrix| matrix.rows[row].range(..cells.count))
                 .map(|(&column, block)| (column, scaled(row, column, block)))
                 .collect()
         };
@@ -116,9 +133,17 @@ impl CutSolver {
             let of_mode = |eigenvalue: &f64| {
                 self.factorise(cells, equation.identity + equation.laplacian * eigenvalue, equation.laplacian)
             };
-            self.factors = Some((equation, eigenvalues.par_iter().map(of_mode).collect()));
+            let factors = match cells.curved.along() {
+                Some(_) => Factors::Complete(eigenvalues.par_iter().map(of_mode).collect()),
+                None => Factors::Incomplete(IncompleteFactors::new(of_mode(&0.0), self.simd)),
+            };
+            self.factors = Some((equation, factors));
         }
-        let Some((_, factors)) = &self.factors else { return };
+        let factors = match &self.factors {
+            Some((_, Factors::Complete(factors))) => factors,
+            Some((_, Factors::Incomplete(factors))) => return factors.solve(cells, values),
+            None => return,
+        };
         let Some(modes) = &self.modes else { return substitute(&factors[0], cells, values) };
         let layers = cells.layers.len();
         let length = cells.size * cells.count;
@@ -155,12 +180,10 @@ impl CutSolver {
         field: &mut Field<Main>,
     ) {
         let cells = &*operators.linear.cells;
-        let cut = cells.count;
         with_zeros([cells.band_len()], |[known]| {
             cells.gather(grid.ranks(), field, known);
-            self.laplacian.section.matrix.apply_part(
+            self.laplacian.section.add_from_ring(
                 cells,
-                [0..cut, cut..usize::MAX],
                 -equation.laplacian,
                 known,
                 values_mut(&mut field.cut),
@@ -172,11 +195,10 @@ impl CutSolver {
     /// Takes from the ring's right side what that of the cut cells gives to it.
     pub(super) fn condense(&mut self, operators: &CutOperators, equation: Equation, field: &mut Field<Main>) {
         let cells = &*operators.linear.cells;
-        let cut = cells.count;
         with_zeros([cells.len(), cells.band_len()], |[own, image]| {
             own.copy_from_slice(&values(&field.cut)[..cells.len()]);
             self.solve(cells, equation, own);
-            self.laplacian.section.matrix.apply_part(cells, [cut..cells.list.len(), 0..cut], 1.0, own, image);
+            self.laplacian.section.add_onto_ring(cells, own, image);
             cells.scatter_ring(-equation.laplacian, image, field);
         });
     }
@@ -193,13 +215,15 @@ impl CutSolver {
         let cells = &*operators.linear.cells;
         with_zeros([cells.band_len()], |[image]| {
             operators.with_one(grid, source, |source| {
-                self.laplacian.section.matrix.apply_part(
-                    cells,
-                    [cells.count..cells.list.len(), 0..usize::MAX],
-                    1.0,
-                    source,
-                    image,
-                )
+                if let Some(matrix) = self.laplacian.section.among_cut() {
+                    matrix.apply_part(
+                        cells,
+                        [cells.count..cells.list.len(), 0..usize::MAX],
+                        1.0,
+                        source,
+                        image,
+                    )
+                }
             });
             cells.scatter_ring(equation.laplacian, image, target);
         });

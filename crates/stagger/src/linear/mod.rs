@@ -17,6 +17,7 @@ mod compressed;
 mod cut;
 pub(crate) mod equation;
 pub(crate) mod footprint;
+mod incomplete;
 mod irregular;
 pub(crate) mod krylov;
 pub(crate) mod lines;

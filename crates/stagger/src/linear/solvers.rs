@@ -23,6 +23,11 @@ const MAX_ASPECT: f64 = 1e5;
 /// The relative residual of a solve whose error a later one removes.
 const LOOSE: f64 = 0.02;
 
+/// Up to this product of an implicit solve's factor on L and the box's largest eigenvalue, one sweep of the preconditioner
+/// leaves less than that of the change in a velocity. Beyond it, iterations reach the second share.
+const ONE_SWEEP: f64 = 2.0;
+const LOOSE_VISCOUS: f64 = 1e-3;
+
 /// The diffusion that a solve brings.
 #[derive(Clone, Copy)]
 pub(crate) struct Implicit {
@@ -127,6 +132,11 @@ impl Solvers {
         self.elliptic[0].is_large
     }
 
+    /// Whether there are bodies of any shape, for which no solve is direct.
+    pub(crate) fn always_iterate(&self) -> bool {
+        self.elliptic[0].is_carved
+    }
+
     /// Does `work`, with iterations that stop early if it `is_loose`.
     pub(crate) fn loosely_if<R>(&mut self, is_loose: bool, work: impl FnOnce(&mut Self) -> R) -> R {
         let tolerance = self.tolerance;
@@ -138,7 +148,7 @@ impl Solvers {
 
     /// Whether a new step size means new matrices.
     pub(crate) fn depend_on_step(&self) -> bool {
-        self.elliptic[1..].iter().any(|solver| solver.capacitance.is_some())
+        self.elliptic[1..].iter().any(|solver| solver.capacitance.is_some() || solver.is_carved)
     }
 
     /// Solves LΦ = b in place. `noise` gives the size of b that is round-off, if that is needed.
@@ -210,6 +220,35 @@ impl Solvers {
             .iter_mut()
             .enumerate()
             .try_for_each(|(c, field)| self.diffuse(space, Quantity::Velocity(c), implicit, field))
+    }
+
+    /// [`Self::viscous`] round bodies of any shape, which iterates from `weight` times a fetched velocity. If it `is_loose`, the
+    /// error is only small against the change from that.
+    pub(crate) fn viscous_from(
+        &mut self,
+        space: &Space,
+        (duration, is_loose): (f64, bool),
+        (weight, velocity): (f64, &[Field<Main>]),
+        fields: &mut [Field<Main>],
+    ) -> Result<()> {
+        let Some(equation) = diffusion(space, Quantity::Velocity(0), duration) else { return Ok(()) };
+        let grid = &space.grid;
+        let takes_one_sweep = is_loose && equation.laplacian * space.diffusion.radius_of_box <= ONE_SWEEP;
+        let absolute = if takes_one_sweep { 0.0 } else { self.tolerance * grid.dot(fields, fields).sqrt() };
+        let tolerance = Tolerance { relative: if is_loose { LOOSE_VISCOUS } else { 0.0 }, absolute };
+        space.subtract_helmholtz(equation.weights().map(|own| weight * own), velocity, fields);
+        let work = self.work.get_or_insert_with(|| work_fields(space));
+        for (field, &index) in fields.iter_mut().zip(&self.of_component) {
+            let mut system = Single { space, solver: &mut self.elliptic[index], equation };
+            if takes_one_sweep {
+                system.precondition(field);
+                self.iterations += 1;
+            } else {
+                self.iterations += conjugate_gradients(grid, &mut system, tolerance, field, work)?;
+            }
+        }
+        grid.combine_all(fields, 1.0, weight, velocity);
+        Ok(())
     }
 
     /// Builds the matrices that [`Self::diffuse`] would build for this `duration`.

@@ -34,21 +34,24 @@ impl Scratch {
         velocity: &mut [Field<Main>],
         constraint: Constraint,
     ) -> Result<()> {
-        self.solve_and_record_unfetched(space, velocity, constraint)?;
+        self.solve_and_record_unfetched(space, velocity, constraint, false)?;
         space.fetch_potential(&mut self.increment);
         Ok(())
     }
 
-    /// The same, but the caller fetches `increment`.
+    /// The same, but the caller fetches `increment`, and the iterations stop early if it `is_loose`.
     pub(crate) fn solve_and_record_unfetched(
         &mut self,
         space: &Space,
         velocity: &mut [Field<Main>],
         constraint: Constraint,
+        is_loose: bool,
     ) -> Result<()> {
         space.residual(velocity, constraint, &mut self.source);
         space.grid.combine(&mut self.increment, 0.0, [(1.0, &self.source)]);
-        solve_for_potential(space, &mut self.solvers, velocity, &mut self.increment)
+        self.solvers.loosely_if(is_loose, |solvers| {
+            solve_for_potential(space, solvers, velocity, &mut self.increment)
+        })
     }
 }
 

@@ -13,6 +13,8 @@ pub(crate) struct Diffusion {
     pub(crate) profile: fn(&Lifts) -> &[f64],
     /// An estimate from above of the largest eigenvalue, and the same without each axis.
     pub(crate) radius: f64,
+    /// The same without the cut cells.
+    pub(crate) radius_of_box: f64,
     pub(crate) radius_without: [f64; 3],
     /// The operator together with convection, and the elements as it sees them along each axis.
     pub(super) kernel: Box<dyn Transport>,
@@ -78,6 +80,7 @@ impl Diffusion {
                 |lifts| &lifts.laplacian
             },
             radius: largest(None),
+            radius_of_box: largest(None),
             radius_without: [0, 1, 2].map(|axis| largest(Some(axis))),
         }
     }

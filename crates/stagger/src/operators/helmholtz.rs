@@ -2,7 +2,8 @@
 
 use super::operator::Operator;
 use super::space::Space;
-use crate::grid::{Field, Main, Quantity};
+use crate::grid::dense::with_zeros;
+use crate::grid::{CUT, Field, Main, Quantity};
 use stagger_kernels::{Lanes, Store};
 
 impl Space {
@@ -45,6 +46,34 @@ impl Space {
             self.grid.combine_tile(&mut target.cut, 0.0, [(identity, &source.cut)]);
             cut.add_laplacian(&self.grid, quantity, factor, source, target);
         }
+    }
+
+    /// Subtracts `identity` · U + `factor` · LU from `targets`, for a fetched velocity U.
+    pub(crate) fn subtract_helmholtz(
+        &self,
+        [identity, factor]: [f64; 2],
+        velocity: &[Field<Main>],
+        targets: &mut [Field<Main>],
+    ) {
+        for (c, (target, source)) in targets.iter_mut().zip(velocity).enumerate() {
+            target.update_all(|tile, target| {
+                for operator in self.viscous[c].iter().filter(|_| tile != CUT) {
+                    operator.on_tile(source, tile, target, Store::Add(-factor));
+                }
+                self.grid.combine_tile(target, 1.0, [(-identity, source.tile(tile))]);
+            });
+        }
+        let Some(cut) = &self.cut else { return };
+        let cells = &*cut.linear.cells;
+        cut.with(&self.grid, velocity, |source| {
+            with_zeros([source.len()], |[images]| {
+                cut.linear.add_viscous_laplacian(-factor, source, images);
+                images
+                    .chunks(cells.band_len())
+                    .zip(targets)
+                    .for_each(|(image, target)| cells.scatter(1.0, image, target));
+            })
+        });
     }
 
     /// One tile of [`Self::apply_helmholtz`], less what the cut cells add. The source must have been fetched.

@@ -23,6 +23,8 @@ pub struct Plan {
     pub(crate) tableau: &'static Tableau,
     /// Whether the projections of all but the last stage stop after a few iterations.
     pub(crate) loose_inner_solves: bool,
+    /// Whether that of the last stage may too. A step that ends at an output time leaves a flow that is solenoidal to the tolerance.
+    pub(crate) loose_last_solve: bool,
     /// Whether it passes over a change in the force or in a given pressure without resolving it.
     pub(crate) skips_data_jump: bool,
     /// All that bounds `dt`.

@@ -51,6 +51,19 @@ impl Surface {
         let angle = std::f64::consts::FRAC_PI_2 / f64::from(divisions);
         let mut surface =
             Self::from_keys(triangles, |steps| unit(steps.map(|k| (angle * f64::from(k)).sin())));
+        // Each vertex moves out by the mean depth of its triangles, so that no part of the wall lies inside the sphere on average.
+        let mut depths = vec![[0.0; 2]; surface.vertices.len()];
+        for &triangle in &surface.triangles {
+            let corners = surface.corners(triangle);
+            let squares: f64 = (0..3).map(|k| length(minus(corners[k], corners[(k + 1) % 3])).powi(2)).sum();
+            for vertex in triangle {
+                depths[vertex as usize][0] += squares / 24.0;
+                depths[vertex as usize][1] += 1.0;
+            }
+        }
+        for (vertex, [sum, count]) in surface.vertices.iter_mut().zip(depths) {
+            *vertex = moved(*vertex, sum / count, *vertex);
+        }
         let scale =
             radius * (4.0 * std::f64::consts::FRAC_PI_3 / surface.volume_of(&surface.triangles)).cbrt();
         surface.vertices.iter_mut().for_each(|vertex| *vertex = moved(centre, scale, *vertex));

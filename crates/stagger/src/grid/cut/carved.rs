@@ -182,7 +182,7 @@ impl CarvedCells {
                 own.modes.clone(),
                 product(own.coefficients.as_ref(), lagrange.as_ref()),
             ),
-            slopes: (0..3).map(slopes).collect(),
+            slopes: (0..if is_ring { 0 } else { 3 }).map(slopes).collect(),
             weights: (0..size).map(|node| mass.col_as_slice(node).iter().sum()).collect(),
             widths: carving.widths(number),
             inverse_mass,

@@ -211,6 +211,13 @@ impl CutCells {
         })
     }
 
+    /// Puts the values of some `cells` of a band vector one after the other into `target`.
+    pub(crate) fn copy_cells(&self, cells: &[usize], band: &[f64], mut target: &mut [f64]) {
+        for own in cells.iter().map(|&cell| &band[self.range(cell)]) {
+            target.split_off_mut(..own.len()).unwrap_or_default().copy_from_slice(own);
+        }
+    }
+
     /// Sets a band vector from a field. Every rank must call this.
     pub(crate) fn gather(&self, ranks: &dyn Communicator, field: &Field<Main>, band: &mut [f64]) {
         band[..self.len()].copy_from_slice(&values(&field.cut)[..self.len()]);

@@ -1,22 +1,20 @@
-//! Sums the dual cells' integrals into matrices over the cut cells, the ring and the edges.
+//! Turns the dual cells' integrals into operators over the cut cells, the ring and the edges.
 
+use super::factored::{DualPanels, Factored, Product, RoughRows};
 use super::integrals::{CutDual, Integrals, OnEdge};
-use super::sparse::Sparse;
+use super::section::{BandOperator, Couplings, SectionLaplacian};
+use super::sparse::{Row, Sparse};
 use super::{carved, extruded};
 use crate::error::Result;
-use crate::grid::dense::{Dense, add_product, product};
-use crate::grid::{Blocks, CutBoundary, CutCells, Cutter, Domain, Hold};
+use crate::grid::dense::{Dense, add_matrix, add_product};
+use crate::grid::{Blocks, CutBoundary, CutCells, Cutter, Domain, Hold, Panel};
+use rayon::prelude::*;
+use stagger_kernels::Simd;
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-/// L in the section, with the boundary conditions of one field. Its data g live on the points of the edges.
-pub(crate) struct SectionLaplacian {
-    /// The whole operator is `matrix` q + `lift` g.
-    pub(crate) matrix: Sparse,
-    pub(super) lift: Sparse,
-    /// On an edge with a given value, ∂q/∂n = `from_field` q + `from_boundary` g.
-    pub(super) from_field: Sparse,
-    pub(super) from_boundary: Sparse,
-}
+type Derivatives = Arc<[Arc<Panel<f64>>]>;
 
 pub(super) struct Assembly<'a> {
     pub(super) cells: &'a CutCells,
@@ -25,20 +23,58 @@ pub(super) struct Assembly<'a> {
     edges: Vec<OnEdge>,
     /// The points of each edge.
     on_edges: Blocks,
+    /// The dual cells that each cell has a share in, and those that each edge crosses.
+    duals_of_cell: Vec<Vec<usize>>,
+    duals_of_edge: Vec<Vec<usize>>,
+    edges_of_cell: Vec<Vec<usize>>,
+    simd: Simd,
+    /// If the operators are factored: what they share, and each dual cell's D as if no boundary gave a value.
+    factors: Option<(Arc<DualPanels>, Derivatives)>,
 }
 
 impl<'a> Assembly<'a> {
-    pub(super) fn new(domain: &Domain, cells: &'a CutCells, boundary: &'a CutBoundary) -> Result<Self> {
+    pub(super) fn new(
+        domain: &Domain,
+        cells: &'a CutCells,
+        boundary: &'a CutBoundary,
+        simd: Simd,
+    ) -> Result<Self> {
         let Integrals { duals, edges } = match cells.cutter() {
             Cutter::Extruded(cells) => extruded::integrals(domain, &cells)?,
             Cutter::Carved(own, points) => carved::integrals(cells, own, points),
         };
         let on_edges = Blocks::of(edges.iter().map(|edge| edge.trace.nrows()));
-        Ok(Self { cells, boundary, duals, edges, on_edges })
+        let mut duals_of_cell = vec![Vec::new(); cells.list.len()];
+        let mut duals_of_edge = vec![Vec::new(); edges.len()];
+        for (number, dual) in duals.iter().enumerate() {
+            dual.shares.keys().for_each(|&cell| duals_of_cell[cell].push(number));
+            dual.edges.iter().for_each(|crossed| duals_of_edge[crossed.edge].push(number));
+        }
+        duals_of_edge.iter_mut().for_each(Vec::dedup);
+        let mut edges_of_cell = vec![Vec::new(); cells.list.len()];
+        (0..edges.len()).for_each(|edge| edges_of_cell[boundary.patches[edge].cell].push(edge));
+        let factors = cells.curved.along().is_none().then(|| {
+            let plain = |dual: &CutDual| {
+                Arc::new(Panel::beside(dual.size(), dual.shares.values().map(|share| &share.derivative)))
+            };
+            (Arc::new(DualPanels::new(cells, &duals, simd)), duals.par_iter().map(plain).collect())
+        });
+        Ok(Self {
+            cells,
+            boundary,
+            duals,
+            edges,
+            on_edges,
+            duals_of_cell,
+            duals_of_edge,
+            edges_of_cell,
+            simd,
+            factors,
+        })
     }
 
-    fn among_cells(&self) -> Sparse {
-        Sparse::zero(&self.cells.blocks, &self.cells.blocks)
+    fn edges_of(&self, cell: usize) -> impl Iterator<Item = usize> {
+        self.edges_of_cell[cell].iter().copied()
     }
 
     fn onto_cells(&self) -> Sparse {
@@ -66,50 +102,12 @@ impl<'a> Assembly<'a> {
         (trace, flux, normal_fluxes)
     }
 
-    /// D by main cell, with the jump to zero on each edge that holds the value.
-    fn derivatives(&self, dual: &CutDual, holds: &[Hold]) -> BTreeMap<usize, Dense> {
-        let mut all: BTreeMap<_, _> =
-            dual.shares.iter().map(|(&cell, share)| (cell, share.derivative.clone())).collect();
-        for crossed in dual.edges.iter().filter(|crossed| holds[crossed.edge] == Hold::Value) {
-            if let Some(derivative) = all.get_mut(&self.boundary.patches[crossed.edge].cell) {
-                *derivative -= &crossed.of_field;
-            }
-        }
-        all
-    }
-
-    /// Along one axis, with a field's `holds`: `to_main` G, Div `to_dual`, the filter, and a given value's part in the first.
-    pub(super) fn first_order(&self, axis: usize, holds: &[Hold]) -> [Sparse; 4] {
-        let [mut gradient, mut divergence, mut filter] = [(); 3].map(|()| self.among_cells());
-        let mut lift = self.onto_cells();
-        for dual in self.duals.iter().filter(|dual| dual.axis == axis) {
-            let derivatives = self.derivatives(dual, holds);
-            for (&row, share) in &dual.shares {
-                let [to_main, weak] = [&share.overlap, &derivatives[&row]]
-                    .map(|integrals| dual.test(self.cells, row, integrals));
-                for (&column, other) in &dual.shares {
-                    gradient.add([row, column], 1.0, to_main.as_ref(), derivatives[&column].as_ref());
-                    divergence.add([row, column], -1.0, weak.as_ref(), other.overlap.as_ref());
-                    filter.add([row, column], 1.0, to_main.as_ref(), other.overlap.as_ref());
-                }
-                for crossed in dual.edges.iter().filter(|crossed| holds[crossed.edge] == Hold::Value) {
-                    lift.add([row, crossed.edge], 1.0, to_main.as_ref(), crossed.lift.as_ref());
-                }
-            }
-        }
-        [gradient, divergence, filter, lift]
-    }
-
     /// One dual cell's block of M⁻¹S.
     pub(super) fn penalty_block(&self, dual: &CutDual, [row, column]: [usize; 2]) -> Dense {
         let share = &dual.shares[&row];
         let mut block = Dense::zeros(self.cells.list[row].size(), self.cells.list[column].size());
-        add_product(
-            block.as_mut(),
-            -dual.penalty,
-            dual.test(self.cells, row, &share.overlap).as_ref(),
-            dual.shares[&column].overlap.as_ref(),
-        );
+        let test = dual.test(self.cells, row, &share.overlap);
+        add_product(block.as_mut(), -dual.penalty, test.as_ref(), dual.shares[&column].overlap.as_ref());
         if row == column {
             add_product(
                 block.as_mut(),
@@ -121,65 +119,208 @@ impl<'a> Assembly<'a> {
         block
     }
 
-    /// M⁻¹S.
-    pub(super) fn penalty(&self) -> Sparse {
-        let mut penalty = self.among_cells();
-        for dual in &self.duals {
-            for place in
-                dual.shares.keys().flat_map(|&row| dual.shares.keys().map(move |&column| [row, column]))
-            {
-                penalty.add_block(place, 1.0, &self.penalty_block(dual, place));
+    /// The operators with these `holds` on the edges. If it `clamps`, a given value also has the penalty (N + 1)² / h in L, since
+    /// a dual cell may see too little of a wall.
+    pub(super) fn with_holds<'b>(&'b self, holds: &'b [Hold], clamps: bool) -> Held<'b> {
+        let of_dual = |dual: &'b CutDual| {
+            let mut all: BTreeMap<_, _> =
+                dual.shares.iter().map(|(&cell, share)| (cell, Cow::Borrowed(&share.derivative))).collect();
+            for crossed in dual.edges.iter().filter(|crossed| holds[crossed.edge] == Hold::Value) {
+                if let Some(derivative) = all.get_mut(&self.boundary.patches[crossed.edge].cell) {
+                    add_matrix(derivative.to_mut(), -1.0, &crossed.of_field);
+                }
             }
-        }
-        penalty
+            all
+        };
+        let derivatives: Vec<_> = self.duals.iter().map(of_dual).collect();
+        let panels = self.factors.as_ref().map(|(_, plain)| {
+            let panel = |(own, plain): (&BTreeMap<usize, Cow<Dense>>, &Arc<Panel<f64>>)| {
+                let is_plain = own.values().all(|derivative| matches!(derivative, Cow::Borrowed(_)));
+                if is_plain {
+                    plain.clone()
+                } else {
+                    Arc::new(Panel::beside(plain.rows(), own.values().map(|block| &**block)))
+                }
+            };
+            derivatives.par_iter().zip(&plain[..]).map(panel).collect()
+        });
+        Held { assembly: self, holds, clamps, derivatives, panels }
+    }
+}
+
+/// An assembly with the boundary conditions of one field.
+pub(super) struct Held<'a> {
+    assembly: &'a Assembly<'a>,
+    holds: &'a [Hold],
+    clamps: bool,
+    /// By dual cell and main cell: D, with the jump to zero on each edge that holds the value. And the same for factored operators.
+    derivatives: Vec<BTreeMap<usize, Cow<'a, Dense>>>,
+    panels: Option<Derivatives>,
+}
+
+impl Held<'_> {
+    /// The sum of a `product` over the dual cells along one `axis`, or along all.
+    pub(super) fn operator(&self, product: Product, axis: Option<usize>) -> BandOperator {
+        let Assembly { cells, duals, factors, .. } = self.assembly;
+        let (Some((panels, _)), Some(derivatives)) = (factors.clone(), self.panels.clone()) else {
+            return BandOperator::Assembled(self.matrix(product, axis, &|_, _| true));
+        };
+        let first = |axis: usize| duals.partition_point(|dual| dual.axis < axis);
+        let diagonal =
+            |cell: usize| Panel::transposed(cells.list[cell].size(), [&self.diagonal(product, cell)]);
+        let has_diagonal = matches!(product, Product::Penalty | Product::Laplacian);
+        BandOperator::Factored(Factored {
+            panels,
+            derivatives,
+            duals: axis.map_or(0..duals.len(), |axis| first(axis)..first(axis + 1)),
+            product,
+            diagonal: (0..if has_diagonal { cells.list.len() } else { 0 })
+                .into_par_iter()
+                .map(diagonal)
+                .collect(),
+        })
     }
 
-    /// L with these `holds` on the edges. If it `clamps`, a given value also has the penalty (N + 1)² / h, since a dual
-    /// cell may see too little of a wall.
-    pub(super) fn elliptic(&self, penalty: &Sparse, holds: &[Hold], clamps: bool) -> SectionLaplacian {
-        let mut all = SectionLaplacian {
-            matrix: penalty.clone(),
-            lift: self.onto_cells(),
-            from_field: self.onto_edges(),
-            from_boundary: Sparse::zero(&self.on_edges, &self.on_edges),
-        };
-        for dual in &self.duals {
-            let derivatives = self.derivatives(dual, holds);
-            let held = || dual.edges.iter().filter(|crossed| holds[crossed.edge] == Hold::Value);
-            let on_cells = derivatives
-                .iter()
-                .map(|(&cell, derivative)| (true, cell, dual.test(self.cells, cell, derivative)));
-            let on_edges = held().map(|crossed| {
-                (false, crossed.edge, product(crossed.values.as_ref(), dual.inverse_mass.as_ref()))
-            });
-            for (is_cell, row, test) in on_cells.chain(on_edges) {
-                let (of_values, of_data) = if is_cell {
-                    (&mut all.matrix, &mut all.lift)
-                } else {
-                    (&mut all.from_field, &mut all.from_boundary)
+    /// The dual cells of a main one, along one `axis` or along all, each with its number.
+    fn duals_of(&self, cell: usize, axis: Option<usize>) -> impl Iterator<Item = (usize, &CutDual)> {
+        let all =
+            self.assembly.duals_of_cell[cell].iter().map(|&number| (number, &self.assembly.duals[number]));
+        all.filter(move |(_, dual)| axis.is_none_or(|axis| dual.axis == axis))
+    }
+
+    /// What the penalty, or L, has of a cell's own values besides the products of its dual cells.
+    fn diagonal(&self, product: Product, cell: usize) -> Dense {
+        let Assembly { cells, edges, .. } = self.assembly;
+        let size = cells.list[cell].size();
+        let mut masses = Dense::zeros(size, size);
+        self.duals_of(cell, None)
+            .for_each(|(_, dual)| add_matrix(&mut masses, dual.penalty, &dual.shares[&cell].mass));
+        let mut block = crate::grid::dense::product(cells.list[cell].inverse_mass.as_ref(), masses.as_ref());
+        for edge in self.assembly.edges_of(cell).filter(|_| product == Product::Laplacian) {
+            let rate = if let Hold::Transfer(rate) = self.holds[edge] { rate } else { self.clamp(edge) };
+            add_matrix(&mut block, rate, &edges[edge].mass);
+        }
+        block
+    }
+
+    /// The factor on the penalty of an edge.
+    fn clamp(&self, edge: usize) -> f64 {
+        let is_clamped = self.clamps && self.holds[edge] == Hold::Value;
+        f64::from(is_clamped) * self.assembly.cells.gauss.count().pow(2) as f64
+            / self.assembly.boundary.patches[edge].width
+    }
+
+    /// The blocks of [`Self::operator`] that are `wanted`, by row and column.
+    fn matrix(
+        &self,
+        product: Product,
+        axis: Option<usize>,
+        wanted: &(dyn Fn(usize, usize) -> bool + Sync),
+    ) -> Sparse {
+        let cells = self.assembly.cells;
+        Sparse::by_rows(&cells.blocks, &cells.blocks, |cell, row| {
+            for (number, dual) in self.duals_of(cell, axis) {
+                let overlap = |cell: usize| &dual.shares[&cell].overlap;
+                let derivative = |cell: usize| &*self.derivatives[number][&cell];
+                let mut add = |factor: f64, test: &Dense, is_derivative: bool| {
+                    let test = dual.test(cells, cell, test);
+                    for &column in dual.shares.keys().filter(|&&column| wanted(cell, column)) {
+                        row.add(
+                            column,
+                            factor,
+                            &test,
+                            if is_derivative { derivative(column) } else { overlap(column) },
+                        );
+                    }
                 };
-                derivatives.iter().for_each(|(&cell, derivative)| {
-                    of_values.add([row, cell], 1.0, test.as_ref(), derivative.as_ref())
-                });
-                held().for_each(|crossed| {
-                    of_data.add([row, crossed.edge], 1.0, test.as_ref(), crossed.lift.as_ref())
-                });
-            }
-        }
-        for (number, (edge, patch)) in self.edges.iter().zip(&self.boundary.patches).enumerate() {
-            let clamp = self.cells.gauss.count().pow(2) as f64 / patch.width;
-            match holds[number] {
-                Hold::Transfer(rate) => all.matrix.add_block([patch.cell; 2], rate, &edge.mass),
-                Hold::Value if clamps => {
-                    let points = edge.trace.nrows();
-                    all.matrix.add_block([patch.cell; 2], clamp, &edge.mass);
-                    all.lift.add_block([patch.cell, number], -clamp, &edge.flux);
-                    all.from_field.add_block([number, patch.cell], -clamp, &edge.trace);
-                    all.from_boundary.add_block([number; 2], clamp, &Dense::identity(points, points));
+                match product {
+                    Product::Gradient => add(1.0, overlap(cell), true),
+                    Product::Divergence => add(-1.0, derivative(cell), false),
+                    Product::Filter => add(1.0, overlap(cell), false),
+                    Product::Penalty | Product::Laplacian => add(-dual.penalty, overlap(cell), false),
                 }
-                _ => {}
+                if product == Product::Laplacian {
+                    add(1.0, derivative(cell), true);
+                }
             }
+            if matches!(product, Product::Penalty | Product::Laplacian) && wanted(cell, cell) {
+                row.add_block(cell, 1.0, &self.diagonal(product, cell));
+            }
+        })
+    }
+
+    /// Adds `test` times what the given values bring to a dual cell's D.
+    fn add_lifts(&self, dual: &CutDual, test: impl FnOnce() -> Dense, row: &mut Row) {
+        let mut held = dual.edges.iter().filter(|crossed| self.holds[crossed.edge] == Hold::Value).peekable();
+        if held.peek().is_some() {
+            let test = test();
+            held.for_each(|crossed| row.add(crossed.edge, 1.0, &test, &crossed.lift));
         }
-        all
+    }
+
+    /// A given value's part in the gradient along an axis.
+    pub(super) fn gradient_lift(&self, axis: usize) -> Sparse {
+        let Assembly { cells, on_edges, .. } = self.assembly;
+        Sparse::by_rows(&cells.blocks, on_edges, |cell, row| {
+            for (_, dual) in self.duals_of(cell, Some(axis)) {
+                self.add_lifts(dual, || dual.test(cells, cell, &dual.shares[&cell].overlap), row);
+            }
+        })
+    }
+
+    pub(super) fn laplacian(&self) -> SectionLaplacian {
+        let Assembly { cells, on_edges, edges, duals, boundary, .. } = self.assembly;
+        let lift = Sparse::by_rows(&cells.blocks, on_edges, |cell, row| {
+            for (number, dual) in self.duals_of(cell, None) {
+                self.add_lifts(dual, || dual.test(cells, cell, &self.derivatives[number][&cell]), row);
+            }
+            let clamped = self.assembly.edges_of(cell).filter(|&edge| self.clamp(edge) > 0.0);
+            clamped.for_each(|edge| row.add_block(edge, -self.clamp(edge), &edges[edge].flux));
+        });
+        // The dual cells of an edge with a given value, each with the way from its integrals to its part in ∂q/∂n.
+        let across = |edge: usize| {
+            let numbers =
+                self.assembly.duals_of_edge[edge].iter().filter(move |_| self.holds[edge] == Hold::Value);
+            numbers.flat_map(move |&number| {
+                let own = duals[number].edges.iter().filter(move |crossed| crossed.edge == edge);
+                own.map(move |crossed| (number, duals[number].over_mass(crossed.values.as_ref())))
+            })
+        };
+        let from_field = Sparse::by_rows(on_edges, &cells.blocks, |edge, row| {
+            for (number, test) in across(edge) {
+                self.derivatives[number]
+                    .iter()
+                    .for_each(|(&cell, derivative)| row.add(cell, 1.0, &test, derivative));
+            }
+            if self.clamp(edge) > 0.0 {
+                row.add_block(boundary.patches[edge].cell, -self.clamp(edge), &edges[edge].trace);
+            }
+        });
+        let from_boundary = Sparse::by_rows(on_edges, on_edges, |edge, row| {
+            across(edge).for_each(|(number, test)| self.add_lifts(&duals[number], || test, row));
+            if self.clamp(edge) > 0.0 {
+                let points = edges[edge].trace.nrows();
+                row.add_block(edge, self.clamp(edge), &Dense::identity(points, points));
+            }
+        });
+        let couplings = self.panels.is_some().then(|| self.couplings());
+        SectionLaplacian {
+            operator: self.operator(Product::Laplacian, None),
+            lift,
+            from_field,
+            from_boundary,
+            couplings,
+        }
+    }
+
+    fn couplings(&self) -> Couplings {
+        let Assembly { cells, simd, .. } = *self.assembly;
+        let count = cells.count;
+        let mut matrix = self.matrix(Product::Laplacian, None, &|row, column| row.min(column) < count);
+        let from_ring = RoughRows::new(cells, simd, 0..count, |row| matrix.rows[row].range(count..));
+        let onto_ring = RoughRows::new(cells, simd, count..cells.list.len(), |row| matrix.rows[row].iter());
+        matrix.rows.truncate(count);
+        matrix.rows.iter_mut().for_each(|row| row.retain(|&column, _| column < count));
+        Couplings { among_cut: matrix, from_ring, onto_ring }
     }
 }

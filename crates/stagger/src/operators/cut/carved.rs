@@ -9,7 +9,7 @@ use crate::grid::cut::carved::{CarvedCells, Orthonormal};
 use crate::grid::cut::lattice_rule::LatticeRule;
 use crate::grid::cut::modes::sandwich;
 use crate::grid::cut::wall_points::WallPoints;
-use crate::grid::dense::{Dense, add_product, inverse, product};
+use crate::grid::dense::{Dense, add_product, product};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -60,7 +60,7 @@ impl Builder<'_> {
         let is_whole = parts.len() <= 8
             && volume > (1.0 - 1e-10) * widths(octants).iter().product::<f64>()
             && pieces().all(|piece| piece.walls.keys().all(|wall| matches!(wall, Wall::Flat { .. })));
-        let (own, rule) = self.carved.orthonormal(parts, is_whole);
+        let (own, _) = self.carved.orthonormal(parts, is_whole);
         let mut shares = BTreeMap::new();
         self.add_volumes(axis, &own, parts, &mut shares);
         self.add_jumps(axis, &own, parts, &mut shares);
@@ -75,11 +75,7 @@ impl Builder<'_> {
         let is_across = |&patch: &usize| !matches!(carving.patches[patch].wall, Wall::Flat { axis: normal, .. } if normal != axis);
         CutDual {
             axis,
-            inverse_mass: inverse(&sandwich(
-                &own.coefficients,
-                &rule.products(&own.modes, &own.modes),
-                &own.coefficients,
-            )),
+            inverse_mass: None,
             shares,
             edges: patches
                 .into_iter()

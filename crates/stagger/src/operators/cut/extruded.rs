@@ -129,7 +129,7 @@ impl CutDual {
         let width = ends().fold(f64::NEG_INFINITY, f64::max) - ends().fold(f64::INFINITY, f64::min);
         Some(Self {
             axis,
-            inverse_mass: inverse(&mass),
+            inverse_mass: Some(inverse(&mass)),
             shares,
             edges,
             penalty: (cells.gauss.count() as f64 / width).powi(2),

@@ -29,7 +29,7 @@ impl CutOperators {
         CutGrid { cells, boundary, .. }: &CutGrid,
         has_stress: bool,
     ) -> Result<Self> {
-        let assembly = Assembly::new(&grid.domain, cells, boundary)?;
+        let assembly = Assembly::new(&grid.domain, cells, boundary, grid.simd)?;
         let (linear, convection) = rayon::join(
             || Linear::new(&grid.domain, cells, boundary, &assembly, has_stress),
             || Convection::new(cells, grid.dimension, grid.simd),

@@ -2,6 +2,7 @@
 
 use crate::grid::CutCells;
 use crate::grid::dense::{Dense, product};
+use faer::MatRef;
 use std::collections::BTreeMap;
 
 pub(super) struct Integrals {
@@ -43,7 +44,8 @@ pub(super) struct Crossed {
 
 pub(super) struct CutDual {
     pub(super) axis: usize,
-    pub(super) inverse_mass: Dense,
+    /// `None` if its polynomials are orthonormal.
+    pub(super) inverse_mass: Option<Dense>,
     /// By main cell.
     pub(super) shares: BTreeMap<usize, Overlap>,
     pub(super) edges: Vec<Crossed>,
@@ -63,11 +65,18 @@ impl Overlap {
 }
 
 impl CutDual {
+    /// The number of its polynomials.
+    pub(super) fn size(&self) -> usize {
+        self.shares.values().next().map_or(0, |share| share.overlap.nrows())
+    }
+
+    /// `a` M*⁻¹.
+    pub(super) fn over_mass(&self, a: MatRef<f64>) -> Dense {
+        self.inverse_mass.as_ref().map_or_else(|| a.to_owned(), |inverse| product(a, inverse.as_ref()))
+    }
+
     /// M⁻¹ aᵀ M*⁻¹, which takes integrals against ψ to the nodes of a main cell.
     pub(super) fn test(&self, cells: &CutCells, cell: usize, a: &Dense) -> Dense {
-        product(
-            cells.list[cell].inverse_mass.as_ref(),
-            product(a.transpose(), self.inverse_mass.as_ref()).as_ref(),
-        )
+        product(cells.list[cell].inverse_mass.as_ref(), self.over_mass(a.transpose()).as_ref())
     }
 }

@@ -1,7 +1,9 @@
 //! The linear operators on band vectors, with what boundary data add to them.
 
 use super::along::Along;
-use super::assembly::{Assembly, SectionLaplacian};
+use super::assembly::{Assembly, Held};
+use super::factored::Product;
+use super::section::{BandOperator, SectionLaplacian};
 use super::sparse::Sparse;
 use crate::grid::dense::{add_image, add_scaled, with_zeros};
 use crate::grid::{CutBoundary, CutCells, CutPatch, Domain, Hold, Quantity};
@@ -10,7 +12,7 @@ use std::sync::Arc;
 
 /// An operator along each axis.
 pub(super) struct Directed {
-    section: Vec<Sparse>,
+    section: Vec<BandOperator>,
     along: Along,
 }
 
@@ -54,7 +56,7 @@ pub(crate) struct Linear {
     pub(super) pressure: FirstOrder,
     /// By component. Only a stress needs them.
     pub(super) velocity: Vec<FirstOrder>,
-    penalty: (Sparse, Along),
+    penalty: (BandOperator, Along),
     derivative: Along,
     trace: Sparse,
     flux: Sparse,
@@ -73,7 +75,6 @@ impl Linear {
     ) -> Self {
         let line =
             cells.curved.along().and_then(|along| domain.mesh.axes[..domain.mesh.dimension].get(along));
-        let penalty = assembly.penalty();
         let mut laplacians = Vec::<(Quantity, Arc<Laplacian>)>::new();
         let components = (0..domain.mesh.dimension).map(Quantity::Velocity);
         for quantity in [Quantity::Pressure]
@@ -94,7 +95,7 @@ impl Linear {
                 .find(|(_, other)| other.holds == holds)
                 .map(|(_, other)| other.clone());
             let new = || {
-                let section = assembly.elliptic(&penalty, &holds, quantity != Quantity::Pressure);
+                let section = assembly.with_holds(&holds, quantity != Quantity::Pressure).laplacian();
                 Arc::new(Laplacian {
                     section,
                     along: Along::new(cells, line, Stencil::Laplacian(1.0), ends),
@@ -104,34 +105,31 @@ impl Linear {
             };
             laplacians.push((quantity, alike.unwrap_or_else(new)));
         }
-        let first_order = |(_, laplacian): &(Quantity, Arc<Laplacian>)| {
-            let mut sections: [Vec<Sparse>; 4] = Default::default();
-            for axis in 0..cells.axes().len() {
-                sections
-                    .iter_mut()
-                    .zip(assembly.first_order(axis, &laplacian.holds))
-                    .for_each(|(all, own)| all.push(own));
-            }
-            let [gradient, divergence, filter, lifts] = sections;
-            let directed = |section, stencil| Directed {
-                section,
+        let first_order = |held: &Held, laplacian: &Laplacian| {
+            let axes = || 0..cells.axes().len();
+            let directed = |product, stencil| Directed {
+                section: axes().map(|axis| held.operator(product, Some(axis))).collect(),
                 along: Along::new(cells, line, stencil, laplacian.ends),
             };
             FirstOrder {
-                gradient: directed(gradient, Stencil::MainGradient),
-                divergence: directed(divergence, Stencil::MainDivergence),
-                filter: directed(filter, Stencil::Filter),
-                lifts,
+                gradient: directed(Product::Gradient, Stencil::MainGradient),
+                divergence: directed(Product::Divergence, Stencil::MainDivergence),
+                filter: directed(Product::Filter, Stencil::Filter),
+                lifts: axes().map(|axis| held.gradient_lift(axis)).collect(),
             }
         };
+        let of_pressure = assembly.with_holds(&laplacians[0].1.holds, false);
+        let pressure = first_order(&of_pressure, &laplacians[0].1);
+        let penalty = of_pressure.operator(Product::Penalty, None);
+        drop(of_pressure);
         let along = |stencil| Along::new(cells, line, stencil, laplacians[0].1.ends);
         let (trace, flux, normal_fluxes) = assembly.trace_and_fluxes();
         Self {
-            pressure: first_order(&laplacians[0]),
+            pressure,
             velocity: laplacians[1..]
                 .iter()
                 .take(if has_stress { domain.mesh.dimension } else { 0 })
-                .map(first_order)
+                .map(|(_, laplacian)| first_order(&assembly.with_holds(&laplacian.holds, true), laplacian))
                 .collect(),
             penalty: (penalty, along(Stencil::Penalty)),
             derivative: along(Stencil::Derivative),
@@ -152,8 +150,21 @@ impl Linear {
     /// Adds `factor` · L `source`, as if all given values were zero.
     pub(crate) fn add_laplacian(&self, quantity: Quantity, factor: f64, source: &[f64], target: &mut [f64]) {
         let laplacian = self.laplacian(quantity);
-        laplacian.section.matrix.apply(&self.cells, factor, source, target);
+        laplacian.section.operator.apply(&self.cells, factor, source, target);
         laplacian.along.apply(&self.cells, factor, source, target);
+    }
+
+    /// The same for all components of a velocity, whose blocks are then read once.
+    pub(crate) fn add_viscous_laplacian(&self, factor: f64, source: &[f64], target: &mut [f64]) {
+        let length = self.cells.band_len();
+        let first = self.laplacian(Quantity::Velocity(0));
+        let is_alike = |c: usize| Arc::ptr_eq(first, self.laplacian(Quantity::Velocity(c)));
+        if self.cells.curved.along().is_none() && is_alike(1) && is_alike(2) {
+            return first.section.operator.apply(&self.cells, factor, source, target);
+        }
+        for (c, (source, target)) in source.chunks(length).zip(target.chunks_mut(length)).enumerate() {
+            self.add_laplacian(Quantity::Velocity(c), factor, source, target);
+        }
     }
 
     pub(super) fn add_penalty(&self, factor: f64, source: &[f64], target: &mut [f64]) {
@@ -331,7 +342,7 @@ impl Linear {
             }
             let mut growths = (0..2 * ROUNDS).map(|_| {
                 image.fill(0.0);
-                self.laplacian(quantity).section.matrix.apply(&self.cells, 1.0, vector, image);
+                self.laplacian(quantity).section.operator.apply(&self.cells, 1.0, vector, image);
                 let growth = image.iter().fold(f64::MIN_POSITIVE, |peak, value| value.abs().max(peak));
                 vector.iter_mut().zip(&*image).for_each(|(value, image)| *value = image / growth);
                 growth.ln()

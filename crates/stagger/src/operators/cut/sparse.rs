@@ -1,8 +1,9 @@
 //! A matrix of dense blocks, which acts alike on every layer.
 
-use crate::grid::dense::{Dense, add_image, add_product};
+use crate::grid::dense::{Dense, add_image, add_matrix, add_product};
 use crate::grid::{Blocks, CutCells};
 use faer::MatRef;
+use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -16,9 +17,46 @@ pub(crate) struct Sparse {
     entries: usize,
 }
 
+/// A row of blocks that is being summed.
+pub(super) struct Row<'a> {
+    blocks: BTreeMap<usize, Dense>,
+    height: usize,
+    from: &'a Blocks,
+}
+
+impl Row<'_> {
+    fn block(&mut self, column: usize) -> &mut Dense {
+        self.blocks
+            .entry(column)
+            .or_insert_with(|| Dense::zeros(self.height, self.from.range(column, 1).len()))
+    }
+
+    /// Adds `factor` · `a` `b` to a block.
+    pub(super) fn add(&mut self, column: usize, factor: f64, a: &Dense, b: &Dense) {
+        add_product(self.block(column).as_mut(), factor, a.as_ref(), b.as_ref());
+    }
+
+    /// Adds `factor` · `a` to a block.
+    pub(super) fn add_block(&mut self, column: usize, factor: f64, a: &Dense) {
+        add_matrix(self.block(column), factor, a);
+    }
+}
+
 impl Sparse {
     pub(super) fn zero(onto: &Blocks, from: &Blocks) -> Self {
         Self { rows: vec![BTreeMap::new(); onto.count()], onto: onto.clone(), from: from.clone(), entries: 0 }
+    }
+
+    /// The matrix whose rows `of_row` fills, each on any thread.
+    pub(super) fn by_rows(onto: &Blocks, from: &Blocks, of_row: impl Fn(usize, &mut Row) + Sync) -> Self {
+        let row = |number: usize| {
+            let mut row = Row { blocks: BTreeMap::new(), height: onto.range(number, 1).len(), from };
+            of_row(number, &mut row);
+            row.blocks
+        };
+        let rows: Vec<_> = (0..onto.count()).into_par_iter().map(row).collect();
+        let entries = rows.iter().flat_map(BTreeMap::values).map(|block| block.nrows() * block.ncols()).sum();
+        Self { rows, onto: onto.clone(), from: from.clone(), entries }
     }
 
     fn block(&mut self, [row, column]: [usize; 2]) -> &mut Dense {
@@ -36,10 +74,7 @@ impl Sparse {
 
     /// Adds `factor` · `a` to a block.
     pub(super) fn add_block(&mut self, place: [usize; 2], factor: f64, a: &Dense) {
-        let block = self.block(place);
-        (0..a.ncols()).for_each(|k| {
-            crate::grid::dense::add_scaled(block.col_as_slice_mut(k), factor, a.col_as_slice(k))
-        });
+        add_matrix(self.block(place), factor, a);
     }
 
     /// Adds `factor` times its image of `source` to `target`.

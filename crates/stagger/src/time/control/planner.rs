@@ -135,6 +135,7 @@ impl Planner {
             // A fixed step will be held for good.
             after.held = u32::MAX.into();
         }
+        let loose_inner_solves = longer.is_slowed && self.speed_ups.allows(SpeedUp::LooseInnerSolves);
         Ok(Plan {
             start: clock.time,
             dt: after.dt,
@@ -152,7 +153,8 @@ impl Planner {
             } else {
                 &PLAIN
             },
-            loose_inner_solves: longer.is_slowed && self.speed_ups.allows(SpeedUp::LooseInnerSolves),
+            loose_inner_solves,
+            loose_last_solve: loose_inner_solves && solvers.always_iterate() && after.time != target,
             skips_data_jump,
             limits,
             longest,

@@ -177,7 +177,17 @@ impl Rk3 {
         if plan.explicit {
             return Ok(());
         }
-        scratch.solvers.viscous(space, stage.implicit(), &mut self.predictor)?;
+        if scratch.solvers.always_iterate() {
+            let guess = (1.0 + stage.lag(), &solution.velocity[..]);
+            scratch.solvers.viscous_from(
+                space,
+                (plan.implicit_time(), plan.savings.slowed),
+                guess,
+                &mut self.predictor,
+            )?;
+        } else {
+            scratch.solvers.viscous(space, stage.implicit(), &mut self.predictor)?;
+        }
         solution.loads.add_viscous(space, plan.tableau.implicit_weight(), &self.predictor, &self.predicted);
         space.grid.combine_all(&mut self.predictor, 1.0, -(stage.lag() + stage.kept), &solution.velocity);
         Ok(())
@@ -216,7 +226,12 @@ impl Rk3 {
         let boundary = carried.is_none().then_some(&self.impulse);
         let constraint = Constraint { flux: &self.predicted, pressure: boundary, carried };
         if stage.is_last() {
-            scratch.solve_and_record_unfetched(space, &mut self.predictor, constraint)?;
+            scratch.solve_and_record_unfetched(
+                space,
+                &mut self.predictor,
+                constraint,
+                plan.loose_last_solve,
+            )?;
         } else {
             space.residual(&mut self.predictor, constraint, &mut scratch.increment);
             let solve = |solvers: &mut _| {
