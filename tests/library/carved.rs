@@ -206,7 +206,8 @@ fn no_body_vanishes_however_small_or_wherever_it_lies() {
             .boundary(["x-"], Boundary::velocity([1.0, 0.0, 0.0]))
             .boundary(["x+"], Boundary::outflow(0.0))
             .body("body", body);
-        assert_relative_eq!(measures(&flow)[0][0], volume, max_relative = 1e-9);
+        // The vertices of the sphere that touches a side lie just beyond it.
+        assert_relative_eq!(measures(&flow)[0][0], volume, max_relative = 1e-7);
         let mut solver = run(&flow, &Method::rk3(2), 0.1);
         assert!(solver.max_divergence() < 1e-7 && solver.kinetic_energy() < 2.0);
         assert!(loads(&solver, "body")[0][0] != 0.0);

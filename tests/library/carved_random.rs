@@ -92,7 +92,7 @@ fn they_are_stable_and_conserve_mass_and_scalars() {
         let viscosity = [1e-4, 1e-3, 1e-2][rng.usize(..3)];
         let is_periodic = rng.bool();
         let flow = stream(rng, viscosity, is_periodic);
-        check_invariants((flow, is_periodic), viscosity, [2, 2, 3][rng.usize(..3)], 12)
+        check_invariants((flow, is_periodic), viscosity, [2, 2, 3][rng.usize(..3)], 40)
     });
     assert_eq!(refused, 0);
 }

@@ -7,6 +7,7 @@ mod perf;
 mod spectral;
 mod stability;
 mod validate;
+mod wing;
 
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
@@ -63,6 +64,8 @@ enum Task {
     },
     /// Rewrites the table of keys in docs/case-files.md from the parser's own.
     Keys,
+    /// Rewrites the STL file of the shipped wing.
+    Wing,
     /// Times our workloads beside a field copy and the peak rate of multiply-adds.
     Perf {
         /// Only this part.
@@ -94,6 +97,7 @@ fn run() -> Result<()> {
         Task::Convergence { case, quick, check } => convergence::run(case, quick, check, &out),
         Task::Errors { quick } => errors::run(quick, &out),
         Task::Keys => rewrite_keys(),
+        Task::Wing => wing::run(),
         Task::Spectral => spectral::run(&out),
         Task::Stability => stability::run(&out),
         Task::Validate { case, quick } => validate::run(case, quick, &reference, &out),

@@ -5,13 +5,13 @@ use crate::console::{complain, print, size};
 use crate::machine::Machine;
 use crate::{memory, setup};
 use stagger::internal::{Outlook, Serial, full, significant};
-use stagger_io::case::{SHIPPED, shipped};
+use stagger_io::case::{SHIPPED, SHIPPED_FILES, shipped};
 use stagger_io::picture::draw_grid;
 use stagger_io::plot::save_maps;
 use stagger_io::store::checkpoint::Checkpoint;
 use stagger_io::store::snapshot::Snapshot;
 use stagger_io::store::table::{point_cells, point_header};
-use stagger_io::{Error, Result, Simulation, files, points};
+use stagger_io::{Error, Result, files, points};
 use std::path::{Path, PathBuf};
 
 /// The most solids that `check` lists.
@@ -27,7 +27,7 @@ pub fn check(input: &Input, picture: Option<&Path>, machine: &Machine) -> Result
         )));
     }
     machine.start_threads(input.threads)?;
-    let simulation = Simulation::with(setup::load(input, machine)?, setup::options(machine))?;
+    let simulation = setup::start(setup::load(input, machine)?, setup::options(machine), machine)?;
     let mut lines = vec![format!("{} is valid.", input.case.display()), setup::describe(&simulation)];
     let solids = simulation.view().engine().solid_measures();
     lines.extend(solids.iter().take(LISTED).enumerate().map(|(index, (name, [volume, area]))| {
@@ -97,6 +97,9 @@ pub fn new(name: &str) -> Result<()> {
     let text = shipped(name)?;
     let path = PathBuf::from(format!("{}.toml", name.to_lowercase()));
     files::create(&path, text)?;
+    for (_, file, contents) in SHIPPED_FILES.iter().filter(|(case, ..)| case.eq_ignore_ascii_case(name)) {
+        files::create(file.as_ref(), contents).inspect_err(|_| drop(std::fs::remove_file(&path)))?;
+    }
     print(&format!("Wrote {0}. Edit it, then: stagger run {0}", path.display()))
 }
 

@@ -16,7 +16,7 @@ pub fn run(arguments: &RunOptions, machine: &Machine) -> Result<()> {
     let threads = machine.start_threads(arguments.input.threads)?;
     let case = setup::load(&arguments.input, machine)?;
     let folder = folder(arguments);
-    let mut simulation = Simulation::with(case, setup::options_in(&folder, arguments, machine))?;
+    let mut simulation = setup::start(case, setup::options_in(&folder, arguments, machine), machine)?;
 
     // A run goes on even if its log cannot be written.
     let say = |text: String| drop(machine.is_first().then(|| print(&text)));

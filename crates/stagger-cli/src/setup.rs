@@ -7,14 +7,44 @@ use crate::memory;
 use stagger_io::files::agree;
 use stagger_io::{Case, Options, Result, Simulation};
 use std::path::Path;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+/// A shorter stage of the set-up passes in silence.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 /// The address space that the allocator keeps for each thread.
 const THREAD_SPACE: f64 = 70e6;
 
 /// Reads the case, and refuses one that does not fit in memory.
 pub fn load(input: &Input, machine: &Machine) -> Result<Case> {
-    let case = agree(&*machine.ranks, Case::load(&input.case, &input.set))?;
+    let case = showing(machine, "reading the case, and cutting its solids out of the grid", || {
+        Case::load(&input.case, &input.set)
+    });
+    let case = agree(&*machine.ranks, case)?;
     admit(&case, machine).map(|()| case)
+}
+
+/// Builds the operators, and the first state.
+pub fn start(case: Case, options: Options, machine: &Machine) -> Result<Simulation> {
+    showing(machine, "building the operators and the first state", || Simulation::with(case, options))
+}
+
+/// Does `work`, and says every so often that it is still at this `stage` of the set-up.
+fn showing<R>(machine: &Machine, stage: &str, work: impl FnOnce() -> R) -> R {
+    let (done, waiting) = mpsc::channel::<()>();
+    let start = Instant::now();
+    let report = move || {
+        while waiting.recv_timeout((start.elapsed() / 2).max(PATIENCE)) == Err(RecvTimeoutError::Timeout) {
+            complain("set-up", &format!("{stage} ({} s so far)", start.elapsed().as_secs()));
+        }
+    };
+    std::thread::scope(|scope| {
+        // The work goes on even if no thread can report on it.
+        let _ = machine.is_first().then(|| std::thread::Builder::new().spawn_scoped(scope, report));
+        let _done = done;
+        work()
+    })
 }
 
 /// Refuses a case that does not fit in memory on some rank.

@@ -37,6 +37,7 @@ pub mod plot;
 pub mod points;
 mod resolution;
 mod run;
+mod scene;
 mod simulation;
 mod statistics;
 #[doc(hidden)]

@@ -141,9 +141,11 @@ fn no_mangled_case_panics() {
     let small = Case::parse("", DUCT, &[]).unwrap().memory(1) + 1e6;
     let mut stepped = 0;
     for _ in 0..4000 {
-        let mut words: Vec<&str> = if rng.bool() { DUCT } else { SHIPPED[rng.usize(..SHIPPED.len())].1 }
-            .split_inclusive([' ', '\n', ','])
-            .collect();
+        let (name, text) = if rng.bool() { ("", DUCT) } else { SHIPPED[rng.usize(..SHIPPED.len())] };
+        // These take a hundred times as long to read.
+        let is_left_out = ["sphere", "packed-bed"].contains(&name) && rng.usize(..8) > 0;
+        let mut words: Vec<&str> =
+            if is_left_out { DUCT } else { text }.split_inclusive([' ', '\n', ',']).collect();
         for _ in 0..rng.usize(..3) {
             let at = rng.usize(..words.len());
             words[at] =

@@ -180,6 +180,13 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("output.picture.streamlines", Flag, "Default: false."),
     ("output.picture.grid", Flag, "Draws the elements. Default: false."),
     ("output.picture.movie", Flag, "Also writes a GIF with a frame for each `fields_every`, on one colour scale. Default: false."),
+    ("output.scene", Tables, "3D only: a shaded picture of the solids and an isosurface of Q. Default: one, if a body is not extruded."),
+    ("output.scene.name", Text, "The name of its file. Default: scene1, scene2 and so on."),
+    ("output.scene.q", Number, "The level of Q. Default: a twentieth of the rms of its positive values."),
+    ("output.scene.from", Numbers, "The direction to the viewer. Default: [-0.4, 0.5, 1], with y upwards."),
+    ("output.scene.x", Numbers, "The part of the x axis to show. Default: all."),
+    ("output.scene.y", Numbers, "The part of the y axis to show. Default: all."),
+    ("output.scene.z", Numbers, "The part of the z axis to show. Default: all."),
 ];
 
 /// The keys directly inside the table `parent`, each with its entry in [`KEYS`].

@@ -21,5 +21,5 @@ pub use checked::Case;
 pub use keys::{Holds, KEYS, reference};
 pub use output::{Coefficients, Outputs};
 pub use schema::schema;
-pub use shipped::{SHIPPED, shipped};
+pub use shipped::{SHIPPED, SHIPPED_FILES, shipped};
 pub(crate) use solids::file_name;

@@ -3,6 +3,7 @@
 use super::node::{Node, Read};
 use crate::files::off_devices;
 use crate::picture::{AXES, Picture, Shade};
+use crate::scene::Scene;
 use stagger::internal::{Mesh, full};
 use std::collections::HashSet;
 
@@ -61,6 +62,11 @@ pub struct Outputs {
     pub pictures: Vec<(String, Picture)>,
     /// Whether each snapshot gets its own. The default picture is only of the last state.
     pub numbers_pictures: bool,
+    /// The same for shaded pictures in 3D.
+    pub(crate) scenes: Vec<(String, Scene)>,
+    pub(crate) numbers_scenes: bool,
+    /// Whether the walls of the curved solids are made of facets.
+    pub(crate) has_facets: bool,
 }
 
 pub(super) fn outputs(
@@ -113,6 +119,18 @@ pub(super) fn outputs(
         let of_scalars = scalars.iter().enumerate().filter(|(_, name)| !name.eq_ignore_ascii_case("speed"));
         pictures.extend(of_scalars.map(|(number, &name)| (name.into(), Picture::of(Shade::Scalar(number)))));
     }
+    let mut scenes =
+        named(&table, "scene", |entry| scene(entry, mesh), |index, _| format!("scene{index}"), warnings)?;
+    let is_taken = |name: &str| pictures.iter().any(|(other, _)| other.eq_ignore_ascii_case(name));
+    if let Some((entry, _)) = table.tables("scene")?.iter().zip(&scenes).find(|(_, (name, _))| is_taken(name))
+    {
+        return Err(entry.get("name").fault("a picture has this name too: give each a name of its own"));
+    }
+    let numbers_scenes = !scenes.is_empty();
+    let has_facets = mesh.carving().is_some();
+    if has_facets && scenes.is_empty() && !is_taken("scene") {
+        scenes.push(("scene".into(), Scene::default()));
+    }
     let spectrum = table.get("spectrum").flag(false)?;
     if let Some(axis) = (0..mesh.dimension).find(|&axis| spectrum && !mesh.axes[axis].is_periodic()) {
         return Err(table
@@ -150,6 +168,9 @@ pub(super) fn outputs(
         lines: named(&table, "line", line, |index, _| format!("line{index}"), warnings)?,
         pictures,
         numbers_pictures,
+        scenes,
+        numbers_scenes,
+        has_facets,
     })
 }
 
@@ -231,13 +252,6 @@ fn picture(entry: &Node, mesh: &Mesh, scalars: &[&str]) -> Read<Picture> {
     }
     let normal = entry.get("normal").pick(&[("x", 0), ("y", 1), ("z", 2)])?.unwrap_or(2);
     entry.get(AXES[normal]).forbid("the plane is normal to this axis, and `at` gives its position")?;
-    let mut window = [None; 3];
-    for axis in 0..mesh.dimension {
-        window[axis] = entry.get(AXES[axis]).optional(|node| {
-            let [low, high] = node.interval()?;
-            Ok([on_axis(node, mesh, axis, low)?, on_axis(node, mesh, axis, high)?])
-        })?;
-    }
     let range = entry.get("range").optional(Node::interval)?;
     if shade == Shade::Error && range.is_some_and(|[low, _]| low <= 0.0) {
         return Err(entry
@@ -248,10 +262,33 @@ fn picture(entry: &Node, mesh: &Mesh, scalars: &[&str]) -> Read<Picture> {
         shade,
         normal,
         at: entry.get("at").optional(|node| on_axis(node, mesh, normal, node.number()?))?,
-        window,
+        window: window(entry, mesh)?,
         range,
         grid: entry.get("grid").flag(false)?,
         movie: entry.get("movie").flag(false)?,
         streamlines: entry.get("streamlines").flag(false)?,
     })
+}
+
+/// The part of each axis that a picture shows.
+fn window(entry: &Node, mesh: &Mesh) -> Read<[Option<[f64; 2]>; 3]> {
+    let mut window = [None; 3];
+    for axis in 0..mesh.dimension {
+        window[axis] = entry.get(AXES[axis]).optional(|node| {
+            let [low, high] = node.interval()?;
+            Ok([on_axis(node, mesh, axis, low)?, on_axis(node, mesh, axis, high)?])
+        })?;
+    }
+    Ok(window)
+}
+
+fn scene(entry: &Node, mesh: &Mesh) -> Read<Scene> {
+    if mesh.dimension == 2 {
+        return Err(entry.fault("a scene needs a 3D grid: use `output.picture` instead"));
+    }
+    let from = entry.get("from").optional(|node| node.point(3))?;
+    if from == Some([0.0; 3]) {
+        return Err(entry.get("from").fault("this is a direction, so it cannot be zero"));
+    }
+    Ok(Scene { q: entry.get("q").optional(Node::number)?, from, window: window(entry, mesh)? })
 }

@@ -2,6 +2,7 @@
 
 use super::keys::{Holds, children};
 use super::node::{Fault, join};
+use super::shipped::SHIPPED_FILES;
 use crate::error::{Error, Result};
 use crate::points::outline;
 use crate::surfaces::{self, EMBEDDED};
@@ -125,7 +126,13 @@ impl Source {
             }
             for (_, item) in table.iter_mut().filter(|(key, _)| key.eq_ignore_ascii_case("surface")) {
                 let Some(name) = item.as_str().filter(|name| !name.starts_with(EMBEDDED)) else { continue };
-                let triangles = surfaces::read(&self.file(name.trim())).map_err(|error| {
+                let path = self.file(name.trim());
+                let shipped = SHIPPED_FILES
+                    .iter()
+                    .find(|(case, file, _)| self.label.eq_ignore_ascii_case(case) && *file == name);
+                let triangles = shipped
+                    .map_or_else(|| surfaces::read(&path), |(.., bytes)| surfaces::parse(&path, bytes));
+                let triangles = triangles.map_err(|error| {
                     self.explain(Fault { path: format!("solid.{index}.surface"), message: error.to_string() })
                 })?;
                 *item = Item::Value(surfaces::embed(&triangles).into());

@@ -74,13 +74,24 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
 
     let lines: HashSet<&str> = outputs.lines.iter().map(|(name, _)| name.as_str()).collect();
     let pictures: HashSet<&str> = if outputs.draw {
-        outputs.pictures.iter().map(|(name, _)| name.as_str()).collect()
+        let of_scenes = outputs.scenes.iter().map(|(name, _)| name.as_str());
+        outputs.pictures.iter().map(|(name, _)| name.as_str()).chain(of_scenes).collect()
     } else {
         HashSet::new()
     };
     for (part, ending, names) in [
         ("lines", ".csv", lines),
         (WALLS, ".csv", outputs.walls.iter().map(String::as_str).collect()),
+        (
+            WALLS,
+            ".vtu",
+            outputs
+                .walls
+                .iter()
+                .filter(|_| outputs.fields && outputs.has_facets)
+                .map(String::as_str)
+                .collect(),
+        ),
         ("pictures", ".png", pictures),
     ] {
         for file in within(part) {

@@ -107,6 +107,11 @@ impl Snapshots {
             folder.write(entry(format!("{WALLS}/{}{suffix}.csv", file_name(name))), || {
                 Ok(walls::table(engine, &points).into())
             })?;
+            if self.outputs.fields && engine.mesh().carving().is_some() {
+                folder.write(entry(format!("{WALLS}/{}{suffix}.vtu", file_name(name))), || {
+                    Ok(walls::surface(engine, &engine.state().facets(name, &points).unwrap_or_default()))
+                })?;
+            }
         }
         let is_drawn = self.outputs.draw && (!numbered || self.outputs.numbers_pictures);
         if is_drawn {
@@ -115,6 +120,14 @@ impl Snapshots {
                 let entry = entry(format!("pictures/{name}{suffix}.png"));
                 let path = folder.path.join(&entry.path);
                 folder.write(entry, || maps_png(1, &[map]).map_err(|cause| Error::writing(&path, cause)))?;
+            }
+        }
+        if self.outputs.draw && (!numbered || self.outputs.numbers_scenes) {
+            for (name, scene) in &self.outputs.scenes {
+                let stage = scene.stage(engine);
+                let entry = entry(format!("pictures/{name}{suffix}.png"));
+                let path = folder.path.join(&entry.path);
+                folder.write(entry, || stage.png().map_err(|cause| Error::writing(&path, cause)))?;
             }
         }
         Ok(())

@@ -5,11 +5,13 @@ use crate::files::{Parts, encode};
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use rayon::prelude::*;
-use stagger::internal::{Brick, BrickValues, Engine, Index, Interpolation, Reading, indices};
+use stagger::internal::{Brick, BrickValues, Engine, Index, Interpolation, Reading, Tiling, indices};
 
 /// The coordinates and the point data before the scalars, with their components.
 const ARRAYS: [(&str, usize); 5] =
     [("Points", 3), ("velocity", 3), ("pressure", 1), ("vorticity", 3), ("q_criterion", 1)];
+
+pub(super) const FOOTER: &[u8] = b"\n</AppendedData>\n</VTKFile>\n";
 
 /// The points that are evaluated at once, which bounds the memory that a file takes.
 const BATCH: usize = 16_384;
@@ -42,8 +44,8 @@ fn node_order(dimension: usize, order: usize) -> Vec<Index> {
     blocks.into_iter().flat_map(|block| indices(block.map(Clone::clone))).collect()
 }
 
-/// The counts of a file. Every cell has so many `corners`.
-#[derive(Clone, Copy)]
+/// The counts of a file, or of a part of one. `corners` are those of all its cells.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Size {
     pub(crate) cells: usize,
     pub(crate) corners: usize,
@@ -55,7 +57,7 @@ pub(crate) fn put_frame(parts: &mut Parts, data: usize, starts: &[usize]) -> std
     for pair in starts.windows(2) {
         parts.put((data + pair[0]) as u64, &((pair[1] - pair[0] - 8) as u64).to_le_bytes())?;
     }
-    parts.put((data + starts[starts.len() - 1]) as u64, b"\n</AppendedData>\n</VTKFile>\n")
+    parts.put((data + starts[starts.len() - 1]) as u64, FOOTER)
 }
 
 /// The XML before the data, and where each array starts after it. `active` are the attributes of the point data, and
@@ -70,7 +72,7 @@ pub(crate) fn header(
     let reals =
         arrays.iter().map(|&(name, components)| (name, "Float64", components, 8 * components * points));
     let topology = [
-        ("connectivity", "Int64", 1, 8 * cells * corners),
+        ("connectivity", "Int64", 1, 8 * corners),
         ("offsets", "Int64", 1, 8 * cells),
         ("types", "UInt8", 1, cells),
     ];
@@ -97,22 +99,60 @@ pub(crate) fn header(
     (text, starts)
 }
 
-/// What becomes one cell of the file.
+/// VTK's numbers for kinds of cells.
+pub(super) const POLYGON: u8 = 7;
+const TETRAHEDRON: u8 = 10;
+const HEXAHEDRON: u8 = 12;
+const LAGRANGE_QUADRILATERAL: u8 = 70;
+const LAGRANGE_HEXAHEDRON: u8 = 72;
+
+/// What becomes one Lagrange cell of the file, or some linear ones.
 enum ArraySource {
     Element(Index),
     Brick(Brick),
+    Tiling(Tiling),
+}
+
+impl Size {
+    /// Adds what a source has, if a Lagrange cell has so many `nodes`.
+    fn plus(self, source: &ArraySource, nodes: usize) -> Self {
+        let [cells, corners, points] = match source {
+            ArraySource::Tiling(Tiling { cells, points, .. }) => {
+                [cells.len(), cells.iter().map(Vec::len).sum(), points.len()]
+            }
+            _ => [1, nodes, nodes],
+        };
+        Self { cells: self.cells + cells, corners: self.corners + corners, points: self.points + points }
+    }
+}
+
+/// The connectivity, the offsets and the types of some cells, as bytes.
+pub(super) struct Topology {
+    pub(super) arrays: [Vec<u8>; 3],
+    /// The corners of all cells so far, those before these included.
+    pub(super) corners: usize,
+}
+
+impl Topology {
+    pub(super) fn add(&mut self, kind: u8, corners: impl ExactSizeIterator<Item = usize>) {
+        self.corners += corners.len();
+        self.arrays[0].extend(corners.flat_map(|point| (point as u64).to_le_bytes()));
+        self.arrays[1].extend((self.corners as u64).to_le_bytes());
+        self.arrays[2].push(kind);
+    }
 }
 
 pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result<()> {
     let mesh = engine.mesh();
     let ranks = engine.ranks();
     let order = engine.degree().max(1);
-    let elements: Vec<_> = engine
+    let sources: Vec<_> = engine
         .state()
         .elements()
         .into_iter()
         .map(ArraySource::Element)
         .chain(engine.bricks().into_iter().map(ArraySource::Brick))
+        .chain(engine.tilings().into_iter().map(ArraySource::Tiling))
         .collect();
     let nodes = node_order(mesh.dimension, order);
     let fractions: Vec<f64> = (0..=order).map(|i| i as f64 / order as f64).collect();
@@ -123,12 +163,16 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
             Interpolation::new(1, &[0.5])
         }
     });
-    let mut counts = vec![0.0; ranks.size()];
-    counts[ranks.rank()] = elements.len() as f64;
-    ranks.sum(&mut counts);
-    let [before, cells] = [ranks.rank(), ranks.size()].map(|end| counts[..end].iter().sum::<f64>() as usize);
+    let own = sources.iter().fold(Size::default(), |size, source| size.plus(source, nodes.len()));
+    let mut counts = vec![[0.0; 3]; ranks.size()];
+    counts[ranks.rank()] = [own.cells, own.corners, own.points].map(|count| count as f64);
+    ranks.sum(counts.as_flattened_mut());
+    let [before, size] = [ranks.rank(), ranks.size()].map(|end| {
+        let [cells, corners, points] =
+            [0, 1, 2].map(|k| counts[..end].iter().map(|own| own[k] as usize).sum());
+        Size { cells, corners, points }
+    });
     let reals: Vec<_> = ARRAYS.into_iter().chain(engine.tracers().map(|name| (name, 1))).collect();
-    let size = Size { cells, corners: nodes.len(), points: cells * nodes.len() };
     let indicator = engine.state().indicator();
     let errors: Vec<_> = ["error".into()]
         .into_iter()
@@ -150,13 +194,17 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
     let point_data = |source: &ArraySource| {
         let mut arrays: Vec<Vec<f64>> =
             reals.iter().map(|(_, components)| Vec::with_capacity(components * nodes.len())).collect();
-        let values = match *source {
-            ArraySource::Element(index) => of_element(index),
-            ArraySource::Brick(brick) => engine.state().brick_values(brick, &fractions),
+        let values = match source {
+            ArraySource::Element(index) => of_element(*index),
+            ArraySource::Brick(brick) => engine.state().brick_values(*brick, &fractions),
+            ArraySource::Tiling(tiling) => engine.state().tiling_values(tiling),
         };
         let Some(BrickValues { points, samples, scalars }) = values else { return arrays };
-        for &[i, j, k] in &nodes {
-            let at = (k * (order + 1) + j) * (order + 1) + i;
+        for number in 0..points.len() {
+            let at = match source {
+                ArraySource::Tiling(_) => number,
+                _ => nodes[number].iter().rev().fold(0, |at, step| at * (order + 1) + step),
+            };
             let sample = samples[at];
             let point = points[at];
             let values: [&[f64]; 5] =
@@ -173,39 +221,46 @@ pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
         let mut put = |array: usize, offset: usize, bytes: &[u8]| {
             parts.put((text.len() + starts[array] + offset) as u64, bytes)
         };
-        let size = BATCH.div_ceil(nodes.len());
+        let lagrange = if mesh.dimension == 3 { LAGRANGE_HEXAHEDRON } else { LAGRANGE_QUADRILATERAL };
         let mut bytes = Vec::new();
-        let mut of_cells = vec![vec![0.0; size]; errors.len()];
-        for (first, batch) in (before..).step_by(size).zip(elements.chunks(size)) {
+        let mut done = before;
+        for batch in sources.chunks(BATCH.div_ceil(nodes.len())) {
+            let first = done;
             let data: Vec<_> = batch.par_iter().map(point_data).collect();
             for (array, (_, components)) in reals.iter().enumerate() {
-                for (cell, arrays) in (first..).zip(&data) {
-                    put(array, 8 + 8 * components * cell * nodes.len(), encode(&arrays[array], &mut bytes))?;
-                }
+                let values: Vec<f64> = data.iter().flat_map(|arrays| &arrays[array]).copied().collect();
+                put(array, 8 + 8 * components * first.points, encode(&values, &mut bytes))?;
             }
-            let integers = |range: std::ops::Range<usize>, factor: usize| {
-                range.flat_map(|number| ((number * factor) as u64).to_le_bytes()).collect::<Vec<u8>>()
-            };
-            put(
-                reals.len(),
-                8 + 8 * first * nodes.len(),
-                &integers(first * nodes.len()..(first + batch.len()) * nodes.len(), 1),
-            )?;
-            put(reals.len() + 1, 8 + 8 * first, &integers(first + 1..first + 1 + batch.len(), nodes.len()))?;
-            for (cell, source) in batch.iter().enumerate() {
+            let mut topology = Topology { arrays: Default::default(), corners: first.corners };
+            let mut of_cells = vec![Vec::new(); errors.len()];
+            for source in batch {
                 let element = match source {
                     ArraySource::Element(index) => *index,
                     ArraySource::Brick(brick) => brick.element(mesh),
+                    ArraySource::Tiling(tiling) => tiling.element,
                 };
+                if let ArraySource::Tiling(tiling) = source {
+                    for corners in &tiling.cells {
+                        let kind = if corners.len() == 4 { TETRAHEDRON } else { HEXAHEDRON };
+                        topology.add(kind, corners.iter().map(|&corner| done.points + corner as usize));
+                    }
+                } else {
+                    topology.add(lagrange, done.points..done.points + nodes.len());
+                }
+                done = done.plus(source, nodes.len());
                 let own =
                     [&[indicator.largest_in(mesh, element)], indicator.in_element(mesh, element)].concat();
-                of_cells.iter_mut().zip(own).for_each(|(array, error)| array[cell] = error);
+                of_cells
+                    .iter_mut()
+                    .zip(own)
+                    .for_each(|(array, error)| array.resize(done.cells - first.cells, error));
+            }
+            for (array, offset) in [8 * first.corners, 8 * first.cells, first.cells].into_iter().enumerate() {
+                put(reals.len() + array, 8 + offset, &topology.arrays[array])?;
             }
             for (array, values) in of_cells.iter().enumerate() {
-                put(reals.len() + 3 + array, 8 + 8 * first, encode(&values[..batch.len()], &mut bytes))?;
+                put(reals.len() + 3 + array, 8 + 8 * first.cells, encode(values, &mut bytes))?;
             }
-            // VTK's numbers for Lagrange hexahedra and quadrilaterals.
-            put(reals.len() + 2, 8 + first, &vec![if mesh.dimension == 3 { 72 } else { 70 }; batch.len()])?;
         }
         Ok(())
     })

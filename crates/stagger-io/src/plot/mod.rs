@@ -5,6 +5,7 @@ mod chart;
 mod map;
 mod movie;
 mod scale;
+mod shading;
 mod streamlines;
 
 pub(crate) use chart::charts_png;
@@ -12,4 +13,5 @@ pub use chart::{Chart, Style, save_charts};
 pub(crate) use map::maps_png;
 pub use map::{Map, save_maps};
 pub(crate) use movie::Movie;
+pub(crate) use shading::{Stage, Vertex};
 pub(crate) use streamlines::streamlines;

@@ -48,7 +48,11 @@ pub(super) fn write(
     let cells = || indices(cell_counts.map(|count| 0..count));
     let reals: Vec<_> =
         [("Points", 3)].into_iter().chain(arrays.iter().map(|(name, _)| (name.as_str(), 1))).collect();
-    let size = vtk::Size { cells: cells().count(), corners: corners.len(), points: counts.iter().product() };
+    let size = vtk::Size {
+        cells: cells().count(),
+        corners: cells().count() * corners.len(),
+        points: counts.iter().product(),
+    };
     let (text, starts) = vtk::header(&reals, &[], "", size, engine.clock().time);
     let position = |axis: usize, node: usize| match averaging.averaged[axis] {
         true => engine.mesh().coordinate(axis, 0, 0.0),

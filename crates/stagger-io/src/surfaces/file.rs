@@ -24,17 +24,23 @@ pub(crate) fn read(path: &Path) -> Result<Vec<[[f64; 3]; 3]>> {
     let reader: Box<dyn Read> =
         if plain == name { Box::new(file) } else { Box::new(flate2::read::MultiGzDecoder::new(file)) };
     reader.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|cause| Error::reading(path, cause))?;
+    parse(path, &bytes)
+}
+
+/// The triangles in the contents of a file.
+pub(crate) fn parse(path: &Path, bytes: &[u8]) -> Result<Vec<[[f64; 3]; 3]>> {
+    let is_obj = path.to_string_lossy().to_lowercase().trim_end_matches(".gz").ends_with(".obj");
     let too_many = || {
         format!(
             "it has over {MOST_TRIANGLES} triangles: export it with a coarser tolerance, since the grid cannot see them"
         )
     };
-    let triangles = match stl::count_if_binary(&bytes) {
+    let triangles = match stl::count_if_binary(bytes) {
         _ if bytes.len() as u64 == MAX_BYTES => Err(too_many()),
-        _ if plain.ends_with(".obj") => obj::parse(&text::decode(&bytes)),
+        _ if is_obj => obj::parse(&text::decode(bytes)),
         Some(count) if count > MOST_TRIANGLES => Err(too_many()),
-        Some(count) => stl::parse_binary(&bytes, count),
-        None => stl::parse_text(&text::decode(&bytes)),
+        Some(count) => stl::parse_binary(bytes, count),
+        None => stl::parse_text(&text::decode(bytes)),
     };
     match triangles.map_err(|reason| Error::reading(path, reason))? {
         triangles if triangles.is_empty() => Err(Error::reading(path, "it has no triangles")),

@@ -8,4 +8,4 @@ mod stl;
 mod tests;
 
 pub(crate) use embedded::{EMBEDDED, embed, extract};
-pub(crate) use file::read;
+pub(crate) use file::{parse, read};

@@ -2,8 +2,11 @@
 
 use super::element::Sample;
 use super::state::State;
+use crate::geometry::carving::tiling::Tiling;
+use crate::geometry::carving::vector::moved;
 use crate::grid::{Brick, CutElement, CutPoints, Reading, values};
 use crate::model::Model;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// The entries of a sorted [`State::shadow`] that lie in a range of places.
@@ -44,6 +47,18 @@ impl Model {
     pub fn bricks(&self) -> Vec<Brick> {
         let cutting = self.space.grid.counted_cells().and(self.mesh().cutting());
         cutting.map_or_else(Vec::new, |cutting| Brick::all(self.mesh(), cutting))
+    }
+
+    /// The same for bodies of any shape.
+    pub fn tilings(&self) -> Vec<Tiling> {
+        let Some(carving) = self.space.grid.counted_cells().and(self.mesh().carving()) else {
+            return Vec::new();
+        };
+        let divisions = self.method.degree.div_ceil(2).max(2);
+        let of_cell = |cell: usize| {
+            carving.cells[cell].iter().map(move |&part| Tiling::new(carving, cell, part, divisions))
+        };
+        (0..carving.cut).into_par_iter().flat_map_iter(of_cell).collect()
     }
 }
 
@@ -95,8 +110,20 @@ impl State<'_> {
 
     /// The flow in a brick, at these `fractions` of it along each axis.
     pub fn brick_values(&self, brick: Brick, fractions: &[f64]) -> Option<BrickValues> {
-        let dimension = self.mesh().dimension;
         let (points, lattice) = CutPoints::of_brick(self.mesh(), brick, fractions)?;
+        self.values_on(&points, &lattice)
+    }
+
+    /// The flow at the points of a tiling.
+    pub fn tiling_values(&self, tiling: &Tiling) -> Option<BrickValues> {
+        let in_cell = tiling.points.iter().map(|&point| moved(point, 1.0, tiling.shift)).collect();
+        let numbered: Vec<_> = tiling.points.iter().copied().enumerate().collect();
+        self.values_on(&CutPoints::of_cell(self.mesh(), tiling.cell, in_cell)?, &numbered)
+    }
+
+    /// The `lattice` has the numbers of some of the `points`, and their positions.
+    fn values_on(&self, points: &CutPoints, lattice: &[(usize, [f64; 3])]) -> Option<BrickValues> {
+        let dimension = self.mesh().dimension;
         let mut readings = Reading::of_sample(dimension);
         let of_flow = readings.len();
         readings.extend((dimension + 1..self.fields().len()).map(Reading::of));

@@ -8,6 +8,7 @@ pub(crate) mod corners;
 pub(crate) mod cut;
 pub(crate) mod element;
 pub(crate) mod errors;
+pub(crate) mod facets;
 mod fingerprint;
 pub(crate) mod fourier;
 pub(crate) mod indicator;

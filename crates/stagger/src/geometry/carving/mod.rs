@@ -15,4 +15,5 @@ mod repair;
 mod sampling;
 pub(crate) mod solids;
 pub(crate) mod surface;
-pub(crate) mod vector;
+pub(crate) mod tiling;
+pub mod vector;

@@ -189,24 +189,6 @@ impl Tree {
             }
         }
     }
-
-    /// The faces of each fluid leaf, with its piece.
-    pub(super) fn leaves(&self) -> Vec<(usize, Vec<Polygon>)> {
-        let mut leaves = Vec::new();
-        let mut pending = vec![(0, Polyhedron::cube())];
-        while let Some((node, cell)) = pending.pop() {
-            match self.nodes[node] {
-                Node::Leaf(Fill::Fluid(piece)) => {
-                    leaves.push((piece as usize, cell.0.into_iter().map(|facet| facet.polygon).collect()))
-                }
-                Node::Leaf(Fill::Solid(_)) => {}
-                Node::Fork { plane, first } => pending.extend(
-                    (first..).zip(cell.split(&plane, [Beyond::Branch { node, separates: false }; 2])),
-                ),
-            }
-        }
-        leaves
-    }
 }
 
 impl Fragment {

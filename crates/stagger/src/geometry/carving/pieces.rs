@@ -246,12 +246,6 @@ impl Pieces {
         })
     }
 
-    /// The faces of the convex leaves that make up a piece.
-    pub(crate) fn leaves(&self, piece: usize) -> Vec<Vec<Polygon>> {
-        let (tree, first) = &self.trees[&self.list[piece].octant];
-        tree.leaves().into_iter().filter(|(own, _)| first + own == piece).map(|(_, faces)| faces).collect()
-    }
-
     /// From the coordinates of a link's first piece to those of one of its two.
     pub(crate) fn across(&self, link: &Link, side: usize) -> Vector {
         let is_moved = side == 1 && link.gap == Gap::Face { wraps: true };

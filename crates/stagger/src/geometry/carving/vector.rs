@@ -1,6 +1,7 @@
 //! Arithmetic on points in space, and the boxes round them.
 
-pub(crate) type Vector = [f64; 3];
+/// A point, or a direction.
+pub type Vector = [f64; 3];
 
 /// A box, by its two ends along each axis.
 pub(crate) type Bounds = [[f64; 2]; 3];
@@ -8,33 +9,37 @@ pub(crate) type Bounds = [[f64; 2]; 3];
 pub(crate) const NOWHERE: Bounds = [[f64::INFINITY, f64::NEG_INFINITY]; 3];
 
 /// `point` + `factor` · `direction`.
-pub(crate) fn moved(point: Vector, factor: f64, direction: Vector) -> Vector {
+pub fn moved(point: Vector, factor: f64, direction: Vector) -> Vector {
     std::array::from_fn(|k| point[k] + factor * direction[k])
 }
 
-pub(crate) fn minus(a: Vector, b: Vector) -> Vector {
+/// `a` − `b`.
+pub fn minus(a: Vector, b: Vector) -> Vector {
     moved(a, -1.0, b)
 }
 
 /// The point at a `fraction` of the way from `a` to `b`.
-pub(crate) fn between(a: Vector, b: Vector, fraction: f64) -> Vector {
+pub fn between(a: Vector, b: Vector, fraction: f64) -> Vector {
     moved(a, fraction, minus(b, a))
 }
 
-pub(crate) fn dot(a: Vector, b: Vector) -> f64 {
+/// The scalar product.
+pub fn dot(a: Vector, b: Vector) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-pub(crate) fn cross(a: Vector, b: Vector) -> Vector {
+/// The vector product.
+pub fn cross(a: Vector, b: Vector) -> Vector {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
-pub(crate) fn length(a: Vector) -> f64 {
+/// The Euclidean norm.
+pub fn length(a: Vector) -> f64 {
     dot(a, a).sqrt()
 }
 
 /// Zero stays zero.
-pub(crate) fn unit(a: Vector) -> Vector {
+pub fn unit(a: Vector) -> Vector {
     let length = length(a);
     if length > 0.0 { a.map(|x| x / length) } else { a }
 }

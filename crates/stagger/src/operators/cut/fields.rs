@@ -410,12 +410,36 @@ impl CutOperators {
         let permeable =
             || self.linear.boundary.patches.iter().enumerate().filter(|(_, patch)| patch.is_permeable);
         if permeable().next().is_some() {
-            self.with_carrying(grid, stage, tracer, |stream, _, on_boundary| {
+            self.with_carrying(grid, stage, tracer, |stream, carried, on_boundary| {
                 permeable().for_each(|(number, patch)| {
                     totals[patch.surface] -=
                         weight * self.convection.outflow(&self.linear, stream, number, on_boundary, level)
                 });
+                if self.linear.cells.curved.along().is_none() {
+                    for (surface, total) in totals.iter_mut().enumerate() {
+                        *total -= weight * self.aliased_outflow(stream, surface, carried, on_boundary[0]);
+                    }
+                }
             });
         }
+    }
+
+    /// Half of what the skew form lets out through a surface is ∮ q u · n, integrated exactly. The points of a faceted patch
+    /// are too few for that product, so this is what their sum misses. `inner` has the traces of `carried`.
+    fn aliased_outflow(&self, stream: &Stream, surface: usize, carried: &[f64], inner: &[f64]) -> f64 {
+        let Linear { cells, boundary, .. } = &self.linear;
+        let own = || boundary.patches.iter().filter(|patch| patch.surface == surface && patch.is_permeable);
+        if own().next().is_none() {
+            return 0.0;
+        }
+        with_zeros([boundary.points.len(), cells.band_len()], |[speeds, lifted]| {
+            let mut at_points = 0.0;
+            for point in own().flat_map(|patch| patch.points.clone()) {
+                speeds[point] = stream.edges[point];
+                at_points += boundary.areas[point] * speeds[point] * inner[point];
+            }
+            self.linear.add_edge_flux(1.0, speeds, lifted);
+            0.5 * (cells.dot(lifted, carried) - at_points)
+        })
     }
 }
