@@ -17,6 +17,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkPolyData, vtkStaticCellLocator
 from vtkmodules.vtkFiltersCore import vtkProbeFilter
+from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 ROOT = Path(__file__).parent.parent
@@ -183,6 +184,26 @@ def check_probe(grid) -> None:
     assert vtk_to_numpy(found).all()
 
 
+def check_surface(program: list[str], folder: Path) -> None:
+    """The cells round a 3D body fill the fluid, and its facets have the wall's area."""
+    case = ROOT / "crates/stagger-cli/tests/fixtures/wedge.toml"
+    command = [*program, "run", case, "--out", folder, "--set", "output.fields=true"]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+    totals = []
+    for path in (*folder.glob("fields/*.vtu"), folder / "walls/wedge.vtu"):
+        reader, integrals = vtkXMLUnstructuredGridReader(), vtkIntegrateAttributes()
+        reader.SetFileName(str(path))
+        integrals.SetInputConnection(reader.GetOutputPort())
+        integrals.Update()
+        totals.append(integrals.GetOutput())
+    fluid, wall = totals
+    volume = fluid.GetCellData().GetArray("Volume").GetValue(0)
+    assert abs((1.6 - volume) / 0.021 - 1) < 0.1, volume
+    assert abs(wall.GetCellData().GetArray("Area").GetValue(0) - 0.54) < 1e-6
+    flux = float((folder / "fluxes.csv").read_text().split(",")[-1])
+    assert abs(wall.GetPointData().GetArray("T_flux").GetValue(0) / flux - 1) < 0.05
+
+
 def check_schema(program: list[str]) -> None:
     """The schema accepts every spelling that the parser does, and no misspelling."""
     printed = subprocess.run([*program, "schema"], check=True, capture_output=True)
@@ -220,9 +241,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         check_scalar(sys.argv[1:], Path(scratch, "out"))
         check_curved(sys.argv[1:], Path(scratch, "pipe"))
+        check_surface(sys.argv[1:], Path(scratch, "wedge"))
         check_statistics(sys.argv[1:], Path(scratch, "plane"), "z", 9)
         check_statistics(sys.argv[1:], Path(scratch, "box"), "[]", 12)
-    print(f"{len(cases) + 4} passed, 0 failed")
+    print(f"{len(cases) + 5} passed, 0 failed")
 
 
 if __name__ == "__main__":

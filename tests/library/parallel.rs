@@ -125,6 +125,32 @@ fn threads_and_ranks_do_not_change_a_flow_round_a_curved_body() {
 }
 
 #[test]
+fn threads_and_ranks_do_not_change_a_flow_round_bodies_of_any_shape() {
+    let axes = [line(0.0, 1.0, 4), line(0.0, 1.0, 4), line(0.0, 3.0, 12)];
+    let duct = Flow::new(axes, 0.02)
+        .boundary(SIDES[1..].concat(), Boundary::wall())
+        .boundary(["x-"], Boundary::velocity([1.0, 0.0, 0.0]))
+        .boundary(["x+"], Boundary::outflow(0.0));
+    // They are too far apart for their cut cells to touch, and one cuts the outlet.
+    let balls = duct
+        .body("first", Body::sphere([0.45, 0.5, 0.55], 0.22))
+        .body("second", Body::sphere([0.9, 0.4, 2.4], 0.3));
+    let flow = heated(balls, 1);
+    let bits = |threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let engine = engine(run(&flow, &Method::rk3(3).dt(1e-3), 1e-3));
+            (0..6)
+                .flat_map(|field| engine.state().cut_rows(field, true))
+                .flatten()
+                .map(f64::to_bits)
+                .collect::<Vec<_>>()
+        })
+    };
+    assert!(bits(1) == bits(3));
+    methods(2)[..2].iter().for_each(|method| assert_ranks_agree(&flow.clone().into(), method, &[2, 3]));
+}
+
+#[test]
 fn the_portable_path_gives_the_same_flow() {
     let flow = cavity::<3>(line(0.0, 1.0, 3), 0.01);
     for method in methods(4).map(|method| method.dt(1e-3)) {

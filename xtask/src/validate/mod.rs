@@ -5,6 +5,7 @@ mod channel;
 mod heat;
 mod plate;
 mod round;
+mod spheres;
 mod step;
 mod vortices;
 
@@ -35,6 +36,8 @@ pub enum Benchmark {
     Onset,
     Couette,
     Roundcylinder,
+    Array,
+    Sphere,
     Channel,
 }
 
@@ -64,6 +67,8 @@ pub fn run(only: Option<Benchmark>, quick: bool, reference: &Path, out: &Path) -
             Benchmark::Onset => heat::onset(&mut study),
             Benchmark::Couette => round::couette(&mut study),
             Benchmark::Roundcylinder => round::cylinder(&mut study),
+            Benchmark::Array => spheres::array(&mut study),
+            Benchmark::Sphere => spheres::wake(&mut study),
             Benchmark::Channel => channel::channel(&mut study),
         }?;
         let text = format!(

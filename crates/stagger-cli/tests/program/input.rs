@@ -143,7 +143,7 @@ fn no_mangled_case_panics() {
     for _ in 0..4000 {
         let (name, text) = if rng.bool() { ("", DUCT) } else { SHIPPED[rng.usize(..SHIPPED.len())] };
         // These take a hundred times as long to read.
-        let is_left_out = ["sphere", "packed-bed"].contains(&name) && rng.usize(..8) > 0;
+        let is_left_out = ["sphere", "sphere-300", "packed-bed"].contains(&name) && rng.usize(..8) > 0;
         let mut words: Vec<&str> =
             if is_left_out { DUCT } else { text }.split_inclusive([' ', '\n', ',']).collect();
         for _ in 0..rng.usize(..3) {

@@ -25,6 +25,7 @@ mod state;
 mod statistics;
 mod statistics_meaning;
 mod study;
+mod surfaces;
 mod tables;
 mod turbulence;
 mod wall_laws;

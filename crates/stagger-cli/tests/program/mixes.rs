@@ -64,9 +64,12 @@ impl Stress for Memory {
 fn mix(seed: u64) -> (Case, Options) {
     let mut rng = Rng::with_seed(seed);
     let mut pick = |choices: &[&'static str]| choices[rng.usize(..choices.len())];
-    let depth = pick(&["", "", "", "grid.z = { from = 0, to = 1, elements = 2, periodic = true }"]);
+    let deep = "grid.z = { from = 0, to = 1, elements = 2, periodic = true }";
+    let has_ball = seed % 15 == 7;
+    let depth = [pick(&["", "", "", deep]), deep][usize::from(has_ball)];
     let w = if depth.is_empty() { "" } else { ", 0" };
-    let scheme = pick(&["rk3", "rk3", "rk3", "rk3", "semi-implicit", "space-time"]);
+    let scheme =
+        [pick(&["rk3", "rk3", "rk3", "rk3", "semi-implicit", "space-time"]), "rk3"][usize::from(has_ball)];
     let is_periodic = pick(&["true", "false"]) == "true";
     let along_x = if seed.is_multiple_of(3) { "size = 0.7" } else { "elements = 4" };
     let mut lines = vec![
@@ -103,7 +106,8 @@ fn mix(seed: u64) -> (Case, Options) {
         "solid = [{ name = 'block', x = [0.5, 1], y = [0.25, 0.5] }]",
         "solid = [{ name = 'rod', circle = { centre = [0.9, 0.52], radius = 0.2 } }]",
     ];
-    lines.push(pick(&solids[..if scheme == "rk3" { 4 } else { 3 }]).into());
+    let ball = "solid = [{ name = 'ball', sphere = { centre = [0.9, 0.52, 0.1], radius = 0.2 } }]";
+    lines.push([pick(&solids[..if scheme == "rk3" { 4 } else { 3 }]), ball][usize::from(has_ball)].into());
     if scheme != "semi-implicit" && pick(&["heat", ""]) == "heat" {
         let inflow = if is_periodic { "" } else { ", { on = 'x-', value = 300 }" };
         let wall = pick(&[

@@ -11,7 +11,7 @@ macro_rules! shipped {
 pub const SHIPPED: &[(&str, &str)] = shipped!(
     "cavity" "cavity-paper" "cavity3d" "cavity3d-paper" "blasius" "blasius-paper" "step" "step-paper" "step3d"
     "step3d-paper" "tgv3d" "tgv3d-octant" "tgv3d-paper" "tgv3d-paper-p6" "cylinder" "poiseuille"
-    "channel" "channel-minimal" "round-cylinder" "aerofoil" "pipe" "sphere" "packed-bed" "wing"
+    "channel" "channel-minimal" "round-cylinder" "aerofoil" "pipe" "sphere" "sphere-300" "packed-bed" "wing"
     "heated-cavity" "rayleigh-benard" "kelvin-helmholtz" "tgv2d" "abc3d" "womersley"
 );
 

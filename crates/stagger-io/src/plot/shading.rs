@@ -53,8 +53,9 @@ impl Stage {
             .map(|k| ((scale * (ends[k][1] - ends[k][0])) as usize).clamp([460, 100][k], VIEW[k] as usize));
         let [width, height] = size.map(|pixels| FINE * pixels);
         let light = unit(moved(moved(directions[2], 0.6, directions[1]), -0.35, directions[0]));
-        let mut depths = vec![f64::NEG_INFINITY; width * height];
-        let mut pixels = vec![[255; 3]; width * height];
+        // The depth and the colour of the nearest solid in each pixel, and of the nearest part of the isosurface.
+        let mut layers = [(); 2].map(|()| vec![(f32::NEG_INFINITY, [255; 3]); width * height]);
+        let origin = self.triangles.first().map_or(0.0, |triangle| dot(directions[2], triangle[0].point));
         // The near side of a solid that encloses the fluid faces away, and so hides nothing.
         let is_seen = |triangle: &&[Vertex; 3]| {
             triangle[0].speed.is_some() || dot(triangle[0].normal, directions[2]) > 0.0
@@ -64,7 +65,11 @@ impl Stage {
                 let [x, y] = [0, 1].map(|k| {
                     FINE as f64 * scale * (dot(directions[k], vertex.point) - ends[k][0].midpoint(ends[k][1]))
                 });
-                [0.5 * width as f64 + x, 0.5 * height as f64 - y, dot(directions[2], vertex.point)]
+                [
+                    0.5 * width as f64 + x,
+                    0.5 * height as f64 - y,
+                    scale * (dot(directions[2], vertex.point) - origin),
+                ]
             });
             let [columns, rows] = [(0, width), (1, height)].map(|(k, count)| {
                 let [low, high] = span(seen.iter().map(|corner| corner[k]));
@@ -77,9 +82,9 @@ impl Stage {
                         - (a[1] - row as f64) * (b[0] - column as f64)
                 });
                 let shares = areas.map(|area| area / areas.iter().sum::<f64>());
-                let depth = dot(shares, seen.map(|corner| corner[2]));
-                let at = row * width + column;
-                if shares.iter().all(|&share| share >= -1e-9) && depth > depths[at] {
+                let depth = dot(shares, seen.map(|corner| corner[2])) as f32;
+                let pixel = &mut layers[usize::from(triangle[0].speed.is_some())][row * width + column];
+                if shares.iter().all(|&share| share >= -1e-9) && depth > pixel.0 {
                     let normal =
                         unit([0, 1, 2].map(|k| dot(shares, triangle.map(|vertex| vertex.normal[k]))));
                     let facing = (dot(normal, light) * dot(normal, directions[2]).signum()).max(0.0);
@@ -89,14 +94,20 @@ impl Stage {
                     } else {
                         colour(((speed - slow) / (fast - slow)).clamp(0.0, 1.0), false)
                     };
-                    depths[at] = depth;
-                    pixels[at] = own.map(|channel| {
+                    pixel.0 = depth;
+                    pixel.1 = own.map(|channel| {
                         (f64::from(channel) * (0.35 + 0.7 * facing) + 45.0 * facing.powi(24)) as u8
                     });
                 }
             }
         }
-        (size, pixels)
+        // A vortex often wraps its body, which shows through it.
+        let blend = |(solid, vortex): (&(f32, [u8; 3]), &(f32, [u8; 3]))| match solid.0 {
+            depth if depth >= vortex.0 => solid.1,
+            f32::NEG_INFINITY => vortex.1,
+            _ => [0, 1, 2].map(|c| solid.1[c].midpoint(solid.1[c].midpoint(vortex.1[c]))),
+        };
+        (size, layers[0].iter().zip(&layers[1]).map(blend).collect())
     }
 
     /// The bytes of a PNG file, or why there are none.

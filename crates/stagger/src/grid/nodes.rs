@@ -52,7 +52,11 @@ impl Grid {
         let partition = Partition::new(mesh.counts(), ranks)?;
         let nodes = [0, 1, 2].map(|axis| if axis < dimension { method.degree + 1 } else { 1 });
         let mut main = Shape::new(partition.owned.clone(), nodes);
-        let cells = mesh.curved.as_ref().map(|curved| CutCells::new(&domain, curved, main)).transpose()?;
+        let cells = mesh
+            .curved
+            .as_ref()
+            .map(|curved| CutCells::new(&domain, curved, main, &partition.ranks))
+            .transpose()?;
         if let Some(cells) = &cells {
             main.cut = cells.len().div_ceil(LANES);
             for (volume, &region) in cells.volumes(mesh).zip(&domain.cut_regions) {

@@ -88,6 +88,8 @@ impl CutSolver {
         };
         let mut rows: BTreeMap<usize, BTreeMap<usize, Dense>> =
             (0..cells.count).map(|cell| (cell, row(cell))).collect();
+        // Other ranks see to the sets of cells that have no rows here.
+        rows.retain(|_, row| !row.is_empty());
         let is_complete = cells.curved.along().is_some();
         let next = |rows: &BTreeMap<usize, BTreeMap<usize, Dense>>| {
             if is_complete { rows.iter().min_by_key(|(_, row)| row.len()) } else { rows.first_key_value() }
@@ -189,7 +191,10 @@ impl CutSolver {
                 values_mut(&mut field.cut),
             );
         });
-        self.solve(cells, equation, &mut values_mut(&mut field.cut)[..cells.len()]);
+        let values = &mut values_mut(&mut field.cut)[..cells.len()];
+        cells.share(0..cells.count, values);
+        self.solve(cells, equation, values);
+        cells.share(0..cells.count, values);
     }
 
     /// Takes from the ring's right side what that of the cut cells gives to it.
@@ -215,7 +220,7 @@ impl CutSolver {
         let cells = &*operators.linear.cells;
         with_zeros([cells.band_len()], |[image]| {
             operators.with_one(grid, source, |source| {
-                if let Some(matrix) = self.laplacian.section.among_cut() {
+                if let Some(matrix) = self.laplacian.section.matrix() {
                     matrix.apply_part(
                         cells,
                         [cells.count..cells.list.len(), 0..usize::MAX],

@@ -1,7 +1,7 @@
 //! How much of a flow's motion acts as a smooth stream, and how much lies in the highest modes of its elements.
 
 use crate::grid::{CUT, Field, Grid, Main, values, with_scratch};
-use crate::operators::{Operator, Stencil, each_axis};
+use crate::operators::{Operator, Space, Stencil, each_axis};
 use stagger_kernels::{Lanes, Store, TileMotion};
 
 /// The highest mode along each axis.
@@ -29,8 +29,19 @@ impl HighestModes {
         })
     }
 
-    /// Whether they hold more than this `share` of a velocity, in the L2 norm.
-    pub(crate) fn share_exceeds(&self, grid: &Grid, velocity: &[Field<Main>], share: f64) -> bool {
+    /// Whether they hold more than this `share` of a velocity, in the L2 norm. The cut cells of bodies of any shape are judged
+    /// alone as well: they have the largest error, and the wide stream round them would hide it.
+    pub(crate) fn share_exceeds(
+        &self,
+        Space { grid, cut, .. }: &Space,
+        velocity: &[Field<Main>],
+        share: f64,
+    ) -> bool {
+        if grid.domain.mesh.carving().is_some()
+            && cut.as_ref().is_some_and(|cut| cut.highest_share(velocity) > share)
+        {
+            return true;
+        }
         let of_tile = |tile| {
             if tile == CUT {
                 return 0.0;

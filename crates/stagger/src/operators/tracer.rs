@@ -151,13 +151,7 @@ impl Space {
             totals[face.surface] -= weight * face.normal() * flux;
         }
         if let Some(cut) = &self.cut {
-            cut.add_inflow(
-                &self.grid,
-                stage,
-                tracer,
-                weight * f64::from(self.grid.counted_cells().is_some()),
-                totals,
-            );
+            cut.add_inflow(&self.grid, stage, tracer, weight, totals);
         }
     }
 

@@ -2,11 +2,11 @@
 
 use super::polygon::{Plane, Polygon, vector_area};
 use super::polyhedron::{Beyond, Facet, Polyhedron};
-use super::repair::Sets;
 use super::solids::Finder;
 use super::vector::{
     Bounds, NOWHERE, Vector, along, bounds_of, dot, fractions_of, length, point_in, union, unit,
 };
+use crate::geometry::sets::Sets;
 use std::collections::BTreeMap;
 
 /// No leaf is thinner, and triangles that are closer to one plane count as lying in it. Planes at a smaller angle would meet

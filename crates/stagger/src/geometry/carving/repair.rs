@@ -3,6 +3,7 @@
 use super::surface::{Surface, crossing};
 use super::vector::{Vector, bounds_of, length, mean, place, widths};
 use crate::digits::significant;
+use crate::geometry::sets::Sets;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use std::collections::BTreeMap;
@@ -15,29 +16,6 @@ const SMALL: f64 = 0.02;
 const FLAT: f64 = 1e-7;
 
 type Triangle = [u32; 3];
-
-/// Sets that can be joined.
-pub(super) struct Sets(Vec<usize>);
-
-impl Sets {
-    pub(super) fn new(count: usize) -> Self {
-        Self((0..count).collect())
-    }
-
-    /// The first member of the set that has `member`.
-    pub(super) fn root(&mut self, mut member: usize) -> usize {
-        while self.0[member] != member {
-            self.0[member] = self.0[self.0[member]];
-            member = self.0[member];
-        }
-        member
-    }
-
-    pub(super) fn join(&mut self, a: usize, b: usize) {
-        let [a, b] = [self.root(a), self.root(b)];
-        self.0[a.max(b)] = a.min(b);
-    }
-}
 
 /// The closed surface, with its vertices where `put` moves them, and a phrase for each repair that changes the body.
 pub(super) fn repair(

@@ -4,6 +4,7 @@ use super::basis::CutBasis;
 use super::cell::Cell;
 use super::lattice_rule::{LatticeRule, gauss};
 use super::modes::{LegendreModes, sandwich};
+use super::owners::Owners;
 use super::wall_points::WallPoints;
 use crate::geometry::carving::cells::{Carving, Part, WallPatch};
 use crate::geometry::carving::pieces::{Link, Piece, Wall};
@@ -14,7 +15,7 @@ use crate::geometry::carving::vector::{
 use crate::grid::dense::{Dense, independent_columns, inverse, product};
 use crate::grid::mesh::indices;
 use rayon::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// Polynomials that are orthonormal on the fluid of a cell, main or dual.
@@ -131,6 +132,40 @@ impl CarvedCells {
         let list;
         (all.bases, list) = cells.into_iter().collect::<Result<_, _>>()?;
         Ok((all, list))
+    }
+
+    /// The main cells that may have a share in a dual cell along an `axis`: by their fluid, or by a jump across a face of theirs.
+    fn cells_of<'a>(&'a self, axis: usize, dual: &'a [Part]) -> impl Iterator<Item = usize> {
+        let carving = &*self.rules.carving;
+        let pieces = &carving.pieces;
+        let links = dual.iter().flat_map(|&(piece, _)| &pieces.list[piece].links).map(|&[link, _]| link);
+        let jumps =
+            links.filter(move |link| pieces.links[*link].axis == axis && self.faces.contains_key(link));
+        let all =
+            dual.iter().map(|&(piece, _)| piece).chain(jumps.flat_map(|link| pieces.links[link].pieces));
+        all.map(|piece| carving.home(piece).0)
+    }
+
+    /// Whether any of those is this rank's.
+    pub(crate) fn is_needed(&self, owners: &Owners, axis: usize, dual: &[Part]) -> bool {
+        self.cells_of(axis, dual).any(|cell| owners.owns(cell))
+    }
+
+    /// Frees the rules, and the matrices of the ring, that none of those dual cells needs.
+    pub(super) fn forget_distant(&mut self, owners: &Owners, cells: &mut [Cell]) {
+        let carving = self.rules.carving.clone();
+        let duals = (0..3).flat_map(|axis| carving.duals[axis].iter().map(move |dual| (axis, dual)));
+        let needed = duals.filter(|(axis, dual)| self.is_needed(owners, *axis, dual));
+        let near: BTreeSet<usize> = needed.flat_map(|(axis, dual)| self.cells_of(axis, dual)).collect();
+        self.volumes.retain(|&piece, _| near.contains(&carving.home(piece).0));
+        self.walls.retain(|&(piece, _), _| near.contains(&carving.home(piece).0));
+        for number in (carving.cut..cells.len()).filter(|number| !near.contains(number)) {
+            let Cell { basis, mass, inverse_mass, .. } = &mut cells[number];
+            let (own, lagrange) = &mut self.bases[number];
+            for matrix in [&mut basis.coefficients, mass, inverse_mass, &mut own.coefficients, lagrange] {
+                *matrix = Dense::new();
+            }
+        }
     }
 
     /// The rule of some pieces together, with so many points along each axis of a box round them.

@@ -7,6 +7,7 @@ use super::blocks::Blocks;
 use super::carved::CarvedCells;
 use super::cell::Cell;
 use super::extruded::{Extruded, ExtrudedRules};
+use super::owners::Owners;
 use super::wall_points::WallPoints;
 use crate::error::{Error, Result};
 use crate::geometry::carving::vector::{place, point_in};
@@ -20,6 +21,7 @@ use rayon::prelude::*;
 use stagger_kernels::Basis;
 use std::iter::StepBy;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// What only one kind of cutter has.
@@ -42,6 +44,7 @@ pub(crate) struct CutCells {
     pub(crate) list: Vec<Cell>,
     pub(crate) count: usize,
     pub(crate) blocks: Blocks,
+    pub(crate) owners: Owners,
     pub(crate) seams: Vec<SeamFace>,
     /// The nodes of an element in one layer, and those of its face. Extruded cut cells have as many.
     pub(crate) size: usize,
@@ -65,13 +68,18 @@ impl CutCells {
         if self.layers.len() > 1 { &self.gauss.weights } else { &[1.0] }
     }
 
-    pub(crate) fn new(domain: &Domain, curved: &Curved, shape: Shape) -> Result<Self> {
+    pub(crate) fn new(
+        domain: &Domain,
+        curved: &Curved,
+        shape: Shape,
+        ranks: &Arc<dyn Communicator>,
+    ) -> Result<Self> {
         let mesh = &domain.mesh;
         let side = shape.nodes[0];
         if shape.threaded {
             rayon::broadcast(|_| prepare_thread());
         }
-        let (rules, list, layers) = match curved {
+        let (mut rules, mut list, layers) = match curved {
             Curved::Extruded(cutting) => {
                 let rules = ExtrudedRules::new(cutting, side);
                 let list = rules.cells(domain)?;
@@ -84,6 +92,11 @@ impl CutCells {
                 (Rules::Carved(cells, points), list, vec![[0.0, 1.0, 1.0]])
             }
         };
+        let seams = curved.seams();
+        let owners = Owners::new(ranks.clone(), [curved.count(), list.len()], &seams);
+        if let Rules::Carved(cells, _) = &mut rules {
+            cells.forget_distant(&owners, &mut list);
+        }
         let on_face = side.pow(curved.axes().len() as u32 - 1);
         let mut cells = Self {
             curved: curved.clone(),
@@ -91,7 +104,8 @@ impl CutCells {
             count: curved.count(),
             blocks: Blocks::of(list.iter().map(Cell::size)),
             list,
-            seams: curved.seams(),
+            seams,
+            owners,
             size: side * on_face,
             on_face,
             layers,
@@ -226,13 +240,37 @@ impl CutCells {
         ranks.sum(&mut band[self.len()..]);
     }
 
-    /// Adds `factor` times a band vector to a field.
-    pub(crate) fn scatter(&self, factor: f64, band: &[f64], field: &mut Field<Main>) {
-        add_scaled(values_mut(&mut field.cut), factor, &band[..self.len()]);
-        self.scatter_ring(factor, band, field);
+    /// Makes some `cells` of a band vector right on every rank, where each was right on its owner. Every rank must call this.
+    pub(crate) fn share(&self, cells: Range<usize>, band: &mut [f64]) {
+        self.owners.share(cells, &self.blocks, self.layers.len(), band);
     }
 
+    /// Lends a band vector whose `cells` have been shared.
+    fn with_shared(&self, cells: Range<usize>, band: &[f64], work: impl FnOnce(&[f64])) {
+        if self.owners.is_alone() {
+            return work(band);
+        }
+        with_zeros([band.len()], |[copy]| {
+            copy.copy_from_slice(band);
+            self.share(cells, copy);
+            work(copy)
+        })
+    }
+
+    /// Adds `factor` times a band vector to a field. Each rank gives its own cells, and every rank must call this.
+    pub(crate) fn scatter(&self, factor: f64, band: &[f64], field: &mut Field<Main>) {
+        self.with_shared(0..self.list.len(), band, |band| {
+            add_scaled(values_mut(&mut field.cut), factor, &band[..self.len()]);
+            self.add_ring(factor, band, field);
+        });
+    }
+
+    /// The same for its ring alone.
     pub(crate) fn scatter_ring(&self, factor: f64, band: &[f64], field: &mut Field<Main>) {
+        self.with_shared(self.count..self.list.len(), band, |band| self.add_ring(factor, band, field));
+    }
+
+    fn add_ring(&self, factor: f64, band: &[f64], field: &mut Field<Main>) {
         let data = values_mut(&mut field.data);
         self.ring.iter().for_each(|&[at, place]| data[place] += factor * band[at]);
     }

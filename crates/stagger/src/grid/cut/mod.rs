@@ -9,6 +9,7 @@ pub(crate) mod cells;
 pub(crate) mod extruded;
 pub(crate) mod lattice_rule;
 pub(crate) mod modes;
+pub(crate) mod owners;
 pub(crate) mod points;
 pub(crate) mod polynomials;
 pub(crate) mod shadows;

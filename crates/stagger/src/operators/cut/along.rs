@@ -33,6 +33,9 @@ impl Along {
             cells.stride(),
             3 * count * length * cells.size,
             &|cell, target| {
+                if !cells.owners.owns(cell) {
+                    return;
+                }
                 for (element, (blocks, target)) in self.0.iter().zip(target.chunks_mut(length)).enumerate() {
                     for (tap, block) in blocks.iter().enumerate() {
                         let source = &source[cells.range(cell)]

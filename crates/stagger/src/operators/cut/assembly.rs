@@ -1,7 +1,7 @@
 //! Turns the dual cells' integrals into operators over the cut cells, the ring and the edges.
 
 use super::factored::{DualPanels, Factored, Product, RoughRows};
-use super::integrals::{CutDual, Integrals, OnEdge};
+use super::integrals::{CutDual, EdgeLifts, Integrals, OnEdge};
 use super::section::{BandOperator, Couplings, SectionLaplacian};
 use super::sparse::{Row, Sparse};
 use super::{carved, extruded};
@@ -23,7 +23,7 @@ pub(super) struct Assembly<'a> {
     edges: Vec<OnEdge>,
     /// The points of each edge.
     on_edges: Blocks,
-    /// The dual cells that each cell has a share in, and those that each edge crosses.
+    /// The dual cells that each cell has a share in, and those that each edge crosses. The cells of other ranks have none, and no edges.
     duals_of_cell: Vec<Vec<usize>>,
     duals_of_edge: Vec<Vec<usize>>,
     edges_of_cell: Vec<Vec<usize>>,
@@ -44,15 +44,24 @@ impl<'a> Assembly<'a> {
             Cutter::Carved(own, points) => carved::integrals(cells, own, points),
         };
         let on_edges = Blocks::of(edges.iter().map(|edge| edge.trace.nrows()));
+        let is_own = |edge: usize| cells.owners.owns(boundary.patches[edge].cell);
         let mut duals_of_cell = vec![Vec::new(); cells.list.len()];
         let mut duals_of_edge = vec![Vec::new(); edges.len()];
         for (number, dual) in duals.iter().enumerate() {
-            dual.shares.keys().for_each(|&cell| duals_of_cell[cell].push(number));
-            dual.edges.iter().for_each(|crossed| duals_of_edge[crossed.edge].push(number));
+            dual.shares
+                .keys()
+                .filter(|&&cell| cells.owners.owns(cell))
+                .for_each(|&cell| duals_of_cell[cell].push(number));
+            dual.edges
+                .iter()
+                .filter(|crossed| is_own(crossed.edge))
+                .for_each(|crossed| duals_of_edge[crossed.edge].push(number));
         }
         duals_of_edge.iter_mut().for_each(Vec::dedup);
         let mut edges_of_cell = vec![Vec::new(); cells.list.len()];
-        (0..edges.len()).for_each(|edge| edges_of_cell[boundary.patches[edge].cell].push(edge));
+        (0..edges.len())
+            .filter(|&edge| is_own(edge))
+            .for_each(|edge| edges_of_cell[boundary.patches[edge].cell].push(edge));
         let factors = cells.curved.along().is_none().then(|| {
             let plain = |dual: &CutDual| {
                 Arc::new(Panel::beside(dual.size(), dual.shares.values().map(|share| &share.derivative)))
@@ -73,8 +82,8 @@ impl<'a> Assembly<'a> {
         })
     }
 
-    fn edges_of(&self, cell: usize) -> impl Iterator<Item = usize> {
-        self.edges_of_cell[cell].iter().copied()
+    fn edges_of(&self, cell: usize) -> impl Iterator<Item = (usize, &EdgeLifts)> {
+        self.edges_of_cell[cell].iter().filter_map(|&edge| Some((edge, self.edges[edge].lifts.as_ref()?)))
     }
 
     fn onto_cells(&self) -> Sparse {
@@ -89,15 +98,18 @@ impl<'a> Assembly<'a> {
     pub(super) fn trace_and_fluxes(&self) -> (Sparse, Sparse, Vec<Sparse>) {
         let mut trace = self.onto_edges();
         let mut flux = self.onto_cells();
-        let mut normal_fluxes =
-            vec![self.onto_cells(); self.edges.first().map_or(0, |edge| edge.normal_fluxes.len())];
+        let mut normal_fluxes = vec![self.onto_cells(); if self.factors.is_some() { 3 } else { 0 }];
         for (number, (edge, patch)) in self.edges.iter().zip(&self.boundary.patches).enumerate() {
             trace.add_block([number, patch.cell], 1.0, &edge.trace);
-            flux.add_block([patch.cell, number], 1.0, &edge.flux);
-            normal_fluxes
-                .iter_mut()
-                .zip(&edge.normal_fluxes)
-                .for_each(|(all, own)| all.add_block([patch.cell, number], 1.0, own));
+        }
+        for cell in self.cells.owners.cut.clone() {
+            for (edge, lifts) in self.edges_of(cell) {
+                flux.add_block([cell, edge], 1.0, &lifts.flux);
+                normal_fluxes
+                    .iter_mut()
+                    .zip(&lifts.normal_fluxes)
+                    .for_each(|(all, own)| all.add_block([cell, edge], 1.0, own));
+            }
         }
         (trace, flux, normal_fluxes)
     }
@@ -166,8 +178,10 @@ impl Held<'_> {
             return BandOperator::Assembled(self.matrix(product, axis, &|_, _| true));
         };
         let first = |axis: usize| duals.partition_point(|dual| dual.axis < axis);
-        let diagonal =
-            |cell: usize| Panel::transposed(cells.list[cell].size(), [&self.diagonal(product, cell)]);
+        let diagonal = |cell: usize| {
+            let block = cells.owners.owns(cell).then(|| self.diagonal(product, cell));
+            Panel::transposed(cells.list[cell].size(), &block)
+        };
         let has_diagonal = matches!(product, Product::Penalty | Product::Laplacian);
         BandOperator::Factored(Factored {
             panels,
@@ -190,15 +204,15 @@ impl Held<'_> {
 
     /// What the penalty, or L, has of a cell's own values besides the products of its dual cells.
     fn diagonal(&self, product: Product, cell: usize) -> Dense {
-        let Assembly { cells, edges, .. } = self.assembly;
+        let cells = self.assembly.cells;
         let size = cells.list[cell].size();
         let mut masses = Dense::zeros(size, size);
         self.duals_of(cell, None)
             .for_each(|(_, dual)| add_matrix(&mut masses, dual.penalty, &dual.shares[&cell].mass));
         let mut block = crate::grid::dense::product(cells.list[cell].inverse_mass.as_ref(), masses.as_ref());
-        for edge in self.assembly.edges_of(cell).filter(|_| product == Product::Laplacian) {
+        for (edge, lifts) in self.assembly.edges_of(cell).filter(|_| product == Product::Laplacian) {
             let rate = if let Hold::Transfer(rate) = self.holds[edge] { rate } else { self.clamp(edge) };
-            add_matrix(&mut block, rate, &edges[edge].mass);
+            add_matrix(&mut block, rate, &lifts.mass);
         }
         block
     }
@@ -243,7 +257,10 @@ impl Held<'_> {
                     add(1.0, derivative(cell), true);
                 }
             }
-            if matches!(product, Product::Penalty | Product::Laplacian) && wanted(cell, cell) {
+            if matches!(product, Product::Penalty | Product::Laplacian)
+                && wanted(cell, cell)
+                && cells.owners.owns(cell)
+            {
                 row.add_block(cell, 1.0, &self.diagonal(product, cell));
             }
         })
@@ -274,8 +291,8 @@ impl Held<'_> {
             for (number, dual) in self.duals_of(cell, None) {
                 self.add_lifts(dual, || dual.test(cells, cell, &self.derivatives[number][&cell]), row);
             }
-            let clamped = self.assembly.edges_of(cell).filter(|&edge| self.clamp(edge) > 0.0);
-            clamped.for_each(|edge| row.add_block(edge, -self.clamp(edge), &edges[edge].flux));
+            let clamped = self.assembly.edges_of(cell).filter(|&(edge, _)| self.clamp(edge) > 0.0);
+            clamped.for_each(|(edge, lifts)| row.add_block(edge, -self.clamp(edge), &lifts.flux));
         });
         // The dual cells of an edge with a given value, each with the way from its integrals to its part in ∂q/∂n.
         let across = |edge: usize| {
@@ -286,41 +303,42 @@ impl Held<'_> {
                 own.map(move |crossed| (number, duals[number].over_mass(crossed.values.as_ref())))
             })
         };
+        let is_clamped =
+            |edge: usize| self.clamp(edge) > 0.0 && cells.owners.owns(boundary.patches[edge].cell);
         let from_field = Sparse::by_rows(on_edges, &cells.blocks, |edge, row| {
             for (number, test) in across(edge) {
                 self.derivatives[number]
                     .iter()
                     .for_each(|(&cell, derivative)| row.add(cell, 1.0, &test, derivative));
             }
-            if self.clamp(edge) > 0.0 {
+            if is_clamped(edge) {
                 row.add_block(boundary.patches[edge].cell, -self.clamp(edge), &edges[edge].trace);
             }
         });
         let from_boundary = Sparse::by_rows(on_edges, on_edges, |edge, row| {
             across(edge).for_each(|(number, test)| self.add_lifts(&duals[number], || test, row));
-            if self.clamp(edge) > 0.0 {
+            if is_clamped(edge) {
                 let points = edges[edge].trace.nrows();
                 row.add_block(edge, self.clamp(edge), &Dense::identity(points, points));
             }
         });
-        let couplings = self.panels.is_some().then(|| self.couplings());
-        SectionLaplacian {
-            operator: self.operator(Product::Laplacian, None),
-            lift,
-            from_field,
-            from_boundary,
-            couplings,
-        }
-    }
-
-    fn couplings(&self) -> Couplings {
-        let Assembly { cells, simd, .. } = *self.assembly;
-        let count = cells.count;
-        let mut matrix = self.matrix(Product::Laplacian, None, &|row, column| row.min(column) < count);
-        let from_ring = RoughRows::new(cells, simd, 0..count, |row| matrix.rows[row].range(count..));
-        let onto_ring = RoughRows::new(cells, simd, count..cells.list.len(), |row| matrix.rows[row].iter());
-        matrix.rows.truncate(count);
-        matrix.rows.iter_mut().for_each(|row| row.retain(|&column, _| column < count));
-        Couplings { among_cut: matrix, from_ring, onto_ring }
+        let operator = self.operator(Product::Laplacian, None);
+        let (among_cut, couplings) = match &operator {
+            BandOperator::Assembled(_) if cells.owners.is_alone() => (None, None),
+            BandOperator::Assembled(matrix) => (Some(matrix.clone().into_cut_part(cells)), None),
+            BandOperator::Factored(_) => {
+                let simd = self.assembly.simd;
+                let count = cells.count;
+                let matrix = self.matrix(Product::Laplacian, None, &|row, column| row.min(column) < count);
+                let couplings = Couplings {
+                    from_ring: RoughRows::new(cells, simd, 0..count, |row| matrix.rows[row].range(count..)),
+                    onto_ring: RoughRows::new(cells, simd, count..cells.list.len(), |row| {
+                        matrix.rows[row].iter()
+                    }),
+                };
+                (Some(matrix.into_cut_part(cells)), Some(couplings))
+            }
+        };
+        SectionLaplacian { operator, lift, from_field, from_boundary, among_cut, couplings }
     }
 }

@@ -33,7 +33,7 @@ pub(crate) struct Borders {
     /// The seams come first, and those that a wall cuts last.
     pub(crate) list: Vec<Border>,
     pub(super) blocks: Blocks,
-    /// By side: from the cells to the nodes of the borders, and from a flux there to the cells.
+    /// By side: from the cells to the nodes of the borders, and from a flux there to the cells. They serve this rank's cells.
     pub(super) traces: [Sparse; 2],
     pub(super) fluxes: [Sparse; 2],
     /// The rules of those that a wall cuts. From the nodes to the points of such a rule, and from integrals there back to a flux at the nodes.
@@ -76,15 +76,20 @@ impl Borders {
             to_points,
         };
         for (number, Sampled { border, values, weights, rule }) in all.into_iter().enumerate() {
+            let is_own = border.cells.map(|cell| cells.owners.owns(cell));
             for (side, (&cell, values)) in border.cells.iter().zip(&values).enumerate() {
-                borders.traces[side].add_block([number, cell], 1.0, values);
-                let inverse_mass = cells.list[cell].inverse_mass.as_ref();
-                borders.fluxes[side].add(
-                    [cell, number],
-                    1.0,
-                    inverse_mass,
-                    weighted(values, &weights).as_ref(),
-                );
+                if is_own.contains(&true) {
+                    borders.traces[side].add_block([number, cell], 1.0, values);
+                }
+                if is_own[side] {
+                    let inverse_mass = cells.list[cell].inverse_mass.as_ref();
+                    borders.fluxes[side].add(
+                        [cell, number],
+                        1.0,
+                        inverse_mass,
+                        weighted(values, &weights).as_ref(),
+                    );
+                }
             }
             borders.rules.extend(rule);
             borders.list.push(border);
@@ -153,13 +158,19 @@ impl Borders {
         })
     }
 
-    /// The rms jump of a band vector across each, where the cells are not extruded.
+    /// The rms jump of a band vector across each, where the cells are not extruded. Every rank must call this.
     pub(crate) fn jumps(&self, cells: &CutCells, band: &[f64]) -> Vec<f64> {
         let mut jumps = vec![0.0; self.len(cells)];
         self.traces
             .iter()
             .zip([1.0, -1.0])
             .for_each(|(trace, sign)| trace.apply(cells, sign, band, &mut jumps));
+        for (jumps, border) in jumps.chunks_mut(cells.on_face).zip(&self.list) {
+            if !cells.owners.owns(border.cells[0]) {
+                jumps.fill(0.0);
+            }
+        }
+        cells.owners.ranks.sum(&mut jumps);
         let weights: Vec<f64> =
             cells.gauss.weights.iter().flat_map(|b| cells.gauss.weights.iter().map(move |a| a * b)).collect();
         let integrals = |left: &[f64], right: &[f64]| {
@@ -256,6 +267,9 @@ fn carved(cells: &CutCells, carved: &CarvedCells) -> Vec<Sampled> {
         let nodes: Vec<Vector> = nodes.collect();
         let numbers = link.pieces.map(|piece| carving.home(piece).0);
         let values = [0, 1].map(|side| {
+            if !numbers.iter().any(|&cell| cells.owners.owns(cell)) {
+                return Dense::new();
+            }
             let shift = vector::minus(shifts(faces[0])[side], shifts(faces[0])[0]);
             cells.list[numbers[side]]
                 .basis

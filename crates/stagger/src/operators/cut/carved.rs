@@ -1,6 +1,6 @@
 //! The integrals over the dual cells and the walls of bodies of any shape.
 
-use super::integrals::{Crossed, CutDual, Integrals, OnEdge, Overlap};
+use super::integrals::{Crossed, CutDual, EdgeLifts, Integrals, OnEdge, Overlap};
 use crate::geometry::carving::cells::Part;
 use crate::geometry::carving::pieces::Wall;
 use crate::geometry::carving::vector::{NOWHERE, Vector, minus, moved, shifted, union, widths};
@@ -39,18 +39,27 @@ impl Builder<'_> {
     fn edge(&self, number: usize) -> OnEdge {
         let patch = &self.carved.rules.carving.patches[number];
         let lagrange = &self.carved.bases[patch.cell].1;
-        let to_rate = product(self.cells.list[patch.cell].inverse_mass.as_ref(), lagrange.transpose());
-        let [normal @ .., plain] = [0, 1, 2, 3].map(|kind| self.carved.wall_mass(patch, kind));
-        let of_data = |mass: &Dense| product(to_rate.as_ref(), self.points[number].of_data(mass).as_ref());
+        let lifts = || {
+            let to_rate = product(self.cells.list[patch.cell].inverse_mass.as_ref(), lagrange.transpose());
+            let [normal @ .., plain] = [0, 1, 2, 3].map(|kind| self.carved.wall_mass(patch, kind));
+            let of_data =
+                |mass: &Dense| product(to_rate.as_ref(), self.points[number].of_data(mass).as_ref());
+            EdgeLifts {
+                flux: of_data(&plain),
+                normal_fluxes: normal.iter().map(of_data).collect(),
+                mass: product(product(to_rate.as_ref(), plain.as_ref()).as_ref(), lagrange.as_ref()),
+            }
+        };
         OnEdge {
             trace: product(self.points[number].values.as_ref(), lagrange.as_ref()),
-            flux: of_data(&plain),
-            normal_fluxes: normal.iter().map(of_data).collect(),
-            mass: product(product(to_rate.as_ref(), plain.as_ref()).as_ref(), lagrange.as_ref()),
+            lifts: self.cells.owners.owns(patch.cell).then(lifts),
         }
     }
 
     fn dual(&self, axis: usize, parts: &[Part]) -> CutDual {
+        if !self.carved.is_needed(&self.cells.owners, axis, parts) {
+            return CutDual { axis, ..CutDual::default() };
+        }
         let carving = &*self.carved.rules.carving;
         let pieces = || parts.iter().map(|&(piece, _)| &carving.pieces.list[piece]);
         let octants =

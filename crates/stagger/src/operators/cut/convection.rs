@@ -7,6 +7,7 @@ use super::volumes::Volume;
 use crate::grid::dense::{add_image, add_scaled, dot, with_zeros};
 use crate::grid::{Blocks, CutCells, CutPatch, slope_table};
 use stagger_kernels::{LANES, Simd};
+use std::collections::BTreeMap;
 
 /// The velocity that carries the fields.
 pub(super) struct Stream<'a> {
@@ -21,7 +22,8 @@ pub(super) struct Stream<'a> {
 }
 
 pub(crate) struct Convection {
-    pub(super) volumes: Vec<Volume>,
+    /// By cut cell of this rank.
+    pub(super) volumes: BTreeMap<usize, Volume>,
     pub(crate) borders: Borders,
     /// The faces along the extruded axis, the last one included. There are none without such an axis.
     pub(super) levels: usize,
@@ -63,18 +65,25 @@ impl Convection {
         let fields = carried.len() / cells.band_len();
         let on_borders = self.borders.len(cells);
         with_zeros([fields * cells.len()], |[inside]| {
-            let work =
-                6 * fields * cells.len() * self.volumes.first().map_or(0, |volume| volume.weights.len());
-            let lengths = (0..self.volumes.len()).map(|cell| self.scratch(linear, cell, stream, fields));
+            let work = 6
+                * fields
+                * cells.len()
+                * self.volumes.values().next().map_or(0, |volume| volume.weights.len());
+            let lengths = cells.owners.cut.clone().map(|cell| self.scratch(linear, cell, stream, fields));
             let padded =
                 |lengths: [usize; 6]| lengths.map(|length| length.next_multiple_of(LANES)).iter().sum();
             cells.reserve_scratch(lengths.map(padded).max().unwrap_or(0));
             let blocks = &self.blocks[usize::from(fields > 1)];
             let layers = cells.layers.len();
-            blocks.each(0..cells.count, layers, cells.is_worth_threads(work), inside, &|cell, target| {
-                self.in_cell(linear, cell, stream, carried, incoming, target)
-            });
-            for cell in 0..cells.count {
+            let own = &mut inside[blocks.span(cells.owners.cut.clone(), layers)];
+            blocks.each(
+                cells.owners.cut.clone(),
+                layers,
+                cells.is_worth_threads(work),
+                own,
+                &|cell, target| self.in_cell(linear, cell, stream, carried, incoming, target),
+            );
+            for cell in cells.owners.cut.clone() {
                 let parts = inside[blocks.range(cell, layers)].chunks(cells.range(cell).len());
                 rates
                     .chunks_mut(cells.band_len())
@@ -113,7 +122,7 @@ impl Convection {
         let terms = (1 + cells.axes().len()) * fields;
         let width =
             (terms + stream.nodes.len() / cells.len()) * cells.layers.len() + self.levels + fields * caps;
-        let count = self.volumes[cell].weights.len();
+        let count = self.volumes[&cell].weights.len();
         let of_faces = (2 * self.levels).saturating_sub(1) * count;
         let of_nodes = [width * cells.list[cell].size(), terms * cells.range(cell).len()];
         [
@@ -122,7 +131,7 @@ impl Convection {
             of_nodes[1],
             cells.layers.len() * count,
             of_faces,
-            width * self.volumes[cell].scratch(),
+            width * self.volumes[&cell].scratch(),
         ]
     }
 
@@ -137,7 +146,7 @@ impl Convection {
         target: &mut [f64],
     ) {
         let cells = &*linear.cells;
-        let volume = &self.volumes[cell];
+        let volume = &self.volumes[&cell];
         let boundary = &*linear.boundary;
         let count = volume.weights.len();
         let layers = cells.layers.len();
@@ -308,7 +317,7 @@ impl Convection {
                 .sum();
         };
         let end = cap / cells.count;
-        let volume = &self.volumes[patch.cell];
+        let volume = &self.volumes[&patch.cell];
         with_zeros([volume.weights.len(); 3], |[speeds, own, other]| {
             let level = &stream.levels[(patch.cell * self.levels + end * (self.levels - 1)) * cells.size..]
                 [..cells.size];

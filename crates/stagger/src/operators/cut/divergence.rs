@@ -16,10 +16,10 @@ impl Convection {
             self.borders.fluxes[1].apply(cells, -1.0, flux, divergence);
         });
         linear.add_edge_flux(1.0, stream.edges, divergence);
-        for cell in 0..cells.count {
+        for cell in cells.owners.cut.clone() {
             let target = &mut divergence[cells.range(cell)];
             let component = |axis: usize| &stream.nodes[axis * cells.len()..][cells.range(cell)];
-            for (matrix, &axis) in self.volumes[cell].divergences.iter().zip(cells.axes()) {
+            for (matrix, &axis) in self.volumes[&cell].divergences.iter().zip(cells.axes()) {
                 add_image(target, -1.0, matrix.as_ref(), component(axis));
             }
             let (Some(axis), 1..) = (cells.curved.along(), self.levels) else { continue };
@@ -45,7 +45,7 @@ impl Convection {
                         );
                     }
                 }
-                add_image(target, 1.0, self.volumes[cell].projection.as_ref(), along);
+                add_image(target, 1.0, self.volumes[&cell].projection.as_ref(), along);
             });
         }
     }
@@ -85,7 +85,9 @@ impl Convection {
                     self.slowing.lifts[0].apply(cells, 1.0, stream.faces, divergence);
                     self.slowing.lifts[1].apply(cells, -1.0, stream.faces, divergence);
                 }
-                for (number, cell) in cells.list.iter().enumerate() {
+                for (number, cell) in
+                    cells.list.iter().enumerate().filter(|(number, _)| cells.owners.owns(*number))
+                {
                     let range = cells.range(number);
                     add_image(
                         &mut moments[range.clone()],

@@ -1,6 +1,6 @@
 //! The integrals over the dual cells and the walls of extruded bodies, in their cross-section.
 
-use super::integrals::{Crossed, CutDual, Integrals, OnEdge, Overlap};
+use super::integrals::{Crossed, CutDual, EdgeLifts, Integrals, OnEdge, Overlap};
 use crate::error::Result;
 use crate::geometry::{Cutting, Link, Member, Point, moved};
 use crate::grid::cut::extruded::too_thin;
@@ -27,7 +27,9 @@ pub(super) fn integrals(domain: &Domain, cells: &Extruded) -> Result<Integrals> 
         let trace = cells.values_in(edge.piece, &points);
         let inverse_mass = &cells.list[cutting.home(edge.piece).0].inverse_mass;
         let flux = product(inverse_mass.as_ref(), weighted(&trace, &weights).as_ref());
-        OnEdge { mass: product(flux.as_ref(), trace.as_ref()), trace, flux, normal_fluxes: Vec::new() }
+        let lifts =
+            EdgeLifts { mass: product(flux.as_ref(), trace.as_ref()), flux, normal_fluxes: Vec::new() };
+        OnEdge { trace, lifts: Some(lifts) }
     });
     Ok(Integrals { duals: duals.collect::<Result<_>>()?, edges: edges.collect() })
 }

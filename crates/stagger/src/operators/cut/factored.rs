@@ -33,10 +33,14 @@ impl DualPanels {
         for (number, dual) in duals.iter().enumerate() {
             let mut first = 0;
             for &cell in dual.shares.keys() {
-                columns[cell].push([number, first]);
+                columns[cell].extend(cells.owners.owns(cell).then_some([number, first]));
                 first += cells.list[cell].size();
             }
         }
+        let inverse_mass = |number: usize| {
+            let cell = &cells.list[number];
+            Panel::transposed(cell.size(), cells.owners.owns(number).then_some(&cell.inverse_mass))
+        };
         Self {
             simd,
             cells: duals.iter().map(|dual| dual.shares.keys().copied().collect()).collect(),
@@ -44,10 +48,7 @@ impl DualPanels {
             slots: [1, 3].map(|fields| Blocks::of(overlaps.iter().map(|panel| fields * panel.width()))),
             overlaps,
             columns,
-            inverse_masses: cells.list[..cells.count]
-                .iter()
-                .map(|cell| Panel::transposed(cell.size(), [&cell.inverse_mass]))
-                .collect(),
+            inverse_masses: (0..cells.count).map(inverse_mass).collect(),
         }
     }
 }
@@ -84,6 +85,9 @@ impl Factored {
         let is_threaded = cells.is_worth_threads(span.len() * cells.size);
         with_zeros([span.len()], |[images]| {
             slots.each(self.duals.clone(), 1, is_threaded, images, &|dual, images| {
+                if images.is_empty() {
+                    return;
+                }
                 for (source, image) in
                     source.chunks(cells.band_len()).zip(images.chunks_mut(images.len() / fields))
                 {
@@ -94,6 +98,9 @@ impl Factored {
                 source.chunks(cells.band_len()).zip(target.chunks_mut(cells.band_len())).enumerate()
             {
                 cells.blocks.each(0..cells.list.len(), 1, is_threaded, target, &|cell, target| {
+                    if !cells.owners.owns(cell) {
+                        return;
+                    }
                     let own = panels.columns[cell].iter().filter(|[dual, _]| self.duals.contains(dual));
                     let parts = own.map(|&[dual, first]| {
                         &images[slots.range(dual, 1).start - span.start

@@ -13,6 +13,7 @@ use crate::operators::boundary::BACKFLOW_PECLET;
 use crate::operators::boundary_values::{BoundaryValues, PRESSURE, TRACERS};
 use crate::operators::carrier::{Carrier, Projected};
 use crate::operators::constraint::{Constraint, Potential};
+use crate::operators::slowing::slowing;
 use crate::operators::stage::{Stage, TracerStage};
 use crate::setup::{BoundaryKind, Exchange};
 
@@ -30,12 +31,11 @@ impl CutOperators {
         has_stress: bool,
     ) -> Result<Self> {
         let assembly = Assembly::new(&grid.domain, cells, boundary, grid.simd)?;
-        let (linear, convection) = rayon::join(
-            || Linear::new(&grid.domain, cells, boundary, &assembly, has_stress),
-            || Convection::new(cells, grid.dimension, grid.simd),
-        );
-        let carrying = (!grid.domain.tracers.is_empty())
-            .then(|| (Seams::new(grid, &assembly), Correction::new(&linear, &convection)));
+        let linear = Linear::new(&grid.domain, cells, boundary, &assembly, has_stress);
+        let seams = (!grid.domain.tracers.is_empty()).then(|| Seams::new(grid, &assembly));
+        drop(assembly);
+        let convection = Convection::new(cells, grid.dimension, grid.simd);
+        let carrying = seams.map(|seams| (seams, Correction::new(&linear, &convection)));
         Ok(Self { linear, convection, carrying })
     }
 
@@ -271,6 +271,23 @@ impl CutOperators {
         self.convection.slowing.apply(&self.linear.cells, rate);
     }
 
+    /// The share of a velocity in the cut cells that lies in their highest modes, in the L2 norm. Every rank must call this.
+    pub(crate) fn highest_share(&self, velocity: &[Field<Main>]) -> f64 {
+        let cells = &*self.linear.cells;
+        let mut squares = [0.0; 2];
+        for component in velocity {
+            let whole = &values(&component.cut)[..cells.len()];
+            with_zeros([cells.len()], |[change]| {
+                change.copy_from_slice(whole);
+                self.slow(change);
+                add_scaled(change, -1.0, whole);
+                cells.share(0..cells.count, change);
+                add_scaled(&mut squares, 1.0, &[cells.dot(change, change), cells.dot(whole, whole)]);
+            });
+        }
+        (squares[0] / squares[1]).sqrt() / (1.0 - slowing(&cells.gauss))
+    }
+
     pub(crate) fn add_to_carrier(
         &self,
         grid: &Grid,
@@ -397,7 +414,7 @@ impl CutOperators {
         });
     }
 
-    /// Adds `weight` times what is carried in of a tracer to the `totals` of the surfaces.
+    /// Adds `weight` times what is carried in of a tracer to this rank's `totals` of the surfaces.
     pub(crate) fn add_inflow(
         &self,
         grid: &Grid,
@@ -411,10 +428,12 @@ impl CutOperators {
             || self.linear.boundary.patches.iter().enumerate().filter(|(_, patch)| patch.is_permeable);
         if permeable().next().is_some() {
             self.with_carrying(grid, stage, tracer, |stream, carried, on_boundary| {
-                permeable().for_each(|(number, patch)| {
-                    totals[patch.surface] -=
-                        weight * self.convection.outflow(&self.linear, stream, number, on_boundary, level)
-                });
+                permeable().filter(|(_, patch)| self.linear.cells.owners.owns(patch.cell)).for_each(
+                    |(number, patch)| {
+                        totals[patch.surface] -=
+                            weight * self.convection.outflow(&self.linear, stream, number, on_boundary, level)
+                    },
+                );
                 if self.linear.cells.curved.along().is_none() {
                     for (surface, total) in totals.iter_mut().enumerate() {
                         *total -= weight * self.aliased_outflow(stream, surface, carried, on_boundary[0]);
@@ -428,7 +447,11 @@ impl CutOperators {
     /// are too few for that product, so this is what their sum misses. `inner` has the traces of `carried`.
     fn aliased_outflow(&self, stream: &Stream, surface: usize, carried: &[f64], inner: &[f64]) -> f64 {
         let Linear { cells, boundary, .. } = &self.linear;
-        let own = || boundary.patches.iter().filter(|patch| patch.surface == surface && patch.is_permeable);
+        let own = || {
+            boundary.patches.iter().filter(|patch| {
+                patch.surface == surface && patch.is_permeable && cells.owners.owns(patch.cell)
+            })
+        };
         if own().next().is_none() {
             return 0.0;
         }

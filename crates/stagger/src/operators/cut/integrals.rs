@@ -12,8 +12,14 @@ pub(super) struct Integrals {
 }
 
 pub(super) struct OnEdge {
-    /// Its cell's basis at its points, and the way back from a flux there.
+    /// Its cell's basis at its points.
     pub(super) trace: Dense,
+    /// Only the owner of that cell needs them.
+    pub(super) lifts: Option<EdgeLifts>,
+}
+
+pub(super) struct EdgeLifts {
+    /// From a flux at the points of an edge to its cell.
     pub(super) flux: Dense,
     /// The same from each component of a flux. There are none if the normal at the points serves for that.
     pub(super) normal_fluxes: Vec<Dense>,
@@ -42,6 +48,8 @@ pub(super) struct Crossed {
     pub(super) of_field: Dense,
 }
 
+/// One that a rank does not need may be empty.
+#[derive(Default)]
 pub(super) struct CutDual {
     pub(super) axis: usize,
     /// `None` if its polynomials are orthonormal.

@@ -26,7 +26,9 @@ pub(super) fn correct_lift(
     rate: &mut [f64],
 ) {
     let layer_weights = cells.element_weights();
-    for (number, at) in (0..cells.count).flat_map(|cell| (0..cells.elements()).map(move |at| (cell, at))) {
+    for (number, at) in
+        cells.owners.cut.clone().flat_map(|cell| (0..cells.elements()).map(move |at| (cell, at)))
+    {
         let cell = &cells.list[number];
         let nodes = cells.part(number, at);
         let first = nodes.start;

@@ -317,8 +317,12 @@ impl Linear {
         target: &mut [f64],
     ) {
         let laplacian = self.laplacian(quantity);
-        laplacian.section.from_field.apply(&self.cells, factor, source, target);
-        self.lift_edges(&laplacian.section.from_boundary, factor, values, target);
+        with_zeros([self.boundary.on_edges], |[slopes]| {
+            laplacian.section.from_field.apply(&self.cells, factor, source, slopes);
+            self.lift_edges(&laplacian.section.from_boundary, factor, values, slopes);
+            self.cells.owners.ranks.sum(slopes);
+            add_scaled(target, 1.0, slopes);
+        });
         for (end, patch) in self.boundary.caps().filter(|&(end, _)| laplacian.ends[end] == Hold::Value) {
             for (node, layer) in source[self.beside_cap(end, patch.cell)].chunks(self.cells.size).enumerate()
             {
@@ -343,6 +347,7 @@ impl Linear {
             let mut growths = (0..2 * ROUNDS).map(|_| {
                 image.fill(0.0);
                 self.laplacian(quantity).section.operator.apply(&self.cells, 1.0, vector, image);
+                self.cells.share(0..self.cells.list.len(), image);
                 let growth = image.iter().fold(f64::MIN_POSITIVE, |peak, value| value.abs().max(peak));
                 vector.iter_mut().zip(&*image).for_each(|(value, image)| *value = image / growth);
                 growth.ln()

@@ -3,6 +3,7 @@
 //! A seam's dual cell gives part of an element's divergence. Its integral from the opposite face is the carrier of that part.
 
 use super::assembly::Assembly;
+use super::integrals::CutDual;
 use super::sparse::Sparse;
 use crate::grid::dense::{Dense, product, with_zeros};
 use crate::grid::{Blocks, CutCells, FaceId, Grid, values, values_mut};
@@ -45,17 +46,13 @@ impl Seams {
                     - integral_to(&cells.gauss, along, 1.0 - seam.end as f64);
                 if line == across { cells.list[seam.ring].widths[seam.axis] * from_far } else { 0.0 }
             });
-            let dual = &assembly.duals[duals[&[seam.ring, seam.axis, seam.end]]];
-            let weak = product(
-                integral.as_ref(),
-                dual.test(cells, seam.ring, &dual.shares[&seam.ring].derivative).as_ref(),
-            );
-            for (&cell, share) in &dual.shares {
-                let penalty = assembly.penalty_block(dual, [seam.ring, cell]);
-                all.of_velocity[seam.axis].add([number, cell], -1.0, weak.as_ref(), share.overlap.as_ref());
-                all.of_increment.add([number, cell], 1.0, weak.as_ref(), share.derivative.as_ref());
-                all.of_increment.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
-                all.of_carried.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
+            if cells.owners.owns(seam.ring) {
+                all.add_rows(
+                    assembly,
+                    number,
+                    &assembly.duals[duals[&[seam.ring, seam.axis, seam.end]]],
+                    &integral,
+                );
             }
             let axis = cells.axes()[seam.axis];
             for (layer, row) in
@@ -75,6 +72,22 @@ impl Seams {
             }
         }
         all
+    }
+
+    /// The rows of one seam, from its dual cell and the `integral` along its axis.
+    fn add_rows(&mut self, assembly: &Assembly, number: usize, dual: &CutDual, integral: &Dense) {
+        let seam = &assembly.cells.seams[number];
+        let weak = product(
+            integral.as_ref(),
+            dual.test(assembly.cells, seam.ring, &dual.shares[&seam.ring].derivative).as_ref(),
+        );
+        for (&cell, share) in &dual.shares {
+            let penalty = assembly.penalty_block(dual, [seam.ring, cell]);
+            self.of_velocity[seam.axis].add([number, cell], -1.0, weak.as_ref(), share.overlap.as_ref());
+            self.of_increment.add([number, cell], 1.0, weak.as_ref(), share.derivative.as_ref());
+            self.of_increment.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
+            self.of_carried.add([number, cell], 1.0, integral.as_ref(), penalty.as_ref());
+        }
     }
 
     /// Adds `factor` times the seams' part of a projection's carrier.
@@ -101,6 +114,7 @@ impl Seams {
                 cells.gather(grid.ranks(), field, band);
                 matrix.apply(cells, factor * weight, band, sum);
             }
+            grid.ranks().sum(sum);
             self.nodes
                 .iter()
                 .for_each(|&[at, axis, place]| values_mut(&mut carrier.nodes[axis].data)[place] += sum[at]);

@@ -23,9 +23,8 @@ impl BandOperator {
     }
 }
 
-/// What a preconditioner needs of a factored operator: its blocks among the cut cells, from the ring to those, and back.
+/// What a preconditioner needs of a factored operator: its blocks from the ring to the cut cells, and back.
 pub(super) struct Couplings {
-    pub(super) among_cut: Sparse,
     pub(super) from_ring: RoughRows,
     pub(super) onto_ring: RoughRows,
 }
@@ -38,21 +37,25 @@ pub(crate) struct SectionLaplacian {
     /// On an edge with a given value, ∂q/∂n = `from_field` q + `from_boundary` g.
     pub(super) from_field: Sparse,
     pub(super) from_boundary: Sparse,
+    /// Its blocks among the cut cells, unless `operator` has all of those.
+    pub(super) among_cut: Option<Sparse>,
     pub(super) couplings: Option<Couplings>,
 }
 
 impl SectionLaplacian {
-    /// A matrix that has at least its blocks among the cut cells.
+    /// The rows of this rank's cells, if it is assembled.
+    pub(crate) fn matrix(&self) -> Option<&Sparse> {
+        if let BandOperator::Assembled(matrix) = &self.operator { Some(matrix) } else { None }
+    }
+
+    /// A matrix that has at least the blocks among the cut cells that this rank must factorise.
     pub(crate) fn among_cut(&self) -> Option<&Sparse> {
-        match &self.operator {
-            BandOperator::Assembled(matrix) => Some(matrix),
-            BandOperator::Factored(_) => Some(&self.couplings.as_ref()?.among_cut),
-        }
+        self.among_cut.as_ref().or(self.matrix())
     }
 
     /// Adds `factor` times what the ring of a band vector gives to the cut cells.
     pub(crate) fn add_from_ring(&self, cells: &CutCells, factor: f64, source: &[f64], target: &mut [f64]) {
-        match (&self.couplings, self.among_cut()) {
+        match (&self.couplings, self.matrix()) {
             (Some(couplings), _) => couplings.from_ring.apply(cells, factor, source, target),
             (None, matrix) => matrix.into_iter().for_each(|matrix| {
                 matrix.apply_part(cells, [0..cells.count, cells.count..usize::MAX], factor, source, target)
@@ -62,7 +65,7 @@ impl SectionLaplacian {
 
     /// Adds what the cut cells of `source` give to the ring of a band vector.
     pub(crate) fn add_onto_ring(&self, cells: &CutCells, source: &[f64], target: &mut [f64]) {
-        match (&self.couplings, self.among_cut()) {
+        match (&self.couplings, self.matrix()) {
             (Some(couplings), _) => couplings.onto_ring.apply(cells, 1.0, source, target),
             (None, matrix) => matrix.into_iter().for_each(|matrix| {
                 matrix.apply_part(cells, [cells.count..cells.list.len(), 0..cells.count], 1.0, source, target)

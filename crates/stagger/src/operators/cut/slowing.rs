@@ -9,7 +9,7 @@ use crate::operators::slowing::{SlowedMode, slowing};
 use rayon::prelude::*;
 
 pub(super) struct Slowing {
-    /// What slowing adds to a rate in the section: by cut cell, and then for all of the ring.
+    /// What slowing adds to a rate in the section: by cut cell of this rank, and then for all of the ring.
     changes: Vec<Dense>,
     mode: SlowedMode,
     /// By side of the seams: [`Lifts::slowing`] in the ring.
@@ -30,6 +30,9 @@ impl Slowing {
             lifts[1 - seam.end].add_block([seam.ring, number], factor, &on_lines);
         }
         let of_cut_cell = |number| {
+            if !cells.owners.owns(number) {
+                return Dense::new();
+            }
             let kept = lower_projection(cells, number);
             let factor = 1.0 - slowing(&cells.gauss);
             Dense::from_fn(kept.nrows(), kept.ncols(), |i, j| factor * (kept[(i, j)] - f64::from(i == j)))
@@ -48,7 +51,7 @@ impl Slowing {
     /// Slows a band vector, or its cut cells alone, in the section and along the extruded axis.
     pub(super) fn apply(&self, cells: &CutCells, rate: &mut [f64]) {
         with_zeros([cells.stride(), cells.size], |[before, amplitudes]| {
-            for cell in 0..cells.list.len() {
+            for cell in (0..cells.list.len()).filter(|&cell| cells.owners.owns(cell)) {
                 let Some(rate) = rate.get_mut(cells.range(cell)) else { break };
                 let before = &mut before[..rate.len()];
                 before.copy_from_slice(rate);

@@ -1,10 +1,11 @@
 //! A matrix of dense blocks, which acts alike on every layer.
 
-use crate::grid::dense::{Dense, add_image, add_matrix, add_product};
+use crate::geometry::Sets;
+use crate::grid::dense::{self, Dense, add_image, add_matrix, add_product, columns_mut};
 use crate::grid::{Blocks, CutCells};
 use faer::MatRef;
 use rayon::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 #[derive(Clone)]
@@ -75,6 +76,58 @@ impl Sparse {
     /// Adds `factor` · `a` to a block.
     pub(super) fn add_block(&mut self, place: [usize; 2], factor: f64, a: &Dense) {
         add_matrix(self.block(place), factor, a);
+    }
+
+    /// The blocks among the cut cells, of an operator whose rows lie with their owners. A rank gets the rows of each connected set
+    /// of cells that its own rows reach, since a factorisation couples them all. Every rank must call this.
+    pub(super) fn into_cut_part(mut self, cells: &CutCells) -> Self {
+        /// The rows that are sent at once.
+        const BATCH: usize = 64;
+        let count = cells.count;
+        let reached: Vec<usize> =
+            self.rows.iter().flat_map(|row| row.range(..count).map(|(&column, _)| column)).collect();
+        self.rows.truncate(count);
+        self.rows.iter_mut().for_each(|row| row.retain(|&column, _| column < count));
+        if cells.owners.is_alone() {
+            return self;
+        }
+        let ranks = &cells.owners.ranks;
+        let mut lengths: Vec<f64> = self.rows.iter().map(|row| row.len() as f64).collect();
+        ranks.sum(&mut lengths);
+        let pattern = Blocks::of(lengths.iter().map(|&length| length as usize));
+        let mut columns = vec![0.0; pattern.span(0..count, 1).end];
+        for (number, row) in self.rows.iter().enumerate() {
+            columns[pattern.range(number, 1)]
+                .iter_mut()
+                .zip(row.keys())
+                .for_each(|(slot, &column)| *slot = column as f64);
+        }
+        ranks.sum(&mut columns);
+        let places =
+            |row: usize| columns[pattern.range(row, 1)].iter().map(move |&column| [row, column as usize]);
+
+        let mut sets = Sets::new(count);
+        (0..count).flat_map(places).for_each(|[row, column]| sets.join(row, column));
+        let needed: BTreeSet<usize> = reached.into_iter().map(|cell| sets.root(cell)).collect();
+        for first in (0..count).step_by(BATCH) {
+            let batch: Vec<[usize; 2]> = (first..count.min(first + BATCH)).flat_map(places).collect();
+            let shape = |place: [usize; 2]| place.map(|cell| cells.list[cell].size());
+            let blocks = Blocks::of(batch.iter().map(|&place| shape(place).iter().product()));
+            let mut values = vec![0.0; blocks.span(0..batch.len(), 1).end];
+            for (k, &[row, column]) in batch.iter().enumerate() {
+                if let Some(block) = self.rows[row].get(&column) {
+                    columns_mut(&mut values[blocks.range(k, 1)], block.nrows()).copy_from(block);
+                }
+            }
+            ranks.sum(&mut values);
+            for (k, &[row, column]) in
+                batch.iter().enumerate().filter(|(_, [row, _])| needed.contains(&sets.root(*row)))
+            {
+                let block = || dense::columns(&values[blocks.range(k, 1)], cells.list[row].size()).to_owned();
+                self.rows[row].entry(column).or_insert_with(block);
+            }
+        }
+        self
     }
 
     /// Adds `factor` times its image of `source` to `target`.

@@ -2,11 +2,13 @@
 
 use super::convection::{Convection, Stream};
 use super::linear::Linear;
+use crate::geometry::Sets;
 use crate::grid::Cutter;
 use crate::grid::dense::{Dense, add_image, add_product, add_scaled, dot, inverse, product, with_zeros};
 use crate::operators::boundary_values::BoundaryValues;
 use crate::operators::line::integral_to;
 use crate::setup::BoundaryKind;
+use std::collections::BTreeMap;
 
 impl Convection {
     /// Lends the stream of a `velocity`, which has a band vector for each component and these `traces` on the cut boundary.
@@ -107,21 +109,75 @@ impl Convection {
 
 /// Makes a stream solenoidal in the rule of its convection, without changing what passes a seam or a given velocity.
 pub(super) struct Correction {
-    /// By cut cell and axis: from a weak divergence to the gradient that cancels it.
+    /// By cut cell of this rank and axis: from a weak divergence to the gradient that cancels it.
     remedies: Vec<Vec<Dense>>,
-    /// From what each cell lets out to a potential, whose differences are the speeds that make up for it.
-    network: Dense,
-    /// The sets of joined cut cells that no open edge lets anything out of.
-    closed: Vec<Vec<usize>>,
+    networks: Vec<Network>,
+}
+
+/// A set of joined cut cells.
+struct Network {
+    cells: Vec<usize>,
+    /// From what each lets out to a potential, whose differences are the speeds that make up for it.
+    inverse: Dense,
+    /// Whether no open edge lets anything out of it.
+    is_closed: bool,
+}
+
+impl Network {
+    fn all(linear: &Linear, convection: &Convection) -> Vec<Self> {
+        let cells = &*linear.cells;
+        let boundary = &*linear.boundary;
+        let borders = &convection.borders.list[cells.seams.len()..];
+        let mut sets = Sets::new(cells.count);
+        borders.iter().for_each(|border| sets.join(border.cells[0], border.cells[1]));
+        let mut members = BTreeMap::<usize, Vec<usize>>::new();
+        (0..cells.count).for_each(|cell| members.entry(sets.root(cell)).or_default().push(cell));
+        let of_set = |members: Vec<usize>| {
+            let place = |cell: usize| members.binary_search(&cell).ok();
+            let mut matrix = Dense::zeros(members.len(), members.len());
+            for border in borders {
+                if let [Some(a), Some(b)] = border.cells.map(place) {
+                    for (i, j, sign) in [(a, a, 1.0), (b, b, 1.0), (a, b, -1.0), (b, a, -1.0)] {
+                        matrix[(i, j)] += sign * border.measure;
+                    }
+                }
+            }
+            let mut is_closed = true;
+            for patch in boundary.patches[..boundary.edges].iter().filter(|patch| patch.kind.gives_pressure())
+            {
+                if let Some(own) = place(patch.cell) {
+                    let in_layer =
+                        &boundary.areas[patch.points.clone()][..patch.points.len() / cells.layers.len()];
+                    matrix[(own, own)] += in_layer.iter().sum::<f64>() / cells.layers[0][1];
+                    is_closed = false;
+                }
+            }
+            if is_closed {
+                matrix[(0, 0)] += cells.list[members[0]].widths[0].powi(cells.axes().len() as i32 - 1);
+            }
+            Self { inverse: inverse(&matrix), cells: members, is_closed }
+        };
+        members.into_values().map(of_set).collect()
+    }
+
+    /// Sets the `potential` of its cells from their `net` outflow, in each layer of so many cells.
+    fn solve(&self, count: usize, net: &[f64], potential: &mut [f64]) {
+        let places = || {
+            (0..net.len()).step_by(count).flat_map(|first| self.cells.iter().map(move |cell| first + cell))
+        };
+        with_zeros([net.len() / count * self.cells.len(); 2], |[source, target]| {
+            source.iter_mut().zip(places()).for_each(|(value, at)| *value = net[at]);
+            add_image(target, -1.0, self.inverse.as_ref(), source);
+            target.iter().zip(places()).for_each(|(&value, at)| potential[at] = value);
+        });
+    }
 }
 
 impl Correction {
     pub(super) fn new(linear: &Linear, convection: &Convection) -> Self {
-        let cells = &*linear.cells;
-        let boundary = &*linear.boundary;
-        let count = cells.count;
-        let mut all = Self { remedies: Vec::new(), network: Dense::zeros(count, count), closed: Vec::new() };
-        for (cell, volume) in cells.list.iter().zip(&convection.volumes) {
+        let mut all = Self { remedies: Vec::new(), networks: Network::all(linear, convection) };
+        for (&number, volume) in &convection.volumes {
+            let cell = &linear.cells.list[number];
             let mass = &volume.mass;
             // The constants are the kernel, which their mean removes.
             let scale = (cell.widths[0] * cell.widths[1] * cell.weights.iter().sum::<f64>()).recip();
@@ -140,31 +196,6 @@ impl Correction {
                 cell.slopes.iter().map(|slopes| product(slopes.as_ref(), potential.as_ref())).collect(),
             );
         }
-        let mut labels: Vec<usize> = (0..count).collect();
-        for border in &convection.borders.list[cells.seams.len()..] {
-            let [a, b] = border.cells;
-            [(a, a, 1.0), (b, b, 1.0), (a, b, -1.0), (b, a, -1.0)]
-                .into_iter()
-                .for_each(|(i, j, sign)| all.network[(i, j)] += sign * border.measure);
-            let kept = labels[a];
-            let lost = labels[b];
-            labels.iter_mut().filter(|label| **label == lost).for_each(|label| *label = kept);
-        }
-        let open = || boundary.patches[..boundary.edges].iter().filter(|patch| patch.kind.gives_pressure());
-        open().for_each(|patch| {
-            all.network[(patch.cell, patch.cell)] += boundary.areas[patch.points.clone()]
-                [..patch.points.len() / cells.layers.len()]
-                .iter()
-                .sum::<f64>()
-                / cells.layers[0][1]
-        });
-        for label in (0..count)
-            .filter(|&label| labels[label] == label && open().all(|patch| labels[patch.cell] != label))
-        {
-            all.network[(label, label)] += cells.list[label].widths[0].powi(cells.axes().len() as i32 - 1);
-            all.closed.push((0..count).filter(|&cell| labels[cell] == label).collect());
-        }
-        all.network = inverse(&all.network);
         all
     }
 
@@ -176,17 +207,19 @@ impl Correction {
         let side = cells.on_face;
         with_zeros([cells.band_len(), count * layers, count * layers], |[divergence, net, potential]| {
             convection.find_divergence(linear, stream, divergence);
-            for (number, cell) in cells.list[..count].iter().enumerate() {
+            for number in cells.owners.cut.clone() {
+                let cell = &cells.list[number];
                 for (layer, values) in divergence[cells.range(number)].chunks(cell.size()).enumerate() {
                     net[layer * count + number] = dot(values, &cell.weights);
                 }
             }
-            if convection.levels > 0 {
-                for members in self.closed.iter() {
-                    self.pass_along(linear, convection.levels, members, net, stream);
+            cells.owners.ranks.sum(net);
+            for network in &self.networks {
+                if convection.levels > 0 && network.is_closed {
+                    self.pass_along(linear, convection.levels, &network.cells, net, stream);
                 }
+                network.solve(count, net, potential);
             }
-            add_image(potential, -1.0, self.network.as_ref(), net);
             let on_borders = stream.faces.chunks_mut(side).enumerate().skip(cells.seams.len() * layers);
             for (at, speeds) in on_borders {
                 let [before, after] = convection.borders.list[at / layers]
@@ -203,7 +236,7 @@ impl Correction {
                 }
             }
             convection.find_divergence(linear, stream, divergence);
-            for (cell, remedies) in self.remedies.iter().enumerate() {
+            for (cell, remedies) in cells.owners.cut.clone().zip(&self.remedies) {
                 for (remedy, axis) in remedies.iter().zip(cells.axes()) {
                     let nodes = &mut stream.nodes[axis * cells.len()..][cells.range(cell)];
                     add_image(nodes, 1.0, remedy.as_ref(), &divergence[cells.range(cell)]);

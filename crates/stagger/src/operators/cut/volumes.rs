@@ -9,6 +9,7 @@ use crate::grid::dense::{Dense, add_image, inverse, product, weighted};
 use crate::grid::{CutCells, Cutter, Extruded};
 use rayon::prelude::*;
 use stagger_kernels::Basis;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(super) struct Volume {
@@ -27,14 +28,17 @@ pub(super) struct Volume {
 }
 
 impl Volume {
-    pub(super) fn all(cells: &CutCells) -> Vec<Self> {
-        let numbers = (0..cells.count).into_par_iter();
+    /// Those of this rank's cut cells.
+    pub(super) fn all(cells: &CutCells) -> BTreeMap<usize, Self> {
+        let numbers = cells.owners.cut.clone().into_par_iter();
         match cells.cutter() {
-            Cutter::Extruded(cells) => numbers.map(|cell| Self::extruded(&cells, cell)).collect(),
+            Cutter::Extruded(cells) => numbers.map(|cell| (cell, Self::extruded(&cells, cell))).collect(),
             Cutter::Carved(carved, _) => {
                 let modes = LegendreModes::new([[0.0, 1.0]; 3], cells.gauss.count(), false);
                 let lattice = Arc::new(lattice(&modes, carved.rules.dealiased()));
-                numbers.map(|cell| Self::carved(&cells.list[cell], carved, cell, &modes, &lattice)).collect()
+                numbers
+                    .map(|cell| (cell, Self::carved(&cells.list[cell], carved, cell, &modes, &lattice)))
+                    .collect()
             }
         }
     }

@@ -84,7 +84,7 @@ impl LongerSteps {
                 // A sudden start drives jets through any narrow gap between curved walls, which only short steps follow.
                 let is_starting = self.has_curved_walls && clock.steps == 0;
                 let looks = clock.steps.is_multiple_of(LOOK_EVERY) && !is_starting;
-                clock.slowed || looks && self.highest.share_exceeds(grid, velocity, UNRESOLVED)
+                clock.slowed || looks && self.highest.share_exceeds(&model.space, velocity, UNRESOLVED)
             }
             choice => choice == HighestMode::Slowed,
         };
