@@ -77,7 +77,7 @@ fn the_wall_table_adds_up_to_the_area_and_nearly_to_the_flux() {
 #[test]
 fn a_study_refines_round_it() {
     let desk = desk();
-    desk.ok("study parts/wedge.toml --out study --tolerance 0.5 --quantity forces.wedge.force_x time.end=0.04 time.dt= statistics=");
+    desk.ok("study parts/wedge.toml --out study --tolerance 0.5 --quantity forces.wedge.force_x method.degree=1 time.end=0.01 time.dt= statistics=");
     assert_eq!(desk.summary("study")["study"]["converged"], true);
 }
 

@@ -9,7 +9,8 @@ use crate::run::observer::{Moment, Observer};
 use crate::run::schedule::Schedule;
 use crate::store::inventory::Entry;
 use serde_json::{Value as Json, json};
-use stagger::internal::{Engine, WallLoad};
+use stagger::internal::vector::{dot, moved};
+use stagger::internal::{Engine, WallLoad, WallPoint};
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -174,10 +175,13 @@ impl Observer for Charts {
         let solids = &self.0.solids[..self.0.solids.len().min(CHARTED)];
         let mut walls = engine.state().box_wall_loads();
         for (name, points) in engine.state().wall_points() {
-            walls.push((
-                name,
-                points.iter().map(|point| (point.point, point.pressure, point.shear)).collect(),
-            ));
+            // Round a 3D body the part along the normal is large enough to turn the sign of the friction.
+            let is_faceted = engine.mesh().carving().is_some();
+            let load = |own: &WallPoint| {
+                let across = if is_faceted { dot(own.shear, own.normal) } else { 0.0 };
+                (own.point, own.pressure, moved(own.shear, -across, own.normal))
+            };
+            walls.push((name, points.iter().map(load).collect()));
         }
         folder.flush()?;
         let root = folder.path.clone();
