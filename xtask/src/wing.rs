@@ -17,8 +17,7 @@ fn section(fraction: f64) -> Vec<[f64; 3]> {
     (0..2 * POINTS).map(point).collect()
 }
 
-/// A binary STL.
-fn stl() -> Vec<u8> {
+fn triangles() -> Vec<[[f64; 3]; 3]> {
     let [root, tip] = [0.0, 1.0].map(section);
     let count = root.len();
     let mut triangles = Vec::new();
@@ -28,7 +27,11 @@ fn stl() -> Vec<u8> {
     for k in 1..count - 1 {
         triangles.extend([[root[0], root[k + 1], root[k]], [tip[0], tip[k], tip[k + 1]]]);
     }
-    let mut bytes = format!("{:80}", "Half of a tapered NACA 0012 wing, in millimetres").into_bytes();
+    triangles
+}
+
+pub fn binary_stl(title: &str, triangles: &[[[f64; 3]; 3]]) -> Vec<u8> {
+    let mut bytes = format!("{title:80}").into_bytes();
     bytes.extend((triangles.len() as u32).to_le_bytes());
     for corners in triangles {
         // The normal is left at zero, and so is the attribute word.
@@ -41,5 +44,8 @@ fn stl() -> Vec<u8> {
 
 pub fn run() -> Result<()> {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../crates/stagger-io/cases/wing.stl");
-    Ok(stagger_io::files::replace(path.as_ref(), stl())?)
+    Ok(stagger_io::files::replace(
+        path.as_ref(),
+        binary_stl("Half of a tapered NACA 0012 wing, in millimetres", &triangles()),
+    )?)
 }

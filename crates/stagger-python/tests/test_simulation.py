@@ -191,3 +191,18 @@ def test_a_long_run_shows_progress_and_warnings_are_pythons(capsys, monkeypatch)
     with pytest.warns(stagger.StaggerWarning, match="filters once a step"):
         flow.advance_to(1e-5)
     assert "s left" in capsys.readouterr().err
+
+
+def test_a_sphere_in_a_dict_feels_archimedes_force():
+    case = {
+        "grid": {axis: {"from": 0, "to": 1, "elements": 4} for axis in "xyz"},
+        "solid": [{"name": "ball", "sphere": {"centre": [0.5, 0.45, 0.5], "radius": 0.25}}],
+        "fluid": {"viscosity": 0.1, "force": [0, -2, 0]},
+        "method": {"degree": 1},
+        "boundary": [{"on": ["x-", "x+", "y-", "y+", "z-", "z+"], "type": "wall"}],
+        "time": {"end": 0.01},
+    }
+    tank = stagger.Simulation(case)
+    tank.advance_to(0.01)
+    assert tank.forces()["ball"] == pytest.approx([0, 2 * np.pi / 48, 0], abs=1e-7)
+    assert np.abs(tank.field("v")).max() < 1e-9

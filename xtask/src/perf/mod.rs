@@ -1,6 +1,7 @@
 //! Times our workloads beside the limits of the machine.
 
 mod accuracy;
+mod bodies;
 mod curved;
 mod grids;
 mod growth;
@@ -28,6 +29,8 @@ pub enum Measurement {
     Solids,
     /// A round cylinder against a plain box, in 2D and 3D.
     Curved,
+    /// A sphere against a plain box, and ten times as many spheres or triangles, in the built program.
+    Bodies,
     /// What statistics add to the turbulent channel.
     Statistics,
     /// What the error indicator adds to a run.
@@ -49,6 +52,7 @@ pub fn run(only: Option<Measurement>, reference: &Path, out: &Path) -> Result<()
             Measurement::Scaling => grids::scaling(&output),
             Measurement::Solids => grids::solids(&output),
             Measurement::Curved => curved::run(&output),
+            Measurement::Bodies => bodies::run(&output),
             Measurement::Statistics => statistics::run(&output),
             Measurement::Indicator => indicator::run(&output),
             Measurement::Scalars => scalars::run(&output),

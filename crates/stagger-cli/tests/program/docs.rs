@@ -24,11 +24,13 @@ fn the_reference_and_the_schema_hold_every_key() {
 #[test]
 fn every_case_in_the_docs_is_valid() {
     let desk = Desk::new();
+    desk.ok("new wing");
     for text in [
         "README.md",
         "docs/tutorial.md",
         "docs/turbulence.md",
         "docs/curved.md",
+        "docs/bodies.md",
         "docs/accuracy.md",
         "docs/case-files.md",
     ]

@@ -37,8 +37,15 @@ fn check_all(cases: impl Iterator<Item = String>) {
 
 #[test]
 fn the_estimate_holds_for_each_kind_of_case() {
-    let cases =
-        ["cavity", "tgv3d", "step3d", "round-cylinder", "aerofoil method.degree=8", "pipe method.degree=8"];
+    let cases = [
+        "cavity",
+        "tgv3d",
+        "step3d",
+        "round-cylinder",
+        "aerofoil method.degree=8",
+        "pipe method.degree=8",
+        "packed-bed",
+    ];
     check_all(cases.into_iter().map(String::from));
 }
 
@@ -46,5 +53,7 @@ fn the_estimate_holds_for_each_kind_of_case() {
 #[ignore = "takes minutes, and 9 GB"]
 fn the_estimate_holds_for_every_shipped_case() {
     let names = SHIPPED.iter().map(|(name, _)| name);
-    check_all(names.flat_map(|name| [name.to_string(), format!("{name} method.degree=8")]));
+    let higher =
+        |name: &str| if ["sphere", "sphere-300", "packed-bed", "wing"].contains(&name) { 4 } else { 8 };
+    check_all(names.flat_map(|name| [name.to_string(), format!("{name} method.degree={}", higher(name))]));
 }

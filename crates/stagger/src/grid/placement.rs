@@ -117,6 +117,28 @@ impl Domain {
             self.cut_patches
                 .push((placement(own, Some(cell)), exchanges.iter().map(|chosen| chosen[own]).collect()));
         }
+        self.check_films_on_inlets()
+    }
+
+    /// What enters a film must leave it along its length, as a jet that no cell can hold.
+    fn check_films_on_inlets(&self) -> Result<()> {
+        let Some(carving) = self.mesh.carving() else { return Ok(()) };
+        for (patch, (placement, _)) in carving.patches.iter().zip(&self.cut_patches) {
+            let condition = &self.conditions[placement.condition];
+            if let Wall::Flat { axis, .. } = patch.wall
+                && condition.kind == BoundaryKind::Velocity
+                && !condition.velocity[axis].is_zero()
+                && let Some((solid, point)) = carving.film_on(patch)
+            {
+                let reason = format!(
+                    "leaves only a film of fluid on \"{}\" near {}, which cannot take the velocity that is given there: \
+                     let the solid cross that surface, or move it away",
+                    self.surfaces[placement.surface],
+                    at(&point)
+                );
+                return Err(self.solid_fault(solid, reason));
+            }
+        }
         Ok(())
     }
 

@@ -24,7 +24,7 @@ pub(crate) fn memory_of_solids(problem: &Problem, mesh: &Mesh, method: &Method, 
     let equations = if method.viscous == Viscous::Explicit { 1.0 } else { 2.0 + diffusing as f64 };
 
     if let Some(carving) = mesh.carving() {
-        return carved(carving, n, problem.tracers.len());
+        return carved(carving, n, problem.tracers.len(), ranks);
     }
     let cut_cells = mesh.cutting().map_or(0.0, |cutting| {
         let factors = FACTORS * equations * nodes[cutting.along()] as f64;
@@ -48,10 +48,14 @@ pub(crate) fn memory_of_solids(problem: &Problem, mesh: &Mesh, method: &Method, 
 }
 
 /// The same for bodies of any shape, with `n` nodes along an axis of an element.
-fn carved(carving: &Carving, n: usize, scalars: usize) -> [f64; 2] {
+fn carved(carving: &Carving, n: usize, scalars: usize, ranks: usize) -> [f64; 2] {
+    /// The blocks of n⁶ values for each dual cell: of the flow and of a scalar with its owner, and what every rank has.
+    const OWNED: f64 = 19.0;
+    const PER_SCALAR: f64 = 8.0;
+    const EVERYWHERE: f64 = 5.0;
     let duals: usize = carving.duals.iter().map(Vec::len).sum();
     let block = 8.0 * n.pow(6) as f64 * duals as f64;
-    [block * (20.0 + 8.0 * scalars as f64), 0.0]
+    [block * (EVERYWHERE + (OWNED + PER_SCALAR * scalars as f64) / ranks as f64), 0.0]
 }
 
 /// An axis that every solid spans.

@@ -1,7 +1,9 @@
 //! The cells that bodies of any shape leave of the elements, whatever the degree.
 
 use super::groups::Grouping;
+use super::octant::FLAP_AREA;
 use super::pieces::{Gap, Pieces, Site, Wall, extent_of, octants_of};
+use super::polygon::vector_area;
 use super::solids::{Finder, Solids};
 use super::vector::{Bounds, Vector, fractions_of, length, mean, moved, place, point_in, union, widths};
 use crate::geometry::cutting::Cover;
@@ -284,6 +286,19 @@ impl Carving {
         let piece = &self.pieces.list[*largest.unwrap_or(&0)];
         let centre = point_in(piece.extent, mean(piece.walls[&patch.wall].iter().flatten().copied()));
         moved(centre, 1.0, self.to_case(patch))
+    }
+
+    /// Where a curved solid leaves only a film of fluid on a flat patch: that solid, and a point of the film.
+    pub(crate) fn film_on(&self, patch: &WallPatch) -> Option<(usize, Vector)> {
+        /// As a share of an octant.
+        const THIN: f64 = 0.0301;
+        patch.pieces.iter().map(|&piece| &self.pieces.list[piece]).find_map(|piece| {
+            let area: f64 = piece.walls[&patch.wall].iter().map(|polygon| length(vector_area(polygon))).sum();
+            let &Wall::Curved(shell) = piece.walls.keys().next()? else { return None };
+            let point = point_in(piece.extent, piece.samples[0]);
+            (area > FLAP_AREA && piece.volume < THIN * area)
+                .then_some((self.solids.shells[shell].solid, point))
+        })
     }
 
     /// From a patch to where the case put its solid.

@@ -1,6 +1,6 @@
 //! Joins pieces into the cells of one grid, main or dual, and merges the small ones.
 
-use super::octant::FILM;
+use super::octant::is_film;
 use super::pieces::{Gap, Link, Pieces};
 use super::vector::{NOWHERE, Vector, shifted, union, widths};
 
@@ -152,5 +152,5 @@ fn film_face(pieces: &Pieces, piece: usize) -> Option<&Link> {
     let (face, area) =
         areas.reduce(|best, next| if next.1 > (1.0 + EQUAL) * best.1 { next } else { best })?;
     let widest = on_face(face).max_by(|a, b| a.area.total_cmp(&b.area));
-    widest.filter(|_| area > FILM && own.volume < FILM * area)
+    if is_film(own.volume, area) { widest } else { None }
 }

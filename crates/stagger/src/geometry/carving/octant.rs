@@ -17,7 +17,17 @@ pub(super) const NO_AREA: f64 = 1e-14;
 /// More polygons than these are first halved by planes of the axes, so that the work grows in proportion to their number.
 const FEW: usize = 12;
 /// A piece is a *film* along a face of at least this area, if it is thinner than this. Both are off the round numbers.
-pub(super) const FILM: f64 = 0.2497;
+const FILM: f64 = 0.2497;
+/// A *flap* is the part of a piece between a side and a wall that is nearly parallel to it and no further away than this.
+const FLAP_DEPTH: f64 = 0.0613;
+/// The least area of a flap that matters.
+pub(super) const FLAP_AREA: f64 = 0.0501;
+
+/// Whether a piece of this `volume` is a film along a face of this `area`. The smaller the face, the thinner it must be.
+pub(super) fn is_film(volume: f64, area: f64) -> bool {
+    let depth = if area > FILM { FILM } else { 0.25 * area };
+    area > FLAP_AREA && volume < depth * area
+}
 
 /// What fills a leaf: a piece by its number in the octant, or the solid of a shell.
 #[derive(Clone, Copy, PartialEq)]
@@ -212,21 +222,41 @@ impl Fragment {
         self.inner.extend(other.inner);
     }
 
-    /// If it is a film along several sides, as round an edge of a cube: a plane beside each, so that each film can go its own way.
+    /// Planes that let each film of it go its own way: beside its flaps, and beside each side if it is a film along several,
+    /// as round an edge of a cube.
     fn planes_between_films(&self) -> Vec<Plane> {
         let mut areas = [[0.0; 2]; 3];
         self.sides
             .iter()
             .for_each(|([axis, end], polygon)| areas[*axis][*end] += length(vector_area(polygon)));
-        let plane = |side: usize| {
-            let area = areas[side / 2][side % 2];
-            let depth = (16.0 * self.volume / area).ceil() / 16.0;
-            let offset = if side.is_multiple_of(2) { depth } else { 1.0 - depth };
-            (area > FILM && self.volume < FILM * area).then_some(Plane { normal: along(side / 2), offset })
-        };
-        let planes: Vec<Plane> = (0..6).filter_map(plane).collect();
-        if planes.len() > 1 { planes } else { Vec::new() }
+        let mut films = Vec::new();
+        let mut flaps = Vec::new();
+        for (axis, end) in (0..3).flat_map(|axis| [(axis, 0), (axis, 1)]) {
+            let area = areas[axis][end];
+            if is_film(self.volume, area) {
+                films.push(beside(axis, end, (16.0 * self.volume / area).ceil() / 16.0));
+            } else if self.flap_area(axis, end) > FLAP_AREA {
+                flaps.push(beside(axis, end, FLAP_DEPTH));
+            }
+        }
+        if films.len() > 1 || !flaps.is_empty() { [films, flaps].concat() } else { Vec::new() }
     }
+
+    fn flap_area(&self, axis: usize, end: usize) -> f64 {
+        /// The cosine of 10°.
+        const PARALLEL: f64 = 0.985;
+        let inwards = 1.0 - 2.0 * end as f64;
+        let of_wall = |(_, polygon): &(usize, Polygon)| {
+            let area = vector_area(&beside(axis, end, FLAP_DEPTH).split(polygon, |_| ())[end]);
+            if inwards * area[axis] > PARALLEL * length(area) { length(area) } else { 0.0 }
+        };
+        self.walls.iter().map(of_wall).sum()
+    }
+}
+
+/// The plane at a `depth` from a side of the octant.
+fn beside(axis: usize, end: usize, depth: f64) -> Plane {
+    Plane { normal: along(axis), offset: if end == 0 { depth } else { 1.0 - depth } }
 }
 
 /// What an octant has of the triangles.

@@ -38,6 +38,7 @@ pub(crate) struct Convection {
 impl Convection {
     pub(super) fn new(cells: &CutCells, dimension: usize, simd: Simd) -> Self {
         let (volumes, borders) = rayon::join(|| Volume::all(cells), || Borders::new(cells));
+
         Self {
             volumes,
             levels: if dimension > cells.axes().len() { cells.elements() + 1 } else { 0 },
