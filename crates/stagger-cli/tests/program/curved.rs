@@ -135,7 +135,7 @@ fn bad_solids_point_at_their_keys() {
     ] {
         desk.complains(&format!("check curved.toml {settings}"), 2, &words);
     }
-    desk.complains("check pipe solid.0.shape=x+y+z", 2, &["solid.0.shape", "only two"]);
+    desk.complains("check pipe solid.0.shape=x+y+z solid.0.along=z", 2, &["solid.0.along", "not extruded"]);
 }
 
 #[test]

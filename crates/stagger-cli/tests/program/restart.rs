@@ -285,7 +285,7 @@ fn a_checkpoint_that_may_be_sound_is_not_passed_over() {
     let energies = whole.windows(8).position(|word| word == b"energies").unwrap();
     for (at, word) in [(8, "newer"), (energies, "record `run`")] {
         let mut edited = whole.clone();
-        edited[at] += 1;
+        edited[at] += 9;
         let checksum = crc32fast::hash(&edited[..end]);
         edited[end..end + 4].copy_from_slice(&checksum.to_le_bytes());
         desk.write("duct.run/checkpoint.stg", edited);

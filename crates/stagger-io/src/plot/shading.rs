@@ -6,6 +6,9 @@ use plotters::prelude::*;
 use stagger::internal::significant;
 use stagger::internal::vector::{Vector, cross, dot, length, moved, unit};
 
+/// The depth and the colour of what is nearest.
+type Pixel = (f32, [u8; 3]);
+
 /// The most pixels of the view, and those round it: left and right, above, and below.
 const VIEW: [f64; 2] = [1100.0, 640.0];
 const MARGINS: [usize; 3] = [30, 44, 80];
@@ -102,7 +105,7 @@ impl Stage {
             }
         }
         // A vortex often wraps its body, which shows through it.
-        let blend = |(solid, vortex): (&(f32, [u8; 3]), &(f32, [u8; 3]))| match solid.0 {
+        let blend = |(solid, vortex): (&Pixel, &Pixel)| match solid.0 {
             depth if depth >= vortex.0 => solid.1,
             f32::NEG_INFINITY => vortex.1,
             _ => [0, 1, 2].map(|c| solid.1[c].midpoint(solid.1[c].midpoint(vortex.1[c]))),
