@@ -220,7 +220,7 @@ def check_schema(program: list[str]) -> None:
         ("[[solid]]\nname", "[solid]\nNAME", True),
         ('"rk3"', '"rk4"', False),
         ("[fluid]\nviscosity", "[Fluid]\nviscosty", False),
-        ("[time]\nend = 0.2", "", False),
+        ("[time]\nend = 0.2", "", True),
     ]
     for old, new, is_valid in edits:
         assert old in duct

@@ -6,13 +6,16 @@ use std::path::Path;
 const ORDERS: [(&str, &str); 3] = [
     (
         "stagger",
-        "digits subject error setup geometry grid physics operators linear model time analysis flow solver internal",
+        "digits subject error setup geometry grid physics operators linear model time analysis stability flow solver internal",
     ),
     (
         "stagger-io",
         "error text packing files intervals grading expression plot picture scene points surfaces case store run output statistics resolution simulation study",
     ),
-    ("stagger-cli", "arguments console memory node cluster machine setup progress run study commands"),
+    (
+        "stagger-cli",
+        "arguments console memory node cluster machine setup progress run stability study commands",
+    ),
 ];
 
 /// The code of each module, by its path from the crate's root, without comments and tests.

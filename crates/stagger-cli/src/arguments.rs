@@ -17,9 +17,10 @@ Examples:
   stagger run cavity                            run a shipped case into cavity.run/
   stagger run cavity --set constants.Re=1000    the same, with one value changed
   stagger study cavity --tolerance 1e-3         refine it until its results hold to 0.1%
+  stagger stability cylinder-stability          find a steady wake, and the mode that grows on it
   stagger new step && stagger run step.toml     start from a copy of a shipped case
 
-Exit status: 0 done, 1 a fault of the system, 2 bad input, 3 diverged.";
+Exit status: 0 done, 1 a fault of the system, 2 bad input, 3 diverged or not converged.";
 
 #[derive(Args)]
 pub struct Input {
@@ -76,12 +77,45 @@ pub struct StudyOptions {
     pub budget: f64,
 }
 
+#[derive(Args)]
+pub struct AnalysisOptions {
+    #[command(flatten)]
+    pub input: Input,
+    /// The folder of the results [default: the case's name, ending in .steady or .stability]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Replaces earlier results in the folder. Files that they did not write are kept.
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Takes the first guess from the last state of another run, on any grid and degree.
+    #[arg(long, value_name = "DIR")]
+    pub from: Option<PathBuf>,
+    /// Follows the flow as a constant goes from one value to another, as in Re=40:60.
+    #[arg(long, value_name = "NAME=FROM:TO", value_parser = variation)]
+    pub vary: Option<(String, [f64; 2])>,
+}
+
+fn variation(text: &str) -> Result<(String, [f64; 2]), &'static str> {
+    let parse = || {
+        let (name, range) = text.split_once('=')?;
+        let (from, to) = range.split_once(':')?;
+        let range: [f64; 2] = [from.trim().parse().ok()?, to.trim().parse().ok()?];
+        let name = name.trim().trim_start_matches("constants.");
+        (range[0] != range[1] && (range[1] - range[0]).is_finite()).then(|| (name.into(), range))
+    };
+    parse().ok_or("give a constant and two different numbers, as in Re=40:60")
+}
+
 #[derive(Subcommand)]
 pub enum Command {
     /// Runs a case. Ctrl-C writes a checkpoint and stops.
     Run(RunOptions),
     /// Runs a case at rising resolution, and gives each force, flux and probe with its error.
     Study(StudyOptions),
+    /// Finds a steady state, stable or not.
+    Steady(AnalysisOptions),
+    /// Finds a steady state or a periodic flow, and its least stable modes.
+    Stability(AnalysisOptions),
     /// Checks a case, and prints its size, memory and time step.
     Check {
         #[command(flatten)]

@@ -1,4 +1,4 @@
-//! The commands besides `run` and `study`.
+//! The commands that write no folder.
 
 use crate::arguments::Input;
 use crate::console::{complain, print, size};

@@ -11,6 +11,7 @@ mod node;
 mod progress;
 mod run;
 mod setup;
+mod stability;
 mod study;
 
 use arguments::{Command, Program};
@@ -25,6 +26,8 @@ fn execute(command: Command, machine: &Machine) -> Result<()> {
     match command {
         Command::Run(options) => run::run(&options, machine),
         Command::Study(options) => study::study(&options, machine),
+        Command::Steady(options) => stability::analyse(&options, false, machine),
+        Command::Stability(options) => stability::analyse(&options, true, machine),
         Command::Check { input, picture } => commands::check(&input, picture.as_deref(), machine),
         _ if !machine.is_first() => Ok(()),
         Command::Cases => commands::cases(),

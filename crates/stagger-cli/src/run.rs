@@ -15,6 +15,7 @@ pub fn run(arguments: &RunOptions, machine: &Machine) -> Result<()> {
     let stop = stop_flag()?;
     let threads = machine.start_threads(arguments.input.threads)?;
     let case = setup::load(&arguments.input, machine)?;
+    case.require_end()?;
     let folder = folder(arguments);
     let mut simulation = setup::start(case, setup::options_in(&folder, arguments, machine), machine)?;
 
@@ -48,9 +49,9 @@ fn folder(arguments: &RunOptions) -> PathBuf {
     }
 }
 
-fn summary(simulation: &Simulation, report: &Report, folder: &Path) -> String {
-    let view = simulation.view();
-    let mut text = format!("{} at t = {}, after {} steps\n", report.status, full(view.time()), view.steps());
+/// The errors, and the seconds of each phase.
+pub fn details(report: &Report) -> String {
+    let mut text = String::new();
     for (name, norms) in &report.errors {
         text += &format!("  L2 error of {name}: {:.3e}\n", norms.l2);
     }
@@ -58,6 +59,18 @@ fn summary(simulation: &Simulation, report: &Report, folder: &Path) -> String {
     for (name, seconds) in report.seconds.iter().chain([&("total".into(), total)]) {
         text += &format!("  {name:14} {seconds:9.2} s {:4.0}%\n", 100.0 * seconds / total);
     }
+    text
+}
+
+fn summary(simulation: &Simulation, report: &Report, folder: &Path) -> String {
+    let view = simulation.view();
+    let text = format!(
+        "{} at t = {}, after {} steps\n{}",
+        report.status,
+        full(view.time()),
+        view.steps(),
+        details(report)
+    );
     let can_resume = report.status == Status::Interrupted && simulation.case().has_checkpoints();
     format!(
         "{text}The results are in {}.{}",

@@ -15,7 +15,7 @@ pub enum Error {
     /// Something that the user gave is wrong.
     #[error("{0}")]
     Input(String),
-    /// The flow blew up.
+    /// The flow blew up, or an iteration did not converge.
     #[error("{0}")]
     Diverged(String),
 }
@@ -58,9 +58,9 @@ impl Error {
 impl From<stagger::Error> for Error {
     fn from(error: stagger::Error) -> Self {
         match error {
-            stagger::Error::Diverged { .. } | stagger::Error::NotConverged { .. } => {
-                Self::Diverged(error.to_string())
-            }
+            stagger::Error::Diverged { .. }
+            | stagger::Error::NotConverged { .. }
+            | stagger::Error::Analysis { .. } => Self::Diverged(error.to_string()),
             stagger::Error::Memory { .. } => Self::System(error.to_string()),
             _ => Self::Input(error.to_string()),
         }

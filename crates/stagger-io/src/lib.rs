@@ -49,7 +49,8 @@ mod text;
 
 pub use case::Case;
 pub use error::{Error, Result};
+pub use output::branch::{Branch, Onset};
 pub use run::observer::{Moment, Observer};
 pub use run::schedule::Schedule;
 pub use run::view::View;
-pub use simulation::{Earlier, Options, Report, Simulation, Status};
+pub use simulation::{Analysis, Earlier, Mode, Options, Report, Request, Simulation, Status, SteadyState};

@@ -3,6 +3,7 @@
 //! Arrays cross as flat NumPy arrays that own their values, so none can outlive its memory.
 
 mod bridge;
+mod modes;
 mod running;
 mod stored;
 mod study;
@@ -19,6 +20,8 @@ mod _native {
     use std::ffi::OsString;
     use std::path::PathBuf;
 
+    #[pymodule_export]
+    use crate::modes::Mode;
     #[pymodule_export]
     use crate::running::Running;
     #[pymodule_export]

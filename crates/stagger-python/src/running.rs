@@ -1,12 +1,17 @@
 //! A simulation with threads of its own. It pauses often, so that Python can see signals and call back.
 
 use crate::bridge::{Array, NodeLayout, copied, layout, quadratures, sample, unlocked};
+use crate::modes::Mode;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use stagger_io::{Case, Earlier, Error, Moment, Observer, Options, Result, Schedule, Simulation, Status};
+use stagger_io::{
+    Case, Earlier, Error, Moment, Observer, Options, Request, Result, Schedule, Simulation, Status,
+};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
@@ -66,6 +71,9 @@ impl Observer for Pause {
 type SurfaceLoads = (String, [[f64; 3]; 3]);
 /// The errors of a field, as the summary has them.
 type Errors = (String, [f64; 4]);
+
+/// The iterations, the residual and any period of a base flow, its modes, and the columns and the onset of a branch.
+type Found = ((usize, f64, Option<f64>), Vec<Mode>, Vec<(String, Vec<f64>)>, Option<[f64; 3]>);
 
 /// Zero `threads` are one for each core.
 pub fn pool(threads: usize) -> Result<ThreadPool> {
@@ -226,6 +234,51 @@ impl Running {
             .into_iter()
             .map(|(name, norms)| (name, [norms.l2, norms.linf, norms.l2_nodal, norms.linf_nodal]))
             .collect())
+    }
+
+    /// Finds a base flow, and any `modes` or branch. `poll` is called now and then with the latest line of progress, and its
+    /// exception ends the work.
+    fn analyse(
+        &self,
+        py: Python,
+        modes: Option<usize>,
+        vary: Option<(String, [f64; 2])>,
+        poll: Py<PyAny>,
+    ) -> PyResult<Found> {
+        let stop = AtomicBool::new(false);
+        let mut raised = None;
+        let outcome = unlocked(py, || {
+            let simulation = &mut *self.lock()?;
+            let pool = &self.owned()?.pool;
+            let (lines, inbox) = channel();
+            let stop = &stop;
+            let work = move || {
+                let listener = &mut |line: &str| {
+                    (line.is_empty() || lines.send(line.to_string()).is_ok()) && !stop.load(Ordering::Relaxed)
+                };
+                let analysis = simulation.analyse(&Request { modes, vary }, listener)?;
+                let modes = simulation.arrays_of(&analysis).into_iter().map(Mode).collect();
+                let onset =
+                    analysis.branch.onset.map(|onset| [onset.value, onset.frequency, onset.wavenumber]);
+                Ok((
+                    (analysis.base.iterations, analysis.base.residual, analysis.base.period),
+                    modes,
+                    analysis.branch.columns,
+                    onset,
+                ))
+            };
+            std::thread::scope(|scope| {
+                let worker = scope.spawn(|| pool.install(work));
+                while let line @ (Ok(_) | Err(RecvTimeoutError::Timeout)) = inbox.recv_timeout(SLICE) {
+                    if let Err(error) = Python::attach(|py| poll.call1(py, (line.ok(),))) {
+                        raised.get_or_insert(error);
+                        stop.store(true, Ordering::Relaxed);
+                    }
+                }
+                worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
+        });
+        raised.map_or(outcome, Err)
     }
 
     fn open_folder(&self, py: Python, folder: PathBuf, overwrite: bool) -> PyResult<()> {

@@ -56,6 +56,9 @@ pub enum Error {
         "{iteration} stopped at a relative residual of {residual:.1e} after {count} iterations: try a smaller step or a larger tolerance"
     )]
     NotConverged { iteration: &'static str, count: usize, residual: f64 },
+    /// No steady state or periodic flow was found, or its modes did not converge.
+    #[error("{reason}")]
+    Analysis { reason: String },
     /// A point lies outside the box, or inside a solid.
     #[error("the point {} is not in the fluid", at(point))]
     Outside { point: Vec<f64> },

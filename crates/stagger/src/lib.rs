@@ -39,6 +39,7 @@ mod operators;
 mod physics;
 mod setup;
 mod solver;
+mod stability;
 mod subject;
 #[cfg(test)]
 mod tests;

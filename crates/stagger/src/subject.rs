@@ -66,4 +66,7 @@ subjects! {
     BoundaryValue "boundary value",
     Where "boundary's `where`",
     Exact "exact solution",
+    BaseFlow "a steady state or a periodic flow",
+    Stability "stability",
+    Wavenumbers "wavenumbers",
 }

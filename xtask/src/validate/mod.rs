@@ -6,6 +6,7 @@ mod heat;
 mod plate;
 mod round;
 mod spheres;
+mod stability;
 mod step;
 mod vortices;
 
@@ -38,6 +39,7 @@ pub enum Benchmark {
     Roundcylinder,
     Array,
     Sphere,
+    Stability,
     Channel,
 }
 
@@ -69,11 +71,13 @@ pub fn run(only: Option<Benchmark>, quick: bool, reference: &Path, out: &Path) -
             Benchmark::Roundcylinder => round::cylinder(&mut study),
             Benchmark::Array => spheres::array(&mut study),
             Benchmark::Sphere => spheres::wake(&mut study),
+            Benchmark::Stability => stability::stability(&mut study),
             Benchmark::Channel => channel::channel(&mut study),
         }?;
         let text = format!(
-            "# {name}\n\nMade by `cargo xtask validate --case {name}{}`. Seconds are CPU time on one core.\n\n{}",
+            "# {name}\n\nMade by `cargo xtask validate --case {name}{}`. Seconds are {}.\n\n{}",
             if quick { " --quick" } else { "" },
+            if *flow == Benchmark::Stability { "wall time on all cores" } else { "CPU time on one core" },
             study.table.markdown()
         );
         println!("{text}");

@@ -180,3 +180,19 @@ fn a_failure_ends_all_ranks_with_one_message_and_the_right_status() {
         assert!(message.matches("error:").count() == 1 && message.contains(word), "{message}");
     }
 }
+
+#[test]
+fn ranks_find_the_steady_state_and_the_modes_of_the_serial_run() {
+    let desk = Desk::new();
+    let case = "stability cavity method.degree=3 stability.modes=2 stability.matrix_free=true solid=[{circle={centre=[0.4,0.45],radius=0.17}}]";
+    desk.ok(&format!("{case} --out serial"));
+    finish(mpirun(&desk, 3, &format!("{case} --out shared")), 0);
+    for column in ["growth_rate", "frequency"] {
+        let [serial, shared] =
+            ["serial", "shared"].map(|run| desk.named(&format!("{run}/eigenvalues.csv"), column));
+        assert!(
+            serial.len() == 2 && serial.iter().zip(&shared).all(|(a, b)| (a - b).abs() < 1e-4),
+            "{serial:?} {shared:?}"
+        );
+    }
+}

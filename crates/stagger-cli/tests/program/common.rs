@@ -100,9 +100,9 @@ impl Desk {
 
     /// Starts `program`. Arguments are split at spaces, and `KEY=VALUE` stands for `--set KEY=VALUE`.
     pub fn launch(&self, mut program: Command, arguments: &str) -> Child {
-        let words = arguments
-            .split_whitespace()
-            .flat_map(|word| if word.contains('=') { vec!["--set", word] } else { vec![word] });
+        let words = arguments.split_whitespace().flat_map(|word| {
+            if word.contains('=') && !word.starts_with("--") { vec!["--set", word] } else { vec![word] }
+        });
         program
             .args(words)
             .current_dir(self.0.path())

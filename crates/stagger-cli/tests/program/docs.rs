@@ -31,6 +31,7 @@ fn every_case_in_the_docs_is_valid() {
         "docs/turbulence.md",
         "docs/curved.md",
         "docs/bodies.md",
+        "docs/stability.md",
         "docs/accuracy.md",
         "docs/case-files.md",
     ]

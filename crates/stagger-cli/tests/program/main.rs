@@ -21,6 +21,7 @@ mod scalars;
 mod second_release;
 mod simulation;
 mod sizes;
+mod stability;
 mod state;
 mod statistics;
 mod statistics_meaning;

@@ -62,6 +62,11 @@ impl Stress for Memory {
 
 /// A stream along x between walls, with any features that can be combined.
 fn mix(seed: u64) -> (Case, Options) {
+    let (text, options) = text_of_mix(seed);
+    (Case::parse("mix", &text, &[]).unwrap(), options)
+}
+
+fn text_of_mix(seed: u64) -> (String, Options) {
     let mut rng = Rng::with_seed(seed);
     let mut pick = |choices: &[&'static str]| choices[rng.usize(..choices.len())];
     let deep = "grid.z = { from = 0, to = 1, elements = 2, periodic = true }";
@@ -137,7 +142,7 @@ fn mix(seed: u64) -> (Case, Options) {
     }
     let text = lines.join("\n");
     println!("seed {seed}:\n{text}");
-    (Case::parse("mix", &text, &[]).unwrap(), options)
+    (text, options)
 }
 
 fn after_steps(seed: u64, steps: usize) -> Simulation {
@@ -251,4 +256,53 @@ fn a_resumed_run_has_the_bits_of_the_unbroken_one() {
         run(first, Earlier::Overwrite);
         assert!(run(4, Earlier::Resume) == unbroken, "seed {seed}");
     }
+}
+
+#[test]
+fn a_steady_state_stays_put_and_its_leading_mode_is_that_of_the_step() {
+    let mut compared = 0;
+    for seed in 400..412 {
+        let text = text_of_mix(seed)
+            .0
+            .replace("*t)", "*0.1)")
+            .replace("(t + x)", "(x)")
+            .replace("flux = 0.01", "value = 299")
+            .replace("time.dt = 0.002", "");
+        let start = |is_matrix_free: bool| {
+            let settings = [
+                "method.scheme=rk3",
+                "method.highest_mode=full",
+                "fluid.viscosity=0.05",
+                "constants.courant=0.25",
+                "time.cfl=courant",
+            ];
+            let mut settings = settings.map(String::from).to_vec();
+            settings.push(format!("stability.matrix_free={is_matrix_free}"));
+            let options =
+                if seed % 4 == 0 { Options::default().stress(Memory(2e-4)) } else { Options::default() };
+            Simulation::with(Case::parse("mix", &text, &settings).unwrap(), options).unwrap()
+        };
+        let mut flow = start(false);
+        flow.solve_steady().unwrap();
+        let energy = flow.view().kinetic_energy();
+        let has_free_side = text.contains("rotation") && text.contains("x+") && !text.contains("pressure =");
+        if flow.view().nodes().len() == 2 && !has_free_side {
+            let [direct, stepped] =
+                [&mut flow, &mut start(true)].map(|flow| flow.eigenmodes(1).unwrap().remove(0));
+            let gap = (direct.growth_rate - stepped.growth_rate).hypot(direct.frequency - stepped.frequency);
+            assert!(
+                gap < 0.02 * direct.growth_rate.hypot(direct.frequency).max(0.1),
+                "seed {seed}: {} against {}",
+                direct.growth_rate,
+                stepped.growth_rate
+            );
+            compared += 1;
+        }
+        // A steady state is that of short steps, and these grids are very coarse.
+        flow.set_constants(&[("courant", 0.02)]).unwrap();
+        flow.advance_to(0.1).unwrap();
+        let change = flow.view().kinetic_energy() - energy;
+        assert!(change.abs() < 1e-3 * energy.max(1e-3), "seed {seed}: {energy} changed by {change}");
+    }
+    assert!(compared >= 7, "{compared}");
 }

@@ -34,6 +34,8 @@ fn key_of(subject: Subject) -> Option<String> {
         InitialVelocity => "initial.velocity".into(),
         BoundaryValue | Where => "boundary".into(),
         Exact => "exact".into(),
-        Term | Tracer | Constant => return None,
+        Stability => "stability".into(),
+        Wavenumbers => "stability.wavenumbers".into(),
+        Term | Tracer | Constant | BaseFlow => return None,
     })
 }

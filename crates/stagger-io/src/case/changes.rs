@@ -61,7 +61,7 @@ impl Case {
     pub(crate) fn unasked_change(&self, earlier: &StoredCase) -> Option<String> {
         let is_free = |path: &str, new: &Json| {
             // The statistics themselves know whether they can go on.
-            ["time", "output", "exact"].contains(&path)
+            ["time", "output", "exact", "stability"].contains(&path)
                 || path == "statistics" && new.is_object()
                 || self.source.override_of(path).is_some()
         };

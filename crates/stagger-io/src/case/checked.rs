@@ -7,12 +7,15 @@ use super::node::{Fault, Node, Read};
 use super::output::{Outputs, outputs};
 use super::shipped::shipped;
 use super::source::Source;
+use super::stability::stability;
 use super::statistics::{Gathering, gathering};
 use super::{physics, scalars, sizes, solids};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
 use crate::text;
-use stagger::internal::{AnyFlow, Communicator, Engine, Fourier, Mesh, NamedField, Quantity, Steady, full};
+use stagger::internal::{
+    AnyFlow, Communicator, Engine, Fourier, Mesh, NamedField, Quantity, Stability, Steady, full,
+};
 use stagger::{Method, Scalar};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -33,6 +36,9 @@ pub struct Case {
     /// The scheme, the variant and the degrees, in words.
     description: String,
     pub(crate) span: [f64; 2],
+    pub(crate) stability: Stability,
+    /// That of a mode in its seed.
+    pub(crate) amplitude: f64,
     /// The rate of change below which the flow counts as steady.
     pub(crate) steady: Option<Steady>,
     /// The seconds after which the run stops.
@@ -90,7 +96,8 @@ impl Case {
         let mesh = flow.carve().map_err(fault)?;
         let (method, degree, description) = method(&root)?;
         flow.check_method(&method).map_err(fault)?;
-        let end = time.get("end").number()?;
+        let end = time.get("end").optional(Node::number)?.unwrap_or(start);
+        let (stability, amplitude) = stability(&root, mesh.dimension)?;
         if end < start {
             return Err(time.get("end").fault(format!(
                 "must not lie before the start at {}, but is {}",
@@ -111,6 +118,8 @@ impl Case {
             degree,
             description,
             span: [start, end],
+            stability,
+            amplitude,
             exact: exact(&root, mesh.dimension)?,
             steady: absolute.map(Steady::Absolute).or(relative.map(Steady::Relative)),
             statistics: statistics.optional(|table| gathering(table, &mesh, &flow.fields(), end))?,
@@ -142,9 +151,18 @@ impl Case {
         &self.source.text
     }
 
-    /// The times at which the run starts and ends.
+    /// The times at which the run starts and ends. They are the same in a case without an end.
     pub fn span(&self) -> [f64; 2] {
         self.span
+    }
+
+    /// Fails unless the case says when a run ends, which it need not for a steady state.
+    #[doc(hidden)]
+    pub fn require_end(&self) -> Result<()> {
+        let missing = || {
+            self.fault("time.end", "this key is missing: add it, with the time at which the run ends".into())
+        };
+        self.number("time", "end").map(drop).ok_or_else(missing)
     }
 
     /// The scheme, the variant and the degrees, in words.

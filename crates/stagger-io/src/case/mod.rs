@@ -15,6 +15,7 @@ mod shipped;
 mod sizes;
 mod solids;
 mod source;
+mod stability;
 pub(crate) mod statistics;
 
 pub use checked::Case;

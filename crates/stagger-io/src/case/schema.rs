@@ -69,6 +69,6 @@ pub fn schema() -> String {
     let mut schema = table("", "#");
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = "Stagger case file".into();
-    schema["allOf"] = json!(["grid", "fluid", "time"].map(has));
+    schema["allOf"] = json!(["grid", "fluid"].map(has));
     format!("{schema:#}")
 }

@@ -1,7 +1,9 @@
 //! The observers that a case asks for. Every rank makes the same calls.
 
 pub(crate) mod bodies;
+pub(crate) mod branch;
 pub(crate) mod collection;
+pub(crate) mod modes;
 mod movies;
 pub mod names;
 pub(crate) mod npy;

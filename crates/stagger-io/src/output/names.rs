@@ -29,6 +29,10 @@ pub(crate) const STATISTICS_ARRAYS: &str = "statistics";
 pub(crate) const WALLS: &str = "walls";
 /// The folder of the values that movies are drawn from.
 pub(crate) const FRAMES: &str = "frames";
+/// The tables of a stability analysis, each with its chart, and the folder of its modes.
+pub(crate) const EIGENVALUES: [&str; 2] = ["eigenvalues.csv", "eigenvalues.png"];
+pub(crate) const BRANCH: [&str; 2] = ["branch.csv", "branch.png"];
+pub(crate) const MODES: &str = "modes";
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const COLLECTION: &str = "fields.pvd";
 /// Marks a run whose first state came from another run, until it has a checkpoint of its own.

@@ -15,7 +15,7 @@ pub(crate) fn header(shape: &[usize]) -> Vec<u8> {
 }
 
 /// Writes each field, and the nodes and weights of each axis. `file` places an array by its name.
-pub(super) fn write(folder: &mut Folder, engine: &Engine, file: impl Fn(&str) -> Entry) -> Result<()> {
+pub(crate) fn write(folder: &mut Folder, engine: &Engine, file: impl Fn(&str) -> Entry) -> Result<()> {
     let dimension = engine.mesh().dimension;
     let mut bytes = Vec::new();
     let shape: Vec<usize> = engine.mesh().nodes(engine.degree())[..dimension].iter().rev().copied().collect();

@@ -142,7 +142,7 @@ impl Topology {
     }
 }
 
-pub(super) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result<()> {
+pub(crate) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result<()> {
     let mesh = engine.mesh();
     let ranks = engine.ranks();
     let order = engine.degree().max(1);

@@ -17,6 +17,7 @@ pub(super) struct Ledger {
     pub(super) looks: Looks,
 }
 
+pub(super) const ANALYSIS: &str = "analysis";
 pub(super) const INDICATOR: &str = "indicator";
 pub(super) const SETUP: &str = "setup";
 pub(super) const STEPPING: &str = "stepping";

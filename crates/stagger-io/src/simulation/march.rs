@@ -38,6 +38,7 @@ enum Stop {
 impl Simulation {
     /// Takes one step towards the end of the case.
     pub fn step(&mut self) -> Result<()> {
+        self.case.require_end()?;
         let end = self.case.span[1];
         if self.view().time() >= end {
             return Err(Error::Input(format!("the run has reached its end at t = {}", full(end))));
@@ -105,7 +106,7 @@ impl Simulation {
     fn judge_resolution(&mut self, status: Status) {
         let verdict =
             self.ledger.looks.verdict(&self.engine, self.judged_from(status), status == Status::Steady);
-        if status != Status::Interrupted && self.view().steps() > 0 {
+        if status == Status::Steady || status == Status::Finished && self.view().steps() > 0 {
             verdict.warning().iter().for_each(|warning| (self.warn)(warning));
         }
         self.verdict = Some(verdict);
@@ -126,6 +127,9 @@ impl Simulation {
 
     /// Gives `None` if it ends early, without ending the run.
     fn march(&mut self, until: Until, stop: Stop) -> Result<Option<Status>> {
+        if until == Until::End {
+            self.case.require_end()?;
+        }
         let now = self.view().time();
         let goal = if let Until::Time(time) = until { time } else { self.case.span[1] };
         if until == Until::Time(goal) && goal < now || !goal.is_finite() {
@@ -211,6 +215,7 @@ impl Simulation {
 
     fn take_step(&mut self, target: f64) -> Result<()> {
         let sent = self.engine.ranks().traffic();
+        self.analysis = Default::default();
         let outcome = self.engine.step_towards(target);
         self.has_sound_flow = outcome.is_ok();
         outcome.map_err(|error| self.case.explain(error))?;

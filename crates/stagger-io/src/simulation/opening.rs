@@ -189,6 +189,7 @@ impl Simulation {
             warnings,
             verdict: None,
             has_cautioned: false,
+            analysis: Vec::new(),
             has_sound_flow: true,
             stopwatch,
             steps_taken: 0,

@@ -1,6 +1,6 @@
 //! How a run ended, for the caller and for `summary.json`.
 
-use super::ledger::{SETUP, STEPPING};
+use super::ledger::{ANALYSIS, SETUP, STEPPING};
 use super::state::Simulation;
 use crate::error::{Error, Result};
 use crate::files::{on_first, replace};
@@ -19,7 +19,7 @@ use std::sync::PoisonError;
 pub enum Status {
     /// It reached `time.end`.
     Finished,
-    /// It met `time.steady`.
+    /// It met `time.steady`, or is a steady state that was solved for.
     Steady,
     /// An observer or `time.wall_limit` stopped it.
     Interrupted,
@@ -82,7 +82,7 @@ impl Simulation {
             "seconds": {
                 "setup": seconds(&|phase| phase == SETUP),
                 "stepping": seconds(&|phase| phase == STEPPING),
-                "output": seconds(&|phase| phase != SETUP && phase != STEPPING),
+                "output": seconds(&|phase| ![SETUP, STEPPING, ANALYSIS].contains(&phase)),
             },
             "kinetic_energy": self.ledger.energies.latest(),
             "max_divergence": self.max_divergence().min(f64::MAX),
@@ -97,6 +97,12 @@ impl Simulation {
         });
         for (name, [volume, area]) in engine.solid_measures() {
             summary["solids"][name] = json!({ "volume": volume, "area": area });
+        }
+        if !self.analysis.is_empty() {
+            summary["seconds"]["analysis"] = seconds(&|phase| phase == ANALYSIS).into();
+        }
+        for (path, value) in &self.analysis {
+            *path.iter().fold(&mut summary, |table, key| &mut table[key]) = value.clone();
         }
         if self.statistics.is_some() {
             summary["statistics"] = self

@@ -63,6 +63,8 @@ pub struct Simulation {
     /// How well the grid resolved the flow, once the run has come to its end.
     pub(crate) verdict: Option<Verdict>,
     pub(super) has_cautioned: bool,
+    /// What the summary says of a steady state and its modes, by its path there.
+    pub(super) analysis: Vec<(&'static [&'static str], serde_json::Value)>,
     /// Whether the last step succeeded, so that the flow is worth a checkpoint if an output fails.
     pub(super) has_sound_flow: bool,
     pub(super) stopwatch: Stopwatch,
@@ -325,7 +327,7 @@ impl Simulation {
             .as_ref()
             .map_or_else(Vec::new, |statistics| statistics.save(&self.engine, &mut records));
         if let Some(folder) = &mut self.folder {
-            write(folder, &self.engine, records, arrays)?;
+            write(folder, "", &self.engine, records, arrays)?;
         }
         self.saved = Some(step);
         self.stopwatch.lap("checkpoints");

@@ -44,6 +44,7 @@ pub struct Conclusion {
 impl Study {
     /// `options` must have a folder.
     pub fn run(&self, case: &Case, options: &Options, front: &mut dyn Front) -> Result<Conclusion> {
+        case.require_end()?;
         let (path, earlier) =
             options.folder.clone().ok_or_else(|| Error::Input("a study needs a folder".into()))?;
         if !(1e-12..1.0).contains(&self.tolerance) {

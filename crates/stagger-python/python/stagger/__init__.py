@@ -8,18 +8,23 @@ from .cases import cases
 from .errors import DivergedError, InputError, ResourceError, StaggerError, StaggerWarning
 from .run import Run, Table, open
 from .simulation import Report, Simulation
+from .stability import Branch, Mode, Onset, SteadyState
 from .studies import Study, study
 
 __version__: str = _native.VERSION
 __all__ = [
+    "Branch",
     "DivergedError",
     "InputError",
+    "Mode",
+    "Onset",
     "Report",
     "ResourceError",
     "Run",
     "Simulation",
     "StaggerError",
     "StaggerWarning",
+    "SteadyState",
     "Study",
     "Table",
     "cases",

@@ -27,6 +27,11 @@ class Progress:
         print(f"\r{line:60}" if self._is_open else line + "\n", end="", file=sys.stderr, flush=True)
         self._due = elapsed + (0.2 if self._is_open else min(max(elapsed / 4, QUIET_SECONDS), 60))
 
+    def tell(self, line: str | None) -> None:
+        """Prints a line of an analysis, once that has taken a while."""
+        if line and time.monotonic() - self._begun >= QUIET_SECONDS and sys.stderr is not None:
+            print(line, file=sys.stderr, flush=True)
+
     def close(self) -> None:
         """Wipes the line."""
         if self._is_open:

@@ -13,6 +13,7 @@ from . import _native, signals
 from .cases import overrides, text_of
 from .errors import DivergedError, InputError, ResourceError, warn
 from .progress import Progress
+from .stability import Branch, Mode, Onset, SteadyState
 from .state import Array, State, real
 
 Path = str | os.PathLike[str]
@@ -187,6 +188,10 @@ class Simulation(State):
         One that would change the grid, a solid, the method or the kind of a boundary is refused, and changes nothing.
         """
         self._running.set_constants(list(constants.items()))
+        self._remember(constants)
+
+    def _remember(self, constants: Mapping[str, float]) -> None:
+        """Keeps new values of constants for a later restart."""
         settings = {f"constants.{name}": float(value) for name, value in constants.items()}
         self._overrides = [
             old for old in self._overrides if old.partition("=")[0] not in settings
@@ -264,6 +269,42 @@ class Simulation(State):
             finally:
                 self._running.close_folder()
                 self._folder = None
+
+    def solve_steady(self) -> SteadyState:
+        """Replaces the flow by the steady state that it leads to, stable or not. The time stays.
+
+        If none is found, or on Ctrl-C, the flow stays too.
+        """
+        return self._analyse(None, None)[0]
+
+    def eigenmodes(self, count: int = 4) -> list[Mode]:
+        """The modes of that steady state, from the rightmost on: `count` for each wavenumber.
+
+        The case's `stability` table has the other settings. With `floquet`, advance until the flow is about periodic first.
+        """
+        if count < 1:
+            raise InputError(f"count must be at least 1, not {count}")
+        return self._analyse(count, None)[1]
+
+    def follow(self, constant: str, start: float, end: float, *, modes: bool = False) -> Branch:
+        """Follows the steady state as a constant goes from `start` to `end`, round any folds.
+
+        With `modes`, each point has its leading eigenvalue. The flow ends at the onset if there is one, or else at the last point.
+        """
+        try:
+            return self._analyse(1 if modes else None, (constant, [float(start), float(end)]))[2]
+        finally:
+            self._remember({name: value for name, value in self.constants.items() if name == constant})
+
+    def _analyse(
+        self, count: int | None, vary: tuple[str, list[float]] | None
+    ) -> tuple[SteadyState, list[Mode], Branch]:
+        self._refuse_nesting()
+        poll = Progress(0, 1).tell if self._shows_progress else lambda _: None
+        (iterations, residual, period), modes, columns, onset = self._running.analyse(count, vary, poll)
+        self._deliver()
+        branch = Branch({name: np.array(values) for name, values in columns}, Onset(*onset) if onset else None)
+        return SteadyState(iterations, residual), [Mode(mode, self.shape, period) for mode in modes], branch
 
     def _run(self) -> Report:
         try:

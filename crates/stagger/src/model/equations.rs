@@ -125,6 +125,21 @@ impl Model {
         self.open_sides.bear(&self.space, at, given);
     }
 
+    /// The same for the fluxes that depend on the fields at a wall.
+    pub(super) fn apply_wall_laws(&self, solution: &mut Solution) {
+        let Solution { clock, velocity, tracers, scales, terms, given, .. } = solution;
+        let at = Instant {
+            grid: &self.space.grid,
+            time: clock.time,
+            velocity,
+            tracers,
+            scales,
+            terms,
+            swings: &[],
+        };
+        self.space.apply_wall_laws(at, given);
+    }
+
     /// Brings the layers of a solution up to date with its tracers.
     pub(crate) fn find_layers(&self, solution: &mut Solution) {
         self.strata.find_layers(&self.space.grid, &solution.tracers, &mut solution.scales);
@@ -165,8 +180,7 @@ impl Model {
                 space.steepness(&mut solution.tracers[tracer], grid.domain.tracers[tracer].buoyancy);
         }
         self.bear_on_open_sides(solution, time);
-        let Solution { velocity, tracers, scales, terms, given, .. } = solution;
-        space.apply_wall_laws(Instant { grid, time, velocity, tracers, scales, terms, swings: &[] }, given);
+        self.apply_wall_laws(solution);
         self.find_stress(scratch, solution, time, None);
         if let Some(viscosity) = scratch.stress.viscosity.first() {
             solution.added_viscosity = grid.largest_value(viscosity);

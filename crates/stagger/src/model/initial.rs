@@ -174,7 +174,8 @@ impl Model {
         let space = &self.space;
         let change = boundary_slope(self, solution, horizon);
         solution.terms.drive = BulkDrive { time: solution.clock.time, ..BulkDrive::ZERO };
-        let mut rates = self.momentum_rate(scratch, solution, Default::default());
+        let (mut rates, mut surplus) = self.momentum_rate(&mut scratch.stress, solution, Default::default());
+        surplus.remove(space, &solution.velocity, &mut rates);
         let constraint = Constraint { flux: &change, pressure: Some(&solution.given), carried: None };
         find_potential(space, &mut scratch.solvers, &mut rates, constraint, &mut solution.pressure)?;
         solution.find_loads(space);

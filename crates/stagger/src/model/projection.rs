@@ -70,7 +70,7 @@ pub(crate) fn find_potential(
 }
 
 /// Projects a velocity with nothing through the boundary, and returns the potential of that.
-pub(super) fn project_at_rest(
+pub(crate) fn project_at_rest(
     space: &Space,
     solvers: &mut Solvers,
     velocity: &mut [Field<Main>],

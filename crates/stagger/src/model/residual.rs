@@ -5,31 +5,45 @@ use super::projection::Scratch;
 use super::solution::Solution;
 use crate::grid::{Field, Main, Quantity, Zone};
 use crate::linear::KrylovVector;
-use crate::operators::{Constraint, Potential, Projected, Savings, Stage, TracerStage};
+use crate::operators::{
+    Constraint, Potential, Projected, Savings, Stage, StressFields, Surplus, TracerStage,
+};
 use crate::physics::Totals;
 
 /// τ over Δt₀: the time over which the constraint's residual decays, which is the last stage of a plain step.
 pub(crate) const RELAXATION: f64 = 1.0 / 3.0;
 
+/// What the steady equations take from the plan of a step.
+#[derive(Clone, Copy)]
+pub(crate) struct SteadyForm {
+    /// Δt₀.
+    pub(crate) natural: f64,
+    /// Whether convection has its highest mode slowed.
+    pub(crate) slowed: bool,
+    /// W is the velocity a time τ ahead, and a run's carrier lags behind that of W by as much. Whether to allow for that, which
+    /// matters to a mode and not to a steady state, and which widens the stencil.
+    pub(crate) is_timely: bool,
+}
+
 impl Model {
-    /// ∂U/∂t without the pressure: convection, viscosity, the stress and the terms.
+    /// ∂U/∂t without the pressure: convection, viscosity, the stress and the terms. Its surplus has yet to be taken back.
     pub(super) fn momentum_rate(
         &self,
-        scratch: &mut Scratch,
+        stress: &mut StressFields,
         solution: &mut Solution,
         savings: Savings,
-    ) -> Vec<Field<Main>> {
+    ) -> (Vec<Field<Main>>, Surplus) {
         let space = &self.space;
-        let time = solution.clock.time;
         let mut rates = space.grid.vector();
         space.fetch_velocity(&mut solution.velocity);
-        self.find_stress(scratch, solution, time, None);
-        let stage = Stage::new(solution.instant(&space.grid, time), &solution.given, Some(&space.diffusion));
-        space.rate(Stage { stress: &scratch.stress.force, savings, ..stage }, &mut rates);
-        rates
+        let now = solution.instant(&space.grid, solution.clock.time);
+        space.find_stress(now, &solution.given, stress);
+        let stage = Stage::new(now, &solution.given, Some(&space.diffusion));
+        let surplus = space.local_rate(Stage { stress: &stress.force, savings, ..stage }, &mut rates);
+        (rates, surplus)
     }
 
-    /// The steady equations of the stabilised `rk3`, in the limit of short steps and with Δt₀ held at `natural`. Convection may be `slowed`.
+    /// The steady equations of the stabilised `rk3`, in the limit of short steps and with Δt₀ held.
     ///
     /// The result has the rate of each field and unknown, the constraint's residual for the pressure, and what each held
     /// mean lacks for the drive. The carrier follows from the velocity and the pressure, and the solution gets that one.
@@ -37,19 +51,44 @@ impl Model {
         &self,
         scratch: &mut Scratch,
         solution: &mut Solution,
-        natural: f64,
-        slowed: bool,
+        form: SteadyForm,
+    ) -> Solution {
+        // At a steady state, the fluid beyond the open sides is that on them.
+        solution.terms.ambient.clear();
+        self.adopt(scratch, solution);
+        let savings = Savings { slowed: form.slowed, ..Savings::default() };
+        let (mut rates, mut surplus) = self.momentum_rate(&mut scratch.stress, solution, savings);
+        surplus.remove(&self.space, &solution.velocity, &mut rates);
+        self.residual_with(rates, solution, form)
+    }
+
+    /// The same on one rank, in which no cell depends on a distant one. The layers and the pressure on the open sides stay as the
+    /// solution has them, and convection keeps its surplus.
+    pub(crate) fn local_residual(
+        &self,
+        stress: &mut StressFields,
+        solution: &mut Solution,
+        form: SteadyForm,
+    ) -> Solution {
+        self.apply_wall_laws(solution);
+        let (rates, _) =
+            self.momentum_rate(stress, solution, Savings { slowed: form.slowed, ..Savings::default() });
+        self.residual_with(rates, solution, form)
+    }
+
+    /// The rest of it, given the momentum's `rates`.
+    fn residual_with(
+        &self,
+        rates: Vec<Field<Main>>,
+        solution: &mut Solution,
+        SteadyForm { natural, slowed, is_timely }: SteadyForm,
     ) -> Solution {
         let savings = Savings { slowed, ..Savings::default() };
         let space = &self.space;
         let grid = &space.grid;
         let tau = RELAXATION * natural;
-        // At a steady state, the fluid beyond the open sides is that on them.
-        solution.terms.ambient.clear();
-        self.adopt(scratch, solution);
-        let mut residual = solution.clone();
-        residual.scale(grid, 0.0);
-        residual.velocity = self.momentum_rate(scratch, solution, savings);
+        let mut residual =
+            Solution { velocity: rates, ..Solution::zero(space, &self.extensions, solution.clock.time) };
 
         // A stage projects a multiple of W = U + τR, and finds the same multiple of Φ = τp.
         let mut predictor = solution.velocity.clone();
@@ -61,28 +100,26 @@ impl Model {
         let constraint = Constraint { flux: &solution.given, pressure: Some(&on_boundary), carried: None };
         let mut source = grid.scalar();
         space.residual(&mut predictor, constraint, &mut source);
+        space.fetch_potential(&mut potential);
         space.apply_helmholtz(Quantity::Pressure, [0.0, -1.0], &mut potential, &mut residual.pressure);
         residual.pressure.combine(grid, 1.0, 1.0, &source);
+
+        // R − Gp + (F − I) W / Δt₀, from τ times itself.
         let increment = Potential { field: &potential, boundary: Some(&on_boundary) };
+        let mut filtered = predictor.clone();
+        filtered.scale(grid, RELAXATION);
+        space.fetch_velocity(&mut filtered);
+        residual.velocity.combine(grid, tau, -RELAXATION, &predictor);
+        space.correct_and_filter(&mut residual.velocity, 1.0, &filtered, increment, Zone::ALL);
+        if is_timely {
+            predictor.combine(grid, 1.0, -1.0, &residual.velocity);
+        }
+        residual.velocity.scale(grid, 1.0 / tau);
         space.update_carrier(
             &mut solution.carrier,
             [0.0, 1.0],
             Projected { velocity: &predictor, constraint, increment },
         );
-
-        // R − Gp + (F − I) W / Δt₀, from Δt₀ times itself.
-        residual.velocity.combine(grid, natural, -1.0, &predictor);
-        potential.scale(grid, natural / tau);
-        on_boundary.set(natural, &solution.given);
-        space.fetch_potential(&mut potential);
-        space.correct_and_filter(
-            &mut residual.velocity,
-            1.0,
-            &predictor,
-            Potential { field: &potential, boundary: Some(&on_boundary) },
-            Zone::ALL,
-        );
-        residual.velocity.scale(grid, 1.0 / natural);
 
         let stage =
             TracerStage { savings, ..solution.tracer_stage(grid, solution.clock.time, &solution.given) };

@@ -123,7 +123,7 @@ impl Solution {
             .scales
             .iter()
             .flat_map(|scales| scales.layers.iter().flatten().chain(scales.rises.as_flattened()));
-        layers.chain(&self.terms.drive.force).chain(&self.terms.unknowns)
+        layers.chain(&self.terms.drive.force).chain(&self.terms.unknowns).chain(&self.terms.ambient)
     }
 
     fn numbers_mut(&mut self) -> impl Iterator<Item = &mut f64> {
@@ -131,7 +131,10 @@ impl Solution {
             .scales
             .iter_mut()
             .flat_map(|scales| scales.layers.iter_mut().flatten().chain(scales.rises.as_flattened_mut()));
-        layers.chain(&mut self.terms.drive.force).chain(&mut self.terms.unknowns)
+        layers
+            .chain(&mut self.terms.drive.force)
+            .chain(&mut self.terms.unknowns)
+            .chain(&mut self.terms.ambient)
     }
 }
 

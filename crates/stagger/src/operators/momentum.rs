@@ -28,13 +28,18 @@ impl Space {
 
     /// Sets `rates` to f − C(U) for a fetched velocity, and subtracts νLU if that is explicit.
     pub(crate) fn rate(&self, stage: Stage, rates: &mut [Field<Main>]) {
+        self.local_rate(stage, rates).remove(self, stage.at.velocity, rates);
+    }
+
+    /// The same without taking back its surplus, which is a sum over the whole grid.
+    pub(crate) fn local_rate(&self, stage: Stage, rates: &mut [Field<Main>]) -> Surplus {
         let mut surplus = Surplus::new(&self.grid);
         let [u, v, w] = data_of(&mut *rates);
         self.grid.main.for_each_tile([u, v, w, &mut surplus.by_tile], &|tile, [u, v, w, surplus]| {
             add_scaled(&mut surplus[0].0, 1.0, &self.momentum_tile(stage, tile, &mut [u, v, w], None));
         });
         self.cut_rates(stage, |cut, c, rate| cut.set(rate, &mut rates[c]));
-        surplus.remove(self, stage.at.velocity, rates);
+        surplus
     }
 
     /// One tile of [`Self::rate`] in the conservative form, without cut cells.

@@ -9,7 +9,7 @@ pub(crate) mod tracer;
 
 pub(crate) use axis::Axis;
 pub(crate) use body::{Body, Profile, Spatial};
-pub(crate) use function::{FieldValues, Function, Scalar, Vector, lattice_point};
+pub(crate) use function::{FieldFormula, FieldValues, Function, Scalar, Vector, lattice_point};
 pub(crate) use method::{HighestMode, LinearSolver, Method, Picard, Scheme, Viscous};
 pub(crate) use problem::{Boundary, BoundaryKind, Condition, Form, Problem, SIDES, Solid};
 pub(crate) use tracer::{Exchange, Substance, Tracer};

@@ -204,6 +204,16 @@ impl Problem {
         Substance::check_all(&self.tracers, method)
     }
 
+    /// A copy that is cheap to keep: initial data may hold another run's whole state.
+    pub(crate) fn without_initial_data(&self) -> Self {
+        let mut copy = Self { initial: [Function::ZERO; 3], noise: 0.0, ..self.clone() };
+        for tracer in &mut copy.tracers {
+            tracer.initial = Function::ZERO;
+            tracer.noise = 0.0;
+        }
+        copy
+    }
+
     pub(crate) fn is_curved(&self) -> bool {
         self.solids.iter().any(|solid| matches!(solid.form, Form::Curved(_)))
     }

@@ -5,7 +5,7 @@ use super::step::{Stepper, Workspace, step};
 use crate::digits::full;
 use crate::error::{Error, Result, require};
 use crate::grid::{Communicator, Field, Main, Quantity};
-use crate::model::{Clock, Model, Solution};
+use crate::model::{Clock, Model, Solution, SteadyForm};
 use crate::physics::Extensions;
 use crate::setup::{Method, Problem};
 use crate::subject::Subject;
@@ -15,6 +15,8 @@ use std::sync::Arc;
 /// A model with one solution on its way through time. It has the parts of the interface that only Stagger's own tools need.
 pub struct Engine {
     pub(crate) model: Model,
+    /// What the model was made from, without the initial data.
+    pub(crate) problem: Problem,
     pub(crate) solution: Solution,
     pub(crate) workspace: Workspace,
     /// The step that the solution comes from, unless it comes from data or a checkpoint.
@@ -24,7 +26,7 @@ pub struct Engine {
     /// The velocity and the tracers before the last step, if their change is tracked.
     pub(super) previous: Option<Vec<Field<Main>>>,
     /// What stopped a step half way.
-    failure: Option<Error>,
+    pub(crate) failure: Option<Error>,
 }
 
 impl Deref for Engine {
@@ -48,6 +50,7 @@ impl Engine {
         let workspace = Workspace { scratch, stepper, planner };
         Ok(Self {
             model,
+            problem: problem.without_initial_data(),
             solution,
             workspace,
             last_plan: None,
@@ -128,7 +131,23 @@ impl Engine {
 
     /// How far any solution of this model is from being steady, with the rates of the filter and the constraint that a plan has.
     pub fn residual(&mut self, plan: &Plan, solution: &mut Solution) -> Solution {
-        self.model.residual(&mut self.workspace.scratch, solution, plan.natural, plan.savings.slowed)
+        let form = SteadyForm { natural: plan.natural, slowed: plan.savings.slowed, is_timely: false };
+        self.model.residual(&mut self.workspace.scratch, solution, form)
+    }
+
+    /// The form of the steady equations that belongs to the present solution.
+    pub(crate) fn steady_form(&mut self) -> SteadyForm {
+        let Workspace { scratch, planner, .. } = &mut self.workspace;
+        planner.steady_form(&self.model, &mut scratch.solvers, &self.solution)
+    }
+
+    /// Has outputs report the residual of the constraint that the steady equations have, and not that of the last projection.
+    pub(crate) fn record_constraint(&mut self) {
+        let form = self.steady_form();
+        let scratch = &mut self.workspace.scratch;
+        scratch.source = self.model.residual(scratch, &mut self.solution.clone(), form).pressure;
+        self.model.space.grid.combine(&mut scratch.increment, 0.0, []);
+        self.model.space.fetch_potential(&mut scratch.increment);
     }
 
     /// Continues from loaded arrays as the run that saved them with this `clock` would have.

@@ -38,6 +38,12 @@ impl Plan {
         self.after.time
     }
 
+    /// The same choices for a step of `dt` that is taken over and over, with data that do not change.
+    pub(crate) fn held(self, dt: f64) -> Self {
+        let after = Clock { time: self.start + dt, dt, held: u32::MAX.into(), ..self.after };
+        Self { dt, last_dt: dt, after, ..self }
+    }
+
     /// The time at a fraction of the step.
     pub(crate) fn time(&self, fraction: f64) -> f64 {
         if fraction == 1.0 { self.end() } else { self.start + fraction * self.dt }

@@ -41,6 +41,7 @@ impl Engine {
         model.adopt(&mut workspace.scratch, solution);
         model.check_physics(&mut workspace.scratch, solution, time)?;
         (workspace.stepper, workspace.planner) = Workspace::parts(model, &mut workspace.scratch, solution)?;
+        self.problem = problem.without_initial_data();
         self.last_plan = None;
         Ok(())
     }

@@ -35,9 +35,10 @@ pub(crate) struct Attachment<'a> {
     pub(crate) values: &'a [f64],
 }
 
-/// Writes the state and further `records` and arrays, and keeps the checkpoint before it.
+/// Writes the state and further `records` and arrays, and keeps the checkpoint before it. Their paths start with `within`.
 pub(crate) fn write(
     folder: &mut Folder,
+    within: &str,
     engine: &Engine,
     records: Map<String, Json>,
     attachments: Vec<Attachment>,
@@ -114,8 +115,8 @@ pub(crate) fn write(
     // The first rank's records are the ones that count.
     let length = engine.ranks().first(Some([header.len() as f64])).map_or(0, |[length]| length as u64);
 
-    let [newest, previous] =
-        [folder.reserve(Entry::named(NAMES[0]))?, folder.reserve(Entry::named(NAMES[1]))?];
+    let [newest, previous] = NAMES.map(|name| folder.reserve(Entry::named(&format!("{within}{name}"))));
+    let [newest, previous] = [newest?, previous?];
     // A checkpoint vouches for the rows before it, so they reach the disk first.
     folder.sync()?;
     let draft = write_together(engine.ranks(), &newest, &header, |parts| {

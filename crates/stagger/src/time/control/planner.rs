@@ -10,10 +10,10 @@ use super::speed_ups::{SpeedUp, SpeedUps};
 use crate::digits::{full, significant};
 use crate::error::{Result, require};
 use crate::linear::Solvers;
-use crate::model::{Clock, Model, Solution};
+use crate::model::{Clock, Model, Solution, SteadyForm};
 use crate::operators::{Diffusion, Savings, Space};
 use crate::physics::buoyancy_frequency;
-use crate::setup::Method;
+use crate::setup::{HighestMode, Method};
 use crate::subject::Subject;
 use crate::time::plan::Plan;
 use crate::time::rk3::tableau::{LONG, PLAIN};
@@ -159,6 +159,21 @@ impl Planner {
             limits,
             longest,
         })
+    }
+
+    /// That of a steady state, whose highest mode is slowed only if the method asks for it.
+    pub(crate) fn steady_form(
+        &self,
+        model: &Model,
+        solvers: &mut Solvers,
+        solution: &Solution,
+    ) -> SteadyForm {
+        let now = &Present { model, solvers, solution, clock: solution.clock, target: f64::INFINITY };
+        let rate = solution.motion.max(self.forcing.boundary_motion(now)).rate;
+        let slowed =
+            model.method.highest_mode == HighestMode::Slowed && self.speed_ups.allows(SpeedUp::SlowedMode);
+        let gain = if slowed { self.longer_steps.choose(now, rate).gain } else { 1.0 };
+        SteadyForm { natural: self.natural_step(now, gain / rate), slowed, is_timely: false }
     }
 
     /// Δt₀, for a flow that crosses an element in this time. It depends on neither the chosen step nor the output times.
