@@ -100,13 +100,7 @@ fn cylinder(study: &mut Study) -> Result<()> {
 
 /// The published values are those of Erturk et al. (2005) and of Le Quéré (1991).
 fn cavities(study: &mut Study) -> Result<()> {
-    let grid = [
-        "method.degree=4",
-        "grid.x.elements=18",
-        "grid.y.elements=18",
-        "grid.x.stretch=6",
-        "grid.y.stretch=6",
-    ];
+    let grid = ["grid.x.elements=12", "grid.y.elements=12", "grid.x.stretch=4", "grid.y.stretch=4"];
     if let Some((outcome, _)) =
         analysed(study, Job::new("cavity", 10_000).with(&grid), Simulation::solve_steady)?
     {

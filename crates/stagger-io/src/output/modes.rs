@@ -125,11 +125,10 @@ fn write_aspect(
         Aspect::Seed if outputs.checkpoint => {
             checkpoint::write::write(folder, within, engine, Default::default(), Vec::new())
         }
-        Aspect::Sensitivity if outputs.draw => draw(
-            folder,
-            "sensitivity.png",
-            &[Picture { shade: Shade::Pressure, ..plane }.draw(engine, "structural sensitivity")],
-        ),
+        Aspect::Sensitivity if outputs.draw => {
+            let map = Picture { shade: Shade::Pressure, ..plane }.draw(engine, "structural sensitivity");
+            draw(folder, "sensitivity.png", &[up_to_its_peak(map, 0.0)])
+        }
         Aspect::Part { adjoint, imaginary } => {
             let name = format!(
                 "{}{}",
@@ -151,14 +150,17 @@ fn write_aspect(
                 .chain((0..scalars.len()).map(Shade::Scalar));
             let kind = if adjoint { "adjoint" } else { "mode" };
             let map = |shade: Shade| {
-                let mut map = Picture { shade, ..plane.clone() }
-                    .draw(engine, &format!("{} of the {kind}", shade.name(&scalars)));
-                let peak = map.values.iter().flatten().fold(0.0, |peak, value| value.abs().max(peak));
-                map.range = (peak > 0.0).then_some([-peak, peak]);
-                map
+                let title = format!("{} of the {kind}", shade.name(&scalars));
+                up_to_its_peak(Picture { shade, ..plane.clone() }.draw(engine, &title), -1.0)
             };
             draw(folder, &format!("{kind}.png"), &shades.map(map).collect::<Vec<_>>())
         }
         _ => Ok(()),
     }
+}
+
+/// Has the colours run from a multiple of the largest magnitude to that. A mode may live in a small part of the picture.
+fn up_to_its_peak(map: Map, lowest: f64) -> Map {
+    let peak = map.values.iter().flatten().fold(0.0, |peak, value| value.abs().max(peak));
+    Map { range: (peak > 0.0).then_some([lowest * peak, peak]), ..map }
 }

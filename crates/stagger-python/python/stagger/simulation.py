@@ -303,7 +303,9 @@ class Simulation(State):
         poll = Progress(0, 1).tell if self._shows_progress else lambda _: None
         (iterations, residual, period), modes, columns, onset = self._running.analyse(count, vary, poll)
         self._deliver()
-        branch = Branch({name: np.array(values) for name, values in columns}, Onset(*onset) if onset else None)
+        branch = Branch(
+            {name: np.array(values) for name, values in columns}, Onset(*onset) if onset else None
+        )
         return SteadyState(iterations, residual), [Mode(mode, self.shape, period) for mode in modes], branch
 
     def _run(self) -> Report:

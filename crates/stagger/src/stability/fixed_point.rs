@@ -10,11 +10,13 @@ use crate::linear::{KrylovVector, Product};
 use crate::model::Solution;
 use std::collections::VecDeque;
 
-/// A plain guess first runs, in spells of so many of the flow's units of time, for about as many steps as a factorisation costs.
+/// A plain guess first runs, in spells of so many of the flow's units of time.
 const SPELL: f64 = 10.0;
-const MOST_STEPS: u64 = 10_000;
-/// That run ends once the flow changes more slowly than this, with and without a Jacobian.
-const CALM: [f64; 2] = [1e-3, 5e-3];
+/// With and without a Jacobian: the relative rate of change at which that run ends, and the most work that it may take, in
+/// explicit steps. The first is about that of a factorisation.
+const FIRST_RUN: [(f64, u32); 2] = [(1e-3, 6000), (5e-3, 80_000)];
+/// The work of a step with implicit diffusion, which may iterate.
+const IMPLICIT_WORK: u32 = 8;
 /// The images that are mixed.
 const DEPTH: usize = 24;
 /// The iterations in which the residual must halve.
@@ -37,7 +39,7 @@ impl Analyser<'_> {
             return Ok(BaseFlow { residual, ..BaseFlow::default() });
         }
         if let Some(pattern) = self.pattern(Purpose::Newton) {
-            let change = self.run_until(CALM[0])?;
+            let change = self.run_until(FIRST_RUN[0])?;
             self.newton(&pattern, (0.1 / change).clamp(FIRST_STEP, 1e3), None)
         } else {
             self.fixed_point(true)
@@ -45,15 +47,16 @@ impl Analyser<'_> {
     }
 
     /// Runs until the flow is `calm`, or an instability takes over. Keeps the calmest state, and returns its relative rate of change.
-    fn run_until(&mut self, calm: f64) -> Result<f64> {
-        let last_step = self.engine.clock().steps + MOST_STEPS;
+    fn run_until(&mut self, (calm, most_work): (f64, u32)) -> Result<f64> {
+        let mut work = 0;
         let mut calmest = (f64::INFINITY, self.engine.solution.clone());
-        while self.engine.clock().steps < last_step && calmest.0 > calm {
+        while work < most_work && calmest.0 > calm {
             let start = self.engine.solution.clone();
             let spent = |own: &Self| (own.engine.clock().time - start.clock.time) * own.layout.scales.rate;
-            while spent(self) < SPELL && self.engine.clock().steps < last_step {
+            while spent(self) < SPELL && work < most_work {
                 self.engine
                     .step_towards(self.engine.clock().time + 10.0 * SPELL / self.layout.scales.rate)?;
+                work += if self.engine.clock().explicit { 1 } else { IMPLICIT_WORK };
                 self.tell("")?;
                 // A flow from rest has yet to show its scales.
                 if (self.engine.clock().steps - start.clock.steps).is_power_of_two() {
@@ -104,8 +107,8 @@ impl Analyser<'_> {
             }
             let has_outgrown =
                 image.motion.rate > 1.1 * planned_for && image.motion.speed > 0.1 * self.layout.scales.speed;
-            if std::mem::take(&mut is_rough) && residual > CALM[1] {
-                self.run_until(CALM[1])?;
+            if std::mem::take(&mut is_rough) && residual > FIRST_RUN[1].0 {
+                self.run_until(FIRST_RUN[1])?;
             } else if residual > 10.0 * best.0 && history.images.len() > 1 {
                 self.engine.solution = best.1.clone();
                 history = History::default();
