@@ -100,6 +100,15 @@ fn a_held_flow_rate_gives_poiseuille_flow_and_orszags_mode() {
     assert_abs_diff_eq!(mode.frequency, 0.23752649, epsilon = 2e-6);
 }
 
+/// A fluid at rest shows no scale of its speed, and one without buoyancy no coupling to its heat.
+#[test]
+fn what_the_start_lacks_is_not_missing_from_the_jacobian() {
+    let channel = simulation(stagger_io::case::shipped("poiseuille").unwrap(), &[]);
+    assert_relative_eq!(leading(channel).growth_rate, -0.025 * PI * PI, max_relative = 1e-6);
+    let branch = simulation(CONVECTION, &["method.degree=5"]).follow("Ra", [0.0, 2000.0], true).unwrap();
+    assert_relative_eq!(branch.onset.unwrap().value, 1707.761777, max_relative = 1e-4);
+}
+
 #[test]
 fn every_seed_and_any_units_give_the_same_mode() {
     let expected = leading(cavity(&[]));

@@ -8,11 +8,9 @@ use super::scales::Scales;
 use super::settings::Stability;
 use crate::error::{Error, Result, require};
 use crate::linear::Factors;
-use crate::model::{Clock, SteadyForm};
+use crate::model::Clock;
 use crate::subject::Subject;
 use crate::time::Engine;
-use std::collections::BTreeMap;
-use std::sync::Arc;
 
 /// Hears each line of progress, and an empty one now and then. It says whether to go on.
 pub type Listener<'a> = &'a mut (dyn FnMut(&str) -> bool + Send);
@@ -28,22 +26,16 @@ pub struct BaseFlow {
     pub period: Option<f64>,
 }
 
-/// The Jacobians that differ in their pattern.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Purpose {
-    Newton,
-    Modes,
-    SpanwiseModes,
-}
-
 /// An engine that is being analysed. Its solution is the base flow, or the way there.
 pub struct Analyser<'a> {
     pub(super) engine: &'a mut Engine,
     pub(super) settings: &'a Stability,
     pub(super) listener: Listener<'a>,
     pub(super) layout: Layout,
-    /// Those that have been looked for. There is none if its factors would not fit.
-    pub(super) patterns: BTreeMap<Purpose, Option<Arc<Pattern>>>,
+    /// Whether the factors of a Jacobian fit, once that is known.
+    fits: Option<bool>,
+    /// That of Newton's method. It holds only for the present scales and data, as a coupling may be zero or lost in round-off.
+    pub(super) pattern: Option<Pattern>,
     /// Those of an earlier step of Newton's method, which precondition the later ones.
     pub(super) factors: Option<Factors<f64>>,
     /// The steps that leave the base flow as it is, if it was found by those.
@@ -74,7 +66,8 @@ impl<'a> Analyser<'a> {
             settings,
             listener,
             layout,
-            patterns: BTreeMap::new(),
+            fits: None,
+            pattern: None,
             factors: None,
             propagator: None,
             clock,
@@ -102,6 +95,7 @@ impl<'a> Analyser<'a> {
         if !scales.are_like(&self.layout.scales) {
             self.layout = Layout::new(self.engine, &scales, Span::Whole);
             self.factors = None;
+            self.pattern = None;
         }
     }
 
@@ -123,19 +117,21 @@ impl<'a> Analyser<'a> {
         Ok(())
     }
 
-    /// The pattern of a Jacobian of the flow itself, unless the matrix-free way must be taken.
-    pub(super) fn pattern(&mut self, purpose: Purpose) -> Option<Arc<Pattern>> {
-        if !self.may_factorise() {
-            return None;
+    /// Whether the base flow is found with a Jacobian.
+    pub(super) fn is_direct(&mut self) -> bool {
+        if self.may_factorise() && self.fits.is_none() {
+            let form = self.engine.steady_form();
+            self.pattern =
+                Linearised { model: self.engine, base: &self.engine.solution, layout: &self.layout, form }
+                    .pattern();
+            self.fits = Some(self.pattern.is_some());
         }
-        let form = self.form(purpose);
-        let linearised =
-            Linearised { model: self.engine, base: &self.engine.solution, layout: &self.layout, form };
-        self.patterns.entry(purpose).or_insert_with(|| linearised.pattern().map(Arc::new)).clone()
+        self.fits == Some(true)
     }
 
-    pub(super) fn form(&mut self, purpose: Purpose) -> SteadyForm {
-        SteadyForm { is_timely: purpose != Purpose::Newton, ..self.engine.steady_form() }
+    /// Whether a Jacobian has been found too large.
+    pub(super) fn has_no_room(&self) -> bool {
+        self.fits == Some(false)
     }
 
     /// Makes the present solution one that outputs can read and a run can go on from, at the time of the start.

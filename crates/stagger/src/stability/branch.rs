@@ -1,6 +1,6 @@
 //! Follows a base flow as a parameter changes, and finds where it becomes unstable.
 
-use super::analyser::{Analyser, BaseFlow, Purpose, failure};
+use super::analyser::{Analyser, BaseFlow, failure};
 use super::mode::Mode;
 use super::newton::{LONGEST_STEP, Parameter, Plane};
 use super::settings::Stability;
@@ -93,7 +93,7 @@ impl Analyser<'_> {
         let mut last = self.survey(variation, 0.0, base)?;
         (variation.visit)(self.engine, last.station);
         let mut before = last.clone();
-        let is_direct = self.pattern(Purpose::Newton).is_some();
+        let is_direct = self.is_direct();
         let longest = LONGEST[if variation.with_modes { 2 - usize::from(is_direct) } else { 0 }];
         let neutral = NEUTRAL[usize::from(!is_direct)] * self.layout.scales.rate;
         let mut step = longest;
@@ -144,7 +144,7 @@ impl Analyser<'_> {
         step: f64,
     ) -> Result<(f64, BaseFlow)> {
         let along = last.position - before.position;
-        let is_direct = self.pattern(Purpose::Newton).is_some();
+        let is_direct = self.is_direct();
         let mut chord = self.layout.read(&last.solution);
         add_scaled(&mut chord, -1.0, &self.layout.read(&before.solution));
         let length =
@@ -189,10 +189,13 @@ impl Analyser<'_> {
             }
         };
         let mut plane = Plane { set, position, chord: [a, b].map(|point| (&point.solution, point.position)) };
-        let base = match self.pattern(Purpose::Newton) {
-            Some(pattern) => self.newton(&pattern, LONGEST_STEP, free.then_some(&mut plane)),
-            None if self.settings.floquet => self.find_orbit(),
-            None => self.fixed_point(false),
+        self.pattern = None;
+        let base = if self.settings.floquet {
+            self.find_orbit()
+        } else if self.is_direct() {
+            self.newton(LONGEST_STEP, free.then_some(&mut plane))
+        } else {
+            self.fixed_point(false)
         };
         self.adopt()?;
         self.engine.record_constraint();

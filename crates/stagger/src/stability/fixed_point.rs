@@ -1,6 +1,6 @@
 //! A steady state, by either way. Without a Jacobian it is a fixed point of the scheme's steps, by Anderson's acceleration.
 
-use super::analyser::{Analyser, BaseFlow, Purpose, failure};
+use super::analyser::{Analyser, BaseFlow, failure};
 use super::newton::FIRST_STEP;
 use super::propagator::Propagator;
 use crate::error::{Error, Result};
@@ -33,14 +33,14 @@ struct History {
 impl Analyser<'_> {
     /// Makes the engine's solution a steady state. If that fails, it is no longer a solution.
     pub(super) fn find_steady_state(&mut self) -> Result<BaseFlow> {
-        let form = self.form(Purpose::Newton);
+        let form = self.engine.steady_form();
         let (_, residual, is_small) = self.judge(form);
         if is_small {
             return Ok(BaseFlow { residual, ..BaseFlow::default() });
         }
-        if let Some(pattern) = self.pattern(Purpose::Newton) {
+        if self.is_direct() {
             let change = self.run_until(FIRST_RUN[0])?;
-            self.newton(&pattern, (0.1 / change).clamp(FIRST_STEP, 1e3), None)
+            self.newton((0.1 / change).clamp(FIRST_STEP, 1e3), None)
         } else {
             self.fixed_point(true)
         }

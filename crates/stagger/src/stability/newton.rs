@@ -1,13 +1,13 @@
 //! Steps in pseudo-time that end as Newton's method. GMRES solves each with the residual itself, and the factors of an
 //! earlier Jacobian precondition it.
 
-use super::analyser::{Analyser, BaseFlow, Purpose, failure, tell};
-use super::jacobian::{Linearised, ONE_SIDED, Pattern};
+use super::analyser::{Analyser, BaseFlow, failure, tell};
+use super::jacobian::{Linearised, ONE_SIDED};
 use super::layout::Layout;
 use crate::error::Result;
 use crate::grid::Serial;
 use crate::grid::dense::{add_scaled, dot};
-use crate::linear::{Product, least_residual};
+use crate::linear::{Factors, Product, least_residual};
 use crate::model::{Model, Solution, SteadyForm};
 use crate::setup::Exchange;
 use crate::time::Engine;
@@ -66,19 +66,14 @@ impl Analyser<'_> {
     }
 
     /// From a first `step` in pseudo-time. The longest one means that the guess is near, and that no step may fail.
-    pub(super) fn newton(
-        &mut self,
-        pattern: &Pattern,
-        mut step: f64,
-        mut plane: Option<&mut Plane>,
-    ) -> Result<BaseFlow> {
+    pub(super) fn newton(&mut self, mut step: f64, mut plane: Option<&mut Plane>) -> Result<BaseFlow> {
         let is_near = step == LONGEST_STEP;
         let totals = kept_totals(self.engine, &self.engine.solution);
         let mut change = 0.0;
         let mut history = Vec::new();
         loop {
             self.rescale();
-            let form = self.form(Purpose::Newton);
+            let form = self.engine.steady_form();
             let (present, size, is_small) = self.judge(form);
             let iterations = history.len();
             history.push(format!("{size:.1e}"));
@@ -98,7 +93,7 @@ impl Analyser<'_> {
                 )));
             }
             let shift = self.layout.scales.rate / step;
-            let correction = self.correction(pattern, form, shift, &present, plane.as_deref_mut())?;
+            let correction = self.correction(form, shift, &present, plane.as_deref_mut())?;
             if let Some(plane) = &mut plane {
                 plane.position += correction[self.layout.len()];
                 (plane.set)(self.engine, plane.position)?;
@@ -126,7 +121,7 @@ impl Analyser<'_> {
     /// Solves (J − `shift` M) δ = −R. On a `plane`, the change of the parameter comes last.
     fn correction(
         &mut self,
-        pattern: &Pattern,
+
         form: SteadyForm,
         shift: f64,
         present: &[f64],
@@ -138,12 +133,9 @@ impl Analyser<'_> {
         right_side.extend(border.as_ref().map(|_| 0.0));
         let product = Product { counted: std::iter::once(0..right_side.len()).collect(), ranks: &Serial };
         loop {
-            let Self { engine, layout, factors, listener, .. } = self;
-            let is_fresh = factors.is_none();
-            let factors = &*factors.get_or_insert_with(|| {
-                let linearised = Linearised { model: engine, base: &engine.solution, layout, form };
-                linearised.jacobian(pattern, ONE_SIDED).factorise(shift)
-            });
+            let is_fresh = self.factors.is_none();
+            let factors = self.factors.take().map_or_else(|| self.factorise(form, shift), Ok)?;
+            let Self { engine, layout, listener, .. } = self;
             let response = border.as_ref().map(|border| factors.solve(&border.slope, false));
             let direction = &mut |vector: &[f64]| {
                 tell(*listener, "")?;
@@ -171,13 +163,23 @@ impl Analyser<'_> {
             let (correction, left, iterations) =
                 least_residual(&product, &right_side, (tolerance, STALE[1]), direction)?;
             let is_good = left < 0.1;
-            if iterations > STALE[0] || !is_good {
-                self.factors = None;
+            if iterations <= STALE[0] && is_good {
+                self.factors = Some(factors);
             }
             if is_good || is_fresh {
                 return Ok(correction);
             }
         }
+    }
+
+    fn factorise(&mut self, form: SteadyForm, shift: f64) -> Result<Factors<f64>> {
+        let linearised =
+            Linearised { model: self.engine, base: &self.engine.solution, layout: &self.layout, form };
+        let pattern = self.pattern.take().or_else(|| linearised.pattern());
+        let pattern = pattern.ok_or_else(|| {
+            failure("the factors of the Jacobian no longer fit: set stability.matrix_free".into())
+        })?;
+        Ok(linearised.jacobian(self.pattern.insert(pattern), ONE_SIDED).factorise(shift))
     }
 
     fn border(&mut self, form: SteadyForm, present: &[f64], plane: &mut Plane) -> Result<Border> {

@@ -44,19 +44,20 @@ impl Scales {
             [speed / length, PI * PI * diffusivity / (length * length), (buoyancy / length).sqrt(), rotation];
         let rate = rates.into_iter().fold(0.0, f64::max);
 
-        // A fluid at rest has the round-off of the forces that balance in it. A field of zero has what is about to come.
+        // A fluid at rest has the round-off of the forces that balance in it. A field of about zero has a little of what is to come.
         let of_forces = (0.1 * buoyancy).max(0.01 * grid.largest_value(&solution.pressure) / length) / rate;
 
         let coming = model.residual(&mut workspace.scratch, &mut solution.clone(), form);
-        let first_positive = |sizes: [f64; 3]| sizes.into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
-        let push = coming.velocity.iter().map(|field| grid.largest_value(field)).fold(0.0, f64::max);
-        let tracer = |(field, change)| {
-            first_positive([grid.largest_value(field), grid.largest_value(change) / rate, 1.0])
+        let unit = |size: f64, change: f64, otherwise: f64| {
+            let unit = size.max(1e-4 * change / rate);
+            if unit > 0.0 { unit } else { otherwise }
         };
+        let push = coming.velocity.iter().map(|field| grid.largest_value(field)).fold(0.0, f64::max);
+        let tracer = |(field, change)| unit(grid.largest_value(field), grid.largest_value(change), 1.0);
         Self {
             length,
             rate,
-            speed: first_positive([speed.max(of_forces), push / rate, rate * length]),
+            speed: unit(speed.max(of_forces), push, rate * length),
             tracers: solution.tracers.iter().zip(&coming.tracers).map(tracer).collect(),
         }
     }

@@ -1,6 +1,6 @@
 //! A base flow, and its modes for each wavenumber, by the way that fits.
 
-use super::analyser::{Analyser, BaseFlow, Purpose};
+use super::analyser::{Analyser, BaseFlow};
 use super::jacobian::{CENTRAL, EXTRAPOLATED, Linearised};
 use super::layout::{Layout, Span};
 use super::mode::Mode;
@@ -11,8 +11,7 @@ use super::shift_invert::ShiftInvert;
 use super::span::{Depth, extrude};
 use super::time_stepper::TimeStepper;
 use crate::error::Result;
-use crate::model::RELAXATION;
-use std::sync::Arc;
+use crate::model::{RELAXATION, SteadyForm};
 
 impl Analyser<'_> {
     /// Makes the engine's solution a steady state, or a point of a periodic flow. If that fails, it stays as it was.
@@ -60,9 +59,8 @@ impl Analyser<'_> {
 
     fn modes_at(&mut self, settings: &Stability, wavenumber: f64) -> Result<Vec<Mode>> {
         let is_flat = wavenumber == 0.0;
-        let form = self.form(Purpose::Modes);
-        let may_factorise =
-            self.may_factorise() && self.patterns.get(&Purpose::Newton).is_none_or(Option::is_some);
+        let form = SteadyForm { is_timely: true, ..self.engine.steady_form() };
+        let may_factorise = self.may_factorise() && !self.has_no_room();
         let scales = Scales::of(self.engine);
         let mut extruded = if is_flat {
             None
@@ -78,17 +76,8 @@ impl Analyser<'_> {
         let layout =
             &Layout::new(engine, &scales, if is_flat { Span::Whole } else { Span::Wave(wavenumber) });
         let linearised = Linearised { model: engine, base: &engine.solution, layout, form };
-        // Without tracers, the Jacobian of Newton's method has the same pattern.
-        let purpose = match is_flat {
-            true if engine.solution.tracers.is_empty() => Purpose::Newton,
-            true => Purpose::Modes,
-            false => Purpose::SpanwiseModes,
-        };
-        if may_factorise
-            && let Some(pattern) =
-                self.patterns.entry(purpose).or_insert_with(|| linearised.pattern().map(Arc::new))
-        {
-            let jacobian = linearised.jacobian(pattern, if is_flat { EXTRAPOLATED } else { CENTRAL });
+        if may_factorise && let Some(pattern) = linearised.pattern() {
+            let jacobian = linearised.jacobian(&pattern, if is_flat { EXTRAPOLATED } else { CENTRAL });
             return ShiftInvert {
                 engine,
                 layout,
