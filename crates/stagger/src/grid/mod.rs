@@ -15,10 +15,10 @@ mod placement;
 pub(crate) mod reading;
 
 pub(crate) use cells::CellMap;
+pub(crate) use cut::basis::slope_table;
 pub(crate) use cut::blocks::Blocks;
 pub(crate) use cut::boundary::{CutBoundary, CutPatch};
-pub(crate) use cut::cells::{CutCells, Cutter, slope_table};
-pub(crate) use cut::extruded::Extruded;
+pub(crate) use cut::cells::{CutCells, Cutter, Extruded};
 pub(crate) use cut::points::{Brick, CutElement, CutLoader, CutPoints};
 pub(crate) use cut::polynomials::Polynomials;
 pub(crate) use cut::shadows::add_projection;

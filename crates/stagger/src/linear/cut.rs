@@ -4,7 +4,7 @@
 //! factors would fill up, so there they keep the pattern of the matrix, and only precondition CG.
 
 use super::equation::Equation;
-use super::incomplete::IncompleteFactors;
+use super::incomplete::{IncompleteFactors, Pivot};
 use super::modes::{Modes, Way};
 use crate::grid::dense::{Dense, add_image, add_product, inverse, product, with_zeros};
 use crate::grid::{CutCells, Field, Grid, Main, Quantity, values, values_mut, with_scratch};
@@ -13,14 +13,6 @@ use rayon::prelude::*;
 use stagger_kernels::{LANES, Lookahead, Simd};
 use std::collections::BTreeMap;
 use std::sync::Arc;
-
-/// One cell's step of an elimination.
-pub(super) struct Pivot {
-    pub(super) cell: usize,
-    pub(super) inverse: Dense,
-    /// The cells after it: the multiple of its equation that each loses, and each one's part in its own.
-    pub(super) later: Vec<(usize, [Dense; 2])>,
-}
 
 enum Factors {
     /// By mode.

@@ -1,10 +1,17 @@
 //! The incomplete block factors of the cut cells of a body of any shape, in single precision.
 
-use super::cut::Pivot;
-use crate::grid::dense::{add_scaled, with_zeros};
+use crate::grid::dense::{Dense, add_scaled, with_zeros};
 use crate::grid::{CutCells, Panel};
 use rayon::prelude::*;
 use stagger_kernels::Simd;
+
+/// One cell's step of an elimination.
+pub(super) struct Pivot {
+    pub(super) cell: usize,
+    pub(super) inverse: Dense,
+    /// The cells after it: the multiple of its equation that each loses, and each one's part in its own.
+    pub(super) later: Vec<(usize, [Dense; 2])>,
+}
 
 /// One cell's step, with its blocks transposed.
 struct Step {

@@ -4,6 +4,7 @@ use super::modes::LegendreModes;
 use super::polynomials::Polynomials;
 use crate::geometry::Point;
 use crate::grid::dense::{Dense, add_product, dot, inverse, product};
+use stagger_kernels::Basis;
 
 /// What they are combined from.
 enum Family {
@@ -150,4 +151,9 @@ pub(crate) enum LowerDegrees {
 
 fn resized<const K: usize, const L: usize>(points: &[[f64; K]]) -> Vec<[f64; L]> {
     points.iter().map(|point| std::array::from_fn(|k| point.get(k).copied().unwrap_or(0.0))).collect()
+}
+
+/// ℓⱼ′(ξᵢ), by i and then j.
+pub(crate) fn slope_table(basis: &Basis) -> Vec<Vec<f64>> {
+    basis.nodes.iter().map(|&node| (0..basis.count()).map(|j| basis.slope(j, node)).collect()).collect()
 }

@@ -1,7 +1,7 @@
 //! The boundary of the cut cells: their *edges* in the section, in every layer, and their *caps* at the ends of an extruded axis.
 
-use super::cells::{CutCells, Cutter};
-use super::extruded::Extruded;
+use super::cells::{CutCells, Cutter, Extruded};
+
 use super::wall_points::WallPoints;
 use crate::geometry::carving::pieces::Wall;
 use crate::geometry::carving::vector;

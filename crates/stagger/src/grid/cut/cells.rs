@@ -6,12 +6,12 @@
 use super::blocks::Blocks;
 use super::carved::CarvedCells;
 use super::cell::Cell;
-use super::extruded::{Extruded, ExtrudedRules};
+use super::extruded::ExtrudedRules;
 use super::owners::Owners;
 use super::wall_points::WallPoints;
 use crate::error::{Error, Result};
 use crate::geometry::carving::vector::{place, point_in};
-use crate::geometry::{Carving, Curved, SeamFace};
+use crate::geometry::{Carving, Curved, Cutting, SeamFace};
 use crate::grid::dense::{add_image, add_scaled, dot, prepare_thread, with_zeros};
 use crate::grid::domain::Domain;
 use crate::grid::field::{Field, Main, Shape, values, values_mut};
@@ -20,7 +20,7 @@ use crate::grid::partition::Communicator;
 use rayon::prelude::*;
 use stagger_kernels::Basis;
 use std::iter::StepBy;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -35,6 +35,31 @@ enum Rules {
 pub(crate) enum Cutter<'a> {
     Extruded(Extruded<'a>),
     Carved(&'a CarvedCells, &'a [WallPoints]),
+}
+
+/// Cut cells that are extruded.
+#[derive(Clone, Copy)]
+pub(crate) struct Extruded<'a> {
+    cells: &'a CutCells,
+    pub(super) rules: &'a ExtrudedRules,
+    pub(crate) cutting: &'a Cutting,
+    /// The Gauss rule along a wall, and the derivative at each of its points from the values at all.
+    pub(crate) fine: &'a Basis,
+    pub(crate) fine_slopes: &'a [Vec<f64>],
+}
+
+impl Deref for Extruded<'_> {
+    type Target = CutCells;
+
+    fn deref(&self) -> &CutCells {
+        self.cells
+    }
+}
+
+impl<'a> Extruded<'a> {
+    fn new(cells: &'a CutCells, rules: &'a ExtrudedRules) -> Self {
+        Self { cells, rules, cutting: &rules.cutting, fine: &rules.fine, fine_slopes: &rules.fine_slopes }
+    }
 }
 
 pub(crate) struct CutCells {
@@ -344,11 +369,6 @@ impl CutCells {
         }
         largest
     }
-}
-
-/// ℓⱼ′(ξᵢ), by i and then j.
-pub(crate) fn slope_table(basis: &Basis) -> Vec<Vec<f64>> {
-    basis.nodes.iter().map(|&node| (0..basis.count()).map(|j| basis.slope(j, node)).collect()).collect()
 }
 
 /// The position of each node of an axis, its weight, and the width of its element.

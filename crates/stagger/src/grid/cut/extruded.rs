@@ -1,25 +1,25 @@
 //! The rules and the polynomials of the cut cells of extruded bodies, in their cross-section.
 
-use super::basis::CutBasis;
+use super::basis::{CutBasis, slope_table};
 use super::cell::Cell;
-use super::cells::{CutCells, slope_table};
+
 use crate::error::{Error, Result, at};
-use crate::geometry::{Cutting, Member, Point, moved};
+use crate::geometry::{Cutting, Member, Point};
 use crate::grid::dense::{Dense, inverse, product, weighted};
 use crate::grid::domain::Domain;
 use crate::grid::mesh::Mesh;
 use rayon::prelude::*;
 use stagger_kernels::Basis;
-use std::ops::Deref;
+
 use std::sync::{Arc, OnceLock};
 
 pub(super) struct ExtrudedRules {
-    cutting: Arc<Cutting>,
+    pub(super) cutting: Arc<Cutting>,
     /// The Gauss rules of degree N, and of the points along a wall.
     gauss: Basis,
-    fine: Basis,
-    fine_slopes: Vec<Vec<f64>>,
-    face_values: OnceLock<Vec<[Dense; 2]>>,
+    pub(super) fine: Basis,
+    pub(super) fine_slopes: Vec<Vec<f64>>,
+    pub(super) face_values: OnceLock<Vec<[Dense; 2]>>,
 }
 
 impl ExtrudedRules {
@@ -77,62 +77,8 @@ impl ExtrudedRules {
         })
     }
 
-    fn rule(&self, members: &[Member]) -> Vec<(Point, f64)> {
+    pub(super) fn rule(&self, members: &[Member]) -> Vec<(Point, f64)> {
         members.iter().flat_map(|&member| self.cutting.rule(member, &self.gauss, &self.fine)).collect()
-    }
-}
-
-/// Cut cells that are extruded.
-#[derive(Clone, Copy)]
-pub(crate) struct Extruded<'a> {
-    cells: &'a CutCells,
-    rules: &'a ExtrudedRules,
-    pub(crate) cutting: &'a Cutting,
-    /// The Gauss rule along a wall, and the derivative at each of its points from the values at all.
-    pub(crate) fine: &'a Basis,
-    pub(crate) fine_slopes: &'a [Vec<f64>],
-}
-
-impl Deref for Extruded<'_> {
-    type Target = CutCells;
-
-    fn deref(&self) -> &CutCells {
-        self.cells
-    }
-}
-
-impl<'a> Extruded<'a> {
-    pub(super) fn new(cells: &'a CutCells, rules: &'a ExtrudedRules) -> Self {
-        Self { cells, rules, cutting: &rules.cutting, fine: &rules.fine, fine_slopes: &rules.fine_slopes }
-    }
-
-    /// A rule for a cell, main or dual, that holds the product of two polynomials nearly to round-off.
-    pub(crate) fn rule(&self, members: &[Member]) -> Vec<(Point, f64)> {
-        self.rules.rule(members)
-    }
-
-    /// The basis of a piece's cell, at points in the piece's own coordinates.
-    pub(crate) fn values_in(&self, piece: usize, points: &[Point]) -> Dense {
-        let (cell, shift) = self.cutting.home(piece);
-        self.list[cell]
-            .basis
-            .values(&points.iter().map(|&point| moved(point, 1.0, shift)).collect::<Vec<_>>())
-    }
-
-    /// For each face of the cutting: the bases of its two cells at its Gauss nodes. They are found on first use.
-    pub(crate) fn face_values(&self) -> &'a [[Dense; 2]] {
-        let of_face = |&face: &usize| {
-            let link = &self.cutting.pieces.links[face];
-            [0, 1].map(|side| {
-                let point = |node: &f64| {
-                    let mut point = [link.span[0] + node * (link.span[1] - link.span[0]); 2];
-                    point[link.axis] = link.positions[side];
-                    point
-                };
-                self.values_in(link.pieces[side], &self.gauss.nodes.iter().map(point).collect::<Vec<_>>())
-            })
-        };
-        self.rules.face_values.get_or_init(|| self.cutting.faces.iter().map(of_face).collect())
     }
 }
 

@@ -7,6 +7,7 @@ pub(crate) mod carved;
 pub(crate) mod cell;
 pub(crate) mod cells;
 pub(crate) mod extruded;
+mod extruded_values;
 pub(crate) mod lattice_rule;
 pub(crate) mod modes;
 pub(crate) mod owners;

@@ -2,8 +2,8 @@
 
 use super::carved::rough_rule;
 use super::cell::Cell;
-use super::cells::{CutCells, Cutter};
-use super::extruded::Extruded;
+use super::cells::{CutCells, Cutter, Extruded};
+
 use crate::grid::dense::{Dense, add_image, add_product, add_scaled, dot, inverse, product};
 use crate::grid::field::{Field, Main, Shape, values, values_mut};
 use crate::grid::mesh::{Index, Mesh};
