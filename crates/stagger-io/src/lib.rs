@@ -50,6 +50,7 @@ mod text;
 pub use case::Case;
 pub use error::{Error, Result};
 pub use output::branch::{Branch, Onset};
+pub use run::motion::Motion;
 pub use run::observer::{Moment, Observer};
 pub use run::schedule::Schedule;
 pub use run::view::View;

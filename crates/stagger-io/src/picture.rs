@@ -138,8 +138,7 @@ impl Picture {
     pub(crate) fn memory(&self, mesh: &Mesh, degree: usize) -> f64 {
         /// For the values, their sorted copy and the image, and for the velocity of streamlines.
         const PER_PIXEL: [f64; 2] = [40.0, 24.0];
-        let plane = [[1, 2], [0, 2], [0, 1]][self.normal];
-        let [width, height] = Map::size_for(plane.map(|axis| self.window[axis].unwrap_or(mesh.ends(axis))));
+        let [width, height] = Map::size_for(self.extent(mesh));
         // A cut cell's basis is evaluated at all its pixels of a band at once, in two copies.
         let bases = if mesh.curved.is_some() { 2 * 8 * BAND * width * (degree + 1).pow(2) } else { 0 };
         (width * height) as f64 * (PER_PIXEL[0] + f64::from(self.streamlines) * PER_PIXEL[1]) + bases as f64
@@ -147,11 +146,32 @@ impl Picture {
 
     /// Samples the flow. Every rank must call this.
     pub fn draw(&self, engine: &Engine, title: &str) -> Map {
+        let extent = self.extent(engine.mesh());
+        self.draw_on(engine, title, extent, Map::size_for(extent))
+    }
+
+    /// The two axes of its plane.
+    pub(crate) fn plane(&self) -> [usize; 2] {
+        [[1, 2], [0, 2], [0, 1]][self.normal]
+    }
+
+    /// The part of those that it shows.
+    pub(crate) fn extent(&self, mesh: &Mesh) -> [[f64; 2]; 2] {
+        self.plane().map(|axis| self.window[axis].unwrap_or(mesh.ends(axis)))
+    }
+
+    /// [`Self::draw`] on any part of its plane, with so many pixels.
+    pub(crate) fn draw_on(
+        &self,
+        engine: &Engine,
+        title: &str,
+        extent: [[f64; 2]; 2],
+        size: [usize; 2],
+    ) -> Map {
         let ends = |axis: usize| self.window[axis].unwrap_or(engine.mesh().ends(axis));
-        let plane = [[1, 2], [0, 2], [0, 1]][self.normal];
-        let extent = plane.map(ends);
+        let plane = self.plane();
         let position = [self.at.unwrap_or(0.5 * ends(self.normal).iter().sum::<f64>())];
-        let size = Map::size_for(extent);
+        let to_grid = engine.state().kinematics().turn().inverse();
         let [across, up] = [0, 1].map(|k| {
             (0..size[k])
                 .map(|i| extent[k][0] + (extent[k][1] - extent[k][0]) * (i as f64 + 0.5) / size[k] as f64)
@@ -167,9 +187,9 @@ impl Picture {
             let samples = if needs_flow { engine.state().sample_lattice(lattice) } else { Vec::new() };
             values.extend(self.shade.values(engine, lattice, &samples, self.normal, indicator.as_ref()));
             if self.streamlines {
-                velocity.extend(
-                    samples.iter().map(|sample| sample.map(|sample| plane.map(|axis| sample.velocity[axis]))),
-                );
+                velocity.extend(samples.iter().map(|sample| {
+                    sample.map(|sample| plane.map(|axis| to_grid.apply(sample.velocity)[axis]))
+                }));
             }
         }
         for (number, axis) in engine.mesh().plates() {
@@ -218,10 +238,14 @@ impl Picture {
 
     /// The same, under the name of its field and the time.
     pub(crate) fn draw_present(&self, engine: &Engine) -> Map {
+        self.draw(engine, &self.present_title(engine))
+    }
+
+    pub(crate) fn present_title(&self, engine: &Engine) -> String {
         let clock = engine.clock();
         let scale = if clock.dt > 0.0 { clock.dt } else { 1e-12 * clock.time };
         let scalars: Vec<&str> = engine.tracers().collect();
-        self.draw(engine, &format!("{} at t = {}", self.shade.name(&scalars), resolved(clock.time, scale)))
+        format!("{} at t = {}", self.shade.name(&scalars), resolved(clock.time, scale))
     }
 }
 

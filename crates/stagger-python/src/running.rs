@@ -197,6 +197,20 @@ impl Running {
         })
     }
 
+    /// The position and the velocity of the body, each with its entry for the angle last.
+    fn motion(&self, py: Python) -> PyResult<Option<[[f64; 4]; 2]>> {
+        unlocked(py, || {
+            let simulation = self.lock()?;
+            let engine = simulation.view().engine();
+            let now = engine.state().kinematics();
+            Ok(engine.has_motion().then_some([now.position, now.velocity]))
+        })
+    }
+
+    fn set_force(&self, py: Python, coordinate: &str, force: f64) -> PyResult<()> {
+        unlocked(py, || self.lock()?.set_force(coordinate, force))
+    }
+
     /// The text of the case, and its constants.
     fn case(&self, py: Python) -> PyResult<(String, BTreeMap<String, f64>)> {
         self.with(py, |simulation| {

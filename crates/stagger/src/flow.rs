@@ -21,6 +21,7 @@ impl<const D: usize> Flow<D> {
             force: [Function::ZERO; 3],
             rotation: [0.0; 3],
             bulk: [None, None, None],
+            motion: None,
             noise: 0.0,
             seed: 0,
             tracers: Vec::new(),

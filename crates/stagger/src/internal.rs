@@ -35,6 +35,7 @@ pub use crate::model::solution::Solution;
 pub use crate::physics::extensions::{Extensions, Ode};
 pub use crate::setup::function::{FieldFormula, FieldValues};
 pub use crate::setup::method::{MAX_SPATIAL_DEGREE, stable_cfl};
+pub use crate::setup::motion::{ANGLE, COORDINATES, Coordinate, Kinematics, Mount};
 pub use crate::stability::analyser::{Analyser, BaseFlow, Listener};
 pub use crate::stability::branch::{Leading, Station, Variation};
 pub use crate::stability::display::Aspect;
@@ -52,7 +53,7 @@ pub use stagger_kernels::Basis;
 use crate::geometry::{last_digit, section_axes};
 use crate::linear::memory_of_solids;
 use crate::model::footprint;
-use crate::setup::{Exchange, Form, Function, Problem, Profile, Solid, Spatial};
+use crate::setup::{Exchange, Form, Function, Motion, Problem, Profile, Solid, Spatial};
 use crate::{Body, Flow, Method, Norms, Result, Scalar, Solver};
 use std::sync::Arc;
 
@@ -134,6 +135,22 @@ impl AnyFlow {
     /// The physics that a program adds.
     pub fn extensions(&mut self) -> &mut Extensions {
         &mut self.1
+    }
+
+    /// Moves the solids and the grid, which turn about a `pivot`.
+    pub fn set_motion(&mut self, coordinates: [Coordinate; 4], pivot: [f64; 3]) {
+        self.0.motion = Some(Motion { coordinates, pivot });
+    }
+
+    /// Starts the free coordinates of the motion, if there are any, where those of another run are.
+    pub fn start_motion_as(&mut self, other: &Kinematics) {
+        for (number, coordinate) in
+            self.0.motion.iter_mut().flat_map(|motion| &mut motion.coordinates).enumerate()
+        {
+            if let Coordinate::Free(mount) = coordinate {
+                mount.start = [other.position[number], other.velocity[number]];
+            }
+        }
     }
 
     /// Replaces the bulk velocity along an axis by a function of time.

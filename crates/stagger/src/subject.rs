@@ -37,6 +37,7 @@ subjects! {
     Viscosity "viscosity",
     Rotation "rotation",
     BulkVelocity "bulk_velocity",
+    Motion "motion",
     Noise "noise",
     Start "start",
     Scheme "scheme",

@@ -12,6 +12,7 @@ mod input;
 #[cfg(target_os = "linux")]
 mod memory;
 mod mixes;
+mod motion;
 mod open_sides;
 mod output;
 mod resolution;

@@ -60,6 +60,9 @@ impl Stress for Memory {
     }
 }
 
+/// The mixes from this seed on have no motion, so that they can have a steady state.
+const STEADY_SEEDS: u64 = 400;
+
 /// A stream along x between walls, with any features that can be combined.
 fn mix(seed: u64) -> (Case, Options) {
     let (text, options) = text_of_mix(seed);
@@ -140,6 +143,17 @@ fn text_of_mix(seed: u64) -> (String, Options) {
             _ => options,
         };
     }
+    let has_solid = lines.iter().any(|line| line.starts_with("solid"));
+    let is_held = lines.iter().any(|line| line.contains("bulk_velocity"));
+    if scheme == "rk3" && seed < STEADY_SEEDS {
+        let shaken = format!("motion.position = ['0.02*sin(9*t)', 0{w}]");
+        let free = "motion = { free = 'x', mass = 0.02, stiffness.x = 40, damping.x = 0.1 }";
+        match pick(&["", "", "shaken", "free"]) {
+            "free" if has_solid && !is_held => lines.push(free.into()),
+            "" => {}
+            _ => lines.push(shaken),
+        }
+    }
     let text = lines.join("\n");
     println!("seed {seed}:\n{text}");
     (text, options)
@@ -166,6 +180,7 @@ fn bits(engine: &Engine, solution: &Solution) -> Vec<u64> {
     );
     values.extend(state.fluxes().iter().flat_map(|flux| [flux.flux, flux.entered]));
     values.extend(state.drives().map(|(_, force)| force).chain(state.terms().flat_map(Term::save)));
+    values.extend([state.kinematics().position, state.kinematics().velocity].as_flattened());
     values.extend(state.indicator().peaks.iter().map(|peak| peak.error));
     values.iter().chain(state.unknowns()).map(|value| value.to_bits()).collect()
 }
@@ -261,7 +276,7 @@ fn a_resumed_run_has_the_bits_of_the_unbroken_one() {
 #[test]
 fn a_steady_state_stays_put_and_its_leading_mode_is_that_of_the_step() {
     let mut compared = 0;
-    for seed in 400..412 {
+    for seed in STEADY_SEEDS..STEADY_SEEDS + 12 {
         let text = text_of_mix(seed)
             .0
             .replace("*t)", "*0.1)")

@@ -24,6 +24,7 @@ fn key_of(subject: Subject) -> Option<String> {
     Some(match subject {
         Axis | Ratio | Edges | Elements | Grid => "grid".into(),
         Solid => "solid".into(),
+        Motion => "motion".into(),
         Noise => "initial.noise".into(),
         Viscosity | Force | Rotation | BulkVelocity => join("fluid", subject.name()),
         Scheme | Variant | Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance

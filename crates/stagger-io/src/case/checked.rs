@@ -9,7 +9,7 @@ use super::shipped::shipped;
 use super::source::Source;
 use super::stability::stability;
 use super::statistics::{Gathering, gathering};
-use super::{physics, scalars, sizes, solids};
+use super::{motion, physics, scalars, sizes, solids};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
 use crate::text;
@@ -92,11 +92,13 @@ impl Case {
         let start = time.get("start").optional(Node::number)?.unwrap_or(0.0);
         let scalars = scalars::names(&root)?;
         let mut flow = physics::flow(&root, &scalars, start)?;
+        let end = time.get("end").optional(Node::number)?.unwrap_or(start);
+        motion::add(&root, &mut flow, [start, end])?;
         let fault = |error| blame(&error).unwrap_or_else(|| root.fault(error.to_string()));
         let mesh = flow.carve().map_err(fault)?;
         let (method, degree, description) = method(&root)?;
         flow.check_method(&method).map_err(fault)?;
-        let end = time.get("end").optional(Node::number)?.unwrap_or(start);
+
         let (stability, amplitude) = stability(&root, mesh.dimension)?;
         if end < start {
             return Err(time.get("end").fault(format!(
@@ -109,6 +111,11 @@ impl Case {
         warnings.extend(mesh.curved.iter().flat_map(|cutting| cutting.warnings()));
         solids::check_profiles(&root, &mesh, &source.from_files, &mut warnings)?;
         let statistics = root.table("statistics")?;
+        if root.get("motion").is_given() && statistics.get("budgets").flag(false)? {
+            return Err(statistics
+                .get("budgets")
+                .fault("the budget has no terms for the motion of the grid: leave it out"));
+        }
         let absolute = time.get("steady").optional(Node::positive)?;
         let relative = time.get("steady_relative").optional(Node::positive)?;
         Ok(Self {

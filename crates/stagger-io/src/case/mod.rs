@@ -6,6 +6,7 @@ mod checked;
 mod constants;
 mod keys;
 mod method;
+mod motion;
 mod node;
 mod output;
 mod physics;

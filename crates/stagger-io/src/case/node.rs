@@ -150,6 +150,15 @@ impl<'a> Node<'a> {
         }
     }
 
+    pub(super) fn not_negative(&self) -> Read<f64> {
+        let number = self.number()?;
+        if number >= 0.0 {
+            Ok(number)
+        } else {
+            Err(self.fault(format!("must be zero or a positive number, not {number:?}")))
+        }
+    }
+
     /// A whole number from `least` to `most`.
     pub(super) fn count(&self, least: usize, most: usize) -> Read<usize> {
         let number = self.number()?;

@@ -56,6 +56,8 @@ pub struct Outputs {
     pub walls: Vec<String>,
     /// The names of all solids.
     pub solids: Vec<String>,
+    /// Whether they move.
+    pub(crate) has_motion: bool,
     /// The references of their coefficients.
     pub coefficients: Option<Coefficients>,
     /// Named pictures.
@@ -168,6 +170,7 @@ pub(super) fn outputs(
         lines: named(&table, "line", line, |index, _| format!("line{index}"), warnings)?,
         pictures,
         numbers_pictures,
+        has_motion: root.get("motion").is_given(),
         scenes,
         numbers_scenes,
         has_facets,

@@ -12,7 +12,8 @@ pub const SHIPPED: &[(&str, &str)] = shipped!(
     "cavity" "cavity-paper" "cavity3d" "cavity3d-paper" "blasius" "blasius-paper" "step" "step-paper" "step3d"
     "step3d-paper" "tgv3d" "tgv3d-octant" "tgv3d-paper" "tgv3d-paper-p6" "cylinder" "poiseuille"
     "channel" "channel-minimal" "round-cylinder" "aerofoil" "pipe" "sphere" "sphere-300" "packed-bed" "wing"
-    "cylinder-stability" "heated-cavity" "rayleigh-benard" "kelvin-helmholtz" "tgv2d" "abc3d" "womersley"
+    "cylinder-stability" "vibrating-cylinder" "flapping-foil"
+    "heated-cavity" "rayleigh-benard" "kelvin-helmholtz" "tgv2d" "abc3d" "womersley"
 );
 
 /// The files that shipped cases read: each one's case, its name and its contents.

@@ -3,6 +3,7 @@
 //! They are evaluated on whole lattices, and each subexpression only along the axes that it
 //! depends on. In `sin(x) * cos(t)`, a row of elements costs one cosine and a sine per x.
 
+mod derivative;
 mod parse;
 mod program;
 #[cfg(test)]

@@ -19,6 +19,11 @@ fn keeping_nan(a: f64, b: f64, value: f64) -> f64 {
     if a.is_nan() || b.is_nan() { f64::NAN } else { value }
 }
 
+/// The rule for the derivative of what is constant between its jumps.
+pub(super) const FLAT: &str = "";
+
+const RAISE: Instruction = Instruction::Binary(f64::powf, ["if(y == 0, 0, y*x^(y - 1)*t)", "x^y*ln(x)*t"]);
+
 const COMPARISON: u8 = 3;
 const SIGN: u8 = 6;
 const POWER: u8 = 7;
@@ -26,61 +31,62 @@ const POWER: u8 = 7;
 /// Each symbol with its precedence. A symbol comes before those that it starts with.
 const OPERATORS: [(&str, u8, Instruction); 16] = {
     use Instruction::{Add, Binary, Divide, Multiply, Subtract};
-    const OR: Instruction = Binary(|a, b| truth(a, b, a != 0.0 || b != 0.0));
-    const AND: Instruction = Binary(|a, b| truth(a, b, a != 0.0 && b != 0.0));
+    const OR: Instruction = Binary(|a, b| truth(a, b, a != 0.0 || b != 0.0), [FLAT; 2]);
+    const AND: Instruction = Binary(|a, b| truth(a, b, a != 0.0 && b != 0.0), [FLAT; 2]);
     [
         ("||", 1, OR),
         ("or", 1, OR),
         ("&&", 2, AND),
         ("and", 2, AND),
-        ("<=", COMPARISON, Binary(|a, b| truth(a, b, a <= b))),
-        (">=", COMPARISON, Binary(|a, b| truth(a, b, a >= b))),
-        ("==", COMPARISON, Binary(|a, b| truth(a, b, a == b))),
-        ("!=", COMPARISON, Binary(|a, b| truth(a, b, a != b))),
-        ("<", COMPARISON, Binary(|a, b| truth(a, b, a < b))),
-        (">", COMPARISON, Binary(|a, b| truth(a, b, a > b))),
+        ("<=", COMPARISON, Binary(|a, b| truth(a, b, a <= b), [FLAT; 2])),
+        (">=", COMPARISON, Binary(|a, b| truth(a, b, a >= b), [FLAT; 2])),
+        ("==", COMPARISON, Binary(|a, b| truth(a, b, a == b), [FLAT; 2])),
+        ("!=", COMPARISON, Binary(|a, b| truth(a, b, a != b), [FLAT; 2])),
+        ("<", COMPARISON, Binary(|a, b| truth(a, b, a < b), [FLAT; 2])),
+        (">", COMPARISON, Binary(|a, b| truth(a, b, a > b), [FLAT; 2])),
         ("+", 4, Add),
         ("-", 4, Subtract),
-        ("**", POWER, Binary(f64::powf)),
-        ("^", POWER, Binary(f64::powf)),
+        ("**", POWER, RAISE),
+        ("^", POWER, RAISE),
         ("*", 5, Multiply),
         ("/", 5, Divide),
     ]
 };
 
-const NOT: Instruction = Instruction::Unary(|a| truth(a, a, a == 0.0));
+const NOT: Instruction = Instruction::Unary(|a| truth(a, a, a == 0.0), FLAT);
 
 /// The first operand where the second is true, and zero elsewhere even if the first is not finite.
-const WHERE: Instruction = Instruction::Binary(|value, condition| {
-    keeping_nan(condition, 0.0, if condition != 0.0 { value } else { 0.0 })
-});
+const WHERE: Instruction = Instruction::Binary(
+    |value, condition| keeping_nan(condition, 0.0, if condition != 0.0 { value } else { 0.0 }),
+    ["if(y, t, 0)", FLAT],
+);
 
 const FUNCTIONS: [(&str, Instruction); 24] = {
     use Instruction::{Binary, Unary};
     [
-        ("sin", Unary(f64::sin)),
-        ("cos", Unary(f64::cos)),
-        ("tan", Unary(f64::tan)),
-        ("asin", Unary(f64::asin)),
-        ("acos", Unary(f64::acos)),
-        ("atan", Unary(f64::atan)),
-        ("sinh", Unary(f64::sinh)),
-        ("cosh", Unary(f64::cosh)),
-        ("tanh", Unary(f64::tanh)),
-        ("exp", Unary(f64::exp)),
-        ("log", Unary(f64::ln)),
-        ("ln", Unary(f64::ln)),
-        ("log10", Unary(f64::log10)),
-        ("sqrt", Unary(f64::sqrt)),
-        ("abs", Unary(f64::abs)),
-        ("floor", Unary(f64::floor)),
-        ("ceil", Unary(f64::ceil)),
-        ("sign", Unary(|a| if a == 0.0 { 0.0 } else { a.signum() })),
-        ("min", Binary(|a, b| keeping_nan(a, b, a.min(b)))),
-        ("max", Binary(|a, b| keeping_nan(a, b, a.max(b)))),
-        ("pow", Binary(f64::powf)),
-        ("atan2", Binary(f64::atan2)),
-        ("mod", Binary(f64::rem_euclid)),
+        ("sin", Unary(f64::sin, "cos(x)*t")),
+        ("cos", Unary(f64::cos, "-sin(x)*t")),
+        ("tan", Unary(f64::tan, "t/cos(x)^2")),
+        ("asin", Unary(f64::asin, "t/sqrt(1 - x^2)")),
+        ("acos", Unary(f64::acos, "-t/sqrt(1 - x^2)")),
+        ("atan", Unary(f64::atan, "t/(1 + x^2)")),
+        ("sinh", Unary(f64::sinh, "cosh(x)*t")),
+        ("cosh", Unary(f64::cosh, "sinh(x)*t")),
+        ("tanh", Unary(f64::tanh, "(1 - tanh(x)^2)*t")),
+        ("exp", Unary(f64::exp, "exp(x)*t")),
+        ("log", Unary(f64::ln, "t/x")),
+        ("ln", Unary(f64::ln, "t/x")),
+        ("log10", Unary(f64::log10, "t/(x*ln(10))")),
+        ("sqrt", Unary(f64::sqrt, "0.5*t/sqrt(x)")),
+        ("abs", Unary(f64::abs, "if(x < 0, -t, t)")),
+        ("floor", Unary(f64::floor, FLAT)),
+        ("ceil", Unary(f64::ceil, FLAT)),
+        ("sign", Unary(|a| if a == 0.0 { 0.0 } else { a.signum() }, FLAT)),
+        ("min", Binary(|a, b| keeping_nan(a, b, a.min(b)), ["if(x < y, t, 0)", "if(x < y, 0, t)"])),
+        ("max", Binary(|a, b| keeping_nan(a, b, a.max(b)), ["if(x < y, 0, t)", "if(x < y, t, 0)"])),
+        ("pow", RAISE),
+        ("atan2", Binary(f64::atan2, ["y*t/(x^2 + y^2)", "-x*t/(x^2 + y^2)"])),
+        ("mod", Binary(f64::rem_euclid, ["t", "(mod(x, y) - x)/y*t"])),
         ("if", WHERE),
     ]
 };
@@ -184,7 +190,7 @@ impl<'a> Parser<'a> {
     fn operand(&mut self) -> Result<(), String> {
         if self.take("-") {
             self.expression(SIGN)?;
-            self.program.push(Instruction::Unary(|a| -a));
+            self.program.push(Instruction::Unary(|a| -a, "-t"));
         } else if self.take("+") {
             self.expression(SIGN)?;
         } else if self.take("!") || self.take("not") {
@@ -237,7 +243,7 @@ impl<'a> Parser<'a> {
         }
         self.take(")").then_some(()).ok_or_else(|| self.expected("`)`"))?;
         let wanted =
-            if name == "if" { 3 } else { 1 + usize::from(matches!(operation, Instruction::Binary(_))) };
+            if name == "if" { 3 } else { 1 + usize::from(matches!(operation, Instruction::Binary(..))) };
         match &arguments[..] {
             [first, rest @ ..] if ["min", "max"].contains(&name) => {
                 if rest.is_empty() {

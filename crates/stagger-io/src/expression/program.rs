@@ -11,13 +11,15 @@ pub(super) enum Instruction {
     Variable(usize),
     /// A field, by its number.
     Field(usize),
-    Unary(fn(f64) -> f64),
+    /// A function, with the [rule](super::derivative) for its derivative.
+    Unary(fn(f64) -> f64, &'static str),
     Square,
     Add,
     Subtract,
     Multiply,
     Divide,
-    Binary(fn(f64, f64) -> f64),
+    /// The same with a rule for each operand.
+    Binary(fn(f64, f64) -> f64, [&'static str; 2]),
 }
 
 /// An expression in postfix order.
@@ -62,11 +64,14 @@ impl Expression {
 
     /// Its value, if it depends on nothing.
     pub(crate) fn constant(&self) -> Option<f64> {
+        (!(0..4).any(|variable| self.uses(variable)) && !self.reads_fields()).then(|| self.at_time(0.0))
+    }
+
+    /// The value of one that depends on time alone.
+    pub(crate) fn at_time(&self, time: f64) -> f64 {
         let mut value = [0.0];
-        (!(0..4).any(|variable| self.uses(variable)) && !self.reads_fields()).then(|| {
-            Formula::fill(self, [&[0.0]; 3], 0.0, &mut value);
-            value[0]
-        })
+        Formula::fill(self, [&[0.0]; 3], time, &mut value);
+        value[0]
     }
 
     pub(crate) fn reads_fields(&self) -> bool {
@@ -89,13 +94,13 @@ impl Expression {
                 Instruction::Number(value) => (0, value),
                 Instruction::Variable(variable) => (0, variables[variable]),
                 Instruction::Field(field) => (0, fields(field)[0]),
-                Instruction::Unary(function) => (1, function(b)),
+                Instruction::Unary(function, _) => (1, function(b)),
                 Instruction::Square => (1, b * b),
                 Instruction::Add => (2, a + b),
                 Instruction::Subtract => (2, a - b),
                 Instruction::Multiply => (2, a * b),
                 Instruction::Divide => (2, a / b),
-                Instruction::Binary(function) => (2, function(a, b)),
+                Instruction::Binary(function, _) => (2, function(a, b)),
             };
             height = height + 1 - operands;
             *stack.get_mut(height - 1)? = value;
@@ -119,7 +124,7 @@ impl Expression {
                     top.set([1; 3], fields(field))
                 }
                 (Instruction::Field(field), [.., top]) => top.set(lattice.map(<[f64]>::len), fields(field)),
-                (Instruction::Unary(function), [.., a, _]) => {
+                (Instruction::Unary(function, _), [.., a, _]) => {
                     a.values.iter_mut().for_each(|value| *value = function(*value))
                 }
                 (Instruction::Square, [.., a, _]) => a.values.iter_mut().for_each(|value| *value *= *value),
@@ -128,7 +133,7 @@ impl Expression {
                         Instruction::Add => result.combine(a, b, |a, b| a + b),
                         Instruction::Subtract => result.combine(a, b, |a, b| a - b),
                         Instruction::Multiply => result.combine(a, b, |a, b| a * b),
-                        Instruction::Binary(function) => result.combine(a, b, function),
+                        Instruction::Binary(function, _) => result.combine(a, b, function),
                         _ => result.combine(a, b, |a, b| a / b),
                     }
                     // Copied, not swapped, so that each buffer keeps the size that its place needs.
@@ -138,7 +143,7 @@ impl Expression {
             }
             match operation {
                 Instruction::Number(_) | Instruction::Variable(_) | Instruction::Field(_) => height += 1,
-                Instruction::Unary(_) | Instruction::Square => {}
+                Instruction::Unary(..) | Instruction::Square => {}
                 _ => height -= 1,
             }
         }

@@ -91,3 +91,36 @@ fn min_and_max_take_any_number_of_arguments() {
         assert_eq!(value(&parse(text).unwrap()), expected, "{text}");
     }
 }
+
+#[test]
+fn the_derivative_of_each_operation_is_the_limit_of_its_differences() {
+    let constants = std::collections::BTreeMap::new();
+    let names = Names { constants: &constants, variables: [false, false, false, true], fields: &[] };
+    let unary =
+        "sin cos tan asin acos atan sinh cosh tanh exp log ln log10 sqrt abs floor ceil sign".split(' ');
+    let binary = "min max pow atan2 mod"
+        .split(' ')
+        .flat_map(|name| [format!("{name}(t^2, 1 - t)"), format!("{name}(3*t, 0.7)")]);
+    let others = [
+        "-t/(1 + t*t)",
+        "(t - 1)^3",
+        "t^1",
+        "if(t < 0.5, t^2, sqrt(t - 0.5))",
+        "(t > 0.1 and not t > 0.6)*t",
+    ];
+    for text in unary.map(|name| format!("{name}(t^2 + 0.1)")).chain(binary).chain(others.map(String::from)) {
+        let mut expression = Expression::parse(&text, names).unwrap();
+        for _ in 0..2 {
+            let derivative = expression.derivative().unwrap();
+            for time in [0.3, 0.8] {
+                let difference = (expression.at_time(time + 1e-6) - expression.at_time(time - 1e-6)) / 2e-6;
+                let found = derivative.at_time(time);
+                assert!(
+                    (found - difference).abs() < 1e-7 * (1.0 + found.abs()),
+                    "{text} at {time}: {found} for {difference}"
+                );
+            }
+            expression = derivative;
+        }
+    }
+}

@@ -178,8 +178,9 @@ impl Observer for Charts {
             // Round a 3D body the part along the normal is large enough to turn the sign of the friction.
             let is_faceted = engine.mesh().carving().is_some();
             let load = |own: &WallPoint| {
-                let across = if is_faceted { dot(own.shear, own.normal) } else { 0.0 };
-                (own.point, own.pressure, moved(own.shear, -across, own.normal))
+                let normal = engine.state().kinematics().turn().apply(own.normal);
+                let across = if is_faceted { dot(own.shear, normal) } else { 0.0 };
+                (own.point, own.pressure, moved(own.shear, -across, normal))
             };
             walls.push((name, points.iter().map(load).collect()));
         }

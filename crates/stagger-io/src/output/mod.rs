@@ -2,8 +2,10 @@
 
 pub(crate) mod bodies;
 pub(crate) mod branch;
+mod camera;
 pub(crate) mod collection;
 pub(crate) mod modes;
+mod motion;
 mod movies;
 pub mod names;
 pub(crate) mod npy;
@@ -28,6 +30,9 @@ pub(crate) fn observers(outputs: &Outputs, has_scalars: bool) -> Vec<Box<dyn Obs
     ];
     if has_scalars {
         observers.push(Box::new(tables::Fluxes { schedule }));
+    }
+    if outputs.has_motion {
+        observers.push(Box::new(motion::Path { schedule, draws: outputs.draw }));
     }
     observers.push(Box::new(snapshots::Snapshots::new(outputs)));
     observers.extend(movies::Movies::new(outputs).map(|movies| Box::new(movies) as _));

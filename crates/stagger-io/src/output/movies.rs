@@ -1,5 +1,6 @@
 //! Movies. Their colour scale is known only at the end, so a run keeps the values of each frame.
 
+use super::camera::Camera;
 use super::names::{FRAMES, label, split_label};
 use crate::case::Outputs;
 use crate::error::{Error, Result};
@@ -28,6 +29,9 @@ struct Caption {
     usual: [f64; 2],
     /// The picture that it is of. A resumed run may have changed that.
     picture: String,
+    /// Present if the grid moves.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    camera: Option<Camera>,
 }
 
 pub(super) struct Movies {
@@ -58,11 +62,18 @@ impl Observer for Movies {
         let Some(folder) = moment.folder.as_mut() else { return Ok(()) };
         let view = moment.view;
         for (name, picture) in &self.pictures {
-            let map = picture.draw_present(view.engine());
+            let engine = view.engine();
+            let camera = engine
+                .has_motion()
+                .then(|| Camera::new(picture, engine.mesh(), &engine.state().kinematics()));
+            let map =
+                camera.map_or_else(|| picture.draw_present(engine), |camera| camera.draw(picture, engine));
             let path = format!("{FRAMES}/{name}_{}.png", label(view.steps()));
             let file = folder.path.join(&path);
             let entry = Entry { moment: Some((view.steps(), view.time())), ..Entry::named(&path) };
-            folder.write(entry, || encode(&map, picture).map_err(|cause| Error::writing(&file, cause)))?;
+            folder.write(entry, || {
+                encode(&map, picture, camera).map_err(|cause| Error::writing(&file, cause))
+            })?;
         }
         Ok(())
     }
@@ -94,11 +105,14 @@ fn write(folder: &mut Folder, name: &str, picture: &Picture, mut map: Map) -> Re
     let failure = |cause| Error::writing(&folder.path.join(&path), cause);
     let root = folder.path.clone();
     let mut files = Vec::new();
+    let walls = map.walls.clone();
+    let lines = map.lines.clone();
     let mut draw = || {
         let mut movie = Movie::new(&map)?;
         for (entry, caption) in &frames {
             decode(&root.join(&entry.path), caption, &mut map)
                 .ok_or_else(|| format!("{} is damaged", entry.path))?;
+            caption.camera.iter().for_each(|camera| camera.place(&mut map, &walls, &lines));
             movie.add(&map)?;
             let still =
                 Entry { moment: entry.moment, ..Entry::named(&entry.path.replacen(FRAMES, "pictures", 1)) };
@@ -117,11 +131,20 @@ fn describe(Picture { shade, normal, at, window, streamlines, .. }: &Picture) ->
     format!("{shade:?} {normal} {at:?} {window:?} {streamlines}")
 }
 
-fn encode(map: &Map, picture: &Picture) -> std::result::Result<Vec<u8>, png::EncodingError> {
+fn encode(
+    map: &Map,
+    picture: &Picture,
+    camera: Option<Camera>,
+) -> std::result::Result<Vec<u8>, png::EncodingError> {
     let finite = || map.values.iter().flatten().copied().filter(|value| value.is_finite());
     let ends = [finite().reduce(f64::min), finite().reduce(f64::max)].map(Option::unwrap_or_default);
-    let caption =
-        Caption { title: map.labels[0].clone(), ends, usual: map.usual_range(), picture: describe(picture) };
+    let caption = Caption {
+        title: map.labels[0].clone(),
+        ends,
+        usual: map.usual_range(),
+        picture: describe(picture),
+        camera,
+    };
     let pixel = |(at, value): (usize, &Option<f64>)| {
         let grey = value.map_or(0, |value| {
             1 + (LEVELS * (value - ends[0]) / (ends[1] - ends[0])).round().min(LEVELS) as u16

@@ -16,6 +16,8 @@ pub(crate) const HISTORY_PICTURE: &str = "history.png";
 pub(crate) const PROBES: &str = "probes.csv";
 pub(crate) const FORCES: &str = "forces.csv";
 pub(crate) const FORCES_PICTURE: &str = "forces.png";
+/// The table of a moving body, with its chart.
+pub(crate) const MOTION: [&str; 2] = ["motion.csv", "motion.png"];
 pub(crate) const FLUXES: &str = "fluxes.csv";
 pub(crate) const SPECTRUM: &str = "spectrum.csv";
 /// The tables of the statistics, each with its chart.
@@ -64,6 +66,7 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
     };
     let mut single = vec![SUMMARY, HISTORY, FORCES];
     single.extend((fields.last() != Some(&"p")).then_some(FLUXES));
+    single.extend(outputs.has_motion.then_some(MOTION[0]));
     single.extend(outputs.spectrum.then_some(SPECTRUM));
     single.extend(outputs.draw.then_some(HISTORY_PICTURE));
     single.extend((!outputs.probes.is_empty()).then_some(PROBES));

@@ -3,7 +3,7 @@
 
 use super::collection;
 use super::names::{
-    CASE, COLLECTION, FLUXES, FORCES, HISTORY, Namesake, PROBES, SPECTRUM, SUMMARY, namesakes,
+    CASE, COLLECTION, FLUXES, FORCES, HISTORY, MOTION, Namesake, PROBES, SPECTRUM, SUMMARY, namesakes,
     statistics_namesakes,
 };
 use crate::case::{Case, Outputs};
@@ -14,7 +14,8 @@ use std::fs;
 use std::path::Path;
 
 /// Each table, and how its header starts.
-const TABLES: [(&str, &str); 5] = [
+const TABLES: [(&str, &str); 6] = [
+    (MOTION[0], "step,t,x,y,"),
     (SPECTRUM, super::spectrum::HEADER),
     (HISTORY, "step,t,dt,kinetic_energy,dissipation,enstrophy,max_divergence"),
     (PROBES, "step,t,probe,x,y,"),

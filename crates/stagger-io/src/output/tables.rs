@@ -64,16 +64,20 @@ fn moment_names(engine: &Engine) -> Vec<String> {
         .collect()
 }
 
+/// The rows of a table that hold numbers alone.
+pub(super) fn numeric_rows(path: &Path) -> Vec<Vec<f64>> {
+    let lines = std::fs::File::open(path)
+        .into_iter()
+        .flat_map(|file| BufReader::new(file).lines().map_while(std::io::Result::ok));
+    lines.filter_map(|line| line.split(',').map(|cell| cell.parse().ok()).collect()).collect()
+}
+
 /// The picture of `history.csv`, with the first of the columns `moments`.
 fn draw_history(path: &Path, moments: &[String]) -> Result<Vec<u8>> {
     const MOMENTS: std::ops::Range<usize> = 7..15;
     const TIME: usize = 1;
     const STEP: usize = 2;
-    let lines = std::fs::File::open(path)
-        .into_iter()
-        .flat_map(|file| BufReader::new(file).lines().map_while(std::io::Result::ok));
-    let rows: Vec<Vec<f64>> =
-        lines.filter_map(|line| line.split(',').map(|cell| cell.parse().ok()).collect()).collect();
+    let rows = numeric_rows(path);
     let panel = |(column, title): (usize, &str)| {
         let mut chart = Chart::new(title, "t", "");
         let points = rows.iter().filter_map(|row| Some((*row.get(TIME)?, *row.get(column)?)));

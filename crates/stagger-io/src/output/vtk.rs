@@ -183,14 +183,17 @@ pub(crate) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
     let of_element = |index: Index| {
         let element = engine.state().element(index)?;
         let lattice = indices([0, 1, 2].map(|axis| 0..if axis < mesh.dimension { order + 1 } else { 1 }));
+        let mut samples = element.samples(mesh.dimension, positions.each_ref());
+        engine.state().turn_gradients(&mut samples);
         Some(BrickValues {
             points: lattice.map(|node| mesh.point(index, node.map(|at| fractions[at]))).collect(),
-            samples: element.samples(mesh.dimension, positions.each_ref()),
+            samples,
             scalars: (mesh.dimension + 1..engine.fields().len())
                 .map(|field| element.evaluate(Reading::of(field), positions.each_ref()))
                 .collect(),
         })
     };
+    let place = engine.state().kinematics().placer();
     let point_data = |source: &ArraySource| {
         let mut arrays: Vec<Vec<f64>> =
             reals.iter().map(|(_, components)| Vec::with_capacity(components * nodes.len())).collect();
@@ -206,7 +209,7 @@ pub(crate) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
                 _ => nodes[number].iter().rev().fold(0, |at, step| at * (order + 1) + step),
             };
             let sample = samples[at];
-            let point = points[at];
+            let point = place(points[at]);
             let values: [&[f64]; 5] =
                 [&point, &sample.velocity, &[sample.pressure], &sample.vorticity(), &[sample.q_criterion()]];
             let values = values.into_iter().chain(scalars.iter().map(|scalar| &scalar[at..=at]));

@@ -48,7 +48,8 @@ pub(super) fn surface(engine: &Engine, Facets { points, polygons, values }: &Fac
     let active = " Vectors=\"shear\" Scalars=\"pressure\"";
     let mut file = vtk::header(&arrays, &[], active, size, engine.clock().time).0.into_bytes();
     let mut append = |bytes: &[u8]| file.extend((bytes.len() as u64).to_le_bytes().iter().chain(bytes));
-    append(encode(points.as_flattened(), &mut Vec::new()));
+    let placed: Vec<f64> = points.iter().copied().flat_map(engine.state().kinematics().placer()).collect();
+    append(encode(&placed, &mut Vec::new()));
     let mut first = 0;
     for (_, components) in &arrays[1..] {
         let own = values.chunks(4 + of_scalars.len()).flat_map(|row| &row[first..first + components]);

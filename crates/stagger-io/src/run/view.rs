@@ -1,5 +1,6 @@
 //! The flow at one time, as plain numbers and arrays.
 
+use super::motion::Motion;
 use crate::error::{Error, Result};
 use stagger::internal::Engine;
 use stagger::{SurfaceFlux, SurfaceForce};
@@ -72,6 +73,11 @@ impl<'a> View<'a> {
     /// The force on each side and solid that is not wholly open.
     pub fn forces(self) -> Vec<SurfaceForce> {
         self.0.forces()
+    }
+
+    /// That of the body, if the case has a `[motion]`.
+    pub fn motion(self) -> Option<Motion> {
+        self.0.has_motion().then(|| Motion::of(self.0.state().kinematics()))
     }
 
     /// What enters the fluid of each scalar, through each side and solid.

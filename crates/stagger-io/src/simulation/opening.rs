@@ -17,7 +17,7 @@ use crate::store::inventory::{Entry, Inventory};
 use crate::store::seed::Unreadable;
 use crate::store::snapshot::Snapshot;
 use serde_json::Value as Json;
-use stagger::internal::{Communicator, Extensions, Serial, Traffic, full};
+use stagger::internal::{Communicator, Extensions, Kinematics, Serial, Traffic, full};
 use stagger::{Stress, Term};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -160,7 +160,11 @@ impl Simulation {
         }
         let mut unreadable = Unreadable::default();
         if let Some(other) = &from {
-            let snapshot = Snapshot::new(Checkpoint::open(other, &*ranks, &*warn)?)?;
+            let checkpoint = Checkpoint::open(other, &*ranks, &*warn)?;
+            if let Some(kinematics) = checkpoint.kinematics(Kinematics::REST)? {
+                case.flow.start_motion_as(&kinematics);
+            }
+            let snapshot = Snapshot::new(checkpoint)?;
             unreadable = snapshot.seed(&mut case.flow, &case.mesh, case.degree, &*warn)?;
             if !case.insists_on_noise() && case.flow.remove_noise() {
                 warn("--from replaces the case's noise too: to add some, give it with --set");
@@ -206,6 +210,9 @@ impl Simulation {
             changes.physics,
             &*simulation.warn,
         )?;
+        let [start, end] = simulation.case.span;
+        let times = [0.0, 0.137, 0.419, 0.733, 1.0].map(|share| start + share * (end - start));
+        simulation.engine.translation_caveat(&times).iter().for_each(|caveat| (simulation.warn)(caveat));
         simulation.prepare()?;
         simulation.stopwatch.lap(SETUP);
         Ok(simulation)

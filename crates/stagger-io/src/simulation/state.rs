@@ -16,7 +16,7 @@ use crate::store::checkpoint::write::{keep_state, write};
 use crate::store::folder::Folder;
 use crate::store::inventory::Entry;
 use serde_json::{Map, json};
-use stagger::internal::{Engine, Quantity, Steady, Traffic};
+use stagger::internal::{COORDINATES, Engine, Quantity, Steady, Traffic};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -218,6 +218,28 @@ impl Simulation {
             statistics.note_new_viscosity().iter().for_each(|warning| (self.warn)(warning));
         }
         (self.saved, self.has_new_case) = (None, true);
+        Ok(())
+    }
+
+    /// Adds a force on a free coordinate of the body to that of the case, from the next step on and in place of the last one added.
+    /// The coordinate is `x`, `y`, `z`, or `angle` for a torque. Checkpoints keep the force.
+    pub fn set_force(&mut self, coordinate: &str, force: f64) -> Result<()> {
+        let number = COORDINATES
+            .iter()
+            .position(|name| *name == coordinate)
+            .filter(|&number| self.engine.is_free(number));
+        let Some(number) = number else {
+            return Err(Error::Input(format!(
+                "no force can act on \"{coordinate}\", which is not in the case's motion.free"
+            )));
+        };
+        if !force.is_finite() {
+            return Err(Error::Input(format!(
+                "the force on \"{coordinate}\" is {force}, not a finite number"
+            )));
+        }
+        self.engine.kinematics_mut().applied[number] = force;
+        self.saved = None;
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use crate::files::{agree, is_taken, on_first, read_at, rename, start_of};
 use crate::picture::AXES;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use stagger::internal::{Communicator, Curved, Mesh, full};
+use stagger::internal::{Communicator, Curved, Kinematics, Mesh, full};
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -24,6 +24,8 @@ const PREAMBLE: usize = 20;
 /// The record of the rate at which the force changes that holds a bulk velocity, unless that is zero.
 const DRIVE_SLOPE: &str = "drive slope";
 const AMBIENT: &str = "ambient";
+/// The record of a moving grid: the position, the velocity, the acceleration and the applied force, each by coordinate.
+const MOTION: &str = "motion";
 
 /// The array that holds a field as the solver stores it, where that differs from its true values.
 fn relative(name: &str) -> String {
@@ -203,6 +205,19 @@ impl Checkpoint {
             .map(T::deserialize)
             .transpose()
             .map_err(|cause| self.malformed(name, cause))
+    }
+
+    /// Those of its grid, if that moved. `present` has the pivot.
+    pub(crate) fn kinematics(&self, present: Kinematics) -> Result<Option<Kinematics>> {
+        let stored = |[position, velocity, acceleration, applied]: [[f64; 4]; 4]| Kinematics {
+            time: self.time(),
+            position,
+            velocity,
+            acceleration,
+            applied,
+            ..present
+        };
+        Ok(self.record(MOTION)?.map(stored))
     }
 
     /// Hands `restore` what [`keep_state`] kept, if anything.

@@ -7,7 +7,7 @@ from . import _native
 from .cases import cases
 from .errors import DivergedError, InputError, ResourceError, StaggerError, StaggerWarning
 from .run import Run, Table, open
-from .simulation import Report, Simulation
+from .simulation import Motion, Report, Simulation
 from .stability import Branch, Mode, Onset, SteadyState
 from .studies import Study, study
 
@@ -17,6 +17,7 @@ __all__ = [
     "DivergedError",
     "InputError",
     "Mode",
+    "Motion",
     "Onset",
     "Report",
     "ResourceError",

@@ -125,6 +125,11 @@ class Run(State):
         return self.table("forces")
 
     @cached_property
+    def motion(self) -> Table:
+        """`motion.csv`."""
+        return self.table("motion")
+
+    @cached_property
     def fluxes(self) -> Table:
         """`fluxes.csv`."""
         return self.table("fluxes")

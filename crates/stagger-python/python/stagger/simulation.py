@@ -31,6 +31,20 @@ class Report:
     """The norms of the error in each field that the case has an exact solution for."""
 
 
+@dataclass(frozen=True)
+class Motion:
+    """Where a moving body is and how fast it goes, along the laboratory's axes."""
+
+    position: Array
+    """The displacement of its pivot from where the case puts it."""
+    angle: float
+    """Its turn about z, anticlockwise and in radians."""
+    velocity: Array
+    """That of its pivot."""
+    spin: float
+    """The rate of change of its angle."""
+
+
 class Simulation(State):
     """A flow that can be stepped, read and changed.
 
@@ -123,6 +137,24 @@ class Simulation(State):
     def constants(self) -> dict[str, float]:
         """A copy of the case's constants. `set_constant` changes one."""
         return self._running.case()[1]
+
+    @property
+    def motion(self) -> Motion:
+        """That of the body, in a case that has a `motion`."""
+        present = self._running.motion()
+        if present is None:
+            raise InputError("nothing moves in this case: give it a `motion`")
+        position, velocity = present
+        axes = len(self.shape)
+        return Motion(np.array(position[:axes]), position[3], np.array(velocity[:axes]), velocity[3])
+
+    def set_force(self, **forces: float) -> None:
+        """Adds forces on free coordinates of the body to those of the case, as in `set_force(y=0.1, angle=-0.02)`.
+
+        Each acts from the next step on, until it is set again. Checkpoints keep it.
+        """
+        for coordinate, force in forces.items():
+            self._running.set_force(coordinate, float(force))
 
     def kinetic_energy(self) -> float:
         """The mean of |u|² / 2 over the fluid."""

@@ -2,7 +2,7 @@
 
 use super::cut::within;
 use super::state::State;
-use crate::grid::{Communicator, Grid, Index, Mesh, Shape, indices};
+use crate::grid::{Communicator, Field, Grid, Index, Main, Mesh, Shape, indices};
 use crate::model::{Model, NamedField};
 use stagger_kernels::{Basis, LANES};
 
@@ -85,22 +85,23 @@ impl<'a> State<'a> {
     /// This rank's rows along x of a field, each with its number, y running faster than z. Solids hold zeros, and
     /// the nodes in cut cells the values of those.
     pub fn rows(self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> + use<'a> {
-        self.rows_of(field, self.is_offset(field), self.shadow(field))
+        self.rows_of(field, self.seen(field), self.is_offset(field), self.shadow(field))
     }
 
     /// [`Self::rows`] as they are stored, for a resumed run to get the same bits.
     pub fn stored_rows(self, field: usize) -> impl Iterator<Item = (usize, Vec<f64>)> + use<'a> {
-        self.rows_of(field, false, Vec::new())
+        self.rows_of(field, self.stored(field), false, Vec::new())
     }
 
     fn rows_of(
         self,
         field: usize,
+        stored: &'a Field<Main>,
         adds_offset: bool,
         shadow: Vec<(usize, f64)>,
     ) -> impl Iterator<Item = (usize, Vec<f64>)> + use<'a> {
         let grid = &self.model.space.grid;
-        let stored = self.stored(field);
+
         own_rows(grid).map(move |[number, tile, row]| {
             let mut values = Vec::with_capacity(grid.main.width());
             values.extend(grid.main.row(stored.tile(tile), 0..grid.main.width(), row));

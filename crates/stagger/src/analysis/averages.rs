@@ -159,7 +159,7 @@ impl State<'_> {
     /// A tile of a field, with its level.
     fn true_tile(&self, field: usize, tile: usize, target: &mut [Lanes]) {
         let shape = self.space.grid.main;
-        target.copy_from_slice(self.stored(field).tile(tile));
+        target.copy_from_slice(self.seen(field).tile(tile));
         if self.is_offset(field) {
             for (run, region) in self.space.grid.runs(tile).iter() {
                 let Some(region) = *region else { continue };

@@ -73,10 +73,7 @@ impl State<'_> {
         let cells = self.space.grid.counted_cells()?;
         let of_field = |field: usize| {
             let level = self.cut_level(field, cell);
-            values(&self.stored(field).cut)[cells.part(cell, part)]
-                .iter()
-                .map(|value| value + level)
-                .collect()
+            values(&self.seen(field).cut)[cells.part(cell, part)].iter().map(|value| value + level).collect()
         };
         Some(CutElement {
             basis: &cells.list[cell].basis,
@@ -89,7 +86,7 @@ impl State<'_> {
         let (Some(cut), shape) = (&self.space.grid.cut, self.space.grid.main) else { return Vec::new() };
         let all = cut
             .shadows
-            .cast(&cut.cells, shape, values(&self.stored(field).cut), |cell| self.cut_level(field, cell));
+            .cast(&cut.cells, shape, values(&self.seen(field).cut), |cell| self.cut_level(field, cell));
         let mut own: Vec<_> = all
             .into_iter()
             .filter_map(|(element, node, value)| Some((shape.place(element, node)?, value)))
@@ -102,7 +99,8 @@ impl State<'_> {
     pub fn cut_rows(&self, field: usize, stored: bool) -> Vec<Vec<f64>> {
         let Some(cut) = &self.space.grid.cut else { return Vec::new() };
         let row = |cell: usize| {
-            let values = values(&self.stored(field).cut)[cut.cells.range(cell)].iter();
+            let source = if stored { self.stored(field) } else { self.seen(field) };
+            let values = values(&source.cut)[cut.cells.range(cell)].iter();
             values.map(|&value| if stored { value } else { value + self.cut_level(field, cell) }).collect()
         };
         (0..cut.cells.count).map(row).collect()
@@ -129,11 +127,12 @@ impl State<'_> {
         readings.extend((dimension + 1..self.fields().len()).map(Reading::of));
         let results = points.evaluate(&|cell, at| self.cut_element(cell, at), &readings)?;
         let numbers = || lattice.iter().map(|&(number, _)| number);
+        let mut samples: Vec<_> =
+            numbers().map(|k| Sample::from_readings(dimension, |reading| results[reading][k])).collect();
+        self.turn_gradients(&mut samples);
         Some(BrickValues {
             points: lattice.iter().map(|&(_, point)| point).collect(),
-            samples: numbers()
-                .map(|k| Sample::from_readings(dimension, |reading| results[reading][k]))
-                .collect(),
+            samples,
             scalars: results[of_flow..].iter().map(|result| numbers().map(|k| result[k]).collect()).collect(),
         })
     }

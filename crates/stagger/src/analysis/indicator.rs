@@ -211,7 +211,7 @@ impl State<'_> {
         let volume = grid.domain.volume();
         let viscosity = self.viscosity();
         let of_mean: f64 =
-            self.solution.velocity.iter().map(|field| (grid.integral(field) / volume).powi(2)).sum();
+            self.instant().laboratory().iter().map(|field| (grid.integral(field) / volume).powi(2)).sum();
         let fluctuation = ((2.0 * self.kinetic_energy() - of_mean).max(0.0) / grid.dimension as f64).sqrt();
         // An upwind flux takes half the speed times the squared jump from each unit of area.
         let numerical = 0.5 * fluctuation * indicator.jumps[0] / volume;

@@ -2,9 +2,10 @@
 
 use super::arrays::own_rows;
 use crate::grid::{Field, Grid, Index, Main, Quantity, values_mut};
-use crate::model::Model;
-use crate::operators::{Carrier, Space};
+use crate::model::{Model, Solution};
+use crate::operators::Carrier;
 use crate::physics::Term;
+use crate::setup::Kinematics;
 use crate::time::Engine;
 use stagger_kernels::LANES;
 use std::convert::Infallible;
@@ -33,8 +34,14 @@ impl Engine {
             Ok(())
         });
         self.load_cut_rows(field, &in_cut_cells);
-        let Self { model: Model { space: Space { grid, .. }, .. }, solution, .. } = self;
+        let Self { model: Model { space, .. }, solution, .. } = self;
+        let grid = &space.grid;
         match quantity {
+            Quantity::Velocity(component) if !solution.terms.laboratory.is_empty() => {
+                let Solution { velocity, terms, .. } = solution;
+                terms.laboratory[component].swap(&mut velocity[component]);
+                space.to_relative(&terms.kinematics, &terms.laboratory, velocity);
+            }
             Quantity::Velocity(_) => {}
             Quantity::Tracer(tracer) => solution.scales[tracer].level = 0.0,
             Quantity::Pressure => {
@@ -105,6 +112,11 @@ impl Engine {
     /// The unknowns of the ODE.
     pub fn unknowns_mut(&mut self) -> &mut [f64] {
         &mut self.solution.terms.unknowns
+    }
+
+    /// Restores the kinematics that the loaded velocity is relative to, or changes the forces that they apply.
+    pub fn kinematics_mut(&mut self) -> &mut Kinematics {
+        &mut self.solution.terms.kinematics
     }
 
     /// Restores [`State::ambient`].

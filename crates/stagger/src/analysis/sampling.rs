@@ -13,7 +13,7 @@ impl State<'_> {
     /// A fluid element, if this rank owns it.
     pub fn element(&self, index: Index) -> Option<Element> {
         self.assemble(index, |field, tile, region| {
-            let mut values = nodal_values(self.stored(field), tile, index[0]);
+            let mut values = nodal_values(self.seen(field), tile, index[0]);
             if self.is_offset(field) {
                 values
                     .iter_mut()
@@ -87,7 +87,15 @@ impl State<'_> {
     /// The flow at every combination of the coordinates, x running fastest; `None` outside the fluid.
     pub fn sample_lattice(&self, lattice: [&[f64]; 3]) -> Vec<Option<Sample>> {
         let dimension = self.mesh().dimension;
-        self.sums(lattice, &Reading::of_sample(dimension)).samples(dimension)
+        let mut samples = self.sums(lattice, &Reading::of_sample(dimension)).samples(dimension);
+        self.turn_gradients(samples.iter_mut().flatten());
+        samples
+    }
+
+    /// Takes the derivatives of some samples from the grid's axes to the laboratory's.
+    pub fn turn_gradients<'s>(&self, samples: impl IntoIterator<Item = &'s mut Sample>) {
+        let turn = self.kinematics().turn();
+        samples.into_iter().for_each(|sample| sample.gradient = sample.gradient.map(|row| turn.apply(row)));
     }
 }
 

@@ -49,7 +49,7 @@ impl State<'_> {
                 for row in 0..shape.rows() {
                     let [y, z] = shape.row_position(tile, row);
                     for (x, value) in along_x.clone().zip(shape.row(
-                        self.solution.velocity[component].tile(tile),
+                        self.instant().laboratory()[component].tile(tile),
                         along_x.clone(),
                         row,
                     )) {
@@ -133,7 +133,7 @@ impl State<'_> {
         let mut buffer = Vec::new();
         let scale = 0.5 * grid.domain.mesh.axes.iter().map(|axis| axis.length()).product::<f64>()
             / grid.domain.volume();
-        for component in &self.solution.velocity {
+        for component in self.instant().laboratory() {
             grid.combine(&mut field, 0.0, [(1.0, component)]);
             if let Some(cut) = &grid.cut {
                 add_projection(self.mesh(), &cut.cells, component, &mut field);

@@ -3,6 +3,7 @@
 use crate::grid::{Field, Index, Main, Quantity};
 use crate::model::{Clock, Model, Solution};
 use crate::physics::{Instant, Term};
+use crate::setup::Kinematics;
 use crate::time::{Engine, Stepper};
 use std::ops::Deref;
 
@@ -61,6 +62,25 @@ impl<'a> State<'a> {
     /// The stored values of the field with this number.
     pub(super) fn stored(&self, field: usize) -> &'a Field<Main> {
         self.solution.field(self.fields[field].quantity)
+    }
+
+    /// The same, but for a velocity as the laboratory sees it.
+    pub(super) fn seen(&self, field: usize) -> &'a Field<Main> {
+        match self.fields[field].quantity {
+            Quantity::Velocity(component) => &self.instant().laboratory()[component],
+            _ => self.stored(field),
+        }
+    }
+
+    /// Where the grid is, and how it moves.
+    pub fn kinematics(&self) -> Kinematics {
+        self.solution.terms.kinematics
+    }
+
+    /// Whether a field is stored otherwise than it is seen.
+    pub fn is_stored_apart(&self, field: usize) -> bool {
+        self.is_offset(field)
+            || self.has_motion() && matches!(self.fields[field].quantity, Quantity::Velocity(_))
     }
 
     /// Whether a field is stored less a level, as a pressure is where the boundary gives one.

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 pub struct WallPoint {
     /// Where the case put it, which may be beyond a periodic seam.
     pub point: [f64; 3],
-    /// From the solid into the fluid.
+    /// From the solid into the fluid, along the grid's axes.
     pub normal: [f64; 3],
     /// What it stands for in an integral over the wall.
     pub area: f64,
@@ -36,12 +36,13 @@ impl<'a> State<'a> {
             [values, self.space.with_diffusive_flux(tracer, field, given, <[f64]>::to_vec)]
         };
         let scalars: Vec<_> = tracers.iter().enumerate().map(on_wall).collect();
+        let turn = self.kinematics().turn();
         let wall_point = |(patch, point): (&Patch, usize)| WallPoint {
             point: patches.points[point],
             normal: patches.facet(patch, point).0.map(|x| -x),
             area: patches.facet(patch, point).1,
             pressure: loads.pressure[point] + pressure_levels[patch.region],
-            shear: loads.viscous(point)[1],
+            shear: turn.apply(loads.viscous(point)[1]),
             scalars: scalars.iter().map(|[values, inwards]| [values[point], inwards[point]]).collect(),
         };
         let of_surface = |(surface, points): (usize, Vec<_>)| {
@@ -67,7 +68,7 @@ impl<'a> State<'a> {
                 let row = [
                     &patches.points[point][..],
                     &[loads.pressure[point] + level],
-                    &loads.viscous(point)[1],
+                    &self.kinematics().turn().apply(loads.viscous(point)[1]),
                     &[1.0],
                 ];
                 rows[number * size + node].copy_from_slice(&row.concat());

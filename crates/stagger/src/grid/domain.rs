@@ -3,7 +3,9 @@
 use super::mesh::{Index, Mesh, indices, with};
 use crate::error::{Error, Result, require};
 use crate::geometry::{Curved, SeamFace};
-use crate::setup::{Axis, BoundaryKind, Condition, Exchange, Form, Function, Problem, SIDES, Substance};
+use crate::setup::{
+    Axis, BoundaryKind, Condition, Exchange, Form, Function, Motion, Problem, SIDES, Substance,
+};
 use crate::subject::Subject;
 use std::collections::{BTreeMap, HashMap};
 
@@ -146,6 +148,7 @@ pub(crate) struct Domain {
     pub(crate) tracers: Vec<Substance>,
     /// The mean over the fluid that each component is held to.
     pub(crate) bulk: [Option<Function>; 3],
+    pub(crate) motion: Option<Motion>,
     /// By tracer: the number of its condition on each face that has one.
     pub(crate) exchanges: Vec<BTreeMap<FaceId, usize>>,
     pub(crate) regions: Vec<Region>,
@@ -181,7 +184,7 @@ impl Domain {
             .boundaries
             .iter()
             .map(|(_, condition)| condition.clone())
-            .chain([Condition::WALL])
+            .chain([Condition::wall()])
             .collect();
         let labels =
             mesh.elements().map(|element| if mesh.is_regular(element) { UNVISITED } else { SOLID }).collect();
@@ -212,11 +215,13 @@ impl Domain {
             faces: BTreeMap::new(),
             tracers: problem.tracers.clone(),
             bulk: problem.bulk.clone(),
+            motion: problem.motion.clone(),
             exchanges: Vec::new(),
             regions: Vec::new(),
             labels,
         };
         domain.place(problem)?;
+        domain.check_walls_against_motion()?;
         domain.find_regions();
         require(!domain.regions.is_empty(), Subject::Solid, || {
             if problem.is_curved() {
@@ -227,6 +232,42 @@ impl Domain {
             .into()
         })?;
         Ok(domain)
+    }
+
+    /// A wall of the box is at rest in the laboratory, so the grid may only slide along it.
+    fn check_walls_against_motion(&self) -> Result<()> {
+        let placements = self.faces.values().chain(self.cut_patches.iter().map(|(placement, _)| placement));
+        for &Placement { surface, condition, .. } in
+            placements.filter(|placement| placement.surface < SIDES.len())
+        {
+            let Condition { is_wall, kind, .. } = self.conditions[condition];
+            let is_crossed = self.motion.as_ref().is_some_and(|motion| motion.moves_along(surface / 2));
+            if is_crossed && (is_wall || kind == BoundaryKind::Slip) {
+                let reason = "is a wall that the motion would push through the fluid, since the whole box moves with the solids: \
+                              give it the type \"stream\" or \"velocity\", with the velocity of the fluid beyond it";
+                return Err(Error::Boundary {
+                    boundary: condition,
+                    surface: SIDES[surface].into(),
+                    reason: reason.into(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a surface with this condition moves as the grid does.
+    pub(crate) fn is_attached(&self, surface: usize, condition: usize) -> bool {
+        surface >= SIDES.len() && self.conditions[condition].is_wall
+    }
+
+    /// Whether the velocity that a condition gives there has no component along an `axis`, relative to the grid, at any time.
+    pub(crate) fn is_still(&self, surface: usize, condition: usize, axis: usize) -> bool {
+        let velocity = &self.conditions[condition].velocity;
+        let Some(motion) = self.motion.as_ref().filter(|_| !self.is_attached(surface, condition)) else {
+            return velocity[axis].is_zero();
+        };
+        let given = if axis < 2 && motion.turns() { &velocity[..2] } else { &velocity[axis..=axis] };
+        given.iter().all(Function::is_zero) && !motion.moves_along(axis)
     }
 
     /// Whether another differs only in data on which no operator and no solver depends.
@@ -243,6 +284,8 @@ impl Domain {
             && (&self.faces, &self.exchanges, &self.cut_patches, &self.pivots)
                 == (&other.faces, &other.exchanges, &other.cut_patches, &other.pivots)
             && (0..3).all(|axis| self.bulk[axis].is_some() == other.bulk[axis].is_some())
+            && self.motion.is_some() == other.motion.is_some()
+            && self.motion.iter().zip(&other.motion).all(|(own, other)| own.has_freedoms_of(other))
             && self.tracers.iter().map(holds).eq(other.tracers.iter().map(holds))
     }
 

@@ -127,7 +127,7 @@ impl Domain {
             let condition = &self.conditions[placement.condition];
             if let Wall::Flat { axis, .. } = patch.wall
                 && condition.kind == BoundaryKind::Velocity
-                && !condition.velocity[axis].is_zero()
+                && !self.is_still(placement.surface, placement.condition, axis)
                 && let Some((solid, point)) = carving.film_on(patch)
             {
                 let reason = format!(

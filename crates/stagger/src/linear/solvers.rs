@@ -251,13 +251,15 @@ impl Solvers {
         Ok(())
     }
 
-    /// Builds the matrices that [`Self::diffuse`] would build for this `duration`.
-    pub(crate) fn prepare(&mut self, space: &Space, duration: f64) {
+    /// Builds the matrices that [`Self::diffuse`] would build for this `duration`. Returns how many solvers then have them.
+    pub(crate) fn prepare(&mut self, space: &Space, duration: f64) -> usize {
+        let mut count = 0;
         for index in 1..self.elliptic.len() {
             if let Some(equation) = diffusion(space, self.elliptic[index].quantity, duration) {
-                self.has_matrices(space, index, equation);
+                count += usize::from(self.has_matrices(space, index, equation));
             }
         }
+        count
     }
 
     /// Whether a capacitance matrix solves `equation`. It is built here if that pays.

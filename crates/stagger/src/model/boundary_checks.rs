@@ -5,7 +5,7 @@ use crate::error::{Error, Result, at, require};
 use crate::grid::dense::{dot, with_zeros};
 use crate::grid::{Grid, Patch, Quantity};
 use crate::operators::{BoundaryValues, Space, TRACERS, face_rule};
-use crate::setup::BoundaryKind;
+use crate::setup::{BoundaryKind, Kinematics};
 use crate::subject::Subject;
 use stagger_kernels::Basis;
 
@@ -127,7 +127,7 @@ impl FlowChecks {
         space: &Space,
         given: &mut BoundaryValues,
         peak_speed: f64,
-        time: f64,
+        (time, kinematics): (f64, &Kinematics),
     ) -> Result<()> {
         let regions = &space.grid.domain.regions;
         if regions.iter().all(|region| !region.sealed) {
@@ -149,9 +149,9 @@ impl FlowChecks {
                 by_region.iter().enumerate().filter(|&(_, &fluxes)| self.is_unbalanced(fluxes))
             {
                 let mut fine = [0.0; 3];
-                sealed()
-                    .filter(|patch| patch.region == region)
-                    .for_each(|patch| self.add_fine_fluxes(space, given, patch, time, &mut fine));
+                sealed().filter(|patch| patch.region == region).for_each(|patch| {
+                    self.add_fine_fluxes(space, given, patch, (time, kinematics), &mut fine)
+                });
                 space.grid.ranks().sum(&mut fine);
                 if self.is_unbalanced([fine[0], fine[1], fine[2] + scale]) {
                     return Err(Error::Imbalance { time, inflow: fine[0], outflow: fine[1] });
@@ -200,14 +200,19 @@ impl FlowChecks {
         space: &Space,
         given: &BoundaryValues,
         patch: &Patch,
-        time: f64,
+        (time, kinematics): (f64, &Kinematics),
         fluxes: &mut [f64; 3],
     ) {
         let Some(face) = patch.face else { return self.add_fluxes(space, given, patch, 0.0, fluxes) };
-        let velocity = &space.grid.domain.conditions[patch.condition].velocity[face.axis];
+        let velocity = &space.grid.domain.conditions[patch.condition].velocity;
         if patch.is_permeable {
             for (point, area) in face_rule(&space.grid, face, &self.fine) {
-                let flux = face.normal()[face.axis] * velocity.at(point, time) * area;
+                let turned = kinematics
+                    .turn()
+                    .inverse()
+                    .apply(velocity.each_ref().map(|component| component.at(point, time)));
+                let speed = turned[face.axis] - kinematics.grid_velocity().at(point)[face.axis];
+                let flux = face.normal()[face.axis] * speed * area;
                 fluxes[usize::from(flux > 0.0)] += flux.abs();
             }
         }

@@ -5,12 +5,13 @@ use super::levels::Levels;
 use crate::error::Result;
 use crate::operators::{BoundaryValues, PRESSURE, Space, TRACERS};
 use crate::physics::TracerScales;
-use crate::setup::{Condition, Function};
+use crate::setup::{Condition, Function, Kinematics};
 
 /// Reads them into [`BoundaryValues`].
 pub(crate) struct BoundaryData {
-    /// The values at any time, if none of them changes. Those of the tracers are the true ones.
+    /// The values at any time, if none of them changes. They are the laboratory's, and those of the tracers the true ones.
     steady: Option<BoundaryValues>,
+    is_on_moving_grid: bool,
     pub(crate) levels: Levels,
     pub(crate) checks: FlowChecks,
 }
@@ -18,21 +19,31 @@ pub(crate) struct BoundaryData {
 impl BoundaryData {
     pub(crate) fn new(space: &Space, time: f64) -> Result<Self> {
         let domain = &space.grid.domain;
-        let mut data =
-            Self { steady: None, levels: Levels::new(&space.grid), checks: FlowChecks::new(&space.grid) };
+        let mut data = Self {
+            steady: None,
+            is_on_moving_grid: domain.motion.is_some(),
+            levels: Levels::new(&space.grid),
+            checks: FlowChecks::new(&space.grid),
+        };
         let of_flow = domain.conditions.iter().flat_map(Condition::data).chain(domain.bulk.iter().flatten());
         let of_tracers =
             domain.tracers.iter().flat_map(|tracer| &tracer.conditions).map(|condition| &condition.datum);
         if of_flow.chain(of_tracers).all(Function::is_steady) {
             let mut given = space.patches.zeros();
-            data.sample(space, &[], 0.0, time, &mut given)?;
+            if data.is_on_moving_grid {
+                data.read_functions(space, time, &mut given);
+                check_flow_values(space, &given, time)?;
+                check_tracer_values(space, &given, time)?;
+            } else {
+                data.sample(space, &[], 0.0, (time, &Kinematics::REST), &mut given)?;
+            }
             data.steady = Some(given);
         }
         Ok(data)
     }
 
     pub(crate) fn is_steady(&self) -> bool {
-        self.steady.is_some()
+        self.steady.is_some() && !self.is_on_moving_grid
     }
 
     /// Sets `given` to the checked and balanced values at `time`. Round-off is judged against the flow's `peak_speed`.
@@ -41,30 +52,36 @@ impl BoundaryData {
         space: &Space,
         scales: &[TracerScales],
         peak_speed: f64,
-        time: f64,
+        (time, kinematics): (f64, &Kinematics),
         given: &mut BoundaryValues,
     ) -> Result<()> {
-        self.evaluate(space, scales, time, given);
+        self.evaluate(space, scales, (time, kinematics), given);
         if self.is_steady() {
             return Ok(());
         }
-        check_flow_values(space, given, time)?;
-        check_tracer_values(space, given, time)?;
+        kinematics.check()?;
+        if self.steady.is_none() {
+            check_flow_values(space, given, time)?;
+            check_tracer_values(space, given, time)?;
+        }
         self.checks.check_inflows(space, given, peak_speed, time)?;
-        self.checks.balance(space, given, peak_speed, time)
+        self.checks.balance(space, given, peak_speed, (time, kinematics))
     }
 
-    /// Sets `given` to the values at `time`, less the levels. The fluxes of wall laws are left at zero.
+    /// Sets `given` to the values at `time`, less the levels and relative to the grid. The fluxes of wall laws are left at zero.
     pub(super) fn evaluate(
         &self,
         space: &Space,
         scales: &[TracerScales],
-        time: f64,
+        (time, kinematics): (f64, &Kinematics),
         given: &mut BoundaryValues,
     ) {
         match &self.steady {
             Some(steady) => given.values.copy_from_slice(&steady.values),
             None => self.read_functions(space, time, given),
+        }
+        if self.is_on_moving_grid {
+            space.make_relative(kinematics, given);
         }
         for (tracer, scales) in scales.iter().enumerate().filter(|(_, scales)| scales.level != 0.0) {
             for patch in space

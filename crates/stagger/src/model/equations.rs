@@ -5,18 +5,19 @@ use super::boundary_data::BoundaryData;
 use super::bulk::Bulk;
 use super::fields::{NamedField, named_fields};
 use super::footprint::{memory, scratch_length};
+use super::free_body::FreeBody;
 use super::hydrostatic::Strata;
 use super::loads::ClosedSurfaces;
-use super::motion::Motion;
 use super::open_sides::OpenSides;
 use super::projection::Scratch;
 use super::solution::Solution;
+use super::speeds::Speeds;
 use crate::digits::full;
 use crate::error::{Error, Result, at, require};
 use crate::grid::{Communicator, Domain, Grid, Quantity, with_scratch};
 use crate::operators::{BoundaryValues, Space};
 use crate::physics::{Extensions, Instant};
-use crate::setup::{Method, Problem};
+use crate::setup::{Kinematics, Method, Problem};
 use crate::subject::Subject;
 use std::sync::Arc;
 
@@ -30,6 +31,7 @@ pub struct Model {
     pub(crate) open_sides: OpenSides,
     pub(crate) strata: Strata,
     pub(crate) bulk: Bulk,
+    pub(crate) free_body: Option<FreeBody>,
     pub(crate) closed: ClosedSurfaces,
 }
 
@@ -63,6 +65,7 @@ impl Model {
             open_sides: OpenSides::new(&space, problem),
             strata: Strata::new(&space.grid),
             bulk: Bulk::new(&space, &mut scratch.solvers)?,
+            free_body: FreeBody::new(&space, &mut scratch.solvers)?,
             closed: ClosedSurfaces::new(&space),
             space,
         };
@@ -82,19 +85,21 @@ impl Model {
         self.open_sides = OpenSides::new(&self.space, problem);
         self.strata = Strata::new(&self.space.grid);
         self.data = BoundaryData::new(&self.space, time)?;
-        Ok(())
+        self.free_body.as_ref().map_or(Ok(()), |body| body.check_inertia(&self.space))
     }
 
     /// Sets `given` to the checked and balanced boundary values at `time`, less the levels of a solution.
     pub(crate) fn sample(&self, solution: &Solution, time: f64, given: &mut BoundaryValues) -> Result<()> {
-        self.data.sample(&self.space, &solution.scales, solution.clock.peak_speed, time, given)?;
+        let then = self.kinematics_at(&solution.terms.kinematics, time);
+        self.data.sample(&self.space, &solution.scales, solution.clock.peak_speed, (time, &then), given)?;
         self.open_sides.bear(&self.space, solution.instant(&self.space.grid, time), given);
         Ok(())
     }
 
     /// The same without checks. A value that is not finite is left for the step that meets it to report.
     pub(crate) fn peek(&self, at: Instant, given: &mut BoundaryValues) {
-        self.data.evaluate(&self.space, at.scales, at.time, given);
+        let then = self.kinematics_at(&at.terms.kinematics, at.time);
+        self.data.evaluate(&self.space, at.scales, (at.time, &then), given);
         self.open_sides.bear(&self.space, at, given);
     }
 
@@ -106,37 +111,32 @@ impl Model {
 
     /// Gives a solution the boundary values of `time`.
     pub(crate) fn move_boundary(&self, solution: &mut Solution, time: f64) -> Result<()> {
-        self.data.levels.fill(time, &mut solution.pressure_levels);
-        self.data.sample(
-            &self.space,
-            &solution.scales,
-            solution.clock.peak_speed,
-            time,
-            &mut solution.given,
-        )?;
+        self.move_boundary_with(solution, time, &self.kinematics_at(&solution.terms.kinematics, time))
+    }
+
+    /// The same, if the grid then has these `kinematics`.
+    pub(crate) fn move_boundary_with(
+        &self,
+        solution: &mut Solution,
+        time: f64,
+        kinematics: &Kinematics,
+    ) -> Result<()> {
+        let Solution { pressure_levels, scales, clock, given, .. } = solution;
+        self.data.levels.fill(time, pressure_levels);
+        self.data.sample(&self.space, scales, clock.peak_speed, (time, kinematics), given)?;
         self.bear_on_open_sides(solution, time);
         Ok(())
     }
 
     /// Brings the pressure on the free sides of a solution up to date with its fields.
     pub(crate) fn bear_on_open_sides(&self, solution: &mut Solution, time: f64) {
-        let Solution { velocity, tracers, scales, terms, given, .. } = solution;
-        let at = Instant { grid: &self.space.grid, time, velocity, tracers, scales, terms, swings: &[] };
+        let (at, given) = solution.instant_and_given(&self.space.grid, time);
         self.open_sides.bear(&self.space, at, given);
     }
 
     /// The same for the fluxes that depend on the fields at a wall.
     pub(super) fn apply_wall_laws(&self, solution: &mut Solution) {
-        let Solution { clock, velocity, tracers, scales, terms, given, .. } = solution;
-        let at = Instant {
-            grid: &self.space.grid,
-            time: clock.time,
-            velocity,
-            tracers,
-            scales,
-            terms,
-            swings: &[],
-        };
+        let (at, given) = solution.instant_and_given(&self.space.grid, solution.clock.time);
         self.space.apply_wall_laws(at, given);
     }
 
@@ -171,13 +171,16 @@ impl Model {
         let space = &self.space;
         let grid = &space.grid;
         let time = solution.clock.time;
-        solution.motion = Motion::of(grid, &solution.velocity);
+        solution.speeds = Speeds::of(grid, &solution.velocity);
+        self.find_laboratory(solution);
         self.strata.find_pressure(grid, &solution.scales, &mut solution.hydrostatic);
         for (tracer, scales) in
             solution.scales.iter_mut().enumerate().filter(|&(tracer, _)| space.is_active(tracer))
         {
+            let upwards =
+                solution.terms.kinematics.turn().inverse().apply(grid.domain.tracers[tracer].buoyancy);
             [scales.steepness, scales.stratification] =
-                space.steepness(&mut solution.tracers[tracer], grid.domain.tracers[tracer].buoyancy);
+                space.steepness(&mut solution.tracers[tracer], upwards);
         }
         self.bear_on_open_sides(solution, time);
         self.apply_wall_laws(solution);

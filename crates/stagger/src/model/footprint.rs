@@ -72,7 +72,9 @@ fn fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
         0.0
     };
     let held = if problem.solids.is_empty() { 0 } else { problem.bulk.iter().flatten().count() };
-    let responses = (held + usize::from(problem.noise > 0.0)) as f64 * (dimension + 1.0);
+    // The laboratory's velocity, and two responses for each free coordinate.
+    let of_motion = problem.motion.as_ref().map_or(0, |motion| 1 + 2 * motion.mounts().count());
+    let responses = (held + of_motion + usize::from(problem.noise > 0.0)) as f64 * (dimension + 1.0);
     4.0 * dimension
         + 4.0
         + time_nodes * per_node

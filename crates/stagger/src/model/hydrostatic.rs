@@ -43,6 +43,7 @@ impl Strata {
             let line = &domain.mesh.axes[axis];
             if line.is_periodic()
                 || grid.cut.is_some()
+                || domain.motion.as_ref().is_some_and(|motion| motion.turns() || motion.is_free())
                 || domain.tracers.iter().all(|tracer| tracer.buoyancy[axis] == 0.0)
             {
                 return None;

@@ -3,6 +3,7 @@
 use super::boundary_checks::check_tracer_values;
 use super::clock::Clock;
 use super::equations::Model;
+use super::moving_grid::relative_velocity;
 use super::noise::add_noise;
 use super::projection::{Scratch, find_potential, solve_for_potential};
 use super::slope::boundary_slope;
@@ -12,7 +13,7 @@ use crate::error::{Error, Result, at};
 use crate::grid::{Dual, Field, Grid, Zone, with};
 use crate::operators::{Constraint, Potential, Projected, Stencil, TRACERS, each_axis};
 use crate::physics::{BulkDrive, Instant, Supply, TracerScales};
-use crate::setup::{Function, Problem, Scheme, lattice_point};
+use crate::setup::{Function, Motion, Problem, Scheme, lattice_point};
 use crate::subject::Subject;
 use stagger_kernels::Store;
 use std::sync::Mutex;
@@ -31,11 +32,15 @@ impl Model {
                 return Err(tracer.fault(number, None, "initial", reason));
             }
         }
+        let relative =
+            self.motion().map(|_| relative_velocity(problem.initial_velocity(), &solution.terms.kinematics));
+        let initial = relative.as_ref().unwrap_or(problem.initial_velocity());
+        solution.terms.kinematics.check()?;
         // The dual fields have no room for the two sides of a plate, nor for cut cells.
         if grid.domain.mesh.plates().next().is_some() || grid.cut.is_some() {
-            self.start_on_main_grid(scratch, &mut solution, problem.initial_velocity())?;
+            self.start_on_main_grid(scratch, &mut solution, initial)?;
         } else {
-            self.start_on_dual_grid(scratch, &mut solution, problem.initial_velocity())?;
+            self.start_on_dual_grid(scratch, &mut solution, initial)?;
         }
         add_noise(&self.space, &mut scratch.solvers, &mut solution, problem.noise, problem.seed)?;
         self.complete(scratch, &mut solution, problem.horizon)?;
@@ -127,8 +132,8 @@ impl Model {
         self.adopt(scratch, solution);
         self.check_physics(scratch, solution, time)?;
         self.find_pressure(scratch, solution, horizon)?;
-        solution.clock.peak_speed = solution.clock.peak_speed.max(solution.motion.speed);
-        solution.clock.speed_scale = solution.clock.speed_scale.max(solution.motion.speed);
+        solution.clock.peak_speed = solution.clock.peak_speed.max(solution.speeds.speed);
+        solution.clock.speed_scale = solution.clock.speed_scale.max(solution.speeds.speed);
         Ok(())
     }
 
@@ -173,12 +178,23 @@ impl Model {
     fn find_pressure(&self, scratch: &mut Scratch, solution: &mut Solution, horizon: f64) -> Result<()> {
         let space = &self.space;
         let change = boundary_slope(self, solution, horizon);
+        for (number, _) in self.motion().into_iter().flat_map(Motion::mounts) {
+            solution.terms.kinematics.acceleration[number] = 0.0;
+        }
         solution.terms.drive = BulkDrive { time: solution.clock.time, ..BulkDrive::ZERO };
         let (mut rates, mut surplus) = self.momentum_rate(&mut scratch.stress, solution, Default::default());
         surplus.remove(space, &solution.velocity, &mut rates);
+        let mut accelerated = solution.terms.kinematics;
+        // A start from rest may have no finite acceleration, as with t^1.5. The steps need none.
+        accelerated.acceleration =
+            accelerated.acceleration.map(|rate| if rate.is_finite() { rate } else { 0.0 });
+        space.add_rigid(-1.0, accelerated.grid_acceleration(), &mut rates);
         let constraint = Constraint { flux: &change, pressure: Some(&solution.given), carried: None };
         find_potential(space, &mut scratch.solvers, &mut rates, constraint, &mut solution.pressure)?;
         solution.find_loads(space);
+        if let Some((body, motion)) = self.free_body.as_ref().zip(self.motion()) {
+            body.accelerate(space, motion, solution);
+        }
         if !self.bulk.axes.is_empty() {
             space.correct(
                 &mut rates,

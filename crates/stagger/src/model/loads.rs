@@ -8,6 +8,7 @@ use super::hydrostatic::Hydrostatic;
 use crate::grid::dense::add_scaled;
 use crate::grid::{CutGrid, Domain, Field, Main, Quantity};
 use crate::operators::{BoundaryValues, Space, StressFields};
+use crate::setup::SIDES;
 use std::collections::BTreeMap;
 
 /// The pressure force on a surface, the viscous one, and the torque of both.
@@ -41,6 +42,33 @@ impl Loads {
         self.transposed.fill([0.0; 3]);
     }
 
+    /// Adds `weight` times the pressure's and the viscosity's part of other loads.
+    pub(crate) fn add(&mut self, weight: f64, other: &Self) {
+        add_scaled(&mut self.pressure, weight, &other.pressure);
+        self.viscous.iter_mut().zip(&other.viscous).for_each(|(own, other)| add_scaled(own, weight, other));
+        add_scaled(self.transposed.as_flattened_mut(), weight, other.transposed.as_flattened());
+    }
+
+    /// The force on all solids and its torque about z through a `pivot`, over all ranks: from the pressure, and from all else.
+    pub(crate) fn on_solids(&self, Space { grid, patches, .. }: &Space, pivot: [f64; 3]) -> [[f64; 4]; 2] {
+        let mut totals = [[0.0; 4]; 2];
+        for patch in
+            patches.iter().filter(|patch| patch.surface >= SIDES.len() && !patch.kind.gives_pressure())
+        {
+            let share = patches.share(patch);
+            for point in patch.points.clone() {
+                let area = share * patches.areas[point];
+                let [x, y] = [0, 1].map(|axis| patches.points[point][axis] - pivot[axis]);
+                let push = patches.normal(patch, point).map(|normal| self.pressure[point] * normal);
+                for (total, [flux, stress]) in totals.iter_mut().zip([[push; 2], self.viscous(point)]) {
+                    add_scaled(total, area, &[flux[0], flux[1], flux[2], x * stress[1] - y * stress[0]]);
+                }
+            }
+        }
+        grid.ranks().sum(totals.as_flattened_mut());
+        totals
+    }
+
     /// Adds `weight` times the force of a pressure.
     pub(crate) fn add_pressure(&mut self, space: &Space, weight: f64, pressure: &Field<Main>) {
         space.add_traces(weight, pressure, |patch| !patch.kind.gives_pressure(), &mut self.pressure);
@@ -72,7 +100,7 @@ impl Loads {
         }
     }
 
-    pub(super) fn set_stress(&mut self, space: &Space, fields: &StressFields) {
+    pub(crate) fn set_stress(&mut self, space: &Space, fields: &StressFields) {
         self.stress.iter_mut().for_each(|values| values.fill(0.0));
         space.add_stress_tractions(fields, &mut self.stress);
     }

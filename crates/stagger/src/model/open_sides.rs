@@ -139,7 +139,7 @@ impl OpenSides {
     fn add_coriolis_force(&self, space: &Space, at: Instant, axis: usize, force: &mut [f64]) {
         let [next, last] = [1, 2].map(|shift| (axis + shift) % 3);
         for (factor, other) in [(-2.0 * self.rotation[next], last), (2.0 * self.rotation[last], next)] {
-            at.velocity
+            at.laboratory()
                 .get(other)
                 .into_iter()
                 .for_each(|component| add_on_free_sides(space, factor, component, force));

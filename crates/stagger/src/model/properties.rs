@@ -54,6 +54,7 @@ impl Model {
             "x is not uniform and periodic",
         );
         declare(domain.mesh.has_solids(), &[PinsTheFrame], "there are solids");
+        declare(domain.motion.is_some(), &[PinsTheFrame], "the grid moves");
 
         let first_in_row = |face: FaceId| FaceId { element: with(face.element, 0, 0), ..face };
         let repeats = |(&face, placement): (&FaceId, &Placement)| {

@@ -4,8 +4,8 @@
 //! one with the least estimated error is kept.
 
 use super::equations::Model;
-use super::motion::Motion;
 use super::solution::Solution;
+use super::speeds::Speeds;
 use crate::operators::BoundaryValues;
 
 /// The rungs of the ladder. Each interval is twice the one before, so they span fourteen decades.
@@ -33,7 +33,7 @@ pub(super) fn boundary_slope(model: &Model, solution: &Solution, horizon: f64) -
     let mut change_over = |interval: f64| {
         let mut change = space.patches.zeros();
         model.sample(solution, time + interval, &mut change).ok()?;
-        let size = Motion::of_boundary(space, &change).speed;
+        let size = Speeds::of_boundary(space, &change).speed;
         change.add(-1.0, &solution.given);
         Some((change, size))
     };
@@ -54,7 +54,7 @@ pub(super) fn boundary_slope(model: &Model, solution: &Solution, horizon: f64) -
         }
         if let Some(mut gap) = last.replace(slope.clone()) {
             gap.add(-1.0, &slope);
-            let [gap, rate] = [&gap, &slope].map(|values| Motion::of_boundary(space, values).speed);
+            let [gap, rate] = [&gap, &slope].map(|values| Speeds::of_boundary(space, values).speed);
             let error = gap + (NOISE * size + round_off * rate) / window[0].0;
             if error < least_error {
                 (best, least_error) = (slope, error);
@@ -70,7 +70,7 @@ pub(super) fn boundary_slope(model: &Model, solution: &Solution, horizon: f64) -
 fn crossing_time(model: &Model, solution: &Solution, horizon: f64) -> f64 {
     let space = &model.space;
     let time = solution.clock.time;
-    let rate = solution.motion.max(Motion::of_boundary(space, &solution.given)).rate;
+    let rate = solution.speeds.max(Speeds::of_boundary(space, &solution.given)).rate;
     let known = rate.recip().min(horizon - time);
     if known.is_finite() {
         return known;
@@ -82,7 +82,7 @@ fn crossing_time(model: &Model, solution: &Solution, horizon: f64) -> f64 {
     // Data that have stopped growing will tell no more.
     let mut suffices = |interval: f64| {
         let is_sound = model.sample(solution, time + interval, &mut later).is_ok();
-        let rate = Motion::of_boundary(space, &later).rate;
+        let rate = Speeds::of_boundary(space, &later).rate;
         !is_sound || interval * rate >= 1.0 || rate < std::mem::replace(&mut last_rate, rate)
     };
     intervals.clone().find(|&interval| suffices(interval)).unwrap_or(0.0)

@@ -3,12 +3,13 @@
 use super::clock::Clock;
 use super::hydrostatic::Hydrostatic;
 use super::loads::Loads;
-use super::motion::Motion;
+use super::speeds::Speeds;
 use crate::grid::dense::dot;
 use crate::grid::{Field, Grid, Main, Quantity};
 use crate::linear::KrylovVector;
 use crate::operators::{BoundaryValues, Carrier, Savings, Space, TracerStage};
 use crate::physics::{BulkDrive, Extensions, Instant, TermStates, TracerScales};
+use crate::setup::Kinematics;
 
 /// All that the next step depends on, besides the [`Model`](super::equations::Model) and the plan.
 ///
@@ -16,7 +17,7 @@ use crate::physics::{BulkDrive, Extensions, Instant, TermStates, TracerScales};
 #[derive(Clone)]
 pub struct Solution {
     pub(crate) clock: Clock,
-    /// U.
+    /// U, less the velocity of the grid and along its axes.
     pub(crate) velocity: Vec<Field<Main>>,
     /// Less its level in each region.
     pub(crate) pressure: Field<Main>,
@@ -34,7 +35,7 @@ pub struct Solution {
     /// By tracer and then surface: what entered through this rank's patches in the last step.
     pub(crate) entered: Vec<f64>,
     pub(crate) hydrostatic: Hydrostatic,
-    pub(crate) motion: Motion,
+    pub(crate) speeds: Speeds,
     /// The most that a stress adds to the viscosity.
     pub(crate) added_viscosity: f64,
 }
@@ -44,6 +45,7 @@ impl Solution {
     pub(crate) fn zero(space: &Space, extensions: &Extensions, time: f64) -> Self {
         let grid = &space.grid;
         let tracers = space.tracers.len();
+        let motion = grid.domain.motion.as_ref();
         Self {
             clock: Clock { start: time, time, ..Clock::default() },
             velocity: grid.vector(),
@@ -57,12 +59,14 @@ impl Solution {
                 drive: BulkDrive::ZERO,
                 unknowns: extensions.ode.as_ref().map_or_else(Vec::new, |ode| ode.initial()),
                 ambient: Vec::new(),
+                kinematics: motion.map_or(Kinematics::REST, |motion| motion.start(time)),
+                laboratory: motion.map_or_else(Vec::new, |_| grid.vector()),
             },
             given: space.patches.zeros(),
             loads: Loads::new(space),
             entered: vec![0.0; tracers * grid.domain.surfaces.len()],
             hydrostatic: Hydrostatic::default(),
-            motion: Motion::default(),
+            speeds: Speeds::default(),
             added_viscosity: 0.0,
         }
     }
@@ -88,6 +92,16 @@ impl Solution {
     pub(crate) fn instant<'a>(&'a self, grid: &'a Grid, time: f64) -> Instant<'a> {
         let Self { velocity, tracers, scales, terms, .. } = self;
         Instant { grid, time, velocity, tracers, scales, terms, swings: &[] }
+    }
+
+    /// The same, with the boundary values to change.
+    pub(crate) fn instant_and_given<'a>(
+        &'a mut self,
+        grid: &'a Grid,
+        time: f64,
+    ) -> (Instant<'a>, &'a mut BoundaryValues) {
+        let Self { velocity, tracers, scales, terms, given, .. } = self;
+        (Instant { grid, time, velocity, tracers, scales, terms, swings: &[] }, given)
     }
 
     /// The same for the rates of the tracers, with the full operator.

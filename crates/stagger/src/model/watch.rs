@@ -38,6 +38,9 @@ pub(crate) enum Role {
     /// A tracer's source, and the datum of one of its boundary conditions.
     Source(usize),
     Exchange(usize, Exchange),
+    /// The rate of a coordinate of the motion, and the force on one. Each has the speed or the acceleration that a unit of it brings.
+    Motion(f64),
+    BodyForce(f64),
 }
 
 /// One function, on the points where it applies.
@@ -282,6 +285,19 @@ impl Watch {
         data.extend(on_cut_boundary(grid));
         let bulk = domain.bulk.iter().flatten().filter(|speed| !speed.is_steady());
         data.extend(bulk.map(|speed| Datum::on(Role::Velocity, speed, [0.0; 3].map(|x| vec![x]))));
+        if let Some(motion) = model.motion() {
+            let mobilities = model.free_body.as_ref().map_or([0.0; 4], |body| body.mobilities(motion));
+            let rates = motion
+                .prescribed()
+                .map(|(number, [_, rate, _])| (Role::Motion(model.lever(motion, number)), rate));
+            let forces = motion.mounts().map(|(number, mount)| {
+                (Role::BodyForce(mobilities[number] * model.lever(motion, number)), &mount.force.0)
+            });
+            let changing = rates.chain(forces).filter(|(_, function)| !function.is_steady());
+            data.extend(
+                changing.map(|(role, function)| Datum::on(role, function, [0.0; 3].map(|x| vec![x]))),
+            );
+        }
         let room = || Vec::with_capacity(data.iter().map(Datum::points).max().unwrap_or(0));
         Self {
             levels: model.data.levels.clone(),

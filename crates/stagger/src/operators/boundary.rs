@@ -6,7 +6,7 @@ use super::boundary_values::{BoundaryValues, PRESSURE};
 use super::line::Lifts;
 use super::patches::{Face, Patches};
 use crate::grid::dense::with_zeros;
-use crate::grid::{Field, Main};
+use crate::grid::{Field, MAX_ROWS, Main};
 use crate::setup::BoundaryKind;
 use stagger_kernels::{ConvectionForm, Crossing, Lanes};
 
@@ -88,6 +88,18 @@ impl Patches {
             .filter(|(face, _)| face.kind == BoundaryKind::Velocity && !face.zero[component])
         {
             self.lift(face, target, factor / face.width.powi(2), profile(lifts), given.get(face, component));
+        }
+        if given.spin() != 0.0 {
+            for (face, lifts) in self.on_tile(tile).filter(|(face, _)| face.kind.gives_pressure()) {
+                let slope = given.open_slopes(component)[face.id.axis];
+                self.lift(
+                    face,
+                    target,
+                    -factor * slope / face.width,
+                    &lifts.flux,
+                    &[1.0; MAX_ROWS][..face.points.len()],
+                );
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use stagger_kernels::Simd;
 pub(crate) const PRESSURE: usize = 3;
 pub(crate) const TRACERS: usize = 4;
 
-/// The points of each slot in turn, and then the bulk velocity that is held along each axis. A tracer's slot has its
+/// The points of each slot in turn, and then the bulk velocity that is held along each axis, and the spin of the grid. Velocities are relative to the grid. A tracer's slot has its
 /// value, its flux or its ambient value. Pressures and values are less their levels.
 #[derive(Clone)]
 pub(crate) struct BoundaryValues {
@@ -21,7 +21,7 @@ pub(crate) struct BoundaryValues {
 
 impl BoundaryValues {
     pub(super) fn zeros(slots: usize, points: usize, cut_points: usize) -> Self {
-        Self { values: vec![0.0; slots * points + 3], slots, points, cut_points }
+        Self { values: vec![0.0; slots * points + 4], slots, points, cut_points }
     }
 
     pub(crate) fn slot_of(quantity: Quantity) -> usize {
@@ -57,11 +57,24 @@ impl BoundaryValues {
     }
 
     pub(crate) fn bulk(&self) -> &[f64] {
-        &self.values[self.slots * self.points..]
+        &self.values[self.slots * self.points..][..3]
     }
 
     pub(crate) fn bulk_mut(&mut self) -> &mut [f64] {
-        &mut self.values[self.slots * self.points..]
+        &mut self.values[self.slots * self.points..][..3]
+    }
+
+    pub(crate) fn spin(&self) -> f64 {
+        self.values[self.slots * self.points + 3]
+    }
+
+    pub(crate) fn set_spin(&mut self, spin: f64) {
+        self.values[self.slots * self.points + 3] = spin;
+    }
+
+    /// The gradient that a component of the relative velocity has where that of the laboratory's velocity is zero, as on an open side.
+    pub(crate) fn open_slopes(&self, component: usize) -> [f64; 3] {
+        [[0.0, self.spin(), 0.0], [-self.spin(), 0.0, 0.0], [0.0; 3]][component]
     }
 
     /// `self` = Σ factor · term.

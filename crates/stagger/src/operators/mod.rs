@@ -10,6 +10,7 @@ mod dual_cell;
 mod helmholtz;
 pub(crate) mod line;
 pub(crate) mod momentum;
+mod moving_grid;
 mod operator;
 pub(crate) mod patches;
 mod projection;

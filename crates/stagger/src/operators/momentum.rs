@@ -129,6 +129,7 @@ impl Space {
                     self.patches.add_viscous(tile, c, diffusion.profile, given, -self.viscosity, rates[c]);
                 }
                 self.terms.add(&at.tile(tile), c, rates[c]);
+                self.add_turning(at, c, tile, rates[c]);
                 if let Some(force) = stress.get(c) {
                     self.grid.combine_tile(rates[c], 1.0, [(1.0, force.tile(tile))]);
                 }

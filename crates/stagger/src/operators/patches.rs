@@ -39,9 +39,9 @@ impl Face {
         let tile = grid.main.tile_of(id.element)?;
         let condition = &domain.conditions[placement.condition];
         let kind = condition.kind;
-        let is_zero = |slot: usize| match condition.velocity.get(slot) {
-            Some(component) => component.is_zero(),
-            None => condition.given_pressure().is_zero() && !condition.is_free(),
+        let is_zero = |slot: usize| match slot {
+            PRESSURE => condition.given_pressure().is_zero() && !condition.is_free(),
+            component => domain.is_still(placement.surface, placement.condition, component),
         };
         let zero =
             [0, 1, 2, PRESSURE].map(|slot| is_zero(slot) && earlier.is_none_or(|face| face.zero[slot]));

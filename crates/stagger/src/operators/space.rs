@@ -168,6 +168,7 @@ impl Space {
         grid.domain.conditions = domain.conditions;
         grid.domain.tracers = domain.tracers;
         grid.domain.bulk = domain.bulk;
+        grid.domain.motion = domain.motion;
         if let (Some(cut), Some(operators)) = (&mut grid.cut, &mut self.cut) {
             let mut boundary = CutBoundary::new(&grid.domain, &cut.cells);
             boundary

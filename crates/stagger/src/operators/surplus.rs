@@ -76,8 +76,8 @@ impl Surplus {
         self.by_tile.iter().for_each(|of_tile| add_scaled(&mut sums, 1.0, &of_tile.0));
         // A face stays permeable once a program has changed its data, so the present data decide.
         let lets_fluid_pass = |face: &Face| {
-            let condition = &grid.domain.conditions[face.condition];
-            face.is_permeable && (face.kind.gives_pressure() || !condition.velocity[face.id.axis].is_zero())
+            let is_still = grid.domain.is_still(face.surface, face.condition, face.id.axis);
+            face.is_permeable && (face.kind.gives_pressure() || !is_still)
         };
         sums[8] = f64::from(space.patches.faces.iter().any(lets_fluid_pass));
         grid.ranks().sum(&mut sums);

@@ -196,7 +196,11 @@ impl Space {
         let is_inlet = |condition: &Condition| {
             condition.kind == BoundaryKind::Velocity && !condition.velocity.iter().all(Function::is_zero)
         };
-        if buoyancy == [0.0; 3] || !self.gives_pressure() || domain.conditions.iter().any(is_inlet) {
+        if buoyancy == [0.0; 3]
+            || !self.gives_pressure()
+            || domain.conditions.iter().any(is_inlet)
+            || domain.motion.is_some()
+        {
             return [[0.0; 2]; 3];
         }
         // By side: the integral of the rise, and the area.

@@ -14,7 +14,7 @@ impl Term for Rotation {
     fn add(&self, tile: &Tile, component: usize, rates: &mut [f64]) {
         let [next, last] = [1, 2].map(|shift| (component + shift) % 3);
         for (factor, other) in [(-2.0 * self.0[next], last), (2.0 * self.0[last], next)] {
-            if let Some(velocity) = tile.at.velocity.get(other)
+            if let Some(velocity) = tile.at.laboratory().get(other)
                 && factor != 0.0
             {
                 tile.at.grid.combine_tile(cast_slice_mut(rates), 1.0, [(factor, velocity.tile(tile.index))]);

@@ -3,6 +3,7 @@
 use super::bulk_drive::BulkDrive;
 use super::scales::{Swing, TracerScales};
 use crate::grid::{CUT, Field, Grid, Main, values};
+use crate::setup::Kinematics;
 use stagger_kernels::{LANES, Lanes};
 
 /// Adds to the rate of change of the velocity. docs/architecture.md has a recipe.
@@ -100,6 +101,9 @@ pub(crate) struct TermStates {
     pub(crate) unknowns: Vec<f64>,
     /// The force on the fluid beyond the open sides. While there is none, that on the sides stands in.
     pub(crate) ambient: Vec<f64>,
+    pub(crate) kinematics: Kinematics,
+    /// The velocity that the laboratory sees, if the grid moves. It follows from the stored one.
+    pub(crate) laboratory: Vec<Field<Main>>,
 }
 
 /// The flow that terms are evaluated at.
@@ -107,6 +111,7 @@ pub(crate) struct TermStates {
 pub(crate) struct Instant<'a> {
     pub(crate) grid: &'a Grid,
     pub(crate) time: f64,
+    /// Relative to the grid.
     pub(crate) velocity: &'a [Field<Main>],
     /// Less their levels.
     pub(crate) tracers: &'a [Field<Main>],
@@ -119,8 +124,14 @@ pub(crate) struct Instant<'a> {
 impl<'a> Instant<'a> {
     /// For functions of position and time alone.
     pub(crate) fn without_flow(grid: &'a Grid, time: f64) -> Self {
-        static NONE: TermStates =
-            TermStates { own: Vec::new(), drive: BulkDrive::ZERO, unknowns: Vec::new(), ambient: Vec::new() };
+        static NONE: TermStates = TermStates {
+            own: Vec::new(),
+            drive: BulkDrive::ZERO,
+            unknowns: Vec::new(),
+            ambient: Vec::new(),
+            kinematics: Kinematics::REST,
+            laboratory: Vec::new(),
+        };
         Self { grid, time, velocity: &[], tracers: &[], scales: &[], terms: &NONE, swings: &[] }
     }
 
@@ -133,6 +144,11 @@ impl<'a> Instant<'a> {
         Tile { at: self, index, is_sampled: false }
     }
 
+    /// The velocity that the laboratory sees.
+    pub(crate) fn laboratory(self) -> &'a [Field<Main>] {
+        if self.terms.laboratory.is_empty() { self.velocity } else { &self.terms.laboratory }
+    }
+
     /// The number of fields that a formula may read: the velocity's components, and then the tracers.
     pub(crate) fn field_count(self) -> usize {
         self.velocity.len() + self.tracers.len()
@@ -142,7 +158,7 @@ impl<'a> Instant<'a> {
     pub(crate) fn field(self, field: usize) -> (&'a Field<Main>, f64) {
         match field.checked_sub(self.velocity.len()) {
             Some(tracer) => (&self.tracers[tracer], self.scales[tracer].level),
-            None => (&self.velocity[field], 0.0),
+            None => (&self.laboratory()[field], 0.0),
         }
     }
 }
@@ -165,9 +181,9 @@ impl Tile<'_> {
         self.at.time
     }
 
-    /// A component of the velocity.
+    /// A component of the velocity. On a grid that moves, it and the rates are those of the laboratory.
     pub fn velocity(&self, component: usize) -> &[f64] {
-        values(self.at.velocity[component].tile(self.index))
+        values(self.at.laboratory()[component].tile(self.index))
     }
 
     /// The tracer of this name, at each node. If there is none, the values are NaN.

@@ -7,7 +7,7 @@ use super::supply::Supply;
 use super::term::{Instant, OwnTerm, Term, TermStates, Tile};
 use crate::error::{Error, Result, require};
 use crate::grid::{CUT, Grid, values_mut, with_scratch};
-use crate::setup::{Function, Problem};
+use crate::setup::{Function, Motion, Problem};
 use crate::subject::Subject;
 use stagger_kernels::Lanes;
 
@@ -54,7 +54,9 @@ impl Terms {
         let mut bulk = problem.bulk.iter().flatten();
         let is_empty = all().count() + bulk.clone().count() == 0;
         let follow_the_flow = all().any(Term::follows_the_flow);
-        let change_with_time = all().any(Term::changes_with_time) || bulk.any(|speed| !speed.is_steady());
+        let are_turned = all().count() > 0 && problem.motion.as_ref().is_some_and(Motion::turns);
+        let change_with_time =
+            are_turned || all().any(Term::changes_with_time) || bulk.any(|speed| !speed.is_steady());
         Ok(Self {
             data: problem.force.to_vec(),
             oscillate: built_in.len() > forces,
@@ -70,8 +72,25 @@ impl Terms {
         each(&self.built_in, &[])
     }
 
-    /// Adds them all to one component's rate on a tile.
+    /// Adds them all to the rate of a component along the grid's axes, on a tile.
     pub(crate) fn add(&self, tile: &Tile, component: usize, rates: &mut [Lanes]) {
+        let Instant { grid, time, terms, .. } = tile.at;
+        match &grid.domain.motion {
+            Some(motion) if motion.turns() && component < 2 && !self.is_empty => {
+                let weights = motion.at(&terms.kinematics, time).turn().inverse().row(component);
+                with_scratch(rates.len(), |sum| {
+                    for (axis, weight) in weights.into_iter().enumerate() {
+                        sum.fill(Lanes::ZERO);
+                        self.add_in_laboratory(tile, axis, sum);
+                        grid.combine_tile(rates, 1.0, [(weight, sum)]);
+                    }
+                });
+            }
+            _ => self.add_in_laboratory(tile, component, rates),
+        }
+    }
+
+    fn add_in_laboratory(&self, tile: &Tile, component: usize, rates: &mut [Lanes]) {
         let TermStates { own, drive, .. } = tile.at.terms;
         each(&self.built_in, own).for_each(|term| term.add(tile, component, values_mut(rates)));
         let drive = drive.at(component, tile.at.time);

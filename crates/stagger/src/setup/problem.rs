@@ -4,6 +4,7 @@ use super::axis::Axis;
 use super::body::{Body, Profile};
 use super::function::{Function, Scalar, Vector};
 use super::method::Method;
+use super::motion::Motion;
 use super::tracer::{Exchange, Substance};
 use crate::error::{Error, Result, require};
 use crate::subject::Subject;
@@ -40,15 +41,23 @@ pub(crate) struct Condition {
     /// An open side without one bears the forces along it.
     pub(crate) pressure: Option<Function>,
     pub(crate) only_where: Option<Function>,
+    /// Whether it is a plain wall, which on a solid shares that solid's motion.
+    pub(crate) is_wall: bool,
 }
 
 impl Condition {
-    pub(crate) const WALL: Self = Self {
+    /// A given velocity of zero.
+    pub(crate) const AT_REST: Self = Self {
         kind: BoundaryKind::Velocity,
         velocity: [Function::ZERO; 3],
         pressure: None,
         only_where: None,
+        is_wall: false,
     };
+
+    pub(crate) fn wall() -> Self {
+        Self { is_wall: true, ..Self::AT_REST }
+    }
 
     /// Zero, unless one is given.
     pub(crate) fn given_pressure(&self) -> &Function {
@@ -75,22 +84,26 @@ pub struct Boundary<const D: usize>(pub(crate) Condition);
 impl<const D: usize> Boundary<D> {
     /// A no-slip wall at rest.
     pub fn wall() -> Self {
-        Self(Condition::WALL)
+        Self(Condition::wall())
     }
 
     /// A given velocity: an inflow or a moving wall.
     pub fn velocity(velocity: impl Into<Vector<D>>) -> Self {
-        Self(Condition { velocity: velocity.into().0, ..Condition::WALL })
+        Self(Condition { velocity: velocity.into().0, ..Condition::AT_REST })
     }
 
     /// No flow through the surface and no shear along it.
     pub fn slip() -> Self {
-        Self(Condition { kind: BoundaryKind::Slip, ..Condition::WALL })
+        Self(Condition { kind: BoundaryKind::Slip, ..Condition::AT_REST })
     }
 
     /// A given pressure, with no normal gradient of the velocity.
     pub fn pressure(pressure: impl Into<Scalar<D>>) -> Self {
-        Self(Condition { kind: BoundaryKind::Pressure, pressure: Some(pressure.into().0), ..Condition::WALL })
+        Self(Condition {
+            kind: BoundaryKind::Pressure,
+            pressure: Some(pressure.into().0),
+            ..Condition::AT_REST
+        })
     }
 
     /// Like [`Self::pressure`], but fluid that flows back in brings no momentum, and so no energy.
@@ -157,6 +170,7 @@ pub(crate) struct Problem {
     pub(crate) rotation: [f64; 3],
     /// The mean over the fluid that each component is held to.
     pub(crate) bulk: [Option<Function>; 3],
+    pub(crate) motion: Option<Motion>,
     pub(crate) tracers: Vec<Substance>,
     pub(crate) start: f64,
     /// A time beyond which the data must not be read before the first step.
@@ -201,7 +215,35 @@ impl Problem {
         if self.is_curved() {
             method.check_curves(self.solids.iter().any(Solid::is_spatial))?;
         }
+        if let Some(motion) = &self.motion {
+            Motion::check(method)?;
+            self.check_motion(motion)?;
+        }
         Substance::check_all(&self.tracers, method)
+    }
+
+    /// Refuses the features that a motion cannot be combined with.
+    fn check_motion(&self, motion: &Motion) -> Result<()> {
+        let has_free_side = self.boundaries.iter().any(|(_, condition)| condition.is_free());
+        let is_lopsided =
+            self.tracers.iter().any(|tracer| tracer.buoyancy[..2] != [0.0; 2]) || self.rotation != [0.0; 3];
+        [
+            (motion.is_free() && self.solids.is_empty(), "is free, but there is no solid for the fluid to push: add one"),
+            (
+                motion.is_free() && self.bulk.iter().any(Option::is_some),
+                "cannot be free while a bulk velocity is held: drive the flow by a force or an inflow",
+            ),
+            (
+                motion.turns() && self.axes[..2].iter().any(Axis::is_periodic),
+                "cannot turn a grid that is periodic along x or y, since its two ends would move apart",
+            ),
+            (
+                motion.turns() && has_free_side && is_lopsided,
+                "turns the open sides, which then cannot bear buoyancy or the Coriolis force by themselves: give them their `pressure`",
+            ),
+        ]
+        .into_iter()
+        .try_for_each(|(clashes, reason)| require(!clashes, Subject::Motion, || reason.into()))
     }
 
     /// A copy that is cheap to keep: initial data may hold another run's whole state.

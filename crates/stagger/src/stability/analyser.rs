@@ -80,11 +80,6 @@ impl<'a> Analyser<'a> {
         Ok(analyser)
     }
 
-    /// The engine, with the base flow once that is found.
-    pub fn engine(&mut self) -> &mut Engine {
-        self.engine
-    }
-
     pub(super) fn tell(&mut self, line: &str) -> Result<()> {
         tell(self.listener, line)
     }
@@ -137,7 +132,7 @@ impl<'a> Analyser<'a> {
     /// Makes the present solution one that outputs can read and a run can go on from, at the time of the start.
     pub(super) fn adopt(&mut self) -> Result<()> {
         let Clock { peak_speed, speed_scale, .. } = self.engine.clock();
-        let speed = self.engine.solution.motion.speed;
+        let speed = self.engine.solution.speeds.speed;
         self.engine.failure = None;
         self.engine.resume(Clock {
             dt: 0.0,

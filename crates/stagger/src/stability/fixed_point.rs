@@ -83,7 +83,7 @@ impl Analyser<'_> {
         let tolerance = self.settings.tolerance.unwrap_or(TOLERANCE);
         let mut history = History::default();
         let mut propagator = Propagator::settled(self.engine, self.layout.scales.rate)?;
-        let mut planned_for = self.engine.solution.motion.rate;
+        let mut planned_for = self.engine.solution.speeds.rate;
         let mut best = (f64::INFINITY, self.engine.solution.clone());
         let mut halved = (f64::INFINITY, 0);
         for iterations in 0.. {
@@ -106,7 +106,7 @@ impl Analyser<'_> {
                 break;
             }
             let has_outgrown =
-                image.motion.rate > 1.1 * planned_for && image.motion.speed > 0.1 * self.layout.scales.speed;
+                image.speeds.rate > 1.1 * planned_for && image.speeds.speed > 0.1 * self.layout.scales.speed;
             if std::mem::take(&mut is_rough) && residual > FIRST_RUN[1].0 {
                 self.run_until(FIRST_RUN[1])?;
             } else if residual > 10.0 * best.0 && history.images.len() > 1 {
@@ -131,7 +131,7 @@ impl Analyser<'_> {
                 continue;
             }
             propagator = Propagator::settled(self.engine, self.layout.scales.rate)?;
-            planned_for = self.engine.solution.motion.rate;
+            planned_for = self.engine.solution.speeds.rate;
             history = History::default();
             best.0 = f64::INFINITY;
         }

@@ -9,7 +9,7 @@ use crate::grid::Serial;
 use crate::grid::dense::{add_scaled, dot};
 use crate::linear::{Factors, Product, least_residual};
 use crate::model::{Model, Solution, SteadyForm};
-use crate::setup::Exchange;
+use crate::setup::{Exchange, Function};
 use crate::time::Engine;
 
 /// The step in pseudo-time from a rough guess, and its bounds, in the flow's own unit. A neutral mode needs the upper one.
@@ -216,7 +216,12 @@ struct Border {
 fn kept_totals(model: &Model, solution: &Solution) -> Vec<Option<f64>> {
     let space = &model.space;
     let total = |tracer: usize| {
-        let is_tied = space.grid.domain.tracers[tracer].source.reads(space.grid.dimension + tracer)
+        let tracers = &space.grid.domain.tracers;
+        let mut rates = tracers.iter().map(|other| &other.source).chain(&space.terms.data);
+        // Its level may act on its own source, also by way of another field.
+        let feeds_back = matches!(tracers[tracer].source, Function::OfFields(_))
+            && rates.any(|rate| rate.reads(space.grid.dimension + tracer));
+        let is_tied = feeds_back
             || space.patches.iter().any(|patch| {
                 patch.is_permeable && patch.axis.is_some()
                     || patch.exchange(tracer).is_some_and(|kind| kind != Exchange::Flux)

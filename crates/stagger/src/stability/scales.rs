@@ -1,7 +1,7 @@
 //! The scales of a flow, which every tolerance and every difference is relative to.
 
 use crate::grid::Quantity;
-use crate::model::Motion;
+use crate::model::Speeds;
 use crate::setup::Substance;
 use crate::time::Engine;
 use std::f64::consts::PI;
@@ -31,7 +31,7 @@ impl Scales {
             .filter(|&size| size > 0.0)
             .unwrap_or(f64::INFINITY)
             .min(grid.domain.mesh.shortest_side());
-        let speed = solution.motion.max(Motion::of_boundary(space, &solution.given)).speed;
+        let speed = solution.speeds.max(Speeds::of_boundary(space, &solution.given)).speed;
         let diffusivity =
             space.tracers.iter().map(|tracer| tracer.diffusivity).fold(space.viscosity, f64::max);
         let weight = |(tracer, field): (&Substance, _)| {

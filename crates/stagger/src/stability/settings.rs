@@ -52,6 +52,11 @@ impl Stability {
         rule(method.has_rates(), Subject::Variant, &format!("must be stabilised {purpose}"))?;
         rule(space.viscosity > 0.0, Subject::Viscosity, &format!("must be positive {purpose}"))?;
         rule(
+            !engine.has_motion(),
+            Subject::Motion,
+            "rules out a steady state and its modes: for a body at a constant speed, fix it in a stream instead",
+        )?;
+        rule(
             engine.has_steady_data(),
             Subject::BaseFlow,
             "needs data that do not change with time: take t out of the boundary values, the force, the sources and the bulk velocity",

@@ -40,7 +40,7 @@ pub(super) fn extrude(flat: &Engine, scales: &Scales, wavenumber: f64, extent: D
     } else {
         problem.axes.push(axis);
         let sides = SIDES[4..].iter().map(|&side| side.into()).collect();
-        problem.boundaries.push((sides, Condition { kind: BoundaryKind::Slip, ..Condition::WALL }));
+        problem.boundaries.push((sides, Condition { kind: BoundaryKind::Slip, ..Condition::AT_REST }));
     }
     for solid in &mut problem.solids {
         if let Form::Box(ends) = &mut solid.form {

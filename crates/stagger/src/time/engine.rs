@@ -95,11 +95,12 @@ impl Engine {
         let plan = self.plan(target)?;
         let solvers = &mut self.workspace.scratch.solvers;
         solvers.steps_held = plan.after.held;
-        match self.workspace.stepper {
-            Stepper::Rk3(_) if !plan.explicit => solvers.prepare(&self.model.space, plan.implicit_time()),
-            Stepper::SemiImplicit(_) if !plan.explicit => solvers.prepare(&self.model.space, plan.dt),
-            _ => {}
-        }
+        let duration = match self.workspace.stepper {
+            Stepper::Rk3(_) if !plan.explicit => plan.implicit_time(),
+            Stepper::SemiImplicit(_) if !plan.explicit => plan.dt,
+            _ => return Ok(()),
+        };
+        solvers.prepare(&self.model.space, duration);
         Ok(())
     }
 
@@ -156,6 +157,7 @@ impl Engine {
         solution.clock = clock;
         solution.terms.drive.time = clock.time;
         solution.entered.fill(0.0);
+        model.move_grid(solution);
         model.move_boundary(solution, clock.time)?;
         model.adopt(&mut workspace.scratch, solution);
         solution.find_loads(&model.space);
@@ -177,8 +179,8 @@ impl Engine {
             }
         }
         model.adopt(&mut workspace.scratch, solution);
-        solution.clock.peak_speed = solution.clock.peak_speed.max(solution.motion.speed);
-        solution.clock.speed_scale = solution.clock.speed_scale.max(solution.motion.speed);
+        solution.clock.peak_speed = solution.clock.peak_speed.max(solution.speeds.speed);
+        solution.clock.speed_scale = solution.clock.speed_scale.max(solution.speeds.speed);
         Ok(())
     }
 

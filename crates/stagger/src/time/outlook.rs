@@ -67,7 +67,7 @@ impl Engine {
 
     /// The CFL number of the last step, with the present velocity.
     pub fn courant_number(&self) -> f64 {
-        self.clock().dt * self.solution.motion.rate * (2 * self.method.degree + 1) as f64
+        self.clock().dt * self.solution.speeds.rate * (2 * self.method.degree + 1) as f64
     }
 
     /// Why the chosen method is known to mislead at the last step, if it is.

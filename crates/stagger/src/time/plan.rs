@@ -27,6 +27,8 @@ pub struct Plan {
     pub(crate) loose_last_solve: bool,
     /// Whether it passes over a change in the force or in a given pressure without resolving it.
     pub(crate) skips_data_jump: bool,
+    /// Whether a body takes the impulse of each stage.
+    pub(crate) has_free_body: bool,
     /// All that bounds `dt`.
     pub(crate) limits: Limits,
     /// The fixed step, or the largest stable one up to the target.

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::files::agree;
 use crate::store::format::CUT_CELLS;
 use crate::store::snapshot::Snapshot;
-use stagger::internal::{Engine, Quantity};
+use stagger::internal::{Engine, Kinematics, NamedField, Quantity};
 
 /// How the engine's cut cells compare with the stored ones.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,6 +47,11 @@ impl Checkpoint {
         let slopes = self.record::<[f64; 3]>(DRIVE_SLOPE)?.unwrap_or_default();
         for (axis, force) in self.record::<Vec<(usize, f64)>>("drive")?.unwrap_or_default() {
             engine.set_drive(axis, force, slopes.get(axis).copied().unwrap_or(0.0));
+        }
+        if engine.has_motion() {
+            let present = engine.state().kinematics();
+            let at_rest = Kinematics { time: self.time(), pivot: present.pivot, ..Kinematics::REST };
+            *engine.kinematics_mut() = self.kinematics(present)?.unwrap_or(at_rest);
         }
         engine.set_ambient(self.record(AMBIENT)?.unwrap_or_default());
         self.restore_state("ODE", "unknowns", |stored| {
@@ -115,9 +120,13 @@ impl Checkpoint {
 
     /// Loads each field as the solver stored it, which may be less a level.
     fn restore_fields(&mut self, engine: &mut Engine, cells: Cells) -> Result<()> {
-        let as_stored =
-            |name: &String| if self.array(&relative(name)).is_some() { relative(name) } else { name.clone() };
-        let names: Vec<String> = self.fields().iter().map(as_stored).collect();
+        // A velocity that is relative to a moving grid is of no use on one that has been stopped.
+        let as_stored = |field: &NamedField| {
+            let is_usable = engine.has_motion() || !matches!(field.quantity, Quantity::Velocity(_));
+            let name = relative(&field.name);
+            if is_usable && self.array(&name).is_some() { name } else { field.name.clone() }
+        };
+        let names: Vec<String> = engine.fields().iter().map(as_stored).collect();
         for (field, name) in names.iter().enumerate() {
             let array = self.array(name).unwrap_or_default();
             let loaded = engine.load_rows(field, |number, row| self.row(array, number, row));

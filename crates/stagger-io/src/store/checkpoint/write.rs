@@ -1,13 +1,13 @@
 //! Writes the state of an engine as a checkpoint.
 
-use super::{AMBIENT, DRIVE_SLOPE, NAMES, carrier, in_cut_cells, offsets, relative};
+use super::{AMBIENT, DRIVE_SLOPE, MOTION, NAMES, carrier, in_cut_cells, offsets, relative};
 use crate::error::{Error, Result};
 use crate::files::{encode, on_first, rename, sync, write_together};
 use crate::store::folder::Folder;
 use crate::store::format::{CUT_CELLS, Description, MAGIC, StoredArray, StoredClock, version_for};
 use crate::store::inventory::Entry;
 use serde_json::{Map, Value as Json, json};
-use stagger::internal::Engine;
+use stagger::internal::{Engine, Kinematics};
 use std::fs::File;
 
 /// Adds the state of a term or an observer to the records, unless it has none.
@@ -56,7 +56,7 @@ pub(crate) fn write(
         description.fields.push(field.name.clone());
         description.arrays.push(StoredArray::new(field.name.clone(), nodes));
         contents.push(Box::new(state.rows(number)));
-        if state.is_offset(number) {
+        if state.is_stored_apart(number) {
             description.arrays.push(StoredArray::new(relative(&field.name), nodes));
             contents.push(Box::new(state.stored_rows(number)));
         }
@@ -66,7 +66,7 @@ pub(crate) fn write(
         for (number, field) in engine.fields().iter().enumerate() {
             for (name, stored) in [(field.name.clone(), false), (relative(&field.name), true)]
                 .into_iter()
-                .take(1 + usize::from(state.is_offset(number)))
+                .take(1 + usize::from(state.is_stored_apart(number)))
             {
                 let mut rows = state.cut_rows(number, stored);
                 // The cells of a body of any shape differ in size, and share one row.
@@ -97,6 +97,12 @@ pub(crate) fn write(
     }
     if !state.ambient().is_empty() {
         description.records.insert(AMBIENT.into(), json!(state.ambient()));
+    }
+    if engine.has_motion() {
+        let Kinematics { position, velocity, acceleration, applied, .. } = state.kinematics();
+        // A prescribed one need not be finite, and is found anew.
+        let acceleration = acceleration.map(|rate| if rate.is_finite() { rate } else { 0.0 });
+        description.records.insert(MOTION.into(), json!([position, velocity, acceleration, applied]));
     }
     keep_state(&mut description.records, "ODE", "unknowns", state.unknowns().into())?;
     for Attachment { name, size: [count, width], rows, values } in attachments {

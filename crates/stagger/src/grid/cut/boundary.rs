@@ -10,7 +10,7 @@ use crate::grid::dense::{add_scaled, dot};
 use crate::grid::domain::{Domain, FaceId};
 use crate::grid::mesh::indices;
 use crate::grid::patch::Patch;
-use crate::setup::Function;
+
 use std::ops::Deref;
 
 /// An edge or a cap of a cut cell. Its points come layer by layer.
@@ -141,9 +141,8 @@ impl CutBoundary {
     ) {
         let (placement, exchanges) = &domain.cut_patches[self.patches.len()];
         let condition = &domain.conditions[placement.condition];
-        let is_still = axis.map_or(condition.velocity.iter().all(Function::is_zero), |axis| {
-            condition.velocity[axis].is_zero()
-        });
+        let is_still_along = |axis| domain.is_still(placement.surface, placement.condition, axis);
+        let is_still = axis.map_or((0..3).all(is_still_along), is_still_along);
         let patch = Patch {
             points: self.patches.last().map_or(0, |patch| patch.points.end)..self.points.len(),
             surface: placement.surface,

@@ -179,6 +179,17 @@ impl CutOperators {
             given.on_cut(BoundaryValues::slot_of(quantity)),
             sum,
         );
+        if let (Quantity::Velocity(component), true) = (quantity, given.spin() != 0.0) {
+            let boundary = &*self.linear.boundary;
+            with_zeros([boundary.points.len()], |[inwards]| {
+                for patch in boundary.patches.iter().filter(|patch| patch.kind.gives_pressure()) {
+                    for point in patch.points.clone() {
+                        inwards[point] = dot(&given.open_slopes(component), &boundary.normals[point]);
+                    }
+                }
+                self.linear.add_flux(factor * diffusivity, inwards, sum);
+            });
+        }
         let weight = |kind| match kind {
             Exchange::Flux => factor,
             Exchange::Transfer(transfer) => factor * transfer,
@@ -390,14 +401,10 @@ impl CutOperators {
         rate: &mut [f64],
     ) {
         let cells = &*self.linear.cells;
+        let buoyancy = stage.at.terms.kinematics.turn().inverse().apply(grid.domain.tracers[tracer].buoyancy);
         // No layers lie across a periodic axis.
-        let upwards = [0, 1, 2].map(|axis| {
-            if grid.domain.mesh.axes[axis].is_periodic() {
-                0.0
-            } else {
-                grid.domain.tracers[tracer].buoyancy[axis]
-            }
-        });
+        let upwards = [0, 1, 2]
+            .map(|axis| if grid.domain.mesh.axes[axis].is_periodic() { 0.0 } else { buoyancy[axis] });
         if upwards == [0.0; 3] {
             return;
         }

@@ -2,10 +2,11 @@
 
 use super::fields::CutOperators;
 use crate::grid::dense::{add_scaled, with_zeros};
-use crate::grid::{CUT, Field, Main, Quantity, values, values_mut};
+use crate::grid::{CUT, Field, Main, Quantity, values, values_mut, with_scratch};
 use crate::operators::boundary_values::BoundaryValues;
 use crate::operators::space::Space;
 use crate::operators::stage::{Stage, StageSum, TracerStage};
+use stagger_kernels::Lanes;
 
 impl Space {
     /// Hands `visit` each component of what the cut cells add to [`Self::rate`], as a band vector.
@@ -27,8 +28,11 @@ impl Space {
                     if stage.diffusion.is_some() {
                         self.add_cut_diffusion(cut, Quantity::Velocity(c), component, stage.given, rate);
                     }
-                    self.terms.with_sum(&stage.at.tile(CUT), c, |sum| {
-                        add_scaled(&mut rate[..cells.len()], 1.0, values(sum))
+                    with_scratch(grid.main.cut, |sum| {
+                        sum.fill(Lanes::ZERO);
+                        self.terms.add(&stage.at.tile(CUT), c, sum);
+                        self.add_turning(stage.at, c, CUT, sum);
+                        add_scaled(&mut rate[..cells.len()], 1.0, values(sum));
                     });
                     if let Some(force) = stage.stress.get(c) {
                         add_scaled(&mut rate[..cells.len()], 1.0, values(&force.cut));

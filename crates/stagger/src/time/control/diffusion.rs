@@ -4,7 +4,7 @@ use super::gains::SIX_STAGE_VISCOUS_LIMITS;
 use super::limits::{Limit, Limits};
 use super::present::Present;
 use crate::model::Model;
-use crate::operators::{Diffusion, Space};
+use crate::operators::Diffusion;
 use crate::setup::{Scheme, Viscous};
 
 /// Δt times the largest eigenvalue of explicit diffusion. Three stages are stable up to 2.51.
@@ -41,7 +41,13 @@ pub(super) struct Stiffness {
 
 impl Stiffness {
     /// `paper_flux` is the explicit viscous term, if that is not L.
-    pub(super) fn new(space: &Space, paper_flux: Option<&Diffusion>, walled_axis: Option<usize>) -> Self {
+    pub(super) fn new(model: &Model, paper_flux: Option<&Diffusion>, walled_axis: Option<usize>) -> Self {
+        let space = &model.space;
+        let of_body = model
+            .free_body
+            .as_ref()
+            .zip(model.motion())
+            .map_or(0.0, |(body, motion)| body.viscous_rate(space, motion));
         let radius = paper_flux.map_or(space.diffusion.radius, |flux| FLUX_STIFFNESS * flux.radius);
         let of_tracers = || space.tracers.iter().map(|tracer| (tracer.diffusivity, &tracer.diffusion));
         let without = |axis: usize| {
@@ -50,7 +56,7 @@ impl Stiffness {
         };
         let all = of_tracers()
             .map(|(factor, operator)| factor * operator.radius)
-            .fold(space.viscosity * radius, f64::max);
+            .fold(space.viscosity * radius + of_body, f64::max);
         Self {
             rate: all / VISCOUS_LIMIT,
             one_axis: walled_axis.map(|axis| (axis, without(axis) / VISCOUS_LIMIT)),

@@ -4,7 +4,7 @@ use super::limits::{Limit, Limits};
 use super::present::Present;
 use crate::error::Result;
 use crate::linear::Solvers;
-use crate::model::{Balance, DataGap, DriveSample, Model, Motion, Role, SAMPLES, Solution, Trial, Watch};
+use crate::model::{Balance, DataGap, DriveSample, Model, Role, SAMPLES, Solution, Speeds, Trial, Watch};
 use crate::operators::{BoundaryValues, PRESSURE};
 use crate::physics::{BulkDrive, Instant, TermStates};
 
@@ -22,12 +22,14 @@ const VELOCITY_JUMP: f64 = 1e-2;
 /// How hard the data push at one time.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Push {
-    /// The motion of the boundary.
-    pub(crate) boundary: Motion,
-    /// The motion that the force and the pressure drops add in unit time, or a bound on it.
-    pub(crate) acceleration: Motion,
+    /// The speeds of the boundary.
+    pub(crate) boundary: Speeds,
+    /// The speeds that the force and the pressure drops add in unit time, or a bound on it.
+    pub(crate) acceleration: Speeds,
     /// The speed that they would add if no pressure balanced them.
     pub(crate) gross: f64,
+    /// The speeds that the grid's own acceleration adds in unit time.
+    pub(crate) of_grid: Speeds,
 }
 
 impl Push {
@@ -36,6 +38,7 @@ impl Push {
             boundary: self.boundary.max(other.boundary),
             acceleration: self.acceleration.max(other.acceleration),
             gross: self.gross.max(other.gross),
+            of_grid: self.of_grid.max(other.of_grid),
         }
     }
 }
@@ -78,9 +81,9 @@ impl Forcing {
         self.steady.is_some()
     }
 
-    pub(super) fn boundary_motion(&self, now: &Present) -> Motion {
+    pub(super) fn boundary_speeds(&self, now: &Present) -> Speeds {
         self.steady
-            .map_or_else(|| Motion::of_boundary(&now.model.space, &now.solution.given), |push| push.boundary)
+            .map_or_else(|| Speeds::of_boundary(&now.model.space, &now.solution.given), |push| push.boundary)
     }
 
     /// The push on a solution at `time`, as if no pressure balanced it. Unless `thorough`, the force is only sampled.
@@ -115,11 +118,16 @@ impl Forcing {
         space.grid.ranks().max(&mut extremes);
         let [above, below, steepness] = extremes;
         let [force, force_rate] = space.terms.size(at, thorough);
-        let acceleration = Motion {
+        let acceleration = Speeds {
             rate: force_rate + (above + below) * steepness,
             speed: force + (above + below) / mesh.shortest_side(),
         };
-        Push { boundary: Motion::of_boundary(space, &self.ahead), acceleration, gross: acceleration.speed }
+        Push {
+            boundary: Speeds::of_boundary(space, &self.ahead),
+            acceleration,
+            gross: acceleration.speed,
+            of_grid: model.grid_acceleration(&at.terms.kinematics, at.time),
+        }
     }
 
     /// Takes what a pressure balances out of a [`Self::push`]. That costs a solve.
@@ -135,7 +143,7 @@ impl Forcing {
         let acceleration =
             self.remainder(model, solvers, at, &[DriveSample { weight: 1.0, time: at.time }])?;
         let is_balanced = acceleration.speed <= balanced(model) * push.gross;
-        Ok(Push { acceleration: if is_balanced { Motion::default() } else { acceleration }, ..push })
+        Ok(Push { acceleration: if is_balanced { Speeds::default() } else { acceleration }, ..push })
     }
 
     fn remainder(
@@ -144,11 +152,11 @@ impl Forcing {
         solvers: &mut Solvers,
         at: Instant,
         shares: &[DriveSample],
-    ) -> Result<Motion> {
+    ) -> Result<Speeds> {
         let balance = self.balance.get_or_insert_with(|| Balance::new(&model.space));
         Ok(balance
             .remainder(model, solvers, at, shares)?
-            .map_or_else(Motion::default, |remainder| Motion::of(at.grid, remainder)))
+            .map_or_else(Speeds::default, |remainder| Speeds::of(at.grid, remainder)))
     }
 
     /// Frees the room for taking the drive apart, which many flows need only for their first step.
@@ -195,6 +203,8 @@ impl Forcing {
             };
             let is_too_long = match role {
                 Role::Velocity => gap > harmless && !is_shortest(VELOCITY_JUMP),
+                Role::Motion(lever) => gap * lever > harmless && !is_shortest(VELOCITY_JUMP),
+                Role::BodyForce(mobility) => gap * mobility * dt > harmless && !is_shortest(FORCE_JUMP),
                 Role::Source(tracer) => spoils(tracer, gap * dt),
                 Role::Exchange(tracer, kind) => {
                     spoils(tracer, if kind.gives_flux() { gap * dt / narrowest } else { gap })

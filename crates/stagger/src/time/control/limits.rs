@@ -13,12 +13,13 @@ pub(crate) enum Limit {
     Source,
     UndampedForce,
     UndampedSource,
+    Mount,
     BoxDiffusion,
     Easing,
     Data,
 }
 
-const NAMES: [(Limit, &str); 14] = [
+const NAMES: [(Limit, &str); 15] = [
     (Limit::Fixed, "the given dt"),
     (Limit::MaxDt, "the given max_dt"),
     (Limit::Convection, "convection"),
@@ -30,6 +31,7 @@ const NAMES: [(Limit, &str); 14] = [
     (Limit::Source, "the response of a source or a wall's flux to the scalars"),
     (Limit::UndampedForce, "waves or growth that the force drives"),
     (Limit::UndampedSource, "waves or growth that a source drives"),
+    (Limit::Mount, "the springs and the dampers of the body"),
     (Limit::BoxDiffusion, "the accuracy of diffusion across the box"),
     (Limit::Easing, "a gentle start, and slow growth from step to step"),
     (Limit::Data, "data that change with time"),

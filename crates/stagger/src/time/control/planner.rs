@@ -5,7 +5,7 @@ use super::forcing::{Forcing, Push};
 use super::limits::{Limit, Limits};
 use super::longer_steps::{LongerStep, LongerSteps, SixStages};
 use super::present::Present;
-use super::response::{TERM_STEP, TermResponse};
+use super::response::{TERM_STEP, TermResponse, UNDAMPED_STEP, WAVE_LIMIT};
 use super::speed_ups::{SpeedUp, SpeedUps};
 use crate::digits::{full, significant};
 use crate::error::{Result, require};
@@ -70,7 +70,7 @@ impl Planner {
             response: TermResponse::new(&model.space),
             longer_steps: LongerSteps::new(model, &speed_ups),
             speed_ups,
-            stiffness: Stiffness::new(&model.space, paper_flux, solvers.walled_axis),
+            stiffness: Stiffness::new(model, paper_flux, solvers.walled_axis),
             reach: reach(method),
             natural_reach: reach(&Method::rk3(method.degree).variant(method.variant)),
         }
@@ -87,7 +87,7 @@ impl Planner {
     ) -> Result<Plan> {
         let now = &mut Present { model, solvers, solution, clock, target };
         let remaining = now.remaining();
-        let rate = solution.motion.max(self.forcing.boundary_motion(now)).rate;
+        let rate = solution.speeds.max(self.forcing.boundary_speeds(now)).rate;
         let longer = self.longer_steps.choose(now, rate);
         let natural = self.natural_step(now, longer.gain / rate);
         self.check_settings(now, natural)?;
@@ -98,6 +98,7 @@ impl Planner {
         let skips_data_jump;
         if let Some(dt) = model.method.dt {
             self.response.check_fixed_step(now, dt.min(remaining))?;
+            check_against_mounts(model, dt.min(remaining))?;
             limits = Limits::NONE;
             limits.add(Limit::Fixed, dt);
             longest = dt;
@@ -130,7 +131,8 @@ impl Planner {
             slowed: longer.is_slowed,
             ..clock.towards(target, allowed)
         };
-        after.speed_scale = clock.speed_scale.max(push.boundary.speed) + push.gross * after.dt;
+        after.speed_scale =
+            clock.speed_scale.max(push.boundary.speed) + (push.gross + push.of_grid.speed) * after.dt;
         if model.method.dt.is_some() {
             // A fixed step will be held for good.
             after.held = u32::MAX.into();
@@ -156,6 +158,7 @@ impl Planner {
             loose_inner_solves,
             loose_last_solve: loose_inner_solves && solvers.always_iterate() && after.time != target,
             skips_data_jump,
+            has_free_body: model.free_body.is_some(),
             limits,
             longest,
         })
@@ -169,7 +172,7 @@ impl Planner {
         solution: &Solution,
     ) -> SteadyForm {
         let now = &Present { model, solvers, solution, clock: solution.clock, target: f64::INFINITY };
-        let rate = solution.motion.max(self.forcing.boundary_motion(now)).rate;
+        let rate = solution.speeds.max(self.forcing.boundary_speeds(now)).rate;
         let slowed =
             model.method.highest_mode == HighestMode::Slowed && self.speed_ups.allows(SpeedUp::SlowedMode);
         let gain = if slowed { self.longer_steps.choose(now, rate).gain } else { 1.0 };
@@ -240,7 +243,7 @@ impl Planner {
         let push = self.add_convective_limits(now, &mut limits, long_gain.unwrap_or(1.0) * reach)?;
         let has_convection = space.convection.is_some() || !space.tracers.is_empty();
         let convective_rate =
-            if has_convection { push.boundary.max(now.solution.motion).rate / reach } else { 0.0 };
+            if has_convection { push.boundary.max(now.solution.speeds).rate / reach } else { 0.0 };
         let treatment = self.stiffness.choose(now, &mut limits, convective_rate, long_gain);
         Ok(TransportLimits { limits, treatment, push, may_take_six_stages: long_gain.is_some() })
     }
@@ -248,14 +251,14 @@ impl Planner {
     /// Keeps Δt Σ |u| / Δx within `reach`, also for the speeds that the data may bring during the step. Returns their push.
     fn add_convective_limits(&mut self, now: &mut Present, limits: &mut Limits, reach: f64) -> Result<Push> {
         let Model { space, method, data, .. } = now.model;
-        let motion = now.solution.motion;
+        let speeds = now.solution.speeds;
         let horizon = self.horizon(now);
         let is_adaptive = method.dt.is_none();
         // A force that a sample of the nodes misses matters only while the flow is too slow to set the step.
-        let is_slow = is_adaptive && reach / motion.rate >= horizon;
+        let is_slow = is_adaptive && reach / speeds.rate >= horizon;
         let fractions =
             if data.is_steady() && !space.terms.change_with_time { &[0.5][..] } else { &[0.5, 1.0] };
-        let mut dt = method.dt.unwrap_or(reach / motion.rate).min(horizon);
+        let mut dt = method.dt.unwrap_or(reach / speeds.rate).min(horizon);
         loop {
             let mut push = Push::default();
             for fraction in fractions {
@@ -266,8 +269,8 @@ impl Planner {
                 }
                 push = push.max(then);
             }
-            let convective = reach / push.boundary.max(motion).rate;
-            let accelerated = (self.reach / push.acceleration.rate).sqrt();
+            let convective = reach / push.boundary.max(speeds).rate;
+            let accelerated = (self.reach / (push.acceleration.rate + push.of_grid.rate)).sqrt();
             // Data that grow with time are gentler over a shorter step, so approach from above.
             if convective.min(accelerated) < 0.5 * dt && is_adaptive && !self.forcing.is_steady() {
                 dt *= 0.5;
@@ -289,11 +292,11 @@ impl Planner {
         let last = now.clock.allowed;
         if now.is_first_step() {
             let first = limit.min(now.remaining());
-            let is_sudden = push.boundary.speed + push.acceleration.speed * first
-                > SET_IN_MOTION * now.solution.motion.speed
+            let is_sudden = push.boundary.speed + (push.acceleration.speed + push.of_grid.speed) * first
+                > SET_IN_MOTION * now.solution.speeds.speed
                 || self.response.changes_a_tracer(now, first, SET_IN_MOTION);
             if is_sudden { FIRST_STEP * first } else { limit }
-        } else if is_explicit || !now.solvers.depend_on_step() {
+        } else if is_explicit || !now.solvers.depend_on_step() && now.model.free_body.is_none() {
             GROWTH * last
         } else if (HOLD * limit..=limit).contains(&last) {
             last
@@ -304,12 +307,31 @@ impl Planner {
 }
 
 /// The limits that do not depend on the flow.
-fn fixed_limits(Model { space, method, .. }: &Model) -> Limits {
+fn fixed_limits(model: &Model) -> Limits {
+    let Model { space, method, .. } = model;
     let mut limits = Limits::NONE;
     let diffusivity = space.tracers.iter().map(|tracer| tracer.diffusivity).fold(space.viscosity, f64::max);
     limits.add(Limit::MaxDt, method.max_dt.unwrap_or(f64::INFINITY));
     limits.add(Limit::BoxDiffusion, across_box(space, diffusivity));
+    let [of_springs, of_dampers] = mount_frequencies(model);
+    limits.add(Limit::Mount, (UNDAMPED_STEP / of_springs).min(TERM_STEP / of_dampers));
     limits
+}
+
+fn mount_frequencies(model: &Model) -> [f64; 2] {
+    model.free_body.as_ref().zip(model.motion()).map_or([0.0; 2], |(body, motion)| body.frequencies(motion))
+}
+
+/// Refuses a fixed step at which the springs or the dampers of a free body are unstable.
+fn check_against_mounts(model: &Model, dt: f64) -> Result<()> {
+    let [of_springs, of_dampers] = mount_frequencies(model);
+    let longest = WAVE_LIMIT / (of_springs + of_dampers);
+    require(dt <= longest, Subject::Dt, || {
+        format!(
+            "is too long for the springs and the dampers of the body, which allow {}: shorten it, or leave it out",
+            significant(longest, 2)
+        )
+    })
 }
 
 /// The longest step that follows diffusion across the box.

@@ -16,10 +16,10 @@ use crate::subject::Subject;
 pub(super) const TERM_STEP: f64 = 0.5;
 /// The same where nothing damps, so that errors add up. Three stages take (ωΔt)⁴ / 12 of a wave's energy in a step, which
 /// is then under 2% in ten periods.
-const UNDAMPED_STEP: f64 = 0.15;
+pub(super) const UNDAMPED_STEP: f64 = 0.15;
 /// Δt times a rate of damping, and times the frequency of a wave, at which three stages stop being stable.
 const DAMPING_LIMIT: f64 = 2.51;
-const WAVE_LIMIT: f64 = 1.732;
+pub(super) const WAVE_LIMIT: f64 = 1.732;
 /// The terms take their share of this beside convection and viscosity.
 const TERM_LIMIT: f64 = 1.7;
 /// The least change of a field over which a response to it is taken, relative to its size.
@@ -63,7 +63,7 @@ impl TermResponse {
             return;
         }
         let others = limits.least();
-        let speed = now.solution.motion.speed;
+        let speed = now.solution.speeds.speed;
         let mut dt = others.min(horizon);
         loop {
             let driven = push.acceleration.speed * dt + (push.boundary.speed - speed).max(0.0);
@@ -243,7 +243,7 @@ impl TermResponse {
 }
 
 fn least_change(now: &Present) -> f64 {
-    (LEAST_CHANGE * now.solution.motion.speed).max(f64::MIN_POSITIVE.sqrt())
+    (LEAST_CHANGE * now.solution.speeds.speed).max(f64::MIN_POSITIVE.sqrt())
 }
 
 /// The change of a tracer over which a response is taken, if its rate can bring `more` than the least.

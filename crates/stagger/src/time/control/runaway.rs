@@ -24,13 +24,13 @@ impl Planner {
         solution: &mut Solution,
     ) -> Option<Quantity> {
         let times = || (0..=LOOKS).map(|look| plan.time(f64::from(look) / f64::from(LOOKS)));
-        let speed = solution.motion.speed;
+        let speed = solution.speeds.speed;
         solution.clock.peak_speed = solution.clock.peak_speed.max(speed);
         solution.clock.speed_scale = raised(solution.clock.speed_scale, speed, plan.dt, || {
             let push = times()
                 .map(|time| self.forcing.push(model, solution, time, true))
                 .fold(Push::default(), Push::max);
-            [push.boundary.speed, push.gross]
+            [push.boundary.speed, push.gross + push.of_grid.speed]
         });
         if !speed.is_finite() || speed > RUNAWAY * solution.clock.speed_scale {
             return Some(Quantity::Velocity(0));

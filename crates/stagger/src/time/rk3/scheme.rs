@@ -1,14 +1,16 @@
 //! Low-storage Runge-Kutta with projections (docs/method.md).
 
+use super::motion::MotionStages;
 use super::stage::RkStage;
 use super::tableau::{Ending, StageWeights};
 use super::tracers::TracerStages;
 use crate::error::Result;
-use crate::grid::dense::add_scaled;
+
 use crate::grid::{Field, Main, Zone};
 use crate::model::{Balance, DriveSample, Model, Solution, balance_varies, solve_for_potential};
 use crate::operators::{BoundaryValues, Constraint, Potential, Projected, Shift, Stage, StageSum, Surplus};
 use crate::physics::{Instant, Totals};
+use crate::setup::Motion;
 use crate::time::plan::{Plan, Step};
 use std::mem::swap;
 
@@ -29,6 +31,7 @@ pub(crate) struct Rk3 {
     /// Present if the pressure that balances the drive changes with time.
     balance: Option<Balance>,
     tracers: TracerStages,
+    motion: MotionStages,
     /// The rates of the ODE's unknowns, in this stage and the one before.
     ode_rates: [Vec<f64>; 2],
     surplus: Surplus,
@@ -36,7 +39,8 @@ pub(crate) struct Rk3 {
 }
 
 impl Rk3 {
-    pub(crate) fn new(Model { space, .. }: &Model, solution: &Solution) -> Self {
+    pub(crate) fn new(model: &Model, solution: &Solution) -> Self {
+        let space = &model.space;
         Self {
             rates: space.grid.vector(),
             predictor: space.grid.vector(),
@@ -47,6 +51,7 @@ impl Rk3 {
             predicted: space.patches.zeros(),
             balance: balance_varies(space).then(|| Balance::new(space)),
             tracers: TracerStages::new(space),
+            motion: MotionStages::new(model),
             ode_rates: [(); 2].map(|()| solution.terms.unknowns.clone()),
             surplus: Surplus::new(&space.grid),
             shift: Shift::new(&space.grid),
@@ -58,9 +63,11 @@ impl Rk3 {
         begin_loads(step);
         for index in 0..=step.plan.tableau.last() {
             let stage = RkStage::new(step.plan, index, step.model.method.has_rates());
+            self.motion.predict(step, stage);
             self.advance_boundary(step, stage)?;
             self.carry_pressure(step, stage)?;
             self.predict(step, stage);
+            self.motion.accelerate(step, stage, &self.at_start, &mut self.predictor);
             self.diffuse(step, stage)?;
             self.tracers.advance(step, stage, &mut self.at_start, &self.predicted)?;
             self.advance_unknowns(step, stage);
@@ -71,6 +78,7 @@ impl Rk3 {
                 Ending::Lagged => self.skip_projection(step),
                 Ending::Projected | Ending::Filtered => self.project(step, stage)?,
             }
+            self.motion.finish(step, stage, &mut self.potential)?;
         }
 
         self.recover_pressure(step)?;
@@ -95,7 +103,7 @@ impl Rk3 {
             self.impulse
                 .set_to_sum(space.grid.simd, [(own * plan.dt, &self.at_start), (earlier * plan.dt, before)]);
         }
-        model.move_boundary(solution, stage.end())
+        model.move_boundary_with(solution, stage.end(), &self.motion.end)
     }
 
     /// Predicts Φ: the last pressure over this stage, plus what balances the change in the drive.
@@ -205,9 +213,8 @@ impl Rk3 {
             &Totals { grid: &model.space.grid, velocity: &solution.velocity, dt: plan.dt },
             rates,
         );
-        add_scaled(unknowns, stage.weights.own * plan.dt, rates);
-        if stage.index > 0 {
-            add_scaled(unknowns, stage.weights.earlier * plan.dt, earlier);
+        for (unknown, (rate, earlier)) in unknowns.iter_mut().zip(rates.iter().zip(earlier)) {
+            *unknown += stage.integral(*rate, *earlier);
         }
     }
 
@@ -301,6 +308,10 @@ impl Rk3 {
         let of_last = 1.0 / (sampled * tableau.share(tableau.last()));
         let potential = if keeps_pressure(plan) { &self.potential } else { &scratch.increment };
         grid.combine(&mut solution.pressure, of_old, [(of_last / plan.dt, potential)]);
+        for (number, _) in model.motion().into_iter().flat_map(Motion::mounts) {
+            let acceleration = &mut solution.terms.kinematics.acceleration[number];
+            *acceleration = of_old * *acceleration + of_last / plan.dt * self.motion.gain[number];
+        }
 
         let [earlier, own] =
             tableau.quadrature(tableau.last()).map(|(weight, time)| (-of_last * weight, time));
@@ -327,9 +338,9 @@ impl Rk3 {
     }
 }
 
-/// Whether any stage carries the last known pressure.
+/// Whether any stage carries the last known pressure, or a body needs the loads of each.
 fn keeps_pressure(plan: &Plan) -> bool {
-    plan.carries_pressure() || plan.tableau.lags()
+    plan.carries_pressure() || plan.tableau.lags() || plan.has_free_body
 }
 
 /// Stages that keep the pressure add up the mean loads of the step, and half the change over it moves those to its end.

@@ -50,6 +50,12 @@ impl<'a> RkStage<'a> {
         (self.weights.own + later) * self.plan.dt
     }
 
+    /// The integral over it of a rate, from its value at the start of this stage and of the one before.
+    pub(super) fn integral(&self, own: f64, earlier: f64) -> f64 {
+        let of_earlier = if self.index > 0 { self.weights.earlier * earlier } else { 0.0 };
+        self.plan.dt * (self.weights.own * own + of_earlier)
+    }
+
     pub(super) fn is_last(&self) -> bool {
         self.index == self.plan.tableau.last()
     }

@@ -7,12 +7,12 @@ use crate::setup::{Axis, BoundaryKind};
 
 /// The largest Σ |u| / Δx and the largest Σ |u|.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Motion {
+pub(crate) struct Speeds {
     pub(crate) rate: f64,
     pub(crate) speed: f64,
 }
 
-impl Motion {
+impl Speeds {
     /// NaN counts as infinite.
     pub(crate) fn of(grid: &Grid, velocity: &[Field<Main>]) -> Self {
         let of_tile = |tile| {
@@ -25,12 +25,12 @@ impl Motion {
 
     /// Values that are not finite are passed over. The step that meets one will report it.
     pub(crate) fn of_boundary(space: &Space, given: &BoundaryValues) -> Self {
-        let mut motion = Self::default();
+        let mut speeds = Self::default();
         let mut see = |velocity: [f64; 3], widths: [f64; 3]| {
-            let speeds = velocity.map(f64::abs);
-            let here = Self { rate: (0..3).map(|c| speeds[c] / widths[c]).sum(), speed: speeds.iter().sum() };
+            let sizes = velocity.map(f64::abs);
+            let here = Self { rate: (0..3).map(|c| sizes[c] / widths[c]).sum(), speed: sizes.iter().sum() };
             if here.speed.is_finite() {
-                motion = motion.max(here);
+                speeds = speeds.max(here);
             }
         };
         for patch in space
@@ -42,7 +42,7 @@ impl Motion {
         }
         // A flow with the held means moves at least as fast as they do in its widest elements.
         see([0, 1, 2].map(|c| given.bulk()[c]), space.grid.domain.mesh.axes.each_ref().map(Axis::widest));
-        motion.over_ranks(&space.grid)
+        speeds.over_ranks(&space.grid)
     }
 
     pub(crate) fn max(self, other: Self) -> Self {
