@@ -244,7 +244,7 @@ impl Picture {
     pub(crate) fn present_title(&self, engine: &Engine) -> String {
         let clock = engine.clock();
         let scale = if clock.dt > 0.0 { clock.dt } else { 1e-12 * clock.time };
-        let scalars: Vec<&str> = engine.tracers().collect();
+        let scalars = engine.output_names().split_off(engine.mesh().dimension + 1);
         format!("{} at t = {}", self.shade.name(&scalars), resolved(clock.time, scale))
     }
 }

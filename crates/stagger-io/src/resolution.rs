@@ -18,6 +18,8 @@ const LIMIT: f64 = 0.04;
 const PRESSURE_LIMIT: f64 = 0.16;
 /// The same for a turbulent flow: the scheme's share of the dissipation, and the first node's distance from a wall in wall units.
 const TURBULENT_LIMITS: [f64; 2] = [0.125, 1.6];
+/// The same for a large-eddy simulation: the rms jump of the velocity between the elements, over the rms of its fluctuations.
+const LARGE_EDDY_LIMIT: f64 = 0.6;
 /// A 3D flow is turbulent from this Reynolds number of its fluctuations on, if its typical jump is this share of the largest.
 const TURBULENT: [f64; 2] = [100.0, 0.1];
 
@@ -40,6 +42,9 @@ pub(crate) struct Look {
     /// For a turbulent flow: the scheme's share of the dissipation, and the wall with the widest spacing.
     numerical_share: Option<f64>,
     wall_spacing: Option<(f64, String)>,
+    /// For a large-eddy simulation: what [`LARGE_EDDY_LIMIT`] is the limit of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    jump_share: Option<f64>,
 }
 
 impl Look {
@@ -48,7 +53,8 @@ impl Look {
         let mesh = engine.mesh();
         let indicator = engine.state().indicator();
         let is_spread = indicator.typical_jump() > TURBULENT[1] * indicator.peaks[0].error;
-        let turbulence = (mesh.dimension == 3 && is_spread).then(|| engine.state().turbulence(&indicator));
+        let turbulence = (mesh.dimension == 3 && is_spread || engine.is_large_eddy())
+            .then(|| engine.state().turbulence(&indicator));
         let turbulence = turbulence.filter(|turbulence| turbulence.reynolds > TURBULENT[0]);
         let field = |(field, Peak { error, element, surface, point })| FieldError {
             field,
@@ -61,6 +67,10 @@ impl Look {
             time: engine.clock().time,
             fields: indicator.names.into_iter().zip(indicator.peaks).map(field).collect(),
             numerical_share: turbulence.as_ref().map(|turbulence| turbulence.numerical_share),
+            jump_share: turbulence
+                .as_ref()
+                .filter(|_| engine.is_large_eddy())
+                .map(|turbulence| turbulence.jump_share),
             wall_spacing: turbulence.and_then(|turbulence| turbulence.wall_spacing),
         }
     }
@@ -122,6 +132,12 @@ impl Verdict {
         (2 * shares.len() >= self.0.len()).then(|| (mean(shares), wall))
     }
 
+    /// The mean of the looks at a large-eddy simulation.
+    fn jump_share(&self) -> Option<f64> {
+        let shares: Vec<f64> = self.0.iter().filter_map(|look| look.jump_share).collect();
+        (!shares.is_empty()).then(|| shares.iter().sum::<f64>() / shares.len() as f64)
+    }
+
     /// The entry of `summary.json`.
     pub(crate) fn summary(&self) -> Json {
         let mut all: Vec<_> =
@@ -138,6 +154,7 @@ impl Verdict {
         }
         if let Some((share, wall)) = self.turbulence() {
             summary["numerical_dissipation"] = share.into();
+            self.jump_share().into_iter().for_each(|share| summary["jump_share"] = share.into());
             summary["wall_spacing"] = wall.map(|(spacing, _)| spacing).into();
         }
         summary
@@ -149,8 +166,12 @@ impl Verdict {
         if let Some((share, wall)) = self.turbulence() {
             return match wall {
                 Some((spacing, name)) if spacing > TURBULENT_LIMITS[1] => Some(format!(
-                    "the turbulence is under-resolved at the wall \"{name}\": the first nodes lie {} wall units from it, so its friction may be far off. Refine the grid towards that wall until they lie within 1",
+                    "the turbulence is under-resolved at the wall \"{name}\": the first nodes lie {} wall units from it, so its friction may be far off. Refine the grid towards that wall until they lie within 1, or give it model = \"log-law\"",
                     significant(spacing, 2)
+                )),
+                _ if self.jump_share().is_some() => self.jump_share().filter(|&share| share > LARGE_EDDY_LIMIT).map(|share| format!(
+                    "the large eddies are under-resolved: the velocity jumps between the elements by {:.0}% of its fluctuations, so the models carry too much of the flow. Use more elements, or a higher degree",
+                    100.0 * share
                 )),
                 _ => (share > TURBULENT_LIMITS[0]).then(|| format!(
                     "the turbulence is under-resolved throughout: the scheme, and not the viscosity, makes about {:.0}% of the dissipation. Use more elements along every axis, or a higher degree; {measure}",

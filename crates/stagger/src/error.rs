@@ -23,6 +23,9 @@ pub enum Error {
     /// A boundary condition cannot be placed. `boundary` counts them from zero, in the order given.
     #[error("the condition on \"{surface}\" {reason}")]
     Boundary { boundary: usize, surface: String, reason: String },
+    /// A setting of a boundary condition cannot be used.
+    #[error("{setting} {reason}")]
+    Condition { boundary: usize, setting: &'static str, reason: String },
     /// A solid cannot be placed. `solid` counts them from zero, in the order given.
     #[error("solid \"{name}\" {reason}")]
     Solid { solid: usize, name: String, reason: String },

@@ -22,6 +22,8 @@ impl<const D: usize> Flow<D> {
             rotation: [0.0; 3],
             bulk: [None, None, None],
             motion: None,
+            subgrid: None,
+            spectrum: None,
             noise: 0.0,
             seed: 0,
             tracers: Vec::new(),

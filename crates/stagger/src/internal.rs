@@ -30,12 +30,13 @@ pub use crate::grid::partition::{Communicator, Serial, Swap, Traffic};
 pub use crate::grid::reading::{Interpolation, Reading};
 pub use crate::model::clock::Clock;
 pub use crate::model::equations::Model;
-pub use crate::model::fields::{NamedField, named_fields};
+pub use crate::model::fields::{EDDY_VISCOSITY, NamedField, named_fields};
 pub use crate::model::solution::Solution;
 pub use crate::physics::extensions::{Extensions, Ode};
 pub use crate::setup::function::{FieldFormula, FieldValues};
 pub use crate::setup::method::{MAX_SPATIAL_DEGREE, stable_cfl};
 pub use crate::setup::motion::{ANGLE, COORDINATES, Coordinate, Kinematics, Mount};
+pub use crate::setup::turbulence::{InflowTurbulence, Spectrum, Strength, Subgrid, SubgridModel};
 pub use crate::stability::analyser::{Analyser, BaseFlow, Listener};
 pub use crate::stability::branch::{Leading, Station, Variation};
 pub use crate::stability::display::Aspect;
@@ -53,7 +54,7 @@ pub use stagger_kernels::Basis;
 use crate::geometry::{last_digit, section_axes};
 use crate::linear::memory_of_solids;
 use crate::model::footprint;
-use crate::setup::{Exchange, Form, Function, Motion, Problem, Profile, Solid, Spatial};
+use crate::setup::{BoundaryKind, Exchange, Form, Function, Motion, Problem, Profile, Solid, Spatial};
 use crate::{Body, Flow, Method, Norms, Result, Scalar, Solver};
 use std::sync::Arc;
 
@@ -129,7 +130,8 @@ impl AnyFlow {
     /// Takes all noise away, and says whether there was any.
     pub fn remove_noise(&mut self) -> bool {
         let all = self.0.tracers.iter_mut().map(|tracer| &mut tracer.noise).chain([&mut self.0.noise]);
-        all.map(std::mem::take).sum::<f64>() > 0.0
+        let has_noise = all.map(std::mem::take).sum::<f64>() > 0.0;
+        self.0.spectrum.take().is_some() || has_noise
     }
 
     /// The physics that a program adds.
@@ -151,6 +153,28 @@ impl AnyFlow {
                 mount.start = [other.position[number], other.velocity[number]];
             }
         }
+    }
+
+    /// Makes it a large-eddy simulation.
+    pub fn set_subgrid(&mut self, subgrid: Subgrid) {
+        self.0.subgrid = Some(subgrid);
+    }
+
+    /// Gives the wall of a `boundary` condition the law of the wall, with this roughness length or with zero.
+    pub fn set_wall_model(&mut self, boundary: usize, roughness: f64) {
+        let (_, condition) = &mut self.0.boundaries[boundary];
+        condition.kind = BoundaryKind::Modelled;
+        condition.roughness = roughness;
+    }
+
+    /// Adds eddies to the velocity of a `boundary` condition.
+    pub fn set_inflow_turbulence(&mut self, boundary: usize, turbulence: InflowTurbulence) {
+        self.0.boundaries[boundary].1.turbulence = Some(turbulence);
+    }
+
+    /// Adds a random field with this spectrum to the velocity at the start.
+    pub fn set_spectrum(&mut self, spectrum: Spectrum) {
+        self.0.spectrum = Some(spectrum);
     }
 
     /// Replaces the bulk velocity along an axis by a function of time.
@@ -226,7 +250,7 @@ impl AnyFlow {
 
     /// Whether the velocity starts with noise, as a flow does that is meant to become turbulent.
     pub fn has_noise(&self) -> bool {
-        self.0.noise > 0.0
+        self.0.noise > 0.0 || self.0.spectrum.is_some()
     }
 
     /// Gives an engine that has this flow's data those of another. If that fails, nothing changes.

@@ -38,6 +38,8 @@ subjects! {
     Rotation "rotation",
     BulkVelocity "bulk_velocity",
     Motion "motion",
+
+    Spectrum "spectrum",
     Noise "noise",
     Start "start",
     Scheme "scheme",

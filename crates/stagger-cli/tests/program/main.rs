@@ -10,6 +10,7 @@ mod docs;
 mod folder;
 mod input;
 #[cfg(target_os = "linux")]
+mod large_eddies;
 mod memory;
 mod mixes;
 mod motion;

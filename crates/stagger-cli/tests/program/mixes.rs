@@ -60,7 +60,7 @@ impl Stress for Memory {
     }
 }
 
-/// The mixes from this seed on have no motion, so that they can have a steady state.
+/// The mixes from this seed on have no motion and no large eddies, so that they can have a steady state.
 const STEADY_SEEDS: u64 = 400;
 
 /// A stream along x between walls, with any features that can be combined.
@@ -152,6 +152,16 @@ fn text_of_mix(seed: u64) -> (String, Options) {
             "free" if has_solid && !is_held => lines.push(free.into()),
             "" => {}
             _ => lines.push(shaken),
+        }
+        lines.push(pick(&["", "", "turbulence.model = 'vreman'", "turbulence.model = 'smagorinsky'"]).into());
+        let wall = pick(&["", "", ", model = 'log-law'", ", model = 'log-law', roughness = 0.001"]);
+        let eddies = pick(&["", "", "turbulence = { intensity = 0.1, length = 0.5 }, "]);
+        let is_cut = lines.iter().any(|line| line.contains("radius"));
+        for line in lines.iter_mut().filter(|line| line.starts_with("boundary")) {
+            *line = line.replace("{ on = 'x-', ", &format!("{{ on = 'x-', {eddies}"));
+            if !is_cut {
+                *line = line.replacen("'wall'", &format!("'wall'{wall}"), 1);
+            }
         }
     }
     let text = lines.join("\n");

@@ -163,16 +163,21 @@ fn a_free_body_is_of_second_order_in_time() {
         [(DISC, "x", 10.0), (DISC, "x", 1.0), (DISC, "x", 0.1), (DISC, "x", 0.01), (DISC, "angle", 0.1)]
     {
         let [coarse, middle, fine] = [0.04, 0.02, 0.01].map(|dt| {
-// The error in space has a part of first order in time, which this degree makes small.
-            let settings = [&format!("time.dt={dt}"), "method.viscous=implicit", "method.highest_mode=full", "method.degree=7"];
- let (mut flow, _) = on_spring(solid, coordinate, ratio, &settings);
+            // The error in space has a part of first order in time, which this degree makes small.
+            let settings = [
+                &format!("time.dt={dt}"),
+                "method.viscous=implicit",
+                "method.highest_mode=full",
+                "method.degree=7", "time.end=0.4",
+            ];
+            let (mut flow, _) = on_spring(solid, coordinate, ratio, &settings);
             flow.run().unwrap();
             let body = flow.view().motion().unwrap();
             [body.position[0] + body.angle, body.velocity[0] + body.spin]
         });
         let gap = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
         let order = (gap(coarse, middle) / gap(middle, fine)).log2();
-        
+
         assert!(order > 1.95, "{solid} {coordinate} {ratio}: {order}");
     }
 }
@@ -202,15 +207,15 @@ fn a_free_body_obeys_the_forces_that_are_written() {
 #[test]
 fn a_body_as_dense_as_the_fluid_floats_and_a_lighter_one_starts_with_its_added_mass() {
     // Rayleigh's added mass of a disc that fills this share of a square.
-let share = 0.25 * PI / 36.0;
-let added = (1.0 + share) / (1.0 - share);
-for (ratio, expected) in [(1.0, 0.0), (0.2, 0.8 / (0.2 + added))] {
+    let share = 0.25 * PI / 36.0;
+    let added = (1.0 + share) / (1.0 - share);
+    for (ratio, expected) in [(1.0, 0.0), (0.2, 0.8 / (0.2 + added))] {
         let motion = format!("motion = {{ free = 'y', mass = '{ratio}*pi/4', force.y = '-{ratio}*pi/4' }}");
         let flow = at_end(
             &[DISC, &sides("velocity", "0, 0"), &motion, "fluid.force = [0, -1]"],
             &["fluid.viscosity=0", "time.end=0.1"],
         );
-        
+
         assert_relative_eq!(
             flow.view().motion().unwrap().velocity[1] / 0.1,
             expected,

@@ -12,6 +12,7 @@ pub(super) fn blame(error: &Error) -> Option<Fault> {
             format!("scalar.{tracer}.boundary.{boundary}.{setting}")
         }
         Error::Tracer { tracer, setting, .. } => format!("scalar.{tracer}.{setting}"),
+        Error::Condition { boundary, setting, .. } => format!("boundary.{boundary}.{setting}"),
         Error::Solid { solid, .. } => format!("solid.{solid}"),
         Error::MissingCondition { side, .. } => join("grid", &side[..1]),
         _ => key_of(error.subject()?)?,
@@ -25,6 +26,7 @@ fn key_of(subject: Subject) -> Option<String> {
         Axis | Ratio | Edges | Elements | Grid => "grid".into(),
         Solid => "solid".into(),
         Motion => "motion".into(),
+        Spectrum => "initial.spectrum".into(),
         Noise => "initial.noise".into(),
         Viscosity | Force | Rotation | BulkVelocity => join("fluid", subject.name()),
         Scheme | Variant | Degree | TimeDegree | Theta | Picard | PicardIterations | PicardTolerance

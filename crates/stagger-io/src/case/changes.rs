@@ -85,7 +85,7 @@ impl Case {
         let of_table =
             |table| difference(table, [&self.source.tree[table], &earlier.0.tree[table]], &is_alike);
         Changes {
-            physics: ["fluid", "boundary", "scalar", "motion"].into_iter().find_map(of_table),
+            physics: ["fluid", "boundary", "scalar", "motion", "turbulence"].into_iter().find_map(of_table),
             has_other_method: of_table("method").is_some(),
         }
     }

@@ -9,7 +9,7 @@ use super::shipped::shipped;
 use super::source::Source;
 use super::stability::stability;
 use super::statistics::{Gathering, gathering};
-use super::{motion, physics, scalars, sizes, solids};
+use super::{motion, physics, scalars, sizes, solids, turbulence};
 use crate::error::{Error, Result};
 use crate::intervals::Intervals;
 use crate::text;
@@ -93,7 +93,9 @@ impl Case {
         let scalars = scalars::names(&root)?;
         let mut flow = physics::flow(&root, &scalars, start)?;
         let end = time.get("end").optional(Node::number)?.unwrap_or(start);
-        motion::add(&root, &mut flow, [start, end])?;
+        let dimension = 2 + usize::from(root.get("grid").get("z").is_given());
+        motion::add(&root, &mut flow, dimension, [start, end])?;
+        turbulence::add(&root, &mut flow, dimension, &scalars)?;
         let fault = |error| blame(&error).unwrap_or_else(|| root.fault(error.to_string()));
         let mesh = flow.carve().map_err(fault)?;
         let (method, degree, description) = method(&root)?;
@@ -233,7 +235,8 @@ impl Case {
     /// Whether an override asks for noise.
     pub(crate) fn insists_on_noise(&self) -> bool {
         let keys = (0..self.fields.len()).map(|scalar| format!("scalar.{scalar}.noise"));
-        keys.chain(["initial.noise".into()]).any(|key| self.source.override_of(&key).is_some())
+        keys.chain(["initial.noise".into(), "initial.spectrum".into()])
+            .any(|key| self.source.override_of(&key).is_some())
     }
 
     /// An error that points at the key `path`.

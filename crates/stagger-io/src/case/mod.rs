@@ -18,6 +18,7 @@ mod solids;
 mod source;
 mod stability;
 pub(crate) mod statistics;
+mod turbulence;
 
 pub use checked::Case;
 pub use keys::{Holds, KEYS, reference};

@@ -11,12 +11,12 @@ const OF_TIME: [bool; 4] = [false, false, false, true];
 const BY_COORDINATE: [&str; 4] = ["stiffness", "damping", "force", "velocity"];
 
 /// Gives a flow the motion of its case, if that has one. The run covers this `span` of time.
-pub(super) fn add(root: &Node, flow: &mut AnyFlow, span: [f64; 2]) -> Read<()> {
+pub(super) fn add(root: &Node, flow: &mut AnyFlow, dimension: usize, span: [f64; 2]) -> Read<()> {
     let table = root.table("motion")?;
     if !table.is_given() {
         return Ok(());
     }
-    let dimension = 2 + usize::from(root.get("grid").get("z").is_given());
+
     let is_free = freedoms(&table.get("free"), dimension)?;
     for key in BY_COORDINATE {
         for (name, _) in COORDINATES.into_iter().zip(is_free).filter(|(_, is_free)| !is_free) {

@@ -4,7 +4,7 @@ use super::node::{Node, Read};
 use crate::files::off_devices;
 use crate::picture::{AXES, Picture, Shade};
 use crate::scene::Scene;
-use stagger::internal::{Mesh, full};
+use stagger::internal::{EDDY_VISCOSITY, Mesh, full};
 use std::collections::HashSet;
 
 /// Beyond this many outputs, an interval is surely a slip of the hand.
@@ -56,6 +56,8 @@ pub struct Outputs {
     pub walls: Vec<String>,
     /// The names of all solids.
     pub solids: Vec<String>,
+    /// Whether there is the field of a large-eddy simulation.
+    pub(crate) has_eddy_viscosity: bool,
     /// Whether they move.
     pub(crate) has_motion: bool,
     /// The references of their coefficients.
@@ -108,11 +110,13 @@ pub(super) fn outputs(
             .map(|i| [0, 1, 2].map(|axis| from[axis] + (to[axis] - from[axis]) * i as f64 / last as f64))
             .collect())
     };
+    let has_eddy_viscosity = root.get("turbulence").is_given();
+    let shown = [scalars, &[EDDY_VISCOSITY][..usize::from(has_eddy_viscosity)]].concat();
     let mut pictures = named(
         &table,
         "picture",
-        |entry| picture(entry, mesh, scalars),
-        |_, picture| picture.shade.name(scalars).into(),
+        |entry| picture(entry, mesh, &shown),
+        |_, picture| picture.shade.name(&shown).into(),
         warnings,
     )?;
     let numbers_pictures = !pictures.is_empty();
@@ -170,6 +174,7 @@ pub(super) fn outputs(
         lines: named(&table, "line", line, |index, _| format!("line{index}"), warnings)?,
         pictures,
         numbers_pictures,
+        has_eddy_viscosity,
         has_motion: root.get("motion").is_given(),
         scenes,
         numbers_scenes,

@@ -37,7 +37,7 @@ fn table(path: &str, pointer: &str) -> Value {
             }),
             Holds::Constants => json!({ "type": "object", "additionalProperties": number }),
             Holds::Number => number.clone(),
-            Holds::Points => {
+            Holds::Points | Holds::Curve => {
                 json!({ "type": ["string", "array"], "items": { "type": "array", "items": number } })
             }
             Holds::Numbers => json!({ "type": "array", "items": number }),

@@ -12,7 +12,7 @@ pub const SHIPPED: &[(&str, &str)] = shipped!(
     "cavity" "cavity-paper" "cavity3d" "cavity3d-paper" "blasius" "blasius-paper" "step" "step-paper" "step3d"
     "step3d-paper" "tgv3d" "tgv3d-octant" "tgv3d-paper" "tgv3d-paper-p6" "cylinder" "poiseuille"
     "channel" "channel-minimal" "round-cylinder" "aerofoil" "pipe" "sphere" "sphere-300" "packed-bed" "wing"
-    "cylinder-stability" "vibrating-cylinder" "flapping-foil"
+    "cylinder-stability" "vibrating-cylinder" "flapping-foil" "channel-les" "building"
     "heated-cavity" "rayleigh-benard" "kelvin-helmholtz" "tgv2d" "abc3d" "womersley"
 );
 

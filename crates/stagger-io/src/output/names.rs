@@ -4,6 +4,7 @@ use crate::case::statistics::column_names;
 use crate::case::{Case, Outputs};
 use crate::files::is_taken;
 use crate::store::checkpoint;
+use stagger::internal::EDDY_VISCOSITY;
 use std::collections::HashSet;
 use std::fs;
 use std::path::Path;
@@ -124,7 +125,9 @@ pub(crate) fn namesakes(folder: &Path, outputs: &Outputs, fields: &[&str]) -> Ve
         for part in within("arrays") {
             let Some(("", step)) = split_label(&part) else { continue };
             let is_array = |name: &str| {
-                fields.contains(&name) || crate::picture::AXES.contains(&name.trim_end_matches("_weights"))
+                fields.contains(&name)
+                    || name == EDDY_VISCOSITY && outputs.has_eddy_viscosity
+                    || crate::picture::AXES.contains(&name.trim_end_matches("_weights"))
             };
             let files = within(&format!("arrays/{part}"))
                 .filter(|file| file.strip_suffix(".npy").is_some_and(is_array));
@@ -151,6 +154,8 @@ pub(crate) fn statistics_namesakes(folder: &Path, case: &Case) -> Vec<String> {
         let columns = column_names(case.mesh.dimension, &case.fields);
         let is_array = |stem: &str| {
             stem.starts_with("budget-")
+                || case.output.has_eddy_viscosity && stem.starts_with(EDDY_VISCOSITY)
+                || stem.trim_end_matches("_error").ends_with("_modelled")
                 || columns.iter().any(|column| column == stem.trim_end_matches("_error"))
                 || crate::picture::AXES.contains(&stem.trim_end_matches("_weights"))
         };

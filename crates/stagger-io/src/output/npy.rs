@@ -20,8 +20,8 @@ pub(crate) fn write(folder: &mut Folder, engine: &Engine, file: impl Fn(&str) ->
     let mut bytes = Vec::new();
     let shape: Vec<usize> = engine.mesh().nodes(engine.degree())[..dimension].iter().rev().copied().collect();
     let start = header(&shape);
-    for (number, field) in engine.fields().iter().enumerate() {
-        folder.write_together(file(&field.name), &start, |parts| {
+    for (number, name) in engine.output_names().into_iter().enumerate() {
+        folder.write_together(file(name), &start, |parts| {
             engine.state().rows(number).try_for_each(|(number, row)| {
                 parts.put((start.len() + 8 * number * row.len()) as u64, encode(&row, &mut bytes))
             })

@@ -172,7 +172,10 @@ pub(crate) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
             [0, 1, 2].map(|k| counts[..end].iter().map(|own| own[k] as usize).sum());
         Size { cells, corners, points }
     });
-    let reals: Vec<_> = ARRAYS.into_iter().chain(engine.tracers().map(|name| (name, 1))).collect();
+    let reals: Vec<_> = ARRAYS
+        .into_iter()
+        .chain(engine.output_names().into_iter().skip(mesh.dimension + 1).map(|name| (name, 1)))
+        .collect();
     let indicator = engine.state().indicator();
     let errors: Vec<_> = ["error".into()]
         .into_iter()
@@ -188,7 +191,7 @@ pub(crate) fn write(folder: &mut Folder, engine: &Engine, file: Entry) -> Result
         Some(BrickValues {
             points: lattice.map(|node| mesh.point(index, node.map(|at| fractions[at]))).collect(),
             samples,
-            scalars: (mesh.dimension + 1..engine.fields().len())
+            scalars: (mesh.dimension + 1..engine.output_count())
                 .map(|field| element.evaluate(Reading::of(field), positions.each_ref()))
                 .collect(),
         })

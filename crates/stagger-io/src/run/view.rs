@@ -25,9 +25,9 @@ impl<'a> View<'a> {
         self.0.clock().dt
     }
 
-    /// The names of the fields: the velocity's components, the pressure, and then the scalars.
+    /// The names of the fields: the velocity's components, the pressure, the scalars and, in a large-eddy simulation, `nu_t`.
     pub fn field_names(self) -> Vec<&'a str> {
-        self.0.fields().iter().map(|field| field.name.as_str()).collect()
+        self.0.output_names()
     }
 
     /// For each axis, the positions of its nodes.

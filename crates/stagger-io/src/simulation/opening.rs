@@ -145,12 +145,6 @@ impl Simulation {
             }
             claimed = Some(folder);
         }
-        if extensions.has_stress() && case.statistics.as_ref().is_some_and(|gathering| gathering.budgets) {
-            return Err(case.fault(
-                "statistics.budgets",
-                "the budget has no term for the stress that this flow has: leave it out".to_string(),
-            ));
-        }
         *case.flow.extensions() = extensions;
         if let Some(time) = origin.as_ref().map(Checkpoint::time).filter(|&time| time > case.span[1]) {
             return Err(case.fault(

@@ -128,14 +128,20 @@ impl Simulation {
     /// - A velocity with the pressure is taken as it is, and the run goes on as from a step.
     /// - So are scalars alone. Only one that drives the flow, set before the first step, counts as initial data.
     ///
-    /// In the last two cases an array that has not changed changes no bit. An array of the wrong length, or with a value in
+    /// The eddy viscosity is passed over, and refused alone. In the last two cases an array that has not changed changes no bit. An array of the wrong length, or with a value in
     /// the fluid that is not finite, is refused and changes nothing.
     pub fn set_fields(&mut self, fields: &[(&str, &[f64])]) -> Result<()> {
         let view = self.view();
         let mut arrays = Vec::new();
         for &(name, values) in fields {
             let number = view.number_of(name)?;
-            if values.len() != view.size() {
+            if number == self.engine.fields().len() && fields.len() > 1 {
+                continue;
+            } else if number == self.engine.fields().len() {
+                return Err(Error::Input(format!(
+                    "the field {name} follows from the velocity, and cannot be set"
+                )));
+            } else if values.len() != view.size() {
                 return Err(Error::Input(format!(
                     "the field {name} has {} values, not {}",
                     view.size(),

@@ -6,7 +6,7 @@ use crate::case::Case;
 use crate::case::statistics::{Gathering, pairs};
 use crate::picture::AXES;
 use stagger::SurfaceForce;
-use stagger::internal::{Averaging, BudgetLayout, Engine, Fourier, Layout, Moments};
+use stagger::internal::{Averaging, Engine, Fourier, Layout, Moments};
 
 pub(crate) struct Statistics {
     pub(super) gathering: Gathering,
@@ -92,7 +92,7 @@ impl Statistics {
         /// The batches of series that are a few numbers.
         const BATCHES: usize = 64;
         let dimension = engine.mesh().dimension;
-        let means = engine.fields().len();
+        let means = engine.output_count() + engine.modelled_names().len();
         let averaging = engine.averaging(gathering.averaged);
         let of_numbers = |means| TimeSeries::new(Layout { means, pairs: Vec::new(), width: 1 }, BATCHES);
         let transformed =
@@ -108,10 +108,10 @@ impl Statistics {
         let forces = engine.forces();
         Self {
             fields: TimeSeries::new(
-                Layout { means, pairs: pairs(dimension, means), width: averaging.counts[0] },
+                Layout { means, pairs: pairs(dimension, engine.fields().len()), width: averaging.counts[0] },
                 gathering.batches(),
             ),
-            budget: TimeSeries::new(BudgetLayout(dimension).layout(&averaging), 1),
+            budget: TimeSeries::new(engine.budget_layout().layout(&averaging), 1),
             first: Moments::default(),
             spectra: TimeSeries::new(of_planes, 1),
             loads: of_numbers(loads(engine, &forces).len()),
@@ -164,13 +164,13 @@ impl Statistics {
                 return;
             }
         }
-        self.fields.add(clock.time, engine.state().field_moments(&self.averaging, &self.fields.layout));
+        self.fields.add(clock.time, engine.field_moments(&self.averaging, &self.fields.layout));
         if !self.gathering.spectra.is_empty() {
             self.spectra.add(clock.time, self.sample_spectra(engine));
         }
         if self.gathering.budgets {
             engine.fetch_for_budget();
-            let sample = engine.state().budget_moments(&self.averaging, &self.budget.layout);
+            let sample = engine.budget_moments(&self.averaging, &self.budget.layout);
             if is_first {
                 self.first = sample.clone();
             }

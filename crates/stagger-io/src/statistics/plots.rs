@@ -165,7 +165,7 @@ impl<'a> Profiles<'a> {
             self.panel(self.chart("rms velocity"), velocity().map(|name| name.repeat(2)), true, self.speed()),
             self.panel(
                 self.chart("shear stresses"),
-                ["uv", "uw", "vw"].map(String::from),
+                ["uv", "uw", "vw", "uv_modelled", "uw_modelled", "vw_modelled"].map(String::from),
                 false,
                 self.speed().powi(2),
             ),

@@ -92,8 +92,7 @@ impl Statistics {
     /// `None` while no time has passed since the first sample. Every rank must call this.
     pub(super) fn results(&self, engine: &Engine) -> Option<Results> {
         let time = engine.clock().time;
-        let fields =
-            self.fields.until(time, || engine.state().field_moments(&self.averaging, &self.fields.layout));
+        let fields = self.fields.until(time, || engine.field_moments(&self.averaging, &self.fields.layout));
         let duration = Some(fields.duration()).filter(|&duration| duration > 0.0)?;
         let columns = self.columns(engine, &fields);
         let mut summary = json!({ "start": time - duration, "duration": duration });
@@ -182,7 +181,13 @@ impl Statistics {
             let (values, errors) = bins.clone().into_par_iter().with_min_len(256).map(of_bin).unzip();
             Estimates { name, values, errors }
         };
-        column_names(dimension, engine.fields()).into_iter().enumerate().map(column).collect()
+        // The means of a large-eddy simulation's own fields come last, after the covariances.
+        let count = engine.fields().len();
+        let of_flow =
+            (0..count).chain(layout.means..layout.quantities()).zip(column_names(dimension, engine.fields()));
+        let modelled =
+            engine.output_names().into_iter().skip(count).map(String::from).chain(engine.modelled_names());
+        of_flow.chain((count..).zip(modelled)).map(column).collect()
     }
 
     fn spectra(&self, engine: &Engine) -> Vec<PlaneSpectrum> {
@@ -215,7 +220,7 @@ impl Statistics {
     fn budget(&self, engine: &Engine) -> Vec<(&'static str, Vec<f64>)> {
         let layout = &self.budget.layout;
         let closed =
-            self.budget.until(engine.clock().time, || engine.state().budget_moments(&self.averaging, layout));
+            self.budget.until(engine.clock().time, || engine.budget_moments(&self.averaging, layout));
         let (Some(last), total) = (closed.last_sample(), closed.total()) else { return Vec::new() };
         let mut terms =
             engine.budget(&self.averaging, layout, &total, [&self.first, last], closed.duration());

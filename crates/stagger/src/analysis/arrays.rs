@@ -3,6 +3,7 @@
 use super::cut::within;
 use super::state::State;
 use crate::grid::{Communicator, Field, Grid, Index, Main, Mesh, Shape, indices};
+use crate::model::fields::EDDY_VISCOSITY;
 use crate::model::{Model, NamedField};
 use stagger_kernels::{Basis, LANES};
 
@@ -78,6 +79,20 @@ impl Model {
     /// The fields. Other methods take a field by its number in this list.
     pub fn fields(&self) -> &[NamedField] {
         &self.fields
+    }
+
+    /// The names of those, and then that of the eddy viscosity of a large-eddy simulation. What only reads a field takes any of these numbers.
+    pub fn output_names(&self) -> Vec<&str> {
+        self.fields
+            .iter()
+            .map(|field| field.name.as_str())
+            .chain(self.space.stress.subgrid.map(|_| EDDY_VISCOSITY))
+            .collect()
+    }
+
+    /// How many there are.
+    pub fn output_count(&self) -> usize {
+        self.fields.len() + usize::from(self.space.stress.subgrid.is_some())
     }
 }
 

@@ -5,6 +5,7 @@ use super::moments::{Layout, Moments};
 use super::state::State;
 use crate::grid::{Grid, Index, indices, values, values_mut, vectors, with_scratch};
 use crate::model::Model;
+use crate::time::Engine;
 use rayon::prelude::*;
 use stagger_kernels::{LANES, Lanes, Store, Weights};
 
@@ -44,44 +45,54 @@ impl Averaging {
     }
 }
 
-/// The numbers of the means that a budget needs, in so many dimensions. The velocity's components come first.
+/// The numbers of the means that a budget needs. The velocity's components come first.
 #[derive(Clone, Copy)]
-pub struct BudgetLayout(pub usize);
+pub struct BudgetLayout {
+    pub(super) dimension: usize,
+    pub(super) has_modelled_force: bool,
+}
 
 impl BudgetLayout {
     /// The pressure.
     pub fn pressure(self) -> usize {
-        self.0
+        self.dimension
     }
 
     /// |u|² / 2.
     pub fn energy(self) -> usize {
-        self.0 + 1
+        self.dimension + 1
     }
 
     /// A component of the sum of the terms.
     pub fn force(self, component: usize) -> usize {
-        self.0 + 2 + component
+        self.dimension + 2 + component
     }
 
     /// The derivative of a component along an axis, with its jumps.
     pub fn slope(self, component: usize, axis: usize) -> usize {
-        2 * self.0 + 2 + component * self.0 + axis
+        2 * self.dimension + 2 + component * self.dimension + axis
+    }
+
+    /// A component of the force of the stress and the wall model, if there is either.
+    pub fn modelled(self, component: usize) -> usize {
+        self.slope(self.dimension, component)
     }
 
     /// With the covariances that the budget's terms are made of.
     pub fn layout(self, averaging: &Averaging) -> Layout {
         let mut pairs = Vec::new();
-        for i in 0..self.0 {
-            pairs.extend((i..self.0).map(|j| [i, j]).chain([[i, self.force(i)]]));
+        for i in 0..self.dimension {
+            pairs.extend((i..self.dimension).map(|j| [i, j]).chain([[i, self.force(i)]]));
             pairs.extend(
-                (0..self.0)
+                (0..self.dimension)
                     .map(|j| [self.slope(i, j); 2])
                     .chain(averaging.kept().map(|j| [i, self.slope(i, j)])),
             );
         }
         pairs.extend(averaging.kept().flat_map(|j| [[j, self.pressure()], [j, self.energy()]]));
-        Layout { means: self.slope(self.0, 0), pairs, width: averaging.counts[0] }
+        let modelled = if self.has_modelled_force { self.dimension } else { 0 };
+        pairs.extend((0..modelled).map(|i| [i, self.modelled(i)]));
+        Layout { means: self.modelled(modelled), pairs, width: averaging.counts[0] }
     }
 }
 
@@ -89,6 +100,14 @@ impl BudgetLayout {
 type TileFiller<'a> = dyn Fn(usize, &mut [Lanes]) + Sync + 'a;
 
 impl Model {
+    /// That of its budget.
+    pub fn budget_layout(&self) -> BudgetLayout {
+        BudgetLayout {
+            dimension: self.space.grid.dimension,
+            has_modelled_force: self.space.has_modelled_force(),
+        }
+    }
+
     /// The bins of an average over the axes that are `averaged`.
     pub fn averaging(&self, mut averaged: [bool; 3]) -> Averaging {
         let grid = &self.space.grid;
@@ -109,33 +128,45 @@ impl Model {
     }
 }
 
-impl State<'_> {
-    /// The moments of the flow's fields, which are the means of `layout`.
+impl Engine {
+    /// The moments of the output fields and then of the [modelled fluxes](Model::modelled_names), which are the means of `layout`.
     pub fn field_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
+        let state = self.state();
         let length = self.space.grid.main.tile_length();
-        let shadows: Vec<_> = (0..layout.means).map(|field| self.shadow(field)).collect();
+        let count = self.output_count();
+        let modelled = self.modelled_fluxes();
+        let of_modelled = modelled.iter().map(|flux| state.shadow_of(flux, &|_| 0.0));
+        let shadows: Vec<_> = (0..count).map(|field| state.shadow(field)).chain(of_modelled).collect();
         average(&self.space.grid, averaging, layout, &shadows[0], &|tile, tiles| {
             let first = tile * length * LANES;
             for ((field, target), shadow) in tiles.chunks_mut(length).enumerate().zip(&shadows) {
-                self.true_tile(field, tile, target);
+                match field.checked_sub(count) {
+                    None => state.true_tile(field, tile, target),
+                    Some(flux) => target.copy_from_slice(modelled[flux].tile(tile)),
+                }
                 within(shadow, first..first + length * LANES)
                     .iter()
                     .for_each(|&(place, value)| values_mut(target)[place - first] = value);
+                if field >= count {
+                    // A flux runs down its gradient.
+                    self.space.grid.combine_tile(target, -1.0, []);
+                }
             }
         })
     }
 
     /// The moments of a [`BudgetLayout`].
     pub fn budget_moments(&self, averaging: &Averaging, layout: &Layout) -> Moments {
+        let state = self.state();
         let space = &self.space;
         let grid = &self.space.grid;
         let velocity = &self.solution.velocity;
-        let numbers = BudgetLayout(grid.dimension);
+        let numbers = self.budget_layout();
         let length = grid.main.tile_length();
         average(grid, averaging, layout, &[], &|tile, tiles| {
             let part = |mean: usize| mean * length..(mean + 1) * length;
             tiles[part(numbers.energy()).start..].fill(Lanes::ZERO);
-            self.true_tile(grid.dimension, tile, &mut tiles[part(numbers.pressure())]);
+            state.true_tile(grid.dimension, tile, &mut tiles[part(numbers.pressure())]);
             for (c, component) in velocity.iter().enumerate() {
                 tiles[part(c)].copy_from_slice(component.tile(tile));
                 let energies = values_mut(&mut tiles[part(numbers.energy())]);
@@ -143,7 +174,7 @@ impl State<'_> {
                     .iter_mut()
                     .zip(values(component.tile(tile)))
                     .for_each(|(energy, u)| *energy += 0.5 * u * u);
-                space.terms.add(&self.instant().tile(tile), c, &mut tiles[part(numbers.force(c))]);
+                space.terms.add(&state.instant().tile(tile), c, &mut tiles[part(numbers.force(c))]);
                 for (axis, derivative) in space.slope.iter().enumerate() {
                     derivative.on_tile(
                         component,
@@ -153,9 +184,19 @@ impl State<'_> {
                     );
                 }
             }
+            if numbers.has_modelled_force {
+                let mut forces = tiles[part(numbers.modelled(0)).start..].chunks_mut(length);
+                let mut forces = [(); 3].map(|()| forces.next().unwrap_or_default());
+                for (c, force) in forces.iter_mut().enumerate().take(grid.dimension) {
+                    space.add_stress_force(&self.workspace.scratch.stress.tensor, c, tile, force);
+                }
+                space.add_wall_shear(velocity, &self.solution.given, tile, &mut forces);
+            }
         })
     }
+}
 
+impl State<'_> {
     /// A tile of a field, with its level.
     fn true_tile(&self, field: usize, tile: usize, target: &mut [Lanes]) {
         let shape = self.space.grid.main;

@@ -1,6 +1,6 @@
 //! The terms of the equation of the turbulent kinetic energy k, from moments over a time (docs/statistics.md).
 
-use super::averages::{Averaging, BudgetLayout};
+use super::averages::Averaging;
 use super::moments::{Layout, Moments};
 use crate::grid::{Quantity, with};
 use crate::model::Model;
@@ -15,10 +15,10 @@ impl Model {
         ends: [&Moments; 2],
         duration: f64,
     ) -> Vec<(&'static str, Vec<f64>)> {
-        let numbers = BudgetLayout(self.mesh().dimension);
+        let numbers = self.budget_layout();
         let viscosity = self.viscosity();
         let by_bin = |value: &dyn Fn(usize) -> f64| (0..averaging.bins()).map(value).collect::<Vec<_>>();
-        let each = |term: &dyn Fn(usize) -> f64| (0..numbers.0).map(term).sum::<f64>();
+        let each = |term: &dyn Fn(usize) -> f64| (0..numbers.dimension).map(term).sum::<f64>();
         let each_kept = |term: &dyn Fn(usize) -> f64| averaging.kept().map(term).sum::<f64>();
         let mean = |bin, of| layout.get(total, bin, of);
         let covariance_in =
@@ -59,6 +59,9 @@ impl Model {
             ("convection", by_bin(&|bin| -each_kept(&|j| mean(bin, j) * slope_of_k(bin, j)))),
             ("forcing", by_bin(&|bin| each(&|i| covariance(bin, i, numbers.force(i))))),
         ];
+        if numbers.has_modelled_force {
+            terms.push(("modelled", by_bin(&|bin| each(&|i| covariance(bin, i, numbers.modelled(i))))));
+        }
         if self.space.convection.is_none() {
             let is_convective =
                 |name: &str| ["production", "turbulent_transport", "convection"].contains(&name);

@@ -4,7 +4,7 @@ use super::element::Sample;
 use super::state::State;
 use crate::geometry::carving::tiling::Tiling;
 use crate::geometry::carving::vector::moved;
-use crate::grid::{Brick, CutElement, CutPoints, Reading, values};
+use crate::grid::{Brick, CutElement, CutPoints, Field, Main, Reading, values};
 use crate::model::Model;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -77,16 +77,19 @@ impl State<'_> {
         };
         Some(CutElement {
             basis: &cells.list[cell].basis,
-            fields: (0..self.fields().len()).map(of_field).collect(),
+            fields: (0..self.output_count()).map(of_field).collect(),
         })
     }
 
     /// The true values of a field at this rank's Gauss nodes that lie in cut cells, in the order of their places in the field.
     pub(super) fn shadow(&self, field: usize) -> Vec<(usize, f64)> {
+        self.shadow_of(self.seen(field), &|cell| self.cut_level(field, cell))
+    }
+
+    /// The same for any field, which each cut cell stores less a `level`.
+    pub(super) fn shadow_of(&self, field: &Field<Main>, level: &dyn Fn(usize) -> f64) -> Vec<(usize, f64)> {
         let (Some(cut), shape) = (&self.space.grid.cut, self.space.grid.main) else { return Vec::new() };
-        let all = cut
-            .shadows
-            .cast(&cut.cells, shape, values(&self.seen(field).cut), |cell| self.cut_level(field, cell));
+        let all = cut.shadows.cast(&cut.cells, shape, values(&field.cut), level);
         let mut own: Vec<_> = all
             .into_iter()
             .filter_map(|(element, node, value)| Some((shape.place(element, node)?, value)))
@@ -124,7 +127,7 @@ impl State<'_> {
         let dimension = self.mesh().dimension;
         let mut readings = Reading::of_sample(dimension);
         let of_flow = readings.len();
-        readings.extend((dimension + 1..self.fields().len()).map(Reading::of));
+        readings.extend((dimension + 1..self.output_count()).map(Reading::of));
         let results = points.evaluate(&|cell, at| self.cut_element(cell, at), &readings)?;
         let numbers = || lattice.iter().map(|&(number, _)| number);
         let mut samples: Vec<_> =

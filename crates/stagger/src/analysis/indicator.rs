@@ -69,6 +69,8 @@ pub struct Turbulence {
     pub reynolds: f64,
     /// An estimate of the share of the dissipation that is the scheme's, and not the viscosity's.
     pub numerical_share: f64,
+    /// The rms jump of the velocity between the elements, over the rms of its fluctuations.
+    pub jump_share: f64,
     /// The largest distance of a wall from its first nodes, in wall units, and the name of that wall.
     pub wall_spacing: Option<(f64, String)>,
 }
@@ -219,6 +221,7 @@ impl State<'_> {
         Turbulence {
             reynolds: fluctuation * self.mesh().shortest_side() / viscosity,
             numerical_share: numerical / (numerical + viscous).max(f64::MIN_POSITIVE),
+            jump_share: indicator.typical_jump() * indicator.scales[0] / fluctuation.max(f64::MIN_POSITIVE),
             wall_spacing: if viscosity > 0.0 { self.wall_spacing() } else { None },
         }
     }

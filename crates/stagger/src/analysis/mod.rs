@@ -15,6 +15,7 @@ pub(crate) mod indicator;
 pub(crate) mod integrals;
 mod jumps;
 mod loading;
+mod modelled;
 pub(crate) mod moments;
 mod sampling;
 mod solids;

@@ -40,7 +40,7 @@ impl State<'_> {
         let grid = &self.space.grid;
         let tile = grid.main.tile_of(index)?;
         let region = grid.domain.region(index)?;
-        let fields = (0..self.fields().len()).map(|field| values(field, tile, region)).collect();
+        let fields = (0..self.output_count()).map(|field| values(field, tile, region)).collect();
         Some(Element { widths: grid.domain.mesh.widths(index), fields })
     }
 
@@ -65,7 +65,7 @@ impl State<'_> {
 
     /// Every field at each of `points`; `None` outside the fluid.
     pub fn values_at(&self, points: &[[f64; 3]]) -> Vec<Option<Vec<f64>>> {
-        let readings: Vec<_> = (0..self.fields().len()).map(Reading::of).collect();
+        let readings: Vec<_> = (0..self.output_count()).map(Reading::of).collect();
         let own_share = |point: &[f64; 3]| {
             let lattice = point.each_ref().map(std::slice::from_ref);
             PointSums::new(
@@ -127,6 +127,9 @@ impl Engine {
         let hydrostatic = self.hydrostatic_in(scheme, &of_values);
         let load = |index: Index| {
             self.state().assemble(index, |field, tile, region| {
+                if field == self.fields().len() {
+                    return Vec::new();
+                }
                 let is_pressure = self.fields()[field].quantity == Quantity::Pressure;
                 let weights = if is_pressure { of_potential } else { of_values };
                 let level = self.data.levels.of(region, time);

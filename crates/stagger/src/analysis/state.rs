@@ -40,7 +40,7 @@ impl Engine {
         self.space.largest_misfit(&self.workspace.scratch.increment, &self.workspace.scratch.source)
     }
 
-    /// Fetches what [`State::budget_moments`] reads from other ranks.
+    /// Fetches what [`Self::budget_moments`] reads from other ranks.
     pub fn fetch_for_budget(&mut self) {
         self.model.space.fetch_velocity(&mut self.solution.velocity);
     }
@@ -64,12 +64,18 @@ impl<'a> State<'a> {
         self.solution.field(self.fields[field].quantity)
     }
 
-    /// The same, but for a velocity as the laboratory sees it.
+    /// The same for any [output field](Model::output_names), with a velocity as the laboratory sees it.
     pub(super) fn seen(&self, field: usize) -> &'a Field<Main> {
-        match self.fields[field].quantity {
-            Quantity::Velocity(component) => &self.instant().laboratory()[component],
-            _ => self.stored(field),
+        match self.quantity(field) {
+            Some(Quantity::Velocity(component)) => &self.instant().laboratory()[component],
+            Some(_) => self.stored(field),
+            None => &self.solution.eddy_viscosity[0],
         }
+    }
+
+    /// `None` for the eddy viscosity.
+    fn quantity(&self, field: usize) -> Option<Quantity> {
+        self.fields.get(field).map(|field| field.quantity)
     }
 
     /// Where the grid is, and how it moves.
@@ -86,21 +92,23 @@ impl<'a> State<'a> {
     /// Whether a field is stored less a level, as a pressure is where the boundary gives one.
     pub fn is_offset(&self, field: usize) -> bool {
         let Solution { pressure_levels, hydrostatic, scales, .. } = self.solution;
-        match self.fields[field].quantity {
-            Quantity::Velocity(_) => false,
-            Quantity::Pressure => pressure_levels.iter().any(|&level| level != 0.0) || !hydrostatic.is_zero(),
-            Quantity::Tracer(tracer) => scales[tracer].level != 0.0,
+        match self.quantity(field) {
+            None | Some(Quantity::Velocity(_)) => false,
+            Some(Quantity::Pressure) => {
+                pressure_levels.iter().any(|&level| level != 0.0) || !hydrostatic.is_zero()
+            }
+            Some(Quantity::Tracer(tracer)) => scales[tracer].level != 0.0,
         }
     }
 
     /// What a field's stored value lies below the true one, at a node in a region.
     pub(super) fn offset(&self, field: usize, region: usize, node: Index) -> f64 {
-        match self.fields[field].quantity {
-            Quantity::Velocity(_) => 0.0,
-            Quantity::Pressure => {
+        match self.quantity(field) {
+            None | Some(Quantity::Velocity(_)) => 0.0,
+            Some(Quantity::Pressure) => {
                 self.solution.pressure_levels[region] + self.solution.hydrostatic.at(region, node)
             }
-            Quantity::Tracer(tracer) => self.solution.scales[tracer].level,
+            Some(Quantity::Tracer(tracer)) => self.solution.scales[tracer].level,
         }
     }
 

@@ -51,6 +51,16 @@ impl<'a> State<'a> {
         boundary.along_walls(cells).into_iter().map(of_surface).collect()
     }
 
+    /// The area of each of this rank's points on a side, and the velocity that is given there at any `time`. Every rank must call this.
+    pub fn given_velocity(&self, side: usize, time: f64) -> Vec<(f64, [f64; 3])> {
+        let patches = &self.space.patches;
+        let mut given = patches.zeros();
+        self.peek(self.solution.instant(&self.space.grid, time), &mut given);
+        let points =
+            patches.iter().filter(|patch| patch.surface == side).flat_map(|patch| patch.points.clone());
+        points.map(|point| (patches.areas[point], given.velocity(point))).collect()
+    }
+
     /// The name of each solid box, and of each point of its walls: the position, the pressure and the shear. Every rank must call this.
     pub fn box_wall_loads(&self) -> Vec<(&'a str, Vec<WallLoad>)> {
         let Space { grid, patches, .. } = &self.model.space;

@@ -27,7 +27,7 @@ impl Quantity {
             Self::Pressure => kind.gives_pressure(),
             Self::Tracer(_) => false,
             Self::Velocity(component) => {
-                kind == BoundaryKind::Velocity || (kind == BoundaryKind::Slip && component == axis)
+                kind == BoundaryKind::Velocity || (kind.slips() && component == axis)
             }
         }
     }
@@ -149,6 +149,8 @@ pub(crate) struct Domain {
     /// The mean over the fluid that each component is held to.
     pub(crate) bulk: [Option<Function>; 3],
     pub(crate) motion: Option<Motion>,
+    /// That of all random fields.
+    pub(crate) seed: u64,
     /// By tracer: the number of its condition on each face that has one.
     pub(crate) exchanges: Vec<BTreeMap<FaceId, usize>>,
     pub(crate) regions: Vec<Region>,
@@ -216,6 +218,7 @@ impl Domain {
             tracers: problem.tracers.clone(),
             bulk: problem.bulk.clone(),
             motion: problem.motion.clone(),
+            seed: problem.seed,
             exchanges: Vec::new(),
             regions: Vec::new(),
             labels,
@@ -242,7 +245,7 @@ impl Domain {
         {
             let Condition { is_wall, kind, .. } = self.conditions[condition];
             let is_crossed = self.motion.as_ref().is_some_and(|motion| motion.moves_along(surface / 2));
-            if is_crossed && (is_wall || kind == BoundaryKind::Slip) {
+            if is_crossed && (is_wall || kind.slips()) {
                 let reason = "is a wall that the motion would push through the fluid, since the whole box moves with the solids: \
                               give it the type \"stream\" or \"velocity\", with the velocity of the fluid beyond it";
                 return Err(Error::Boundary {
@@ -255,6 +258,10 @@ impl Domain {
         Ok(())
     }
 
+    pub(crate) fn has_modelled_wall(&self) -> bool {
+        self.conditions.iter().any(|condition| condition.kind == BoundaryKind::Modelled)
+    }
+
     /// Whether a surface with this condition moves as the grid does.
     pub(crate) fn is_attached(&self, surface: usize, condition: usize) -> bool {
         surface >= SIDES.len() && self.conditions[condition].is_wall
@@ -262,12 +269,13 @@ impl Domain {
 
     /// Whether the velocity that a condition gives there has no component along an `axis`, relative to the grid, at any time.
     pub(crate) fn is_still(&self, surface: usize, condition: usize, axis: usize) -> bool {
-        let velocity = &self.conditions[condition].velocity;
+        let Condition { velocity, turbulence, .. } = &self.conditions[condition];
+        let is_smooth = turbulence.is_none();
         let Some(motion) = self.motion.as_ref().filter(|_| !self.is_attached(surface, condition)) else {
-            return velocity[axis].is_zero();
+            return velocity[axis].is_zero() && is_smooth;
         };
         let given = if axis < 2 && motion.turns() { &velocity[..2] } else { &velocity[axis..=axis] };
-        given.iter().all(Function::is_zero) && !motion.moves_along(axis)
+        given.iter().all(Function::is_zero) && is_smooth && !motion.moves_along(axis)
     }
 
     /// Whether another differs only in data on which no operator and no solver depends.

@@ -1,6 +1,7 @@
 //! Evaluates the functions of the boundary conditions.
 
 use super::boundary_checks::{FlowChecks, check_flow_values, check_tracer_values};
+use super::inflow::Inlet;
 use super::levels::Levels;
 use crate::error::Result;
 use crate::operators::{BoundaryValues, PRESSURE, Space, TRACERS};
@@ -9,9 +10,10 @@ use crate::setup::{Condition, Function, Kinematics};
 
 /// Reads them into [`BoundaryValues`].
 pub(crate) struct BoundaryData {
-    /// The values at any time, if none of them changes. They are the laboratory's, and those of the tracers the true ones.
+    /// The values of the functions at any time, if none of them changes. They are the laboratory's, and those of the tracers the true ones.
     steady: Option<BoundaryValues>,
     is_on_moving_grid: bool,
+    inlets: Vec<Inlet>,
     pub(crate) levels: Levels,
     pub(crate) checks: FlowChecks,
 }
@@ -21,6 +23,7 @@ impl BoundaryData {
         let domain = &space.grid.domain;
         let mut data = Self {
             steady: None,
+            inlets: Vec::new(),
             is_on_moving_grid: domain.motion.is_some(),
             levels: Levels::new(&space.grid),
             checks: FlowChecks::new(&space.grid),
@@ -28,10 +31,14 @@ impl BoundaryData {
         let of_flow = domain.conditions.iter().flat_map(Condition::data).chain(domain.bulk.iter().flatten());
         let of_tracers =
             domain.tracers.iter().flat_map(|tracer| &tracer.conditions).map(|condition| &condition.datum);
+        let mut given = space.patches.zeros();
+        data.read_functions(space, time, &mut given);
+        if domain.conditions.iter().any(|condition| condition.turbulence.is_some()) {
+            check_flow_values(space, &given, time)?;
+            data.inlets = Inlet::all(space, &given)?;
+        }
         if of_flow.chain(of_tracers).all(Function::is_steady) {
-            let mut given = space.patches.zeros();
-            if data.is_on_moving_grid {
-                data.read_functions(space, time, &mut given);
+            if data.is_on_moving_grid || !data.inlets.is_empty() {
                 check_flow_values(space, &given, time)?;
                 check_tracer_values(space, &given, time)?;
             } else {
@@ -43,7 +50,7 @@ impl BoundaryData {
     }
 
     pub(crate) fn is_steady(&self) -> bool {
-        self.steady.is_some() && !self.is_on_moving_grid
+        self.steady.is_some() && !self.is_on_moving_grid && self.inlets.is_empty()
     }
 
     /// Sets `given` to the checked and balanced values at `time`. Round-off is judged against the flow's `peak_speed`.
@@ -80,6 +87,7 @@ impl BoundaryData {
             Some(steady) => given.values.copy_from_slice(&steady.values),
             None => self.read_functions(space, time, given),
         }
+        self.inlets.iter().for_each(|inlet| inlet.add(space, time, given));
         if self.is_on_moving_grid {
             space.make_relative(kinematics, given);
         }

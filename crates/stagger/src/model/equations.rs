@@ -15,7 +15,7 @@ use super::speeds::Speeds;
 use crate::digits::full;
 use crate::error::{Error, Result, at, require};
 use crate::grid::{Communicator, Domain, Grid, Quantity, with_scratch};
-use crate::operators::{BoundaryValues, Space};
+use crate::operators::{BoundaryValues, Space, StressFields};
 use crate::physics::{Extensions, Instant};
 use crate::setup::{Kinematics, Method, Problem};
 use crate::subject::Subject;
@@ -151,18 +151,22 @@ impl Model {
     /// Finds the stress of a solution, if there is one, at `time` and with these boundary values.
     pub(crate) fn find_stress(
         &self,
-        scratch: &mut Scratch,
+        stress: &mut StressFields,
         solution: &mut Solution,
         time: f64,
         given: Option<&BoundaryValues>,
     ) {
-        if self.extensions.has_stress() {
-            self.space.fetch_velocity(&mut solution.velocity);
-            self.space.find_stress(
-                solution.instant(&self.space.grid, time),
+        let space = &self.space;
+        if space.has_stress() {
+            space.fetch_velocity(&mut solution.velocity);
+            let mut eddy_viscosity = std::mem::take(&mut solution.eddy_viscosity);
+            space.find_stress(
+                solution.instant(&space.grid, time),
                 given.unwrap_or(&solution.given),
-                &mut scratch.stress,
+                stress,
+                &mut eddy_viscosity,
             );
+            solution.eddy_viscosity = eddy_viscosity;
         }
     }
 
@@ -183,11 +187,18 @@ impl Model {
                 space.steepness(&mut solution.tracers[tracer], upwards);
         }
         self.bear_on_open_sides(solution, time);
+        if space.wall_model.is_some() {
+            space.fetch_velocity(&mut solution.velocity);
+            space.fetch_tracers(&mut solution.tracers);
+        }
         self.apply_wall_laws(solution);
-        self.find_stress(scratch, solution, time, None);
-        if let Some(viscosity) = scratch.stress.viscosity.first() {
-            solution.added_viscosity = grid.largest_value(viscosity);
-            solution.loads.set_stress(space, &scratch.stress);
+        self.find_stress(&mut scratch.stress, solution, time, None);
+        if space.has_modelled_force() {
+            let mut of_walls =
+                [solution.loads.set_modelled(space, &scratch.stress, &solution.velocity, &solution.given)];
+            grid.ranks().max(&mut of_walls);
+            [solution.wall_stiffness] = of_walls;
+            solution.stress_stiffness = space.stress_stiffness(&scratch.stress);
         }
     }
 
@@ -207,7 +218,7 @@ impl Model {
         time: f64,
     ) -> Result<()> {
         let space = &self.space;
-        self.find_stress(scratch, solution, time, None);
+        self.find_stress(&mut scratch.stress, solution, time, None);
         let now = solution.instant(&space.grid, time);
         space.terms.check(now)?;
         space.sources.check(now)?;
@@ -216,7 +227,7 @@ impl Model {
             space.apply_wall_laws(now, &mut given);
             check_tracer_values(space, &given, time)?;
         }
-        let flaw = scratch.stress.viscosity.first().and_then(|viscosity| now.flaw(viscosity));
+        let flaw = scratch.stress.tensor.first().and_then(|stress| now.flaw(stress));
         require(flaw.is_none(), Subject::Term, || {
             let names: Vec<_> = space.stress.laws.iter().map(|law| format!("\"{}\"", law.name())).collect();
             format!(

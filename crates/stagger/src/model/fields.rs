@@ -2,6 +2,9 @@
 
 use crate::grid::Quantity;
 
+/// The name of the eddy viscosity, which outputs list after the fields.
+pub const EDDY_VISCOSITY: &str = "nu_t";
+
 /// One field of a flow.
 #[derive(Clone, Debug, PartialEq)]
 pub struct NamedField {

@@ -75,10 +75,19 @@ fn fields(problem: &Problem, method: &Method, time_nodes: f64) -> f64 {
     // The laboratory's velocity, and two responses for each free coordinate.
     let of_motion = problem.motion.as_ref().map_or(0, |motion| 1 + 2 * motion.mounts().count());
     let responses = (held + of_motion + usize::from(problem.noise > 0.0)) as f64 * (dimension + 1.0);
+    // The eddy viscosity, the stress, and what cut cells add to the gradient.
+    let of_subgrid_model = match problem.subgrid.map(|subgrid| subgrid.model) {
+        None => 0.0,
+        Some(None) => 1.0,
+        Some(Some(_)) => {
+            1.0 + dimension * (0.5 * (dimension + 1.0) + f64::from(problem.is_curved()) * dimension)
+        }
+    };
     4.0 * dimension
         + 4.0
         + time_nodes * per_node
         + forced
+        + of_subgrid_model
         + responses
         + balances * (dimension + 1.0)
         + if is_iterative { 8.0 } else { 0.0 }

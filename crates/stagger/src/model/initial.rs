@@ -5,9 +5,10 @@ use super::clock::Clock;
 use super::equations::Model;
 use super::moving_grid::relative_velocity;
 use super::noise::add_noise;
-use super::projection::{Scratch, find_potential, solve_for_potential};
+use super::projection::{Scratch, find_potential, project_at_rest, solve_for_potential};
 use super::slope::boundary_slope;
 use super::solution::Solution;
+use super::spectrum::random_velocity;
 use crate::digits::full;
 use crate::error::{Error, Result, at};
 use crate::grid::{Dual, Field, Grid, Zone, with};
@@ -41,6 +42,11 @@ impl Model {
             self.start_on_main_grid(scratch, &mut solution, initial)?;
         } else {
             self.start_on_dual_grid(scratch, &mut solution, initial)?;
+        }
+        if let Some(spectrum) = &problem.spectrum {
+            let mut eddies = random_velocity(grid, spectrum, problem.seed)?;
+            project_at_rest(&self.space, &mut scratch.solvers, &mut eddies)?;
+            grid.combine_all(&mut solution.velocity, 1.0, 1.0, &eddies);
         }
         add_noise(&self.space, &mut scratch.solvers, &mut solution, problem.noise, problem.seed)?;
         self.complete(scratch, &mut solution, problem.horizon)?;

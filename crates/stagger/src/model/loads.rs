@@ -19,7 +19,7 @@ pub(crate) type Wrench = [[f64; 3]; 3];
 pub(crate) struct Loads {
     /// Less its level.
     pub(crate) pressure: Vec<f64>,
-    /// By component: −ν ∂u/∂n, the scheme's viscous flux, and what a stress adds to it, if there is one.
+    /// By component: −ν ∂u/∂n, the scheme's viscous flux, and what any stress or wall model adds to it.
     viscous: Vec<Vec<f64>>,
     stress: Vec<Vec<f64>>,
     /// −ν (∇u)ᵀ n at the points of curved walls. It counts for the torque alone.
@@ -31,7 +31,7 @@ impl Loads {
         let zeros = vec![0.0; space.patches.points.len()];
         Self {
             viscous: vec![zeros.clone(); space.grid.dimension],
-            stress: vec![zeros.clone(); if space.stress.laws.is_empty() { 0 } else { space.grid.dimension }],
+            stress: vec![zeros.clone(); if space.has_modelled_force() { space.grid.dimension } else { 0 }],
             transposed: vec![[0.0; 3]; space.grid.cut_boundary().map_or(0, |boundary| boundary.points.len())],
             pressure: zeros,
         }
@@ -100,9 +100,17 @@ impl Loads {
         }
     }
 
-    pub(crate) fn set_stress(&mut self, space: &Space, fields: &StressFields) {
+    /// Sets those of the stress and of the wall model, for a fetched velocity. Returns this rank's fastest rate of the latter.
+    pub(crate) fn set_modelled(
+        &mut self,
+        space: &Space,
+        fields: &StressFields,
+        velocity: &[Field<Main>],
+        given: &BoundaryValues,
+    ) -> f64 {
         self.stress.iter_mut().for_each(|values| values.fill(0.0));
         space.add_stress_tractions(fields, &mut self.stress);
+        space.add_wall_tractions(velocity, given, &mut self.stress)
     }
 
     /// The scheme's flux of momentum at a point, and the whole viscous stress there.

@@ -1,14 +1,14 @@
 //! Seeded random fields for the start: a sum of waves that fades towards the boundary (docs/method.md).
 
 use super::projection::project_at_rest;
+use super::random::Random;
 use super::solution::Solution;
 use crate::error::{Result, require};
 use crate::grid::{Field, Grid, Main, Quantity, values_mut};
 use crate::linear::Solvers;
 use crate::operators::Space;
 use crate::subject::Subject;
-use rand_chacha::ChaCha8Rng;
-use rand_chacha::rand_core::{Rng, SeedableRng};
+
 use std::f64::consts::TAU;
 
 const WAVES: usize = 64;
@@ -78,12 +78,10 @@ fn fade(space: &Space, solvers: &mut Solvers, quantity: Quantity) -> Result<Fiel
     Ok(field)
 }
 
-/// Products of a cosine along each axis. A `stream` is one of the independent sequences of a seed.
+/// Products of a cosine along each axis.
 fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
     let mesh = &grid.domain.mesh;
-    let mut generator = ChaCha8Rng::seed_from_u64(seed);
-    generator.set_stream(stream);
-    let mut random = || f64::from(generator.next_u32()) / 2_f64.powi(32);
+    let mut random = Random::new(seed, stream);
     let lowest = TAU / mesh.shortest_side();
     // By axis, node and wave.
     let mut factors = grid.coordinates.each_ref().map(|nodes| vec![[1.0; WAVES]; nodes.len()]);
@@ -94,8 +92,8 @@ fn waves(grid: &Grid, seed: u64, stream: u64) -> Field<Main> {
             let widest = line.widest();
             let period = TAU / line.length();
             let resolved = TAU * grid.basis.count() as f64 / (FEWEST_NODES * widest);
-            let mut number = random() * resolved.min(MOST_ACROSS * lowest);
-            let phase = TAU * random();
+            let mut number = random.uniform() * resolved.min(MOST_ACROSS * lowest);
+            let phase = TAU * random.uniform();
             if line.is_periodic() {
                 number = period * (number / period).round();
             }

@@ -54,6 +54,11 @@ impl Model {
             "x is not uniform and periodic",
         );
         declare(domain.mesh.has_solids(), &[PinsTheFrame], "there are solids");
+        declare(
+            domain.conditions.iter().any(|condition| condition.turbulence.is_some()),
+            &[PinsTheFrame],
+            "an inflow is turbulent",
+        );
         declare(domain.motion.is_some(), &[PinsTheFrame], "the grid moves");
 
         let first_in_row = |face: FaceId| FaceId { element: with(face.element, 0, 0), ..face };
@@ -82,8 +87,12 @@ impl Model {
             let sentence = format!("the term \"{}\" may vary along x", term.name());
             declare(term.varies_along_x(), &[PinsTheFrame], &sentence);
         }
-        for law in &extensions.stresses {
-            declare(true, &[PinsTheFrame], &format!("the stress \"{}\" may vary along x", law.name()));
+        for law in &space.stress.laws {
+            declare(
+                law.varies_along_x(),
+                &[PinsTheFrame],
+                &format!("the stress \"{}\" may vary along x", law.name()),
+            );
         }
         all
     }

@@ -36,10 +36,10 @@ impl Model {
         let space = &self.space;
         let mut rates = space.grid.vector();
         space.fetch_velocity(&mut solution.velocity);
+        self.find_stress(stress, solution, solution.clock.time, None);
         let now = solution.instant(&space.grid, solution.clock.time);
-        space.find_stress(now, &solution.given, stress);
         let stage = Stage::new(now, &solution.given, Some(&space.diffusion));
-        let surplus = space.local_rate(Stage { stress: &stress.force, savings, ..stage }, &mut rates);
+        let surplus = space.local_rate(Stage { stress: &stress.tensor, savings, ..stage }, &mut rates);
         (rates, surplus)
     }
 

@@ -36,8 +36,11 @@ pub struct Solution {
     pub(crate) entered: Vec<f64>,
     pub(crate) hydrostatic: Hydrostatic,
     pub(crate) speeds: Speeds,
-    /// The most that a stress adds to the viscosity.
-    pub(crate) added_viscosity: f64,
+    /// One field in a large-eddy simulation, and otherwise none.
+    pub(crate) eddy_viscosity: Vec<Field<Main>>,
+    /// The largest eigenvalue of diffusion with the added viscosity, and the fastest rate of the wall model.
+    pub(crate) stress_stiffness: f64,
+    pub(crate) wall_stiffness: f64,
 }
 
 impl Solution {
@@ -67,7 +70,9 @@ impl Solution {
             entered: vec![0.0; tracers * grid.domain.surfaces.len()],
             hydrostatic: Hydrostatic::default(),
             speeds: Speeds::default(),
-            added_viscosity: 0.0,
+            eddy_viscosity: grid.scalars(usize::from(space.stress.subgrid.is_some())),
+            stress_stiffness: 0.0,
+            wall_stiffness: 0.0,
         }
     }
 
@@ -116,6 +121,7 @@ impl Solution {
             carrier: &self.carrier,
             given,
             diffuses: true,
+            eddy_flux: &[],
             savings: Savings::default(),
         }
     }

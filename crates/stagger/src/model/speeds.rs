@@ -33,11 +33,9 @@ impl Speeds {
                 speeds = speeds.max(here);
             }
         };
-        for patch in space
-            .patches
-            .iter()
-            .filter(|patch| matches!(patch.kind, BoundaryKind::Velocity | BoundaryKind::Outflow))
-        {
+        for patch in space.patches.iter().filter(|patch| {
+            matches!(patch.kind, BoundaryKind::Velocity | BoundaryKind::Outflow | BoundaryKind::Modelled)
+        }) {
             patch.points.clone().for_each(|point| see(given.velocity(point), patch.widths));
         }
         // A flow with the held means moves at least as fast as they do in its widest elements.

@@ -154,7 +154,7 @@ impl Patches {
                         let of_jump = match face.kind {
                             BoundaryKind::Pressure => 0.0,
                             BoundaryKind::Outflow => upwind_jump(normal, speed, inner, outer),
-                            BoundaryKind::Velocity | BoundaryKind::Slip => {
+                            BoundaryKind::Velocity | BoundaryKind::Slip | BoundaryKind::Modelled => {
                                 // In this order, a face without flow has the same bits whether or not it is permeable.
                                 let own = inner_normal[node].abs();
                                 let signal = own.max(speed.abs());

@@ -32,6 +32,11 @@ impl BoundaryValues {
         }
     }
 
+    /// In a flow with a wall model, it has the share of the tracers' fluxes that the grid resolves.
+    pub(crate) fn last_slot(&self) -> usize {
+        self.slots - 1
+    }
+
     pub(crate) fn slot(&self, slot: usize) -> &[f64] {
         &self.values[slot * self.points..][..self.points]
     }

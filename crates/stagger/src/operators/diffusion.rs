@@ -56,7 +56,7 @@ impl Diffusion {
         let mut radii_of = |&quantity| {
             [0, 1, 2].map(|axis| {
                 if axes.contains(&axis) {
-                    radius_along(grid, quantity, stencil, axis, &mut known)
+                    radius_along(grid, quantity, &[stencil], axis, &mut known)
                 } else {
                     0.0
                 }
@@ -102,17 +102,18 @@ pub(super) fn slowed(grid: &Grid, form: ConvectionForm) -> ConvectionForm {
     ConvectionForm { highest: slowing(&grid.basis), ..form }
 }
 
-/// The largest eigenvalue over all lines along `axis`, by power iteration. Those of some lines are `known`.
-fn radius_along(
+/// The largest eigenvalue of some `stencils` in turn, over all lines along `axis`, by power iteration. Those of some lines are `known`.
+pub(super) fn radius_along(
     grid: &Grid,
     quantity: Quantity,
-    stencil: Stencil,
+    stencils: &[Stencil],
     axis: usize,
     known: &mut BTreeMap<Vec<[u64; 3]>, f64>,
 ) -> f64 {
     let counts = grid.domain.mesh.counts();
     let radius = |line: &[[Junction; 2]]| {
-        let operator = LineOperator::of_elements(grid, stencil, line);
+        let operators: Vec<_> =
+            stencils.iter().map(|&stencil| LineOperator::of_elements(grid, stencil, line)).collect();
         let length = counts[axis] * grid.basis.count();
         let mut vector: Vec<_> = (0..length)
             .map(|i| Lanes(std::array::from_fn(|lane| ((i * i + lane * i + lane) as f64).sin())))
@@ -121,7 +122,11 @@ fn radius_along(
         let mut log_growth = 0.0;
         const ROUNDS: usize = 40;
         for round in 0..2 * ROUNDS {
-            operator.apply(&vector, &mut image);
+            for operator in &operators {
+                operator.apply(&vector, &mut image);
+                std::mem::swap(&mut vector, &mut image);
+            }
+            std::mem::swap(&mut vector, &mut image);
             let growth = grid.peak(&image).max(f64::MIN_POSITIVE);
             grid.combine_tile(&mut vector, 0.0, [(1.0 / growth, &image)]);
             log_growth += if round >= ROUNDS { growth.ln() } else { 0.0 };

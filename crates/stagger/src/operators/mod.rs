@@ -7,6 +7,7 @@ pub(crate) mod constraint;
 pub(crate) mod cut;
 pub(crate) mod diffusion;
 mod dual_cell;
+mod eddy_flux;
 mod helmholtz;
 pub(crate) mod line;
 pub(crate) mod momentum;
@@ -24,6 +25,7 @@ pub(crate) mod tracer;
 mod traces;
 pub(crate) mod transport;
 mod wall_laws;
+mod wall_model;
 
 pub(crate) use boundary_values::{BoundaryValues, PRESSURE, TRACERS};
 pub(crate) use carrier::{Carrier, Projected};

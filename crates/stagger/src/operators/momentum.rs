@@ -130,10 +130,9 @@ impl Space {
                 }
                 self.terms.add(&at.tile(tile), c, rates[c]);
                 self.add_turning(at, c, tile, rates[c]);
-                if let Some(force) = stress.get(c) {
-                    self.grid.combine_tile(rates[c], 1.0, [(1.0, force.tile(tile))]);
-                }
+                self.add_stress_force(stress, c, tile, rates[c]);
             }
+            self.add_wall_shear(at.velocity, given, tile, rates);
         };
         let what = Transported {
             fields: at.velocity,

@@ -112,7 +112,8 @@ impl Space {
         let of_grid = kinematics.grid_velocity();
         let back = kinematics.turn().inverse();
         for patch in self.patches.iter() {
-            let has_velocity = matches!(patch.kind, BoundaryKind::Velocity | BoundaryKind::Outflow);
+            let has_velocity =
+                matches!(patch.kind, BoundaryKind::Velocity | BoundaryKind::Outflow | BoundaryKind::Modelled);
             if has_velocity && !domain.is_attached(patch.surface, patch.condition) {
                 for point in patch.points.clone() {
                     let own = of_grid.at(self.patches.points[point]);

@@ -1,7 +1,9 @@
 //! A 1D operator, laid out over the tiles of one rank.
 
 use super::line::Stencil;
-use crate::grid::{CellMap, Field, Grid, Junction, Quantity, Shape, fetch_during, values, with_scratch};
+use crate::grid::{
+    CellMap, Field, Grid, Hold, Junction, Quantity, Shape, fetch_during, values, with_scratch,
+};
 use stagger_kernels::{Blocks, LANES, Lanes, Simd, Span, Stencils, Store, Upcoming, pack, unpack};
 use std::collections::HashMap;
 use std::marker::PhantomData;
@@ -55,6 +57,23 @@ pub(crate) struct Operator<From, To> {
 impl<From: Sync, To> Operator<From, To> {
     /// `stencil` along `axis`, with the boundary conditions of `quantity`.
     pub(crate) fn new(grid: &Grid, stencil: Stencil, quantity: Quantity, axis: usize) -> Self {
+        Self::with_holds(grid, stencil, quantity, axis, &|hold| hold)
+    }
+
+    /// The same as if no boundary gave a value. The cut cells still join on.
+    pub(crate) fn insulated(grid: &Grid, stencil: Stencil, axis: usize) -> Self {
+        Self::with_holds(grid, stencil, Quantity::Pressure, axis, &|hold| {
+            if hold == Hold::Seam { hold } else { Hold::Free }
+        })
+    }
+
+    fn with_holds(
+        grid: &Grid,
+        stencil: Stencil,
+        quantity: Quantity,
+        axis: usize,
+        change: &dyn Fn(Hold) -> Hold,
+    ) -> Self {
         let onto_dual = matches!(stencil, Stencil::ToDual | Stencil::Gradient);
         let target = if onto_dual { grid.dual[axis] } else { grid.main };
         let mut rows = Rows::default();
@@ -64,7 +83,11 @@ impl<From: Sync, To> Operator<From, To> {
             } else {
                 grid.domain.junctions(quantity, axis, cell)
             };
-            rows.id(grid, stencil, junctions)
+            rows.id(
+                grid,
+                stencil,
+                junctions.map(|junction| Junction { hold: change(junction.hold), ..junction }),
+            )
         });
         Self {
             axis,

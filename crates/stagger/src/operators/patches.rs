@@ -70,7 +70,7 @@ impl Face {
 pub(crate) struct Patches {
     /// Sorted by tile.
     pub(crate) faces: Vec<Face>,
-    by_tile: Vec<Range<usize>>,
+    pub(super) by_tile: Vec<Range<usize>>,
     /// The patches of the cut cells, of which every rank has all, and their weight in a sum over the ranks.
     cut: Arc<CutBoundary>,
     cut_share: f64,
@@ -111,7 +111,7 @@ impl Patches {
             areas,
             lifts: [0, 1].map(|end| Lifts::new(&grid.basis, end)),
             simd: grid.simd,
-            slots: TRACERS + grid.domain.tracers.len(),
+            slots: TRACERS + grid.domain.tracers.len() + usize::from(grid.domain.has_modelled_wall()),
         }
     }
 

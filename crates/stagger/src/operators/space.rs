@@ -2,16 +2,18 @@
 
 use super::carrier::Recovery;
 use super::cut::fields::CutOperators;
-use super::diffusion::Diffusion;
+use super::diffusion::{Diffusion, radius_along};
 use super::line::Stencil;
 use super::operator::Operator;
 use super::patches::Patches;
 use super::slowing::SlowedMode;
+use super::wall_model::WallModel;
 use crate::error::Result;
 use crate::grid::{CUT, CutBoundary, Domain, Field, Grid, Main, Quantity, values, values_mut, with_scratch};
-use crate::physics::{Extensions, Sources, Stress, Terms};
-use crate::setup::{Method, Problem, Substance};
+use crate::physics::{Extensions, Sources, Stress, Terms, subgrid};
+use crate::setup::{Method, Problem, Subgrid, Substance};
 use stagger_kernels::{ConvectionForm, Lanes, Store};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// The pressure along a film amplifies round-off across it by the square of the slenderness. From
@@ -31,13 +33,20 @@ pub(crate) struct TracerOperators {
 
 /// The operators of a stress. Lists have an entry for each component and then axis. They are empty in a flow without a stress.
 pub(crate) struct StressOperators {
+    /// The subgrid model comes first, if there is one.
     pub(crate) laws: Vec<Arc<dyn Stress>>,
+    pub(crate) subgrid: Option<Subgrid>,
     pub(super) gradient: Vec<Operator<Main, Main>>,
     pub(super) divergence: Vec<Operator<Main, Main>>,
+    /// The largest eigenvalue of the divergence of the gradient, summed over the axes.
+    pub(super) radius: f64,
+    /// By axis: the same two for the eddy flux of a tracer, which does not pass the boundary.
+    pub(super) insulated: Vec<[Operator<Main, Main>; 2]>,
 }
 
 impl StressOperators {
-    fn new(grid: &Grid, laws: &[Arc<dyn Stress>]) -> Self {
+    fn new(grid: &Grid, subgrid: Option<Subgrid>, own: &[Arc<dyn Stress>]) -> Self {
+        let laws = stress_laws(subgrid, own);
         let entries = if laws.is_empty() { 0 } else { grid.dimension.pow(2) };
         let operators = |stencil| {
             let entry = |at| {
@@ -45,12 +54,35 @@ impl StressOperators {
             };
             (0..entries).map(entry).collect()
         };
+        let mixes_tracers = laws.len() > own.len() && !grid.domain.tracers.is_empty();
+        let insulated = |axis| {
+            [Stencil::MainGradient, Stencil::MainDivergence]
+                .map(|stencil| Operator::insulated(grid, stencil, axis))
+        };
+        let mut known = BTreeMap::new();
+        let mut along = |axis| {
+            let stencils = [Stencil::MainGradient, Stencil::MainDivergence];
+            let of_components = (0..grid.dimension)
+                .map(|c| radius_along(grid, Quantity::Velocity(c), &stencils, axis, &mut known));
+            of_components.fold(0.0, f64::max)
+        };
         Self {
-            laws: laws.into(),
+            radius: (0..grid.dimension.min(entries)).map(&mut along).sum(),
+            laws,
+            subgrid,
             gradient: operators(Stencil::MainGradient),
             divergence: operators(Stencil::MainDivergence),
+            insulated: (0..if mixes_tracers { grid.dimension } else { 0 }).map(insulated).collect(),
         }
     }
+
+    pub(crate) fn has_subgrid_model(&self) -> bool {
+        self.subgrid.is_some_and(|subgrid| subgrid.model.is_some())
+    }
+}
+
+fn stress_laws(subgrid: Option<Subgrid>, own: &[Arc<dyn Stress>]) -> Vec<Arc<dyn Stress>> {
+    subgrid.and_then(subgrid::law).into_iter().chain(own.iter().cloned()).collect()
 }
 
 /// Lists of operators have an entry per axis.
@@ -61,6 +93,7 @@ pub(crate) struct Space {
     pub(crate) cut: Option<CutOperators>,
     pub(crate) terms: Terms,
     pub(crate) stress: StressOperators,
+    pub(crate) wall_model: Option<WallModel>,
     pub(crate) viscosity: f64,
     /// σ.
     pub(crate) sigma: f64,
@@ -108,10 +141,13 @@ impl Space {
                 .map(|axis| Operator::new(&grid, Stencil::Laplacian(sigma), quantity, axis))
                 .collect()
         };
+        let stress = StressOperators::new(&grid, problem.subgrid, &extensions.stresses);
+        let patches = Patches::new(&grid, None);
+        let wall_model = WallModel::new(&grid, &patches, problem.viscosity)?;
         let cut = grid
             .cut
             .as_ref()
-            .map(|cut| CutOperators::new(&grid, cut, extensions.has_stress()))
+            .map(|cut| CutOperators::new(&grid, cut, !stress.laws.is_empty()))
             .transpose()?;
         let diffusion = |quantities: &[Quantity], convection| {
             let mut diffusion = Diffusion::of(&grid, quantities, Stencil::Laplacian(sigma), convection);
@@ -138,9 +174,10 @@ impl Space {
             recovery: Recovery::new(&grid, sigma),
             slowed_mode: SlowedMode::new(&grid.basis),
             slope: each_axis(&grid, Stencil::Slope),
-            patches: Patches::new(&grid, None),
+            patches,
+            wall_model,
             terms: Terms::new(&grid, problem, &extensions.terms)?,
-            stress: StressOperators::new(&grid, &extensions.stresses),
+            stress,
             viscosity: problem.viscosity,
             sigma,
             convection,
@@ -180,6 +217,9 @@ impl Space {
             operators.linear.boundary = cut.boundary.clone();
         }
         self.patches = Patches::new(grid, Some(&self.patches));
+        self.wall_model = WallModel::new(grid, &self.patches, problem.viscosity)?;
+        self.stress.subgrid = problem.subgrid;
+        self.stress.laws = stress_laws(problem.subgrid, &extensions.stresses);
         self.sources = Sources::new(grid, problem.start);
         self.viscosity = problem.viscosity;
         self.tracers
@@ -205,6 +245,15 @@ impl Space {
             }
             _ => self.derivative[axis].on_tile(source, tile, target, Store::Add(factor)),
         }
+    }
+
+    pub(crate) fn has_stress(&self) -> bool {
+        !self.stress.laws.is_empty()
+    }
+
+    /// Whether a stress or a wall model acts on the flow.
+    pub(crate) fn has_modelled_force(&self) -> bool {
+        self.has_stress() || self.wall_model.is_some()
     }
 
     /// Whether any boundary gives the pressure.

@@ -16,7 +16,7 @@ pub(crate) struct Stage<'a> {
     /// The viscous term, if it is explicit.
     pub(crate) diffusion: Option<&'a Diffusion>,
     pub(crate) savings: Savings,
-    /// The force of the stress, by component, if there is one.
+    /// The fetched entries of the stress, if there is one.
     pub(crate) stress: &'a [Field<Main>],
 }
 
@@ -49,6 +49,8 @@ pub(crate) struct TracerStage<'a> {
     pub(crate) given: &'a BoundaryValues,
     /// Whether diffusion is part of the rate.
     pub(crate) diffuses: bool,
+    /// By axis: the eddy diffusivity times its gradient, if there is a subgrid model.
+    pub(crate) eddy_flux: &'a [Field<Main>],
     pub(crate) savings: Savings,
 }
 

@@ -109,14 +109,26 @@ impl Space {
         for (face, lifts) in
             self.patches.on_tile(tile).filter(|(face, _)| face.exchange(tracer).is_some_and(Exchange::is_law))
         {
-            let flux = stage.given.get(face, TRACERS + tracer);
-            let factor = face.normal() / face.width;
-            self.patches.lift(face, rates, factor, &lifts.flux, flux);
-            // It belongs to diffusion. Where that is implicit and so is not slowed, this undoes the slowing to come.
-            if stage.savings.slowed && !diffuses_at_walls {
-                self.patches.lift(face, rates, -factor / slowing(&self.grid.basis), &lifts.slowing, flux);
-            }
+            with_zeros([face.points.len()], |[flux]| {
+                flux.copy_from_slice(stage.given.get(face, TRACERS + tracer));
+                if face.exchange(tracer) == Some(Exchange::MODELLED) {
+                    self.spread_flux(
+                        face,
+                        1.0,
+                        flux,
+                        Some(stage.given.get(face, stage.given.last_slot())),
+                        rates,
+                    );
+                }
+                let factor = face.normal() / face.width;
+                self.patches.lift(face, rates, factor, &lifts.flux, flux);
+                // It belongs to diffusion. Where that is implicit and so is not slowed, this undoes the slowing to come.
+                if stage.savings.slowed && !diffuses_at_walls {
+                    self.patches.lift(face, rates, -factor / slowing(&self.grid.basis), &lifts.slowing, flux);
+                }
+            });
         }
+        self.add_eddy_diffusion(stage.eddy_flux, tile, rates);
         self.sources.add(stage.at, tracer, tile, rates);
     }
 

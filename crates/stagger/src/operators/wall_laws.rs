@@ -5,7 +5,7 @@ use super::space::Space;
 use crate::grid::Patch;
 use crate::grid::dense::with_zeros;
 use crate::physics::Instant;
-use crate::setup::{Function, Substance};
+use crate::setup::{Exchange, Function, Substance};
 
 impl Space {
     pub(crate) fn has_wall_laws(&self) -> bool {
@@ -16,7 +16,8 @@ impl Space {
     fn wall_laws(&self, tracer: usize) -> impl Iterator<Item = (&Patch, &Function)> {
         self.patches.iter().filter_map(move |patch| {
             let (condition, kind) = patch.exchanges[tracer]?;
-            kind.is_law().then(|| (patch, &self.grid.domain.tracers[tracer].conditions[condition].datum))
+            (kind.is_law() && kind != Exchange::MODELLED)
+                .then(|| (patch, &self.grid.domain.tracers[tracer].conditions[condition].datum))
         })
     }
 
@@ -44,6 +45,7 @@ impl Space {
 
     /// Puts the flux of each law into `given`.
     pub(crate) fn apply_wall_laws(&self, at: Instant, given: &mut BoundaryValues) {
+        self.find_modelled_fluxes(at, given);
         if self.has_wall_laws() {
             self.with_wall_values(at, |traces| {
                 for tracer in 0..self.tracers.len() {
@@ -69,7 +71,8 @@ impl Space {
         weight: f64,
         totals: &mut [f64],
     ) {
-        for (patch, _) in self.wall_laws(tracer) {
+        for patch in self.patches.iter().filter(|patch| patch.exchange(tracer).is_some_and(Exchange::is_law))
+        {
             totals[patch.surface] += weight * self.patches.integral(patch, given.slot(TRACERS + tracer));
         }
     }

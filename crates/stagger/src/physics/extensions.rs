@@ -42,8 +42,7 @@ impl Extensions {
         self.ode = Some(Arc::new(ode));
     }
 
-    /// Whether there is any stress.
-    pub fn has_stress(&self) -> bool {
+    pub(crate) fn has_stress(&self) -> bool {
         !self.stresses.is_empty()
     }
 

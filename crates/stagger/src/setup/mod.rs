@@ -7,6 +7,7 @@ pub(crate) mod method;
 pub(crate) mod motion;
 pub(crate) mod problem;
 pub(crate) mod tracer;
+pub(crate) mod turbulence;
 
 pub(crate) use axis::Axis;
 pub(crate) use body::{Body, Profile, Spatial};
@@ -15,3 +16,4 @@ pub(crate) use method::{HighestMode, LinearSolver, Method, Picard, Scheme, Visco
 pub(crate) use motion::{ANGLE, COORDINATES, Kinematics, Motion, RigidField, Turn};
 pub(crate) use problem::{Boundary, BoundaryKind, Condition, Form, Problem, SIDES, Solid};
 pub(crate) use tracer::{Exchange, Substance, Tracer};
+pub(crate) use turbulence::{InflowTurbulence, Spectrum, Strength, Subgrid, SubgridModel};

@@ -3,9 +3,10 @@
 use super::axis::Axis;
 use super::body::{Body, Profile};
 use super::function::{Function, Scalar, Vector};
-use super::method::Method;
+use super::method::{Method, Scheme, Variant};
 use super::motion::Motion;
 use super::tracer::{Exchange, Substance};
+use super::turbulence::{InflowTurbulence, Spectrum, Subgrid};
 use crate::error::{Error, Result, require};
 use crate::subject::Subject;
 
@@ -20,6 +21,8 @@ pub(crate) enum BoundaryKind {
     Pressure,
     /// Streams too: an outflow brings fluid in at rest.
     Outflow,
+    /// A wall whose shear comes from the law of the wall. The operators see a slip wall.
+    Modelled,
 }
 
 impl BoundaryKind {
@@ -27,9 +30,18 @@ impl BoundaryKind {
         matches!(self, Self::Pressure | Self::Outflow)
     }
 
+    /// Whether it gives the normal velocity alone, as zero.
+    pub(crate) fn slips(self) -> bool {
+        matches!(self, Self::Slip | Self::Modelled)
+    }
+
     /// What a tracer's condition amounts to on it.
     pub(crate) fn exchange(self, given: Exchange) -> Exchange {
-        if given == Exchange::Value && self == Self::Outflow { Exchange::Inflow } else { given }
+        match (given, self) {
+            (Exchange::Value, Self::Outflow) => Exchange::Inflow,
+            (Exchange::Value, Self::Modelled) => Exchange::MODELLED,
+            _ => given,
+        }
     }
 }
 
@@ -43,6 +55,9 @@ pub(crate) struct Condition {
     pub(crate) only_where: Option<Function>,
     /// Whether it is a plain wall, which on a solid shares that solid's motion.
     pub(crate) is_wall: bool,
+    /// z₀ of a modelled wall; zero if that is smooth.
+    pub(crate) roughness: f64,
+    pub(crate) turbulence: Option<InflowTurbulence>,
 }
 
 impl Condition {
@@ -53,6 +68,8 @@ impl Condition {
         pressure: None,
         only_where: None,
         is_wall: false,
+        roughness: 0.0,
+        turbulence: None,
     };
 
     pub(crate) fn wall() -> Self {
@@ -171,6 +188,7 @@ pub(crate) struct Problem {
     /// The mean over the fluid that each component is held to.
     pub(crate) bulk: [Option<Function>; 3],
     pub(crate) motion: Option<Motion>,
+    pub(crate) subgrid: Option<Subgrid>,
     pub(crate) tracers: Vec<Substance>,
     pub(crate) start: f64,
     /// A time beyond which the data must not be read before the first step.
@@ -179,6 +197,8 @@ pub(crate) struct Problem {
     /// The rms speed of the noise on that, and the seed of all noise.
     pub(crate) noise: f64,
     pub(crate) seed: u64,
+    /// That of a random field that is added too.
+    pub(crate) spectrum: Option<Spectrum>,
     pub(crate) boundaries: Vec<(Vec<String>, Condition)>,
 }
 
@@ -215,11 +235,29 @@ impl Problem {
         if self.is_curved() {
             method.check_curves(self.solids.iter().any(Solid::is_spatial))?;
         }
+        if self.has_modelled_parts()
+            || self.boundaries.iter().any(|(_, condition)| condition.turbulence.is_some())
+        {
+            let rule = |what: &str| {
+                format!("must be {what} with a subgrid model, a wall model or a turbulent inflow")
+            };
+            require(method.scheme == Scheme::Rk3, Subject::Scheme, || rule("rk3"))?;
+            require(method.variant == Variant::Stabilised, Subject::Variant, || rule("stabilised"))?;
+        }
+        require(self.spectrum.is_none() || !self.is_curved(), Subject::Spectrum, || {
+            "is not available with curved solids: use `noise`".into()
+        })?;
         if let Some(motion) = &self.motion {
             Motion::check(method)?;
             self.check_motion(motion)?;
         }
         Substance::check_all(&self.tracers, method)
+    }
+
+    /// Whether it has a subgrid model or a modelled wall.
+    pub(crate) fn has_modelled_parts(&self) -> bool {
+        self.subgrid.is_some_and(|subgrid| subgrid.model.is_some())
+            || self.boundaries.iter().any(|(_, condition)| condition.kind == BoundaryKind::Modelled)
     }
 
     /// Refuses the features that a motion cannot be combined with.
@@ -248,7 +286,7 @@ impl Problem {
 
     /// A copy that is cheap to keep: initial data may hold another run's whole state.
     pub(crate) fn without_initial_data(&self) -> Self {
-        let mut copy = Self { initial: [Function::ZERO; 3], noise: 0.0, ..self.clone() };
+        let mut copy = Self { initial: [Function::ZERO; 3], noise: 0.0, spectrum: None, ..self.clone() };
         for tracer in &mut copy.tracers {
             tracer.initial = Function::ZERO;
             tracer.noise = 0.0;

@@ -19,6 +19,9 @@ pub(crate) enum Exchange {
 }
 
 impl Exchange {
+    /// What a given value becomes on a modelled wall: the flux that the law of the wall has for it.
+    pub(crate) const MODELLED: Self = Self::Law("value");
+
     /// The setting that its datum comes from.
     pub(crate) fn setting(self) -> &'static str {
         match self {

@@ -292,8 +292,9 @@ impl Analyser<'_> {
             let [first, second] = ends.each_ref().map(|end| end.station.value);
             let shift = if is_neutral { 0.5 } else { rate / (rate - rates[0]) } * (first - second);
             let scale = second.abs().max(0.1 * (variation.range[1] - variation.range[0]).abs());
-            // At a fold the parameter stands still while the growth rate changes.
-            if shift.abs() <= sharpness * scale && (is_neutral || rate.abs() < 0.1 * rates[0].abs()) {
+            // At a fold, which only a Jacobian can pass, the parameter stands still while the growth rate changes.
+            let may_be_folding = self.may_factorise() && !is_neutral && rate.abs() >= 0.1 * rates[0].abs();
+            if shift.abs() <= sharpness * scale && !may_be_folding {
                 return Ok(Station { value: second + shift, ..ends[1].station });
             }
         }

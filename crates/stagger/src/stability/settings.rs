@@ -52,6 +52,11 @@ impl Stability {
         rule(method.has_rates(), Subject::Variant, &format!("must be stabilised {purpose}"))?;
         rule(space.viscosity > 0.0, Subject::Viscosity, &format!("must be positive {purpose}"))?;
         rule(
+            !engine.problem.has_modelled_parts(),
+            Subject::BaseFlow,
+            "cannot be found with a subgrid model or a wall model, which stand for eddies that never rest",
+        )?;
+        rule(
             !engine.has_motion(),
             Subject::Motion,
             "rules out a steady state and its modes: for a body at a constant speed, fix it in a stream instead",

@@ -79,7 +79,7 @@ pub(crate) fn step(
         };
         return Err(diagnose(&mut Step { model, plan, scratch, solution }, runaway, fractions));
     }
-    if !solution.added_viscosity.is_finite() {
+    if !solution.stress_stiffness.is_finite() {
         model.check_physics(scratch, solution, plan.end())?;
     }
     let totals = Totals { grid: &model.space.grid, velocity: &solution.velocity, dt: plan.dt };

@@ -148,20 +148,40 @@ impl CutOperators {
         });
     }
 
-    /// Adds the part of the divergence that an entry of the stress gives. They are counted by component and then axis.
-    pub(crate) fn add_stress_divergence(
+    /// Adds `factor` times the derivative of a field along an axis, with the pressure's boundaries.
+    pub(crate) fn add_slope(
         &self,
         grid: &Grid,
-        entry: usize,
+        axis: usize,
+        factor: f64,
         source: &Field<Main>,
         target: &mut Field<Main>,
     ) {
-        let divergence = &self.linear.velocity[entry / grid.dimension].divergence;
         self.with_one(grid, source, |source| {
             self.add(target, |sum| {
-                divergence.apply(&self.linear.cells, entry % grid.dimension, 1.0, source, sum)
+                self.linear.add_gradient(&self.linear.pressure, axis, factor, source, None, sum)
             })
         });
+    }
+
+    /// Adds the divergence of a flux of a component or a tracer to a band vector. It has a field for each axis, or none.
+    pub(super) fn add_divergence<'a>(
+        &self,
+        grid: &Grid,
+        quantity: Quantity,
+        flux: impl Iterator<Item = &'a Field<Main>>,
+        sum: &mut [f64],
+    ) {
+        for (axis, field) in flux.enumerate() {
+            let operators = if let Quantity::Velocity(c) = quantity {
+                &self.linear.velocity[c]
+            } else {
+                &self.linear.pressure
+            };
+            self.with_one(grid, field, |source| {
+                operators.divergence.apply(&self.linear.cells, axis, 1.0, source, sum)
+            });
+        }
     }
 
     /// Adds `factor` times what the boundary data of a component or a tracer give to its diffusion.
@@ -248,7 +268,7 @@ impl CutOperators {
                         let source = match patch.kind {
                             BoundaryKind::Velocity | BoundaryKind::Outflow => given.on_cut(c),
                             BoundaryKind::Pressure => &inner[c * boundary.points.len()..],
-                            BoundaryKind::Slip => continue,
+                            BoundaryKind::Slip | BoundaryKind::Modelled => continue,
                         };
                         incoming[patch.points.clone()].copy_from_slice(&source[patch.points.clone()]);
                     }

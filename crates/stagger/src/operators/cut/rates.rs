@@ -6,6 +6,7 @@ use crate::grid::{CUT, Field, Main, Quantity, values, values_mut, with_scratch};
 use crate::operators::boundary_values::BoundaryValues;
 use crate::operators::space::Space;
 use crate::operators::stage::{Stage, StageSum, TracerStage};
+use crate::operators::stress::entry_of;
 use stagger_kernels::Lanes;
 
 impl Space {
@@ -34,9 +35,8 @@ impl Space {
                         self.add_turning(stage.at, c, CUT, sum);
                         add_scaled(&mut rate[..cells.len()], 1.0, values(sum));
                     });
-                    if let Some(force) = stage.stress.get(c) {
-                        add_scaled(&mut rate[..cells.len()], 1.0, values(&force.cut));
-                    }
+                    let row = (0..grid.dimension).filter_map(|axis| stage.stress.get(entry_of(c, axis)));
+                    cut.add_divergence(grid, Quantity::Velocity(c), row, rate);
                     visit(cut, c, rate);
                 }
             });
@@ -53,6 +53,7 @@ impl Space {
         let Some(cut) = &self.cut else { return };
         with_zeros([cut.linear.cells.band_len()], |[rate]| {
             cut.subtract_carrying(&self.grid, stage, tracer, rate);
+            cut.add_divergence(&self.grid, Quantity::Tracer(tracer), stage.eddy_flux.iter(), rate);
             if stage.diffuses {
                 cut.with_one(&self.grid, &stage.at.tracers[tracer], |field| {
                     self.add_cut_diffusion(cut, Quantity::Tracer(tracer), field, stage.given, rate)

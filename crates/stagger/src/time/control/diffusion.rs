@@ -16,7 +16,7 @@ const IMPLICIT_COST: f64 = 1.6;
 const ONE_AXIS_COST: f64 = 1.3;
 /// The eigenvalues of the paper's explicit viscous flux leave the real axis, where three stages reach less far.
 const FLUX_STIFFNESS: f64 = 1.2;
-/// The symmetric gradient makes a stress up to this many times as stiff as L.
+/// The symmetric gradient makes a stress up to this many times as stiff as diffusion.
 const STRESS_STIFFNESS: f64 = 2.0;
 /// The favour that explicit viscosity gets while it is in use, so that the choice does not flip to and fro.
 const HYSTERESIS: f64 = 1.1;
@@ -73,8 +73,13 @@ impl Stiffness {
         long_gain: Option<f64>,
     ) -> DiffusionTreatment {
         let Model { space, method, .. } = now.model;
-        let stress_rate =
-            STRESS_STIFFNESS * now.solution.added_viscosity * space.diffusion.radius / VISCOUS_LIMIT;
+        let of_scalars = space
+            .stress
+            .subgrid
+            .filter(|_| !space.tracers.is_empty())
+            .map_or(0.0, |subgrid| subgrid.prandtl.recip());
+        let stress_rate = STRESS_STIFFNESS.max(of_scalars) * now.solution.stress_stiffness / VISCOUS_LIMIT;
+        let wall_rate = now.solution.wall_stiffness / VISCOUS_LIMIT;
         let stable = |rate: f64| match long_gain {
             Some(gain) => {
                 let rate = rate * VISCOUS_LIMIT / SIX_STAGE_VISCOUS_LIMITS[method.degree];
@@ -85,9 +90,12 @@ impl Stiffness {
         if stress_rate > 0.0 {
             limits.add(Limit::Stress, stable(stress_rate));
         }
+        if wall_rate > 0.0 {
+            limits.add(Limit::WallModel, stable(stress_rate + wall_rate));
+        }
         let backflow_rate =
             space.backflow_stiffness(&now.solution.velocity, &now.solution.given) / VISCOUS_LIMIT;
-        let always_explicit = stress_rate + backflow_rate;
+        let always_explicit = stress_rate + wall_rate + backflow_rate;
         if backflow_rate > 0.0 {
             limits.add(Limit::Backflow, stable(always_explicit));
         }

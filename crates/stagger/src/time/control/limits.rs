@@ -8,6 +8,7 @@ pub(crate) enum Limit {
     Acceleration,
     ExplicitDiffusion,
     Stress,
+    WallModel,
     Backflow,
     Force,
     Source,
@@ -19,13 +20,14 @@ pub(crate) enum Limit {
     Data,
 }
 
-const NAMES: [(Limit, &str); 15] = [
+const NAMES: [(Limit, &str); 16] = [
     (Limit::Fixed, "the given dt"),
     (Limit::MaxDt, "the given max_dt"),
     (Limit::Convection, "convection"),
     (Limit::Acceleration, "the speed that the force or the given pressures add within a step"),
     (Limit::ExplicitDiffusion, "explicit diffusion, together with convection"),
     (Limit::Stress, "the varying viscosity"),
+    (Limit::WallModel, "the wall model"),
     (Limit::Backflow, "fluid that enters through an outflow"),
     (Limit::Force, "the response of the force to the flow"),
     (Limit::Source, "the response of a source or a wall's flux to the scalars"),

@@ -88,6 +88,7 @@ impl SlabTracers {
             at,
             carrier: &self.carrier,
             given: &self.given,
+            eddy_flux: &[],
             diffuses: false,
             savings: Savings::default(),
         };

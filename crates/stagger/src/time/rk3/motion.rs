@@ -91,9 +91,9 @@ impl MotionStages {
 
         let Some(Coupling { explicit_loads: loads, .. }) = &mut self.coupling else { return };
         let mut force = own_forces(motion, start);
-        if plan.explicit || model.extensions.has_stress() {
+        if plan.explicit || space.has_modelled_force() {
             loads.clear();
-            loads.set_stress(space, &scratch.stress);
+            loads.set_modelled(space, &scratch.stress, &solution.velocity, at_start);
             if plan.explicit {
                 loads.add_viscous(space, 1.0, &solution.velocity, at_start);
             }

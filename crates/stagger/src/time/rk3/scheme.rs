@@ -153,14 +153,14 @@ impl Rk3 {
         if plan.explicit && keeps_pressure(plan) {
             solution.loads.add_viscous(space, stage.duration() / plan.dt, &solution.velocity, &self.at_start);
         }
-        model.find_stress(scratch, solution, stage.start(), Some(&self.at_start));
+        model.find_stress(&mut scratch.stress, solution, stage.start(), Some(&self.at_start));
         let Solution { velocity, tracers, scales, terms, .. } = solution;
         let rate = Stage {
             at: Instant { tracers, scales, terms, ..Instant::without_flow(&space.grid, stage.start()) },
             given: &self.at_start,
             diffusion: stage.has_explicit_axes().then_some(&space.diffusion),
             savings: plan.savings,
-            stress: &scratch.stress.force,
+            stress: &scratch.stress.tensor,
         };
         let sum = StageSum {
             update: stage.update(1.0 - stage.kept),

@@ -30,7 +30,7 @@ impl TracerStages {
         }
         let space = &model.space;
         let grid = &space.grid;
-        let Scratch { solvers, source, increment, .. } = scratch;
+        let Scratch { solvers, source, increment, stress } = scratch;
         let mut first = [increment, source];
         space.fetch_tracers(&mut solution.tracers);
         space.apply_wall_laws(solution.instant(grid, stage.start()), at_start);
@@ -48,6 +48,9 @@ impl TracerStages {
         let advance =
             |(tracer, ([next, last_rate], entered)): (usize, ([&mut Field<Main>; 2], &mut [f64]))| {
                 let old = &solution.tracers[tracer];
+                // The velocity has had its stress, whose fields are free.
+                let eddy_flux = space.find_eddy_flux(old, &solution.eddy_viscosity, &mut stress.tensor);
+                let rate = TracerStage { eddy_flux, ..rate };
                 space.add_convective_inflow(rate, tracer, stage.duration(), entered);
                 space.add_wall_law_inflow(tracer, at_start, stage.duration(), entered);
                 space.advance_tracer(rate, tracer, sum, last_rate, next);
