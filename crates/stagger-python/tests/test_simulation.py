@@ -206,3 +206,28 @@ def test_a_sphere_in_a_dict_feels_archimedes_force():
     tank.advance_to(0.01)
     assert tank.forces()["ball"] == pytest.approx([0, 2 * np.pi / 48, 0], abs=1e-7)
     assert np.abs(tank.field("v")).max() < 1e-9
+
+
+def test_a_callback_pushes_a_free_body_as_the_case_would():
+    coarse = {"method.degree": 2}
+    given = stagger.Simulation("vibrating-cylinder", {**coarse, "motion.force.y": 2})
+    pushed, left = (stagger.Simulation("vibrating-cylinder", coarse) for _ in range(2))
+    pushed.add_callback(lambda sim: sim.set_force(y=2), steps=1)
+    for flow in given, pushed, left:
+        flow.advance_to(0.5)
+    effect = given.motion.position[1] - left.motion.position[1]
+    assert effect > 0.03
+    assert abs(pushed.motion.position[1] - given.motion.position[1]) < 1e-3 * effect
+    with pytest.raises(stagger.InputError):
+        pushed.set_force(x=1)
+    with pytest.raises(stagger.InputError, match="nothing moves"):
+        _ = stagger.Simulation("cavity", SMALL).motion
+
+
+def test_the_eddy_viscosity_of_a_shear_is_smagorinskys():
+    flow = stagger.Simulation(
+        {**TORUS, "turbulence": {"model": "smagorinsky"}}, initial={"u": lambda x, y: np.sin(y), "v": 0}
+    )
+    _, y = flow.mesh()
+    width_squared = (2 * np.pi / 36) * (2 * np.pi / 27)
+    assert np.allclose(flow.field("nu_t"), 0.17**2 * width_squared * abs(np.cos(y)), rtol=0, atol=1e-7)

@@ -6,13 +6,16 @@ mod curved;
 mod grids;
 mod growth;
 mod indicator;
+mod large_eddies;
 mod limits;
+mod motion;
 mod scalars;
 mod statistics;
 
 use anyhow::Result;
 use clap::ValueEnum;
 use stagger_io::files::replace;
+use stagger_io::{Case, Simulation};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 use xtask::table::ResultTable;
@@ -33,6 +36,10 @@ pub enum Measurement {
     Bodies,
     /// What statistics add to the turbulent channel.
     Statistics,
+    /// What a prescribed and a free motion add to a step.
+    Motion,
+    /// What a wall model and the subgrid models add to a step, and to the memory.
+    LargeEddies,
     /// What the error indicator adds to a run.
     Indicator,
     /// What a scalar adds to a step, and to the memory.
@@ -54,6 +61,8 @@ pub fn run(only: Option<Measurement>, reference: &Path, out: &Path) -> Result<()
             Measurement::Curved => curved::run(&output),
             Measurement::Bodies => bodies::run(&output),
             Measurement::Statistics => statistics::run(&output),
+            Measurement::Motion => motion::run(&output),
+            Measurement::LargeEddies => large_eddies::run(&output),
             Measurement::Indicator => indicator::run(&output),
             Measurement::Scalars => scalars::run(&output),
             Measurement::Growth => growth::run(&output),
@@ -74,6 +83,19 @@ impl Output {
 
 fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(work)
+}
+
+/// A number of steps of a case, which has first run to the time `start`.
+fn steps_of(
+    case: &str,
+    settings: &[&str],
+    start: f64,
+    steps: usize,
+) -> Result<impl FnMut() -> Result<()> + use<>> {
+    let settings: Vec<String> = settings.iter().map(|&setting| setting.into()).collect();
+    let mut simulation = Simulation::new(Case::load(case.as_ref(), &settings)?)?;
+    simulation.advance_to(start)?;
+    Ok(move || (0..steps).try_for_each(|_| Ok(simulation.step()?)))
 }
 
 /// The median seconds of each piece of work. They take turns, so that noise hits them alike, and

@@ -1,20 +1,14 @@
 //! What statistics add to the steps of the shipped channel.
 
-use super::{Output, in_turn};
+use super::{Output, in_turn, steps_of};
 use anyhow::Result;
-use stagger_io::{Case, Simulation};
 use xtask::table::ResultTable;
 
 /// A multiple of the steps between two samples.
 const STEPS: usize = 4;
 
 pub(super) fn run(output: &Output) -> Result<()> {
-    let channel = |settings: &[&str]| {
-        let settings: Vec<String> = settings.iter().map(|&setting| setting.into()).collect();
-        let mut simulation = Simulation::new(Case::load("channel".as_ref(), &settings)?)?;
-        simulation.advance_to(0.2)?;
-        anyhow::Ok(move || (0..STEPS).try_for_each(|_| Ok(simulation.step()?)))
-    };
+    let channel = |settings: &[&str]| steps_of("channel", settings, 0.2, STEPS);
     let mut plain = channel(&["statistics="])?;
     let mut profiles = channel(&["statistics.start=0", "statistics.spectra=", "statistics.budgets=false"])?;
     let mut all = channel(&["statistics.start=0"])?;

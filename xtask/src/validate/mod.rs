@@ -3,6 +3,8 @@
 mod cavity;
 mod channel;
 mod heat;
+mod large_eddies;
+mod motion;
 mod plate;
 mod round;
 mod spheres;
@@ -41,6 +43,8 @@ pub enum Benchmark {
     Sphere,
     Stability,
     Channel,
+    Motion,
+    Largeeddies,
 }
 
 pub fn run(only: Option<Benchmark>, quick: bool, reference: &Path, out: &Path) -> Result<()> {
@@ -73,6 +77,8 @@ pub fn run(only: Option<Benchmark>, quick: bool, reference: &Path, out: &Path) -
             Benchmark::Sphere => spheres::wake(&mut study),
             Benchmark::Stability => stability::stability(&mut study),
             Benchmark::Channel => channel::channel(&mut study),
+            Benchmark::Motion => motion::motion(&mut study),
+            Benchmark::Largeeddies => large_eddies::channel(&mut study),
         }?;
         let text = format!(
             "# {name}\n\nMade by `cargo xtask validate --case {name}{}`. Seconds are {}.\n\n{}",

@@ -32,6 +32,8 @@ fn every_case_in_the_docs_is_valid() {
         "docs/curved.md",
         "docs/bodies.md",
         "docs/stability.md",
+        "docs/motion.md",
+        "docs/large-eddies.md",
         "docs/accuracy.md",
         "docs/case-files.md",
     ]

@@ -167,7 +167,8 @@ fn the_walls_bear_the_drive_with_any_model() {
         (&["turbulence={model='smagorinsky',constant=2}", "boundary.0.roughness=0.01"], ["y-", "y+"], 2.0),
         (&[block, on_block], ["y-", "block"], 1.0),
     ] {
-        let flow = at_end(DUCT, &[settings, &["time.end=400", "method.degree=2", "grid.y.stretch=1"]].concat());
+        let flow =
+            at_end(DUCT, &[settings, &["time.end=400", "method.degree=2", "grid.y.stretch=1"]].concat());
         assert_relative_eq!(
             surfaces.map(|surface| friction(&flow, surface)[0]).iter().sum::<f64>(),
             0.1 * height,

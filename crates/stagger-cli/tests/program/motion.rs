@@ -168,7 +168,8 @@ fn a_free_body_is_of_second_order_in_time() {
                 &format!("time.dt={dt}"),
                 "method.viscous=implicit",
                 "method.highest_mode=full",
-                "method.degree=7", "time.end=0.4",
+                "method.degree=7",
+                "time.end=0.4",
             ];
             let (mut flow, _) = on_spring(solid, coordinate, ratio, &settings);
             flow.run().unwrap();

@@ -117,7 +117,7 @@ pub const KEYS: &[(&str, Holds, &str)] = &[
     ("fluid.bulk_velocity.z", Number, "The mean of w, which may use t. Default: not held."),
     ("fluid.convection", Flag, "False gives Stokes flow. Default: true."),
     ("turbulence", Table, "Makes the case a large-eddy simulation, with the field `nu_t`."),
-    ("turbulence.model", Choice(&["none", "smagorinsky", "vreman", "sigma"]), "The subgrid model. Default: none, for the scheme's own dissipation, which gives the most accuracy in a second."),
+    ("turbulence.model", Choice(&["none", "smagorinsky", "vreman", "sigma"]), "The subgrid model. With `none`, the scheme's own dissipation serves. Default: none in a flow with walls, and vreman in one without."),
     ("turbulence.constant", Number, "That of the model. Default: 0.17 for smagorinsky, 0.07 for vreman and 1.35 for sigma."),
     ("turbulence.prandtl", Number, "The eddy viscosity over the eddy diffusivity of the scalars. Default: 0.7."),
     ("method", Table, "The numerical method."),

@@ -18,7 +18,7 @@ pub(super) fn add(root: &Node, flow: &mut AnyFlow, dimension: usize, scalars: &[
                 .get("name")
                 .fault("this is the name of the eddy viscosity: choose another"));
         }
-        flow.set_subgrid(subgrid(&table, dimension)?);
+        flow.set_subgrid(subgrid(&table, dimension, has_walls(root)?)?);
     }
     for (number, entry) in root.tables("boundary")?.iter().enumerate() {
         let kind = entry.get("type").word()?;
@@ -48,12 +48,24 @@ pub(super) fn add(root: &Node, flow: &mut AnyFlow, dimension: usize, scalars: &[
     Ok(())
 }
 
-fn subgrid(table: &Node, dimension: usize) -> Read<Subgrid> {
+fn has_walls(root: &Node) -> Read<bool> {
+    let mut found = !root.tables("solid")?.is_empty();
+    for entry in root.tables("boundary")? {
+        found |= entry.get("type").word()? == "wall" || entry.get("model").is_given();
+    }
+    Ok(found)
+}
+
+/// Between walls no model gains what it costs. Without them, the scheme's own dissipation leaves too much energy in the small eddies.
+fn subgrid(table: &Node, dimension: usize, has_walls: bool) -> Read<Subgrid> {
     use SubgridModel::*;
-    let model =
-        table.get("model").pick(&[("smagorinsky", Smagorinsky), ("vreman", Vreman), ("sigma", Sigma)])?;
+    let choice = table.get("model");
+    let model = match choice.is_given() {
+        true => choice.pick(&[("smagorinsky", Smagorinsky), ("vreman", Vreman), ("sigma", Sigma)])?,
+        false => (!has_walls).then_some(Vreman),
+    };
     if model == Some(Sigma) && dimension == 2 {
-        return Err(table.get("model").fault("the sigma model vanishes in any 2D flow: choose another"));
+        return Err(choice.fault("the sigma model vanishes in any 2D flow: choose another"));
     } else if model.is_none() {
         table.get("constant").forbid("this has no effect without a `model` that has one")?;
     }
