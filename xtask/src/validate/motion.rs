@@ -17,7 +17,9 @@ fn shaken(study: &mut Study) -> Result<()> {
     const PERIOD: f64 = 5.0;
     const SAMPLES: u32 = 500;
     let job = Job { text: Some(include_str!("../../data/motion/shaken.toml")), ..Job::new("shaken", 0) };
-    let force = |engine: &Engine| engine.forces().pop().map_or(f64::NAN, |force| force.pressure[0] + force.viscous[0]);
+    let force = |engine: &Engine| {
+        engine.forces().pop().map_or(f64::NAN, |force| force.pressure[0] + force.viscous[0])
+    };
     for outcome in study.run([job], force)? {
         let end = outcome.engine.clock().time;
         let amplitude = |wave: fn(f64) -> f64| {

@@ -337,6 +337,7 @@ fn what_cannot_be_modelled_is_refused_at_its_key() {
             &["rod"],
         ),
         ("turbulence.model=sigma".into(), &["turbulence.model", "2D"]),
+        ("time.dt=10 time.end=20".into(), &["time.dt", "the wall model"]),
         ("turbulence.constant=0.1".into(), &["turbulence.constant"]),
         ("method.scheme=space-time".into(), &["must be rk3"]),
         ("initial.spectrum='1-k'".into(), &["initial.spectrum", "at k = "]),

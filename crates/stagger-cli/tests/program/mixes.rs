@@ -156,7 +156,12 @@ fn text_of_mix(seed: u64) -> (String, Options) {
         lines.push(pick(&["", "", "turbulence.model = 'vreman'", "turbulence.model = 'smagorinsky'"]).into());
         let wall = pick(&["", "", ", model = 'log-law'", ", model = 'log-law', roughness = 0.001"]);
         let eddies = pick(&["", "", "turbulence = { intensity = 0.1, length = 0.5 }, "]);
+        // Those grids have no room for eddies.
+        let eddies = if lines.iter().any(|line| line.contains("degree = 2")) { "" } else { eddies };
         let is_cut = lines.iter().any(|line| line.contains("radius"));
+        if !wall.is_empty() {
+            lines.iter_mut().for_each(|line| *line = line.replace("dt = 0.002", "dt = 0.0001"));
+        }
         for line in lines.iter_mut().filter(|line| line.starts_with("boundary")) {
             *line = line.replace("{ on = 'x-', ", &format!("{{ on = 'x-', {eddies}"));
             if !is_cut {

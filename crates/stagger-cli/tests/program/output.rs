@@ -23,6 +23,8 @@ fn every_shipped_case_runs() {
             "grid.x.elements=3 grid.y.elements=3 grid.z.elements=3"
         } else if name.starts_with("channel") {
             "grid.x.elements=3 statistics.start=0"
+        } else if ["building", "flapping-foil"].contains(name) {
+            "method.degree=2 statistics.start=0"
         } else if ["sphere", "sphere-300", "packed-bed", "wing"].contains(name) {
             "method.degree=1 output.pictures=false"
         } else {

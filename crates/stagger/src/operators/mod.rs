@@ -26,6 +26,7 @@ mod traces;
 pub(crate) mod transport;
 mod wall_laws;
 mod wall_model;
+mod wall_sites;
 
 pub(crate) use boundary_values::{BoundaryValues, PRESSURE, TRACERS};
 pub(crate) use carrier::{Carrier, Projected};

@@ -7,7 +7,7 @@ use super::line::Stencil;
 use super::operator::Operator;
 use super::patches::Patches;
 use super::slowing::SlowedMode;
-use super::wall_model::WallModel;
+use super::wall_sites::WallModel;
 use crate::error::Result;
 use crate::grid::{CUT, CutBoundary, Domain, Field, Grid, Main, Quantity, values, values_mut, with_scratch};
 use crate::physics::{Extensions, Sources, Stress, Terms, subgrid};

@@ -3,9 +3,12 @@
 use super::gains::SIX_STAGE_VISCOUS_LIMITS;
 use super::limits::{Limit, Limits};
 use super::present::Present;
+use crate::digits::significant;
+use crate::error::{Result, require};
 use crate::model::Model;
 use crate::operators::Diffusion;
 use crate::setup::{Scheme, Viscous};
+use crate::subject::Subject;
 
 /// Δt times the largest eigenvalue of explicit diffusion. Three stages are stable up to 2.51.
 const VISCOUS_LIMIT: f64 = 2.3;
@@ -135,4 +138,15 @@ impl Stiffness {
         limits.add(Limit::ExplicitDiffusion, chosen.stable);
         chosen
     }
+}
+
+/// Refuses a fixed step at which the wall model is unstable, as it soon is on a wall that the grid resolves.
+pub(super) fn check_against_wall_model(now: &Present, dt: f64) -> Result<()> {
+    let longest = VISCOUS_LIMIT / now.solution.wall_stiffness;
+    require(dt <= longest || longest.is_nan(), Subject::Dt, || {
+        format!(
+            "is too long for the wall model, which allows {}: shorten it, or leave it out",
+            significant(longest, 2)
+        )
+    })
 }

@@ -1,6 +1,6 @@
 //! Picks the plan of each step (docs/method.md).
 
-use super::diffusion::{DiffusionTreatment, Stiffness};
+use super::diffusion::{DiffusionTreatment, Stiffness, check_against_wall_model};
 use super::forcing::{Forcing, Push};
 use super::limits::{Limit, Limits};
 use super::longer_steps::{LongerStep, LongerSteps, SixStages};
@@ -99,6 +99,7 @@ impl Planner {
         if let Some(dt) = model.method.dt {
             self.response.check_fixed_step(now, dt.min(remaining))?;
             check_against_mounts(model, dt.min(remaining))?;
+            check_against_wall_model(now, dt.min(remaining))?;
             limits = Limits::NONE;
             limits.add(Limit::Fixed, dt);
             longest = dt;
