@@ -57,12 +57,7 @@ pub(super) fn add(root: &Node, flow: &mut AnyFlow, dimension: usize, span: [f64;
 
 fn freedoms(node: &Node, dimension: usize) -> Read<[bool; 4]> {
     let mut is_free = [false; 4];
-    let entries = if node.value.is_string() {
-        vec![node.clone()]
-    } else {
-        node.optional(Node::list)?.unwrap_or_default()
-    };
-    for entry in entries {
+    for entry in node.names()? {
         let name = entry.text()?;
         match COORDINATES.iter().position(|known| known.eq_ignore_ascii_case(name)) {
             Some(2) if dimension == 2 => {

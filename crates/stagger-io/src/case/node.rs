@@ -73,6 +73,15 @@ impl<'a> Node<'a> {
         if self.is_given() { Err(self.fault(format!("{reason}: remove this key"))) } else { Ok(()) }
     }
 
+    /// The entries of a list of names, for which a single name may stand. There are none if it is not given.
+    pub(super) fn names(&self) -> Read<Vec<Self>> {
+        if self.value.is_string() {
+            Ok(vec![self.clone()])
+        } else {
+            Ok(self.optional(Self::list)?.unwrap_or_default())
+        }
+    }
+
     pub(super) fn list(&self) -> Read<Vec<Self>> {
         let Some(entries) = self.value.as_array() else { return self.expected("a list in brackets") };
         Ok(entries

@@ -133,12 +133,7 @@ pub(super) fn gathering(table: &Node, mesh: &Mesh, fields: &[NamedField], end: f
 
 fn averaged(node: &Node, mesh: &Mesh) -> Read<[bool; 3]> {
     let mut averaged = [false, false, mesh.dimension == 2];
-    let entries = if node.value.is_string() {
-        vec![node.clone()]
-    } else {
-        node.optional(Node::list)?.unwrap_or_default()
-    };
-    for entry in entries {
+    for entry in node.names()? {
         let name = entry.text()?;
         let axes = &AXES[..mesh.dimension];
         let axis = axes.iter().position(|axis| axis.eq_ignore_ascii_case(name));
