@@ -60,8 +60,8 @@ fn one_to_four_ranks_agree_with_the_serial_run() {
         "step3d method.degree=2 grid.z.elements=4 time.end=0.02",
         "round-cylinder method.degree=3 time.end=0.01",
         "vibrating-cylinder method.degree=2 time.end=0.1 method.solver_tolerance=1e-14",
-        "channel-les method.degree=2 grid.x.elements=4 grid.z.elements=4 turbulence.model=vreman time.end=0.5",
-        "building method.degree=1 time.end=0.3 method.solver_tolerance=1e-14",
+        "channel-les method.degree=2 grid.x.elements=4 grid.z.elements=4 turbulence.model=vreman statistics= time.end=0.5",
+        "building statistics= method.degree=1 time.end=0.3 method.solver_tolerance=1e-14",
         "packed-bed method.degree=1 time.end=0.05 method.solver_tolerance=1e-14",
     ];
     for case in cases {

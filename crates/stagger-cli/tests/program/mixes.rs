@@ -153,13 +153,15 @@ fn text_of_mix(seed: u64) -> (String, Options) {
             "" => {}
             _ => lines.push(shaken),
         }
-        lines.push(pick(&["", "", "turbulence.model = 'vreman'", "turbulence.model = 'smagorinsky'"]).into());
+        let subgrid = pick(&["", "", "turbulence.model = 'vreman'", "turbulence.model = 'smagorinsky'"]);
+        lines.push(subgrid.into());
         let wall = pick(&["", "", ", model = 'log-law'", ", model = 'log-law', roughness = 0.001"]);
         let eddies = pick(&["", "", "turbulence = { intensity = 0.1, length = 0.5 }, "]);
         // Those grids have no room for eddies.
         let eddies = if lines.iter().any(|line| line.contains("degree = 2")) { "" } else { eddies };
         let is_cut = lines.iter().any(|line| line.contains("radius"));
-        if !wall.is_empty() {
+        // The models are explicit, and so stiff in the thin elements.
+        if !wall.is_empty() || !subgrid.is_empty() {
             lines.iter_mut().for_each(|line| *line = line.replace("dt = 0.002", "dt = 0.0001"));
         }
         for line in lines.iter_mut().filter(|line| line.starts_with("boundary")) {
